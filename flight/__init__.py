@@ -1,0 +1,1 @@
+"""Everything that would fly on DRO-B. Imports only numpy, numba, pyzmq and msgpack."""

@@ -1,0 +1,1 @@
+"""Compiled dynamics and filter algebra. Kernels work in place and never allocate."""

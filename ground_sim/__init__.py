@@ -1,0 +1,1 @@
+"""The ground side: truth, simulated nodes, files, scoring, reports and the command line."""

@@ -1,0 +1,1 @@
+"""The real world as data: ephemeris, Earth orientation and gravity fields."""

@@ -1,0 +1,82 @@
+"""The Moon, the Sun and the Moon's orientation from JPL DE405, read at TDB in GCRF axes."""
+
+from functools import cache
+from typing import Any
+
+import de405
+import erfa
+import numpy as np
+from jplephem.ephem import Ephemeris
+
+from flight.arrays import Floats, Ints
+from ground_sim.errors import InputError
+
+_J2000_JD = 2451545.0
+_DAY_S = 86_400.0
+_DAY_NS = 86_400 * 10**9
+
+
+@cache
+def _de405() -> Any:
+    return Ephemeris(de405)
+
+
+def moon_gm_m3_s2() -> float:
+    """The Moon's GM that goes with the ephemeris."""
+    return _gm_m3_s2(_de405().GMB / (1.0 + _de405().EMRAT))
+
+
+def sun_gm_m3_s2() -> float:
+    """The Sun's GM that goes with the ephemeris."""
+    return _gm_m3_s2(_de405().GMS)
+
+
+def _gm_m3_s2(gm_au3_day2: float) -> float:
+    return float(gm_au3_day2 * (_de405().AU * 1e3) ** 3 / _DAY_S**2)
+
+
+def require_span(first_ns: int, last_ns: int) -> None:
+    """Refuse a span of TT that the ephemeris does not hold."""
+    first_jd, last_jd = _de405().jalpha, _de405().jomega
+    for epoch_ns in (first_ns, last_ns):
+        jd = _J2000_JD + epoch_ns / _DAY_NS
+        if not first_jd < jd < last_jd:
+            raise InputError(
+                f"{_date(jd)} is outside the DE405 ephemeris, which runs from "
+                f"{_date(first_jd)} to {_date(last_jd)}"
+            )
+
+
+def _date(jd: float) -> str:
+    year, month, day, _ = erfa.jd2cal(jd, 0.0)
+    return f"{year:04d}-{month:02d}-{day:02d}"
+
+
+def _tdb_jd(epochs_ns: Ints) -> tuple[Floats, Floats]:
+    require_span(int(epochs_ns.min()), int(epochs_ns.max()))
+    days, rest_ns = np.divmod(epochs_ns, _DAY_NS)
+    fraction = rest_ns / _DAY_NS
+    # Two terms of TDB - TT are good to 30 microseconds, which is 3 cm of the Moon's path.
+    anomaly_rad = np.radians(357.53 + 0.9856003 * (days + fraction))
+    tdb_minus_tt_s = 0.001658 * np.sin(anomaly_rad) + 0.000014 * np.sin(2 * anomaly_rad)
+    return _J2000_JD + days, fraction + tdb_minus_tt_s / _DAY_S
+
+
+def moon_states(epochs_ns: Ints) -> Floats:
+    """Geocentric position (m) and velocity (m/s) of the Moon, one row an epoch."""
+    position_km, velocity_km_day = _de405().position_and_velocity("moon", *_tdb_jd(epochs_ns))
+    return np.hstack([position_km.T * 1e3, velocity_km_day.T * (1e3 / _DAY_S)])
+
+
+def sun_positions_m(epochs_ns: Ints) -> Floats:
+    """Geocentric, geometric position of the Sun, one row an epoch."""
+    ephemeris, jd = _de405(), _tdb_jd(epochs_ns)
+    moon_km = ephemeris.position("moon", *jd)
+    earth_km = ephemeris.position("earthmoon", *jd) - moon_km * ephemeris.earth_share
+    return np.asarray((ephemeris.position("sun", *jd) - earth_km).T * 1e3)
+
+
+def gcrf_to_moon(epochs_ns: Ints) -> Floats:
+    """Rotations from GCRF to the Moon's principal axes."""
+    phi, theta, psi = _de405().position("librations", *_tdb_jd(epochs_ns))
+    return np.asarray(erfa.rz(psi, erfa.rx(theta, erfa.rz(phi, np.eye(3)))))

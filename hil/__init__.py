@@ -1,0 +1,1 @@
+"""The bench: target bundle, deployment, timing profiles and benchmarks."""
