@@ -10,10 +10,9 @@ from jplephem.ephem import Ephemeris
 
 from flight.arrays import Floats, Ints
 from ground_sim.errors import InputError
+from ground_sim.timescales import DAY_NS, DAY_S, tdb_minus_tt_s
 
 _J2000_JD = 2451545.0
-_DAY_S = 86_400.0
-_DAY_NS = 86_400 * 10**9
 
 
 @cache
@@ -32,14 +31,14 @@ def sun_gm_m3_s2() -> float:
 
 
 def _gm_m3_s2(gm_au3_day2: float) -> float:
-    return float(gm_au3_day2 * (_de405().AU * 1e3) ** 3 / _DAY_S**2)
+    return float(gm_au3_day2 * (_de405().AU * 1e3) ** 3 / DAY_S**2)
 
 
 def require_span(first_ns: int, last_ns: int) -> None:
     """Refuse a span of TT that the ephemeris does not hold."""
     first_jd, last_jd = _de405().jalpha, _de405().jomega
     for epoch_ns in (first_ns, last_ns):
-        jd = _J2000_JD + epoch_ns / _DAY_NS
+        jd = _J2000_JD + epoch_ns / DAY_NS
         if not first_jd < jd < last_jd:
             raise InputError(
                 f"{_date(jd)} is outside the DE405 ephemeris, which runs from "
@@ -54,18 +53,14 @@ def _date(jd: float) -> str:
 
 def _tdb_jd(epochs_ns: Ints) -> tuple[Floats, Floats]:
     require_span(int(epochs_ns.min()), int(epochs_ns.max()))
-    days, rest_ns = np.divmod(epochs_ns, _DAY_NS)
-    fraction = rest_ns / _DAY_NS
-    # Two terms of TDB - TT are good to 30 microseconds, which is 3 cm of the Moon's path.
-    anomaly_rad = np.radians(357.53 + 0.9856003 * (days + fraction))
-    tdb_minus_tt_s = 0.001658 * np.sin(anomaly_rad) + 0.000014 * np.sin(2 * anomaly_rad)
-    return _J2000_JD + days, fraction + tdb_minus_tt_s / _DAY_S
+    days, rest_ns = np.divmod(epochs_ns, DAY_NS)
+    return _J2000_JD + days, rest_ns / DAY_NS + tdb_minus_tt_s(epochs_ns) / DAY_S
 
 
 def moon_states(epochs_ns: Ints) -> Floats:
     """Geocentric position (m) and velocity (m/s) of the Moon, one row an epoch."""
     position_km, velocity_km_day = _de405().position_and_velocity("moon", *_tdb_jd(epochs_ns))
-    return np.hstack([position_km.T * 1e3, velocity_km_day.T * (1e3 / _DAY_S)])
+    return np.hstack([position_km.T * 1e3, velocity_km_day.T * (1e3 / DAY_S)])
 
 
 def sun_positions_m(epochs_ns: Ints) -> Floats:

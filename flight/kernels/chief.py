@@ -1,0 +1,55 @@
+"""DRO-A's orbit, for the filters that take it as given: follow its nav states, or coast."""
+
+import numpy as np
+
+from flight.arrays import Floats, Record
+from flight.kernels.craft import motion_of, nominal_surface, set_motion
+from flight.kernels.jit import kernel
+from flight.kernels.layout import DOUBTED, JUMP, SATELLITE_A, USED
+from flight.kernels.monitor import note
+from flight.kernels.orbit import advance
+from flight.kernels.vector import minus, norm, position
+
+# A correction is a jump if it is beyond both of these. The sigmas are DRO-A's own, in 3D.
+_JUMP_SIGMA = 6.0
+_JUMP_FLOOR_M = 30.0
+# A jump is believed once this many nav states in a row have shown one.
+_JUMP_WITNESSES = 3
+
+
+@kernel
+def position_variance_m2(packed: Floats) -> float:
+    return float(packed[0] + packed[2] + packed[5])
+
+
+@kernel
+def adopt_chief(inputs: Record, memory: Record) -> None:
+    set_motion(memory.chief[:], motion_of(inputs.nav_state[:]))
+    for index in range(len(memory.chief_covariance)):
+        memory.chief_covariance[index] = inputs.nav_covariance[index]
+    memory.chief_doubts = 0
+
+
+@kernel
+def advance_chief(model: Record, sky: Floats, settings: Record, memory: Record) -> None:
+    """One step from DRO-A's previous estimate. Its covariance is held while nav states lack."""
+    chief, surface = memory.chief[:], nominal_surface(settings, SATELLITE_A)
+    set_motion(
+        chief, advance(model, sky, memory.time_s, settings.step_s, motion_of(chief), surface)
+    )
+
+
+@kernel
+def follow_chief(inputs: Record, memory: Record) -> tuple[np.int64, float]:
+    """Take a new nav state, unless it is a lone wild one. Returns the verdict and any jump in m."""
+    moved_m = norm(minus(position(inputs.nav_state[:]), position(memory.chief[:])))
+    variance_m2 = position_variance_m2(memory.chief_covariance[:])
+    jump_m = 0.0
+    if moved_m > max(_JUMP_SIGMA * variance_m2**0.5, _JUMP_FLOOR_M):
+        memory.chief_doubts += 1
+        if memory.chief_doubts < _JUMP_WITNESSES:
+            return DOUBTED, 0.0
+        note(memory, JUMP)
+        jump_m = moved_m
+    adopt_chief(inputs, memory)
+    return USED, jump_m

@@ -1,0 +1,176 @@
+"""Square-root Kalman algebra, with no knowledge of orbits.
+
+The covariance is held as `root @ root.T`, so rounding can never make it indefinite, and it spans
+twice the range of scales that the covariance itself could. Each column of `root` is one
+independent source of error: noise is added by appending a column, and `compress` folds the
+columns back into a lower triangle. Columns from `columns` onwards are always zero.
+"""
+
+import math
+
+import numpy as np
+
+from flight.arrays import Floats, Record
+from flight.kernels.jit import kernel
+
+MAX_STATES = 26
+MAX_COLUMNS = 48
+
+ESTIMATE = np.dtype(
+    [
+        ("size", "i8"),
+        ("columns", "i8"),
+        ("state", "f8", MAX_STATES),
+        ("projection", "f8", MAX_COLUMNS),  # root' h of the measurement in hand.
+        ("root", "f8", (MAX_STATES, MAX_COLUMNS)),  # Last, so that a copy can stop after `size`.
+    ]
+)
+
+# Lifts the published variances just above their rounding, so that a covariance spanning more
+# than sixteen orders of magnitude still has a Cholesky factor.
+_DIAGONAL_MARGIN = 1.0 + 1e-13
+
+
+@kernel
+def clear(estimate: Record, size: int) -> None:
+    estimate.size, estimate.columns = size, 0
+    estimate.state.fill(0.0)
+    estimate.root.fill(0.0)
+
+
+@kernel
+def load_covariance(estimate: Record, packed: Floats, size: int) -> None:
+    """Factor a packed lower triangle into a cleared estimate. It may be semi-definite."""
+    root = estimate.root
+    for i in range(size):
+        for j in range(i + 1):
+            rest = variance = packed[i * (i + 1) // 2 + j]
+            for k in range(j):
+                rest -= root[i, k] * root[j, k]
+            if i == j:
+                root[i, i] = math.sqrt(rest) if rest > 1e-14 * variance else 0.0
+            elif root[j, j] > 0.0:
+                root[i, j] = rest / root[j, j]
+    estimate.columns = size
+
+
+@kernel
+def pack_covariance(root: Floats, size: int, columns: int, packed: Floats) -> None:
+    """Write the lower triangle of root @ root.T, row by row."""
+    index = 0
+    for i in range(size):
+        for j in range(i + 1):
+            total = 0.0
+            for k in range(columns):
+                total += root[i, k] * root[j, k]
+            packed[index] = total
+            index += 1
+        packed[index - 1] *= _DIAGONAL_MARGIN
+
+
+@kernel
+def compress(estimate: Record) -> None:
+    """Make the root lower triangular without changing the covariance, by Householder's method."""
+    root, mirror = estimate.root, estimate.projection
+    width = (max(estimate.columns, estimate.size) + 3) & ~3  # Whole vectors of four.
+    for i in range(estimate.size):
+        square = 0.0
+        for k in range(width):
+            mirror[k] = root[i, k] if k >= i else 0.0
+            root[i, k] -= mirror[k]
+            square += mirror[k] * mirror[k]
+        if square < 1e-280:
+            continue
+        length = math.copysign(math.sqrt(square), mirror[i])
+        root[i, i] = -length
+        mirror[i] += length
+        scale = 1.0 / (length * mirror[i])
+        for j in range(i + 1, estimate.size):
+            along = 0.0
+            for k in range(width):
+                along += root[j, k] * mirror[k]
+            along *= scale
+            for k in range(width):
+                root[j, k] -= along * mirror[k]
+    estimate.columns = estimate.size
+
+
+@kernel
+def new_column(estimate: Record) -> int:
+    """The index of a zero column, for a new source of error."""
+    if estimate.columns == MAX_COLUMNS:
+        compress(estimate)
+    estimate.columns += 1
+    return int(estimate.columns - 1)
+
+
+@kernel
+def widen(estimate: Record, first: int, count: int, sigma: float) -> None:
+    """Add independent errors of one size to a run of states."""
+    if sigma > 0.0:
+        for row in range(first, first + count):
+            column = new_column(estimate)
+            estimate.root[row, column] = sigma
+
+
+@kernel
+def copy_error(estimate: Record, row: int, source: int, factor: float) -> None:
+    """Make one state's error a multiple of another's, or of its own."""
+    for k in range(estimate.columns):
+        estimate.root[row, k] = factor * estimate.root[source, k]
+
+
+@kernel
+def add_error(estimate: Record, row: int, source: int, factor: float) -> None:
+    """Let one state's error flow into another: one entry of a transition matrix."""
+    for k in range(estimate.columns):
+        estimate.root[row, k] += factor * estimate.root[source, k]
+
+
+@kernel
+def transform(estimate: Record, first: int, matrix: Floats) -> None:
+    """Map the errors of six consecutive states through the leading 6x6 of a matrix."""
+    root = estimate.root[first:]
+    for k in range(estimate.columns):
+        errors = root[0, k], root[1, k], root[2, k], root[3, k], root[4, k], root[5, k]
+        for i in range(6):
+            total = 0.0
+            for j in range(6):
+                total += matrix[i, j] * errors[j]
+            root[i, k] = total
+
+
+@kernel
+def begin_measurement(estimate: Record) -> None:
+    estimate.projection.fill(0.0)
+
+
+@kernel
+def add_partial(estimate: Record, row: int, partial: float) -> None:
+    """Give the measurement in hand one entry of its H."""
+    for k in range(estimate.columns):
+        estimate.projection[k] += partial * estimate.root[row, k]
+
+
+@kernel
+def innovation_variance(estimate: Record, noise_variance: float) -> float:
+    total = noise_variance
+    for k in range(estimate.columns):
+        total += estimate.projection[k] * estimate.projection[k]
+    return total
+
+
+@kernel
+def fuse(estimate: Record, innovation: float, noise_variance: float) -> None:
+    """Potter's update with the measurement in hand."""
+    root, projection = estimate.root, estimate.projection
+    variance = innovation_variance(estimate, noise_variance)
+    shrink = 1.0 / (1.0 + math.sqrt(noise_variance / variance))
+    for i in range(estimate.size):
+        gain = 0.0
+        for k in range(estimate.columns):
+            gain += root[i, k] * projection[k]
+        gain /= variance
+        estimate.state[i] += gain * innovation
+        for k in range(estimate.columns):
+            root[i, k] -= shrink * gain * projection[k]

@@ -1,0 +1,98 @@
+"""The environment as kernels see it: gravity fields, and where the Moon and the Sun are.
+
+Kernel time, `time_s`, is seconds of TT since an origin, by default the start of the table.
+"""
+
+import numpy as np
+
+from flight.arrays import Floats, Record, Records, Vector
+from flight.kernels.gravity import FIELD, fill_field
+from flight.kernels.jit import kernel
+from flight.kernels.vector import Matrix
+from flight.table import (
+    CHANNELS,
+    CHEBYSHEV_TERMS,
+    MOON,
+    SUN,
+    TO_EARTH_FIXED,
+    TO_MOON_FIXED,
+    Table,
+)
+
+# A steady pull of this size moves a DRO by some centimetres in ten days.
+ONBOARD_NEGLIGIBLE_M_S2 = 1e-13
+MAX_STAGES = 11
+
+MODEL = np.dtype(
+    [
+        ("earth", FIELD),
+        ("moon", FIELD),
+        ("moon_gm_m3_s2", "f8"),
+        ("sun_gm_m3_s2", "f8"),
+        ("start_s", "f8"),
+        ("segment_s", "f8"),
+        # Working space.
+        ("bodies", "f8", CHANNELS),
+        ("lighting", "f8"),
+        ("slopes", "f8", (MAX_STAGES, 6)),
+        ("transition", "f8", (6, 8)),
+    ]
+)
+
+
+def make_model(
+    table: Table, negligible_m_s2: float = ONBOARD_NEGLIGIBLE_M_S2, origin_ns: int | None = None
+) -> Records:
+    """A one-element MODEL array, to be passed to kernels along with `table.sky`."""
+    models = np.zeros(1, MODEL)
+    model = models[0]
+    fill_field(model["earth"], table.earth, negligible_m_s2)
+    fill_field(model["moon"], table.moon, negligible_m_s2)
+    model["moon_gm_m3_s2"], model["sun_gm_m3_s2"] = table.moon_gm_m3_s2, table.sun_gm_m3_s2
+    model["start_s"] = 0.0 if origin_ns is None else (table.start_ns - origin_ns) / 1e9
+    model["segment_s"] = table.segment_ns / 1e9
+    return models
+
+
+@kernel
+def covers(model: Record, sky: Floats, time_s: float) -> bool:
+    return bool(0.0 <= time_s - model.start_s <= len(sky) * model.segment_s)
+
+
+@kernel
+def locate_bodies(model: Record, sky: Floats, time_s: float) -> None:
+    """Evaluate the table at a time. The accessors below, and the forces, then refer to it."""
+    segments = (time_s - model.start_s) / model.segment_s
+    segment = min(max(int(segments), 0), len(sky) - 1)
+    x = 2.0 * (segments - segment) - 1.0
+    for channel in range(CHANNELS):
+        total, before, chebyshev = 0.0, x, 1.0
+        for term in range(CHEBYSHEV_TERMS):
+            total += chebyshev * sky[segment, term, channel]
+            before, chebyshev = chebyshev, 2.0 * x * chebyshev - before
+        model.bodies[channel] = total
+
+
+@kernel
+def moon_position_m(model: Record) -> Vector:
+    return model.bodies[MOON], model.bodies[MOON + 1], model.bodies[MOON + 2]
+
+
+@kernel
+def sun_position_m(model: Record) -> Vector:
+    return model.bodies[SUN], model.bodies[SUN + 1], model.bodies[SUN + 2]
+
+
+@kernel
+def _matrix(flat: Floats) -> Matrix:
+    return (flat[0], flat[1], flat[2]), (flat[3], flat[4], flat[5]), (flat[6], flat[7], flat[8])
+
+
+@kernel
+def to_earth_fixed(model: Record) -> Matrix:
+    return _matrix(model.bodies[TO_EARTH_FIXED:])
+
+
+@kernel
+def to_moon_fixed(model: Record) -> Matrix:
+    return _matrix(model.bodies[TO_MOON_FIXED:])

@@ -1,0 +1,45 @@
+"""Checks the numbers of a nav state before a filter sees them."""
+
+import math
+
+from flight.arrays import Floats
+from flight.kernels.atmosphere import EARTH_RADIUS_M
+from flight.kernels.jit import kernel
+from flight.kernels.layout import CR, DENSITY, LEO, NAV_STATES
+from flight.kernels.vector import norm, position, velocity
+
+FARTHEST_M = 1e10
+_FASTEST_M_S = 1e5
+_LARGEST_FACTOR = 1e3  # Of Cr and of the density's scale.
+
+SOUND, NON_FINITE, IMPLAUSIBLE = range(3)
+
+
+@kernel
+def screen_nav_state(state: Floats, covariance: Floats) -> int:
+    size_m, variance_m2, zero = 0.0, 0.0, 0.0
+    for index in range(len(state)):
+        zero += 0.0 * state[index]
+        size_m += abs(state[index])
+    for index in range(len(covariance)):
+        zero += 0.0 * covariance[index]
+        variance_m2 += abs(covariance[index])
+    if math.isnan(zero):
+        return NON_FINITE
+    if size_m > 4.0 * FARTHEST_M or variance_m2 > FARTHEST_M**2:
+        return IMPLAUSIBLE
+    for orbit in (state[:], state[LEO:]):
+        if not EARTH_RADIUS_M < norm(position(orbit)) < FARTHEST_M:
+            return IMPLAUSIBLE
+        if not 0.0 < norm(velocity(orbit)) < _FASTEST_M_S or abs(orbit[CR]) > _LARGEST_FACTOR:
+            return IMPLAUSIBLE
+    if abs(state[LEO + DENSITY]) > _LARGEST_FACTOR:
+        return IMPLAUSIBLE
+    for i in range(NAV_STATES):
+        row = covariance[i * (i + 1) // 2 :]
+        if row[i] < 0.0:
+            return IMPLAUSIBLE
+        for j in range(i):
+            if row[j] * row[j] > 1.000001 * row[i] * covariance[j * (j + 3) // 2]:
+                return IMPLAUSIBLE  # A correlation beyond one.
+    return SOUND

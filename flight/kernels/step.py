@@ -1,0 +1,237 @@
+"""One cycle of any filter: predict, update, check, recover, and state the mode.
+
+A step reads the previous cycle's memory and writes this cycle's, so running it again with more
+inputs is all that late data takes, and a bad result is undone by copying.
+"""
+
+import math
+
+import numpy as np
+
+from flight.arrays import Floats, Record, Records
+from flight.kernels import filters
+from flight.kernels.absolute import block_of
+from flight.kernels.chief import position_variance_m2
+from flight.kernels.clock import monotonic_ns
+from flight.kernels.craft import motion_of, set_motion, widen_orbit
+from flight.kernels.estimate import MAX_COLUMNS, MAX_STATES, pack_covariance, widen
+from flight.kernels.jit import kernel
+from flight.kernels.layout import (
+    ALARM,
+    BIAS,
+    COASTING,
+    CONVERGING,
+    DIFFERENTIAL,
+    FAULT,
+    FIRST_DRO,
+    FIX_X,
+    JOINT,
+    LEO,
+    LIAISON,
+    MEMORY,
+    NAV_STATES,
+    RANGE_A,
+    RESET_COVARIANCE,
+    RESTART_FROM_ESTIMATE,
+    RESTART_FROM_GUESS,
+    ROLLBACK,
+    ROLLED_BACK,
+    SATELLITE_B,
+    STARTED,
+    TRACKING,
+    UNUSED,
+    USED,
+    WAITING,
+)
+from flight.kernels.model import covers
+from flight.kernels.monitor import alarmed, clear_monitors, doubt, note
+
+_MEMORY_WORDS = MEMORY.itemsize // 8
+_HEAD_WORDS = _MEMORY_WORDS - MAX_STATES * MAX_COLUMNS
+_ONE = np.int64(1)
+
+# No state or sigma of a spacecraft between the Earth and the Moon comes near this, in SI units.
+_SENSELESS = 1e11
+# A second alarm this soon means that the first cure was not enough.
+_RELAPSE_S = 86_400.0
+
+
+@kernel
+def _copy(memories: Records, target: int, source: int) -> None:
+    words = memories.view(np.int64)
+    to, origin = words[target * _MEMORY_WORDS :], words[source * _MEMORY_WORDS :]
+    for index in range(_HEAD_WORDS + memories[source].estimate.size * MAX_COLUMNS):
+        to[index] = origin[index]
+
+
+@kernel
+def _is_sound(context: Record, memory: Record) -> bool:
+    """Publish the states, and check them and everything behind them. A NaN fails the test."""
+    estimate = memory.estimate
+    total = 0.0
+    for row in range(estimate.size):
+        total += estimate.state[row] * estimate.state[row]
+        for k in range(estimate.columns):
+            total += estimate.root[row, k] * estimate.root[row, k]
+    filters.publish(context, memory)
+    for row in range(6):
+        total += memory.states.relative[row] ** 2 + memory.states.absolute[row] ** 2
+        if not memory.states.relative_covariance[row * (row + 3) // 2] > 0.0:
+            return False
+    return bool(total < _SENSELESS**2)
+
+
+@kernel
+def _stop(memory: Record, sigmas: tuple[float, float]) -> None:
+    """Keep the last published relative state as the guess to start from again."""
+    guess = memory.guess
+    if memory.running:
+        guess.time_s = memory.time_s
+        set_motion(guess.state[:], motion_of(memory.states.relative[:]))
+    guess.position_sigma_m, guess.velocity_sigma_m_s = sigmas
+    memory.running = False
+
+
+@kernel
+def _obey(settings: Record, inputs: Record, memory: Record) -> None:
+    sigmas = inputs.guess.position_sigma_m, inputs.guess.velocity_sigma_m_s
+    if inputs.order == RESET_COVARIANCE and memory.running:
+        filters.reset_covariance(settings, memory, sigmas)
+        clear_monitors(memory)
+    elif inputs.order in (RESTART_FROM_ESTIMATE, RESTART_FROM_GUESS):
+        _stop(memory, sigmas)
+        if inputs.order == RESTART_FROM_GUESS:
+            memory.guess.time_s = inputs.guess.time_s
+            set_motion(memory.guess.state[:], motion_of(inputs.guess.state[:]))
+
+
+@kernel
+def _recover(settings: Record, memory: Record, measurement: int) -> None:
+    """Answer an alarm by doubting the orbit it points to; after a relapse, doubt everything."""
+    estimate, sigmas = memory.estimate, doubt(settings, memory.monitors[measurement])
+    relapse = memory.time_s - memory.last_alarm_s < _RELAPSE_S
+    memory.last_alarm_s = memory.time_s
+    note(memory, ALARM)
+    clear_monitors(memory)
+    if settings.filter == DIFFERENTIAL:
+        widen_orbit(estimate, FIRST_DRO, sigmas)
+    elif relapse:
+        for first in (FIRST_DRO, LEO):
+            widen_orbit(estimate, first, sigmas)
+        widen(estimate, FIRST_DRO + BIAS, _ONE, sigmas[0])
+        if settings.filter == JOINT:
+            widen_orbit(estimate, block_of(settings, SATELLITE_B), sigmas)
+            widen(estimate, block_of(settings, SATELLITE_B) + BIAS, _ONE, sigmas[0])
+    elif measurement >= FIX_X:
+        widen_orbit(estimate, LEO, sigmas)
+    else:
+        widen_orbit(estimate, block_of(settings, measurement - RANGE_A), sigmas)
+
+
+@kernel
+def _mode(settings: Record, memory: Record) -> np.int64:
+    sigma_m = math.sqrt(position_variance_m2(memory.states.relative_covariance[:]))
+    hysteresis = 1.5 if memory.converged else 1.0
+    memory.converged = sigma_m < hysteresis * settings.tracking_sigma_m
+    if memory.time_s - memory.last_used_s > settings.coasting_after_s:
+        return COASTING
+    return TRACKING if memory.converged else CONVERGING
+
+
+@kernel
+def _bring_to(
+    model: Record, sky: Floats, context: Record, inputs: Record, memory: Record, time_s: float
+) -> None:
+    """Start the filter, or predict: one step as a rule, more after a spell without a table."""
+    if memory.running:
+        step_s = context.settings.step_s
+        for steps_left in range(round((time_s - memory.time_s) / step_s) - 1, -1, -1):
+            filters.predict(model, sky, context, memory, time_s - steps_left * step_s)
+    else:
+        memory.time_s = memory.last_used_s = time_s
+        memory.last_alarm_s = -math.inf
+        memory.running, memory.converged = True, False
+        filters.start(model, sky, context, inputs, memory)
+        clear_monitors(memory)
+        note(memory, STARTED)
+
+
+@kernel
+def _filter(
+    model: Record,
+    sky: Floats,
+    context: Record,
+    inputs: Record,
+    memories: Records,
+    slot: int,
+    time_s: float,
+    began_ns: int,
+) -> filters.Verdicts:
+    settings, memory, spare = context.settings, memories[slot], len(memories) - 1
+    fresh = not memory.running
+    _copy(memories, spare, slot)
+    _bring_to(model, sky, context, inputs, memory, time_s)
+    if not _is_sound(context, memory):
+        _copy(memories, slot, spare)
+        note(memory, ROLLBACK)
+        _stop(memory, (settings.position_sigma_m, settings.velocity_sigma_m_s))
+        memory.mode = FAULT
+        return ROLLED_BACK, ROLLED_BACK
+
+    context.propagate_ns = monotonic_ns(context.timespec) - began_ns
+    _copy(memories, spare, slot)
+    verdicts = filters.update(model, sky, settings, inputs, memory, fresh)
+    if verdicts[0 if settings.filter == LIAISON else 1] == USED:
+        memory.last_used_s = time_s
+    measurement = alarmed(memory)
+    if measurement >= 0:
+        _recover(settings, memory, measurement)
+    sound = _is_sound(context, memory)
+    if not sound:
+        _copy(memories, slot, spare)
+        note(memory, ROLLBACK)
+        verdicts = ROLLED_BACK, ROLLED_BACK
+    memory.has_states = True
+    memory.mode = _mode(settings, memory) if sound and measurement < 0 else FAULT
+    return verdicts
+
+
+@kernel
+def step(
+    models: Records,
+    sky: Floats,
+    contexts: Records,
+    input_ring: Records,
+    memories: Records,
+    slot: int,
+    time_s: float,
+) -> int:
+    """Run the cycle at `time_s` in `slot` of both rings, and return its mode.
+
+    `memories` has one row more than `input_ring`, as working space.
+    """
+    model, context, inputs, memory = models[0], contexts[0], input_ring[slot], memories[slot]
+    began_ns, context.propagate_ns = monotonic_ns(context.timespec), 0
+    _copy(memories, slot, (slot - 1) % len(input_ring))
+    memory.has_states, memory.innovation_count = False, 0
+    _obey(context.settings, inputs, memory)
+
+    verdicts = UNUSED, UNUSED
+    since_s = memory.time_s if memory.running else memory.guess.time_s
+    if not (covers(model, sky, since_s) and covers(model, sky, time_s)):
+        memory.mode = FAULT
+    elif memory.running or inputs.has_nav_state:
+        verdicts = _filter(model, sky, context, inputs, memories, slot, time_s, began_ns)
+    else:
+        memory.mode = WAITING
+    memory.verdicts[verdicts[0]] += inputs.has_nav_state
+    memory.verdicts[verdicts[1]] += inputs.ranges[SATELLITE_B].present
+    context.update_ns = monotonic_ns(context.timespec) - began_ns - context.propagate_ns
+    return int(memory.mode)
+
+
+@kernel
+def write_nav_covariance(memories: Records, slot: int, packed: Floats) -> None:
+    """The covariance of a LiAISON filter, as its nav state carries it."""
+    estimate = memories[slot].estimate
+    pack_covariance(estimate.root[:], NAV_STATES, estimate.columns, packed)

@@ -1,0 +1,133 @@
+"""`dronav-flight`: the DRO-B node alone."""
+
+import argparse
+import os
+import platform
+import signal
+import struct
+import sys
+import threading
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from flight import realtime, watchdog
+from flight.link import DEFAULT_PORT, Address, LinkError, Sockets
+
+_BAD_INPUT = 2
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="dronav-flight",
+        description="The DRO-B navigation node. It resumes from its state folder, or else waits "
+        "for the ground to configure it.",
+    )
+    option = parser.add_argument
+    option(
+        "--bind",
+        default=f"tcp://127.0.0.1:{DEFAULT_PORT}",
+        metavar="ADDRESS",
+        help="the first of five ports; port 0 takes any free ones (default: %(default)s)",
+    )
+    option(
+        "--state",
+        type=Path,
+        default=Path("dronav-state"),
+        metavar="DIR",
+        help="the folder for checkpoints and the recording (default: %(default)s)",
+    )
+    option("--keys", type=Path, metavar="DIR", help="CURVE keys, needed beyond loopback")
+    option("--realtime", action="store_true", help="pin to a core, use SCHED_FIFO, lock memory")
+    option("--core", type=_bounded(0, 4095), help="the core to pin to (--realtime: the last)")
+    option("--priority", type=_bounded(1, 99), help="the SCHED_FIFO priority (--realtime: 50)")
+    option("--exit-with-stdin", action="store_true", help="shut down when standard input closes")
+    option("--compile", action="store_true", help="compile the kernels into the cache, and exit")
+    option("--self-test", action="store_true", help="check known answers and the host, and exit")
+    return parser
+
+
+def _bounded(low: int, high: int) -> Callable[[str], int]:
+    def integer(text: str) -> int:
+        if not low <= int(text) <= high:
+            raise argparse.ArgumentTypeError(f"must be from {low} to {high}")
+        return int(text)
+
+    return integer
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    began_s = time.monotonic()
+    options = _parser().parse_args(arguments)
+    if struct.calcsize("P") < 8:
+        return _refuse("this Python is 32-bit, and numba exists only for 64-bit systems")
+    # The node does no linear algebra in numpy, so a pool of BLAS threads would only take memory.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if options.exit_with_stdin:
+        threading.Thread(target=_exit_with_stdin, daemon=True).start()
+    try:
+        if options.self_test:
+            from flight.selftest import self_test
+
+            return self_test()
+        if options.compile:
+            from flight.warmup import warm_up
+
+            warm_up()
+            return 0
+        return _fly(options, began_s)
+    except KeyboardInterrupt:
+        return 130
+
+
+def _fly(options: argparse.Namespace, began_s: float) -> int:
+    try:  # Before numba is loaded, so that a mistake is told at once.
+        sockets = Sockets(Address.parse(options.bind), options.keys)
+    except LinkError as error:
+        return _refuse(error)
+
+    from flight.node import Node
+    from flight.storage import Storage, StorageError
+    from flight.warmup import warm_up_leanly
+
+    try:
+        storage = Storage(options.state)
+    except StorageError as error:
+        sockets.close()
+        return _refuse(error)
+    try:
+        warm_up_leanly()
+        node = Node(sockets, storage)
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, lambda *_: node.shut_down())
+        if options.realtime:
+            options.core = realtime.last_core() if options.core is None else options.core
+            options.priority = options.priority or realtime.DEFAULT_PRIORITY
+        setup = realtime.prepare(options.core, options.priority, lock_memory=options.realtime)
+        for name, outcome in setup.items():
+            if outcome.startswith("not "):
+                print(f"dronav-flight: {name}: {outcome}; carrying on", file=sys.stderr)
+        start_s = time.monotonic() - began_s
+        node.about = {"realtime": setup, "start_s": start_s, "machine": platform.machine()}
+        print(f"ready {sockets.address.endpoint()}", flush=True)
+        watchdog.notify("READY=1")
+        node.run()
+    finally:
+        storage.close()
+        sockets.close()
+    return 0
+
+
+def _exit_with_stdin() -> None:
+    while os.read(0, 4096):
+        pass
+    os.kill(os.getpid(), signal.SIGTERM)
+
+
+def _refuse(cause: object) -> int:
+    print(f"dronav-flight: {cause}", file=sys.stderr)
+    return _BAD_INPUT
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,150 @@
+"""The messages between nodes, and their wire format. docs/messages.md is the specification."""
+
+import struct
+import zlib
+from collections.abc import Mapping
+from itertools import product
+from typing import Any, NamedTuple, TypeAlias
+
+import msgpack
+
+VERSION = 1
+LEO, DRO_A, DRO_B, GROUND = range(4)
+SOURCE_NAMES = ("leo", "dro_a", "dro_b", "ground")
+MAX_DATA_BYTES = 4096
+
+NAV_STATE_BYTES, NAV_COVARIANCE_BYTES, FIX_BYTES = 17 * 8, 153 * 8, 4 * 8
+_TRAILER = struct.Struct(">BI")  # A msgpack uint32, always in its five-byte form.
+_UINT32 = 0xCE
+
+
+class Range(NamedTuple):
+    """A one-way range, tagged at reception, with the LEO's GNSS fix at that epoch if it has one."""
+
+    source: int
+    sequence: int
+    epoch_ns: int
+    range_m: float
+    fix: bytes = b""  # x, y, z and sigma in m, or empty.
+
+
+class NavState(NamedTuple):
+    """DRO-A's estimate of itself and the LEO, with the range and fix that it last took."""
+
+    source: int
+    sequence: int
+    epoch_ns: int
+    state: bytes
+    covariance: bytes
+    range_epoch_ns: int = 0
+    range_m: float | None = None
+    fix: bytes = b""
+
+
+class Mark(NamedTuple):
+    """Nothing more will come on this link for this cycle."""
+
+    source: int
+    sequence: int
+    epoch_ns: int
+    alive: bool = True  # False where a simulator stands in for a peer that is silent.
+
+
+class Solution(NamedTuple):
+    source: int
+    sequence: int
+    epoch_ns: int
+    mode: int
+    states: bytes  # One STATES record, or empty when there is no estimate.
+    innovations: bytes  # Any number of INNOVATION records.
+
+
+class Event(NamedTuple):
+    source: int
+    sequence: int
+    epoch_ns: int
+    name: str
+    detail: str
+
+
+class Housekeeping(NamedTuple):
+    source: int
+    sequence: int
+    epoch_ns: int
+    report: dict[str, Any]
+
+
+class Command(NamedTuple):
+    source: int
+    sequence: int
+    epoch_ns: int
+    name: str
+    arguments: dict[str, Any]
+
+
+class Acknowledgement(NamedTuple):
+    source: int
+    sequence: int  # The command's.
+    epoch_ns: int
+    accepted: bool
+    detail: str
+    data: dict[str, Any]
+
+
+Message: TypeAlias = (
+    Range | NavState | Mark | Solution | Event | Housekeeping | Command | Acknowledgement
+)
+
+# A message's type code is its place here, from 1. Each payload field lists the types it may have.
+_PAYLOADS: Mapping[type[Message], list[tuple[type, ...]]] = {
+    Range: [(float, int), (bytes,)],
+    NavState: [(bytes,), (bytes,), (int,), (float, int, type(None)), (bytes,)],
+    Mark: [(bool,)],
+    Solution: [(int,), (bytes,), (bytes,)],
+    Event: [(str,), (str,)],
+    Housekeeping: [(dict,)],
+    Command: [(str,), (dict,)],
+    Acknowledgement: [(bool,), (str,), (dict,)],
+}
+_CODES = {kind: code for code, kind in enumerate(_PAYLOADS, start=1)}
+_SHAPES = {
+    _CODES[kind]: (kind, 5 + len(payload), set(product((int,), (int,), (int,), *payload)))
+    for kind, payload in _PAYLOADS.items()
+}
+
+
+class MessageError(ValueError):
+    """A frame is not a message. `fate` is the housekeeping counter that it goes to."""
+
+    def __init__(self, fate: str) -> None:
+        super().__init__(f"the frame is {fate.replace('unknown_', 'of an unknown ')}")
+        self.fate = fate
+
+
+def encode(message: Message) -> bytes:
+    packer = msgpack.Packer(buf_size=MAX_DATA_BYTES)
+    body: bytes = packer.pack((VERSION, _CODES[type(message)], *message))
+    return body + _TRAILER.pack(_UINT32, zlib.crc32(body))
+
+
+def decode(frame: bytes, limit_bytes: int | None = None) -> Message:
+    """Check a frame's size, checksum, version and types, or raise MessageError."""
+    if limit_bytes is not None and len(frame) > limit_bytes:
+        raise MessageError("oversized")
+    body = frame[: -_TRAILER.size]
+    if frame[-_TRAILER.size :] != _TRAILER.pack(_UINT32, zlib.crc32(body)):
+        raise MessageError("malformed")
+    try:
+        fields = msgpack.unpackb(body, max_array_len=1024, max_map_len=1024)
+        if type(fields) is list and type(fields[0]) is int:
+            if fields[0] != VERSION:
+                raise MessageError("unknown_version")
+            kind, length, shapes = _SHAPES[fields[1]]
+            values = fields[2:length]  # A later release may append fields.
+            if tuple(map(type, values)) in shapes and values[1] >= 0:
+                return tuple.__new__(kind, values)
+    except MessageError:
+        raise
+    except (ValueError, TypeError, LookupError):
+        pass
+    raise MessageError("malformed")

@@ -1,0 +1,23 @@
+"""What the task knows of the node at the far end of a link."""
+
+from dataclasses import dataclass
+
+# This many messages in a row from beyond the horizon suggest that we are the ones behind.
+STRIKES = 3
+
+
+@dataclass(slots=True)
+class Peer:
+    name: str
+    alive: bool = False
+    heard_cycle: int = 0  # The cycle during which it was last heard.
+    newest_cycle: int = -1  # The latest cycle that its link has carried anything for.
+    sequence: int = -1  # Of its newest message.
+    strikes: int = 0
+    early_cycle: int = 0  # The earliest cycle among the strikes.
+    messages: int = 0
+    bytes: int = 0
+
+    def strike(self, cycle: int) -> None:
+        self.early_cycle = min(self.early_cycle, cycle) if self.strikes else cycle
+        self.strikes += 1

@@ -1,0 +1,73 @@
+"""Everything that prepares a process for punctual cycles, and what it then uses."""
+
+import ctypes
+import gc
+import os
+import resource
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+# Lock what is mapped now and later, but only as it is touched: most of LLVM never is.
+_MCL_CURRENT_FUTURE_ONFAULT = 1 | 2 | 4
+_PR_SET_TIMERSLACK = 29
+DEFAULT_PRIORITY = 50
+
+
+def prepare(core: int | None, priority: int | None, lock_memory: bool) -> dict[str, str]:
+    """Set up the calling thread. Returns how each step went; a refusal stops nothing.
+
+    Threads that are already running, such as ZeroMQ's and the disk writer, are left as they are.
+    """
+    gc.collect()
+    gc.freeze()
+    gc.disable()
+    report = {"garbage_collection": "between cycles"}
+    report["timer_slack"] = _attempt(lambda: _libc("prctl", _PR_SET_TIMERSLACK, 1, 0, 0, 0), "1 ns")
+    if core is not None:
+        report["core"] = _attempt(lambda: os.sched_setaffinity(0, {core}), f"pinned to {core}")
+    if priority is not None:
+        report["scheduler"] = _attempt(
+            lambda: os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(priority)),
+            f"SCHED_FIFO at {priority}",
+        )
+    if lock_memory:
+        report["memory"] = _attempt(lambda: _libc("mlockall", _MCL_CURRENT_FUTURE_ONFAULT), "locked")
+    return report
+
+
+def last_core() -> int:
+    """The core that is least likely to be serving interrupts."""
+    return max(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 0
+
+
+def collect_garbage() -> None:
+    """For use between cycles. With the start-up's objects frozen, a full pass is short."""
+    gc.collect()
+
+
+def _attempt(action: Callable[[], None], outcome: str) -> str:
+    try:
+        action()
+    except OSError as error:
+        return f"not permitted ({error.strerror})"
+    except AttributeError:
+        return "not permitted (this system lacks it)"
+    return outcome
+
+
+def _libc(name: str, *arguments: int) -> None:
+    if getattr(ctypes.CDLL(None, use_errno=True), name)(*map(ctypes.c_ulong, arguments)):
+        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+
+
+def usage() -> dict[str, float]:
+    """This process's processor time and resident memory."""
+    own = resource.getrusage(resource.RUSAGE_SELF)
+    try:  # Linux's ru_maxrss carries over from the parent, so ask /proc.
+        fields = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
+        now_bytes, peak_bytes = (1024 * int(fields[key].split()[0]) for key in ("VmRSS", "VmHWM"))
+    except (OSError, KeyError):
+        now_bytes = peak_bytes = own.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    cpu_s = own.ru_utime + own.ru_stime
+    return {"cpu_s": cpu_s, "rss_mb": now_bytes / 1e6, "peak_rss_mb": peak_bytes / 1e6}

@@ -1,0 +1,126 @@
+"""The recording's format, and playing it back through a task.
+
+A flight's recording is a run of segment files. Each opens with a snapshot of the task, so the
+recording goes on after a gap, such as a restart or a full disk. Each entry has its own checksum,
+so a torn end costs only the entries that it tore.
+"""
+
+import contextlib
+import re
+import struct
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import msgpack
+
+from flight import messages
+from flight.commands import CommandError
+from flight.task import Task
+
+FOLDER = "recording"
+# Entry kinds. The first two are frames from the links, numbered as `messages.LEO` and `DRO_A`.
+FROM_LEO, FROM_DRO_A, COMMAND, CYCLE, SNAPSHOT, PACING = range(6)
+# A CYCLE entry is these times, then the solution's frame.
+STAGES = ("receive", "decode", "propagate", "update", "encode", "send")
+TIMES = struct.Struct(f"<{len(STAGES) + 1}q")  # The stages, then the wake-up's lateness, in ns.
+
+_MAGIC, _VERSION = b"DRONAVRC", 1
+SEGMENT_HEADER = _MAGIC + struct.pack("<I", _VERSION)
+_CHECKSUM = struct.Struct("<I")
+_ENTRY = struct.Struct("<IBq")  # Length of the payload, kind, and the node's monotonic time.
+_MAX_PAYLOAD_BYTES = 2**27
+_SEGMENT_NAME = re.compile(r"(\d{4,})-(\d{4,})\.rec")
+
+
+class RecordingError(ValueError):
+    """A recording cannot be read at all."""
+
+
+class Position(NamedTuple):
+    flight: int
+    segment: int
+    offset: int
+
+
+class Entry(NamedTuple):
+    kind: int
+    time_ns: int
+    payload: bytes
+
+
+def pack_entry(kind: int, time_ns: int, payload: bytes) -> bytes:
+    body = _ENTRY.pack(len(payload), kind, time_ns) + payload
+    return _CHECKSUM.pack(zlib.crc32(body)) + body
+
+
+def segment_path(folder: Path, flight: int, segment: int) -> Path:
+    return folder / f"{flight:04d}-{segment:04d}.rec"
+
+
+def list_segments(folder: Path) -> list[tuple[int, int]]:
+    """The flight and segment numbers of the files in a folder, in order."""
+    matches = (_SEGMENT_NAME.fullmatch(path.name) for path in folder.glob("*.rec"))
+    return sorted((int(match[1]), int(match[2])) for match in matches if match)
+
+
+class Reader:
+    """The entries from a position on. Afterwards `damage` says where any had to be skipped."""
+
+    def __init__(self, folder: Path, start: Position | None = None) -> None:
+        """With no position, the whole of the folder's last flight."""
+        segments = list_segments(folder)
+        self._start = start or Position(segments[-1][0] if segments else 0, 0, 0)
+        self._segments = [segment for segment in segments if segment >= self._start[:2]]
+        self._folder = folder
+        self.damage: list[str] = []
+
+    def __iter__(self) -> Iterator[Entry]:
+        for segment in self._segments:
+            offset = self._start.offset if segment == self._start[:2] else 0
+            yield from self._read(segment_path(self._folder, *segment), offset)
+
+    def _read(self, path: Path, offset: int) -> Iterator[Entry]:
+        with path.open("rb") as file:
+            header = file.read(len(SEGMENT_HEADER))
+            if len(header) == len(SEGMENT_HEADER) and header != SEGMENT_HEADER:
+                if header.startswith(_MAGIC):
+                    raise RecordingError(f"{path} has a format version that this release lacks")
+                self.damage.append(f"{path.name} is not a recording")
+                return
+            offset = file.seek(max(offset, len(SEGMENT_HEADER)))
+            while head := file.read(_CHECKSUM.size + _ENTRY.size):
+                checksum, fields = head[: _CHECKSUM.size], head[_CHECKSUM.size :]
+                length, kind, time_ns = _ENTRY.unpack(fields.ljust(_ENTRY.size, b"\xff"))
+                payload = file.read(length) if length <= _MAX_PAYLOAD_BYTES else b""
+                if checksum != _CHECKSUM.pack(zlib.crc32(payload, zlib.crc32(fields))):
+                    self.damage.append(f"{path.name} is torn or damaged from byte {offset}")
+                    return
+                offset += len(head) + length
+                yield Entry(kind, time_ns, payload)
+
+
+class Player:
+    """Feeds recorded entries to a task, exactly as the node did."""
+
+    def __init__(self, task: Task | None = None, pacing: dict[str, Any] | None = None) -> None:
+        self.task, self.pacing = task or Task(), pacing
+
+    def play(self, entry: Entry) -> bytes | None:
+        """Returns the solution's frame, computed afresh, if the entry is a cycle."""
+        if entry.kind in (FROM_LEO, FROM_DRO_A):
+            self.task.receive(entry.kind, entry.payload)
+        elif entry.kind == CYCLE:
+            return self.task.cycle()
+        elif entry.kind == COMMAND:
+            command = messages.decode(entry.payload)
+            assert isinstance(command, messages.Command)
+            with contextlib.suppress(CommandError):
+                self.task.command(command.name, command.arguments)
+        elif entry.kind == SNAPSHOT:
+            snapshot = msgpack.unpackb(entry.payload)
+            self.task, self.pacing = Task.restore(snapshot["task"]), snapshot["pacing"]
+        elif entry.kind == PACING:
+            self.pacing = msgpack.unpackb(entry.payload)
+        return None

@@ -1,0 +1,321 @@
+"""The navigation task: frames in, a solution out each cycle. It has no socket, clock or file."""
+
+import math
+import struct
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from flight import messages
+from flight.commands import TASK_COMMANDS, CommandError, checked_arguments
+from flight.kernels import layout
+from flight.kernels.screening import FARTHEST_M, screen_nav_state
+from flight.messages import DRO_A, DRO_B, LEO, Event, Mark, MessageError, NavState, Range, Solution
+from flight.names import (
+    GATE_NAMES,
+    INCIDENT_NAMES,
+    MODE_NAMES,
+    SATELLITE_NAMES,
+    SCREENING_FATES,
+    VERDICT_NAMES,
+)
+from flight.navigator import Navigator
+from flight.peer import STRIKES, Peer
+from flight.table import Table, TableError
+
+LINKS = (LEO, DRO_A)
+# How far range A's tag may be from its nav state. The other filters allow one step.
+PAIRING_WINDOW_NS = 300 * 10**9
+
+_MAX_EVENTS = 256
+_FIX = struct.Struct("<4d")
+_SCREENED = (None, "non_finite", "implausible")
+
+
+class Task:
+    """Send it the `configure` command, then `receive` frames and `cycle`."""
+
+    def __init__(self) -> None:
+        self._begin({}, None)
+
+    def _begin(self, configuration: dict[str, Any], navigator: Navigator | None) -> None:
+        self._configuration, self._navigator = configuration, navigator
+        self._peers = [Peer(messages.SOURCE_NAMES[link]) for link in LINKS]
+        self._fates = dict.fromkeys(("filed", *SCREENING_FATES), 0)
+        self._events: deque[bytes] = deque(maxlen=_MAX_EVENTS)
+        self._event_count = 0
+        self._incidents = [0] * len(INCIDENT_NAMES)  # Those already told as events.
+        self._incident_total = 0
+        self._mode = int(layout.WAITING)
+        self._table_expired = False
+        self._catch_up_cycle = 0
+
+    @property
+    def _running(self) -> Navigator:
+        if self._navigator is None:
+            raise CommandError("the task is not configured")
+        return self._navigator
+
+    @property
+    def next_cycle(self) -> int | None:
+        """The number of the next cycle, from 0, or None until the task is configured."""
+        return self._navigator.cycle if self._navigator else None
+
+    @property
+    def catch_up_cycle(self) -> int:
+        """The cycle that both peers were last found to have reached ahead of us."""
+        return self._catch_up_cycle
+
+    def stage_times_ns(self) -> tuple[int, ...]:
+        """How long the last cycle took to propagate, and to update."""
+        return self._running.stage_times_ns()
+
+    def receive(self, link: int, frame: bytes) -> None:
+        """Take a frame from the LEO's link or DRO-A's, and count its fate. Never raises."""
+        peer = self._peers[link]
+        peer.messages += 1
+        peer.bytes += len(frame)
+        try:
+            fate = self._file(link, messages.decode(frame, messages.MAX_DATA_BYTES))
+        except MessageError as error:
+            fate = error.fate
+        self._fates[fate] += 1
+
+    def _file(self, link: int, message: messages.Message) -> str:
+        navigator, peer = self._navigator, self._peers[link]
+        if navigator is None or message.source != link:
+            return "unexpected"
+        epoch_ns = message.epoch_ns
+        cycle = navigator.nearest_cycle(epoch_ns)
+        if type(message) is Range and link == LEO:
+            flaw = _screen_range(message.range_m, message.fix)
+        elif type(message) is NavState and link == DRO_A:
+            flaw = self._screen_nav_state(message, navigator.epoch_ns(cycle))
+        else:
+            flaw = None if type(message) is Mark else "unexpected"
+        if cycle > navigator.cycle + navigator.horizon_cycles:
+            if not flaw and epoch_ns <= navigator.table.stop_ns:
+                self._strike(peer, cycle)
+            return flaw or "too_early"
+        if flaw != "unexpected":
+            self._hear(peer, message, cycle, navigator.cycle)
+        if flaw or type(message) is Mark:
+            return flaw or "mark"
+        if cycle < 0 or cycle < navigator.cycle - navigator.horizon_cycles:
+            return "too_old"
+        if type(message) is Range:
+            is_new = navigator.put_range(cycle, 1, epoch_ns, message.range_m, message.fix)
+        else:
+            assert type(message) is NavState
+            is_new = navigator.put_nav_state(cycle, message.state, message.covariance)
+            if is_new and message.range_m is not None:
+                navigator.put_range(cycle, 0, message.range_epoch_ns, message.range_m, message.fix)
+        return "filed" if is_new else "duplicate"
+
+    def _screen_nav_state(self, message: NavState, cycle_epoch_ns: int) -> str | None:
+        sizes = len(message.state), len(message.covariance)
+        if sizes != (messages.NAV_STATE_BYTES, messages.NAV_COVARIANCE_BYTES):
+            return "malformed"
+        if message.range_m is not None:
+            if flaw := _screen_range(message.range_m, message.fix):
+                return flaw
+            offset_ns = abs(message.range_epoch_ns - message.epoch_ns)
+            pairs = self._configuration["filter"] == "differential"
+            if offset_ns > (PAIRING_WINDOW_NS if pairs else self._configuration["step_ns"]):
+                return "implausible"
+        if message.epoch_ns != cycle_epoch_ns:
+            return "implausible"
+        state, covariance = np.frombuffer(message.state), np.frombuffer(message.covariance)
+        return _SCREENED[screen_nav_state(state, covariance)]
+
+    def _hear(self, peer: Peer, message: messages.Message, cycle: int, now_cycle: int) -> None:
+        is_newest = cycle > peer.newest_cycle
+        if is_newest:
+            peer.newest_cycle, peer.strikes = cycle, 0
+        if type(message) is Mark and not message.alive:
+            return
+        if not peer.alive:
+            peer.alive = True
+            self.tell("peer_found", peer.name)
+        peer.heard_cycle = now_cycle
+        if is_newest:
+            if message.sequence < peer.sequence:
+                self.tell("peer_restarted", peer.name)
+            peer.sequence = message.sequence
+
+    def _strike(self, peer: Peer, cycle: int) -> None:
+        """Catch up only on the word of both peers, so that one with a bad clock cannot lead us."""
+        peer.strike(cycle)
+        if all(other.strikes >= STRIKES for other in self._peers):
+            self._catch_up_cycle = min(other.early_cycle for other in self._peers) + STRIKES
+            self.tell("catching_up", f"to cycle {self._catch_up_cycle}")
+            for other in self._peers:
+                other.strikes = 0
+
+    def waits_for(self, link: int) -> bool:
+        """Whether, in lockstep, the next cycle still needs a frame from this link."""
+        peer, cycle = self._peers[link], self._running.cycle
+        if peer.newest_cycle >= cycle or cycle < self._catch_up_cycle:
+            return False
+        other = self._peers[1 - link]
+        return peer.strikes < STRIKES or other.strikes >= STRIKES
+
+    def cycle(self) -> bytes:
+        """Run the next cycle with whatever has come, and return its Solution frame."""
+        navigator = self._running
+        cycle = navigator.cycle
+        epoch_ns = navigator.epoch_ns(cycle)
+        mode, states, innovations = navigator.run()
+        if navigator.incident_total != self._incident_total:
+            self._tell_incidents(epoch_ns)
+        if (epoch_ns > navigator.table.stop_ns) != self._table_expired:
+            self._table_expired = not self._table_expired
+            if self._table_expired:
+                self.tell("table_expired", "there is no solution until one is loaded", epoch_ns)
+        if mode != self._mode:
+            self._mode = mode
+            self.tell("mode", MODE_NAMES[mode], epoch_ns)
+        for peer in self._peers:
+            if peer.alive and cycle - peer.heard_cycle >= self._configuration["peer_timeout_cycles"]:
+                peer.alive = False
+                self.tell("peer_lost", peer.name, epoch_ns)
+        return messages.encode(Solution(DRO_B, cycle, epoch_ns, mode, states, innovations))
+
+    def take_events(self) -> list[bytes]:
+        """The Event frames since the last call; only the newest 256 are kept."""
+        events = list(self._events)
+        self._events.clear()
+        return events
+
+    def _tell_incidents(self, epoch_ns: int) -> None:
+        self._incident_total = self._running.incident_total
+        for index, count in enumerate(self._running.latest["incidents"].tolist()):
+            if count > self._incidents[index]:
+                self.tell(INCIDENT_NAMES[index], f"{count} so far", epoch_ns)
+            self._incidents[index] = count
+
+    def tell(self, name: str, detail: str, epoch_ns: int | None = None) -> None:
+        """Queue an event, by default at the next cycle's epoch."""
+        if epoch_ns is None:
+            epoch_ns = self._navigator.epoch_ns(self._navigator.cycle) if self._navigator else 0
+        self._events.append(messages.encode(Event(DRO_B, self._event_count, epoch_ns, name, detail)))
+        self._event_count += 1
+
+    def command(self, name: str, arguments: Mapping[str, Any]) -> None:
+        """Carry out one of TASK_COMMANDS, or raise CommandError and change nothing."""
+        checked = checked_arguments(name, arguments)
+        if name not in TASK_COMMANDS:
+            raise CommandError(f"{name} is a command of the node, not of the task")
+        if name == "configure":
+            table = _table(checked["table"])
+            if not table.start_ns <= checked["first_epoch_ns"] <= table.stop_ns:
+                raise CommandError("the table does not cover first_epoch_ns")
+            self._begin(checked, Navigator(table, checked))
+        elif name == "load_table":
+            _replace_table(self._running, _table(checked["table"]))
+            self._configuration = self._configuration | checked
+        else:
+            _steer(self._running, name, checked)
+        self.tell("command", name)
+
+    def housekeeping(self) -> dict[str, Any]:
+        """The task's health. `fates` sums to the number of frames received."""
+        navigator = self._navigator
+        verdicts = navigator.latest["verdicts"].tolist() if navigator else [0] * len(VERDICT_NAMES)
+        fates = dict(zip(VERDICT_NAMES, verdicts, strict=True)) | self._fates
+        fates["pending"] = fates.pop("filed") - sum(verdicts)
+        report: dict[str, Any] = {
+            "mode": MODE_NAMES[self._mode],
+            "configured": navigator is not None,
+            "fates": fates,
+            "links": {
+                peer.name: {"alive": peer.alive, "messages": peer.messages, "bytes": peer.bytes}
+                for peer in self._peers
+            },
+        }
+        if navigator:
+            report |= {
+                "filter": self._configuration["filter"],
+                "gate": GATE_NAMES[navigator.gate],
+                "cycles": navigator.cycle,
+                "next_epoch_ns": navigator.epoch_ns(navigator.cycle),
+                "step_ns": navigator.step_ns,
+                "table_stop_ns": navigator.table.stop_ns,
+                "incidents": dict(zip(INCIDENT_NAMES, self._incidents, strict=True)),
+            }
+        return report
+
+    def snapshot(self) -> dict[str, Any]:
+        """All of the task's state, as data that msgpack can write and that later cycles leave be."""
+        return {
+            "configuration": self._configuration,
+            "navigator": self._navigator.snapshot() if self._navigator else None,
+            "peers": [asdict(peer) for peer in self._peers],
+            "fates": dict(self._fates),
+            "incidents": list(self._incidents),
+            **{name: getattr(self, f"_{name}") for name in _SCALARS},
+        }
+
+    @classmethod
+    def restore(cls, snapshot: Mapping[str, Any]) -> "Task":
+        task = cls()
+        if snapshot["navigator"]:
+            configuration = checked_arguments("configure", snapshot["configuration"])
+            task._begin(configuration, Navigator(_table(configuration["table"]), configuration))
+            task._running.restore(snapshot["navigator"])
+        task._peers = [Peer(**peer) for peer in snapshot["peers"]]
+        task._fates |= snapshot["fates"]
+        task._incidents = list(snapshot["incidents"])
+        for name in _SCALARS:
+            setattr(task, f"_{name}", snapshot[name])
+        return task
+
+
+_SCALARS = ("event_count", "incident_total", "mode", "table_expired", "catch_up_cycle")
+
+
+def _screen_range(range_m: float, fix: bytes) -> str | None:
+    if not fix and 0.0 < range_m < FARTHEST_M:
+        return None
+    if len(fix) not in (0, _FIX.size):
+        return "malformed"
+    values = range_m, *(_FIX.unpack(fix) if fix else ())
+    if not all(map(math.isfinite, values)):
+        return "non_finite"
+    plausible = range_m > 0.0 and values[-1] >= 1e-6 and max(map(abs, values)) < FARTHEST_M
+    return None if plausible else "implausible"
+
+
+def _table(data: bytes) -> Table:
+    try:
+        return Table.from_bytes(data)
+    except TableError as error:
+        raise CommandError(str(error)) from None
+
+
+def _replace_table(navigator: Navigator, table: Table) -> None:
+    if (gap_ns := table.start_ns - navigator.oldest_epoch_ns()) > 0:
+        raise CommandError(f"the filter needs a table that starts {gap_ns / 1e9:g} s sooner")
+    if table.stop_ns < navigator.epoch_ns(navigator.cycle):
+        raise CommandError("the table has already run out")
+    navigator.load_table(table)
+
+
+def _steer(navigator: Navigator, name: str, arguments: Mapping[str, Any]) -> None:
+    if name == "measurements":
+        navigator.gate = GATE_NAMES.index(arguments["gate"])
+    elif name == "burn":
+        satellite = SATELLITE_NAMES.index(arguments["satellite"])
+        burn = arguments["epoch_ns"], arguments["delta_v_m_s"], arguments["sigma_m_s"]
+        navigator.announce_burn(satellite, *burn)
+    else:
+        sigmas = arguments["position_sigma_m"], arguments["velocity_sigma_m_s"]
+        if name == "reset_covariance":
+            navigator.order(layout.RESET_COVARIANCE, sigmas)
+        elif arguments["guess"] is None:
+            navigator.order(layout.RESTART_FROM_ESTIMATE, sigmas)
+        else:
+            navigator.order(layout.RESTART_FROM_GUESS, sigmas, arguments["guess"])

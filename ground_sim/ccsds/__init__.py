@@ -1,0 +1,1 @@
+"""CCSDS orbit ephemeris (OEM) and tracking data (TDM) messages."""

@@ -1,0 +1,123 @@
+"""What OEM and TDM share: a versioned header, and segments that each open with metadata."""
+
+import difflib
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+
+from ground_sim.ccsds.syntax import Entry, read_entries
+from ground_sim.errors import InputError
+from ground_sim.textfile import error_at, parse_number
+from ground_sim.timescales import TIME_SYSTEMS, parse_epoch
+
+
+@dataclass(frozen=True)
+class Metadata:
+    path: Path
+    line: int
+    entries: dict[str, Entry]
+
+    def error(self, key: str, cause: object) -> InputError:
+        line = self.entries[key].line if key in self.entries else self.line
+        return error_at(self.path, line, cause)
+
+    def text(self, key: str, default: str | None = None) -> str:
+        if key in self.entries and self.entries[key].value:
+            return " ".join(self.entries[key].value.split())
+        if default is None:
+            raise self.error(key, f"the segment has no {key}")
+        return default
+
+    def choice(self, key: str, usable: Collection[str], default: str | None = None) -> str:
+        value = self.text(key, default).upper()
+        if value not in usable:
+            cause = f"{key} = {value[:40]} cannot be used; usable values: {', '.join(usable)}"
+            raise self.error(key, cause)
+        return value
+
+    def number(self, key: str) -> float:
+        """Zero if the key is absent."""
+        try:
+            return parse_number(self.text(key, "0"))
+        except ValueError as error:
+            raise self.error(key, f"{key}: {error}") from None
+
+    def time_system(self) -> str:
+        return self.choice("TIME_SYSTEM", TIME_SYSTEMS)
+
+    def epoch_ns(self, key: str) -> int | None:
+        if key not in self.entries:
+            return None
+        text, time_system = self.text(key), self.time_system()
+        try:
+            return parse_epoch(text, time_system)
+        except ValueError as error:
+            raise self.error(key, f"{key}: {error}") from None
+
+
+def read_segments(
+    path: Path, kind: str, versions: Collection[int], keys: Collection[str]
+) -> Iterator[tuple[Metadata, Iterator[Entry]]]:
+    """Each segment's metadata and data. The data must be used up before the next is asked for."""
+    entries = read_entries(path)
+    _check_version(path, next(entries, None), kind, versions)
+    opening: list[Entry] = []
+
+    def data() -> Iterator[Entry]:
+        for entry in entries:
+            if entry.key == "META_START":
+                opening.append(entry)
+                return
+            yield entry
+
+    for entry in data():
+        if not entry.key or not entry.key.isidentifier() or entry.key == "META_STOP":
+            raise error_at(path, entry.line, "expected KEY = value or META_START")
+    if not opening:
+        raise InputError(f"{path}: no META_START, so the file holds no segment")
+    while opening:
+        yield _read_metadata(path, opening.pop().line, entries, keys), data()
+
+
+def _check_version(path: Path, first: Entry | None, kind: str, versions: Collection[int]) -> None:
+    if first is None:
+        raise InputError(f"{path}: the file holds no CCSDS {kind}")
+    if first.key != f"CCSDS_{kind}_VERS":
+        found = (first.key or first.value)[:40]
+        raise error_at(path, first.line, f"expected CCSDS_{kind}_VERS, found {found!r}")
+    if first.value.partition(".")[0] not in map(str, versions):
+        cause = f"{kind} version {first.value[:40]!r} is not one of {list(versions)}"
+        raise error_at(path, first.line, cause)
+
+
+def _read_metadata(
+    path: Path, line: int, entries: Iterator[Entry], keys: Collection[str]
+) -> Metadata:
+    metadata = Metadata(path, line, {})
+    for entry in entries:
+        if entry.key == "META_STOP":
+            return metadata
+        if not entry.key:
+            raise error_at(path, entry.line, "expected KEY = value or META_STOP")
+        # A misspelt key would otherwise let a default stand in for it.
+        if entry.key not in keys:
+            nearest = difflib.get_close_matches(entry.key[:40], keys, 1)
+            hint = f"; did you mean {nearest[0]}?" if nearest else ""
+            raise error_at(path, entry.line, f"{entry.key[:40]} is not a metadata key{hint}")
+        if metadata.entries.setdefault(entry.key, entry) is not entry:
+            raise error_at(path, entry.line, f"{entry.key} is given twice")
+    raise error_at(path, line, "META_START has no META_STOP")
+
+
+def plain(text: str) -> str:
+    """Text made fit for one KVN line: printable ASCII, and short."""
+    return "".join(c if " " <= c <= "~" else "?" for c in " ".join(text.split()))[:200]
+
+
+def header(kind: str, comments: Collection[str]) -> str:
+    return (
+        f"CCSDS_{kind}_VERS = 2.0\n"
+        + "".join(f"COMMENT {plain(comment)}\n" for comment in comments)
+        + f"CREATION_DATE = {datetime.now(UTC):%Y-%m-%dT%H:%M:%S}\nORIGINATOR = DRONAV\n"
+    )

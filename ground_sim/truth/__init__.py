@@ -1,0 +1,1 @@
+"""The truth generator: orbits, clocks and the ranging link."""

@@ -1,0 +1,59 @@
+"""Compiled loops of the truth generator.
+
+They stay in one file because the kernel cache watches this file and `flight/kernels` alone.
+"""
+
+import math
+
+from flight.arrays import Floats, Records
+from flight.kernels.atmosphere import EARTH_RADIUS_M
+from flight.kernels.forces import MOON_RADIUS_M
+from flight.kernels.jit import kernel
+from flight.kernels.model import locate_bodies, moon_position_m
+from flight.kernels.orbit import advance_finely, arc_rad
+from flight.kernels.ranging import signal_path_m
+from flight.kernels.vector import minus, norm, position, store, velocity
+
+# Under half the filters' longest step: 30 s in LEO.
+_ARC_RAD = 0.034
+_LONGEST_STEP_S = 60.0
+
+
+@kernel
+def integrate(
+    models: Records, sky: Floats, times_s: Floats, surfaces: Floats, states: Floats
+) -> int:
+    """Fill `states` from its first row on. Returns how many rows are above ground.
+
+    `surfaces[k]` holds from `times_s[k]` to the next time.
+    """
+    model = models[0]
+    motion = position(states[0]), velocity(states[0])
+    for row in range(len(times_s)):
+        if row > 0:
+            surface = surfaces[row - 1, 0], surfaces[row - 1, 1]
+            span_s = times_s[row] - times_s[row - 1]
+            steps = max(math.ceil(abs(span_s) / _LONGEST_STEP_S - 1e-6), 1)
+            step_s = span_s / steps
+            for step in range(steps):
+                time_s = times_s[row - 1] + step * step_s
+                substeps = arc_rad(model, sky, time_s, step_s, motion[0]) / _ARC_RAD
+                motion = advance_finely(model, sky, time_s, step_s, motion, surface, substeps)
+                from_moon_m = minus(motion[0], moon_position_m(model))
+                if not (norm(motion[0]) > EARTH_RADIUS_M and norm(from_moon_m) > MOON_RADIUS_M):
+                    return row
+        store(states[row], motion[0], motion[1])
+    return len(times_s)
+
+
+@kernel
+def trace_signals(
+    models: Records, sky: Floats, times_s: Floats, leo: Floats, receiver: Floats, paths_m: Floats
+) -> None:
+    """Fill `paths_m` with the vectors from the LEO at transmission to the receiver."""
+    model = models[0]
+    for row in range(len(times_s)):
+        locate_bodies(model, sky, times_s[row])
+        paths_m[row, 0], paths_m[row, 1], paths_m[row, 2] = signal_path_m(
+            model, (position(leo[row]), velocity(leo[row])), position(receiver[row])
+        )

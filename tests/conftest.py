@@ -1,0 +1,20 @@
+import pytest
+from hypothesis import HealthCheck, settings
+
+from ground_sim.environment.tables import build_table
+from tests.reference import DAY_NS, EPOCH_NS
+
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def table():
+    return build_table(EPOCH_NS, EPOCH_NS + 40 * DAY_NS)

@@ -1,0 +1,37 @@
+"""Values computed with Orekit, and the optional folder of larger reference files."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+ROOT = Path(__file__).parent.parent
+OREKIT = ROOT / "tests" / "data" / "orekit"
+DAY_NS = 86_400 * 10**9
+STEP_NS = 60 * 10**9
+EPOCH_NS = 725_803_269_184_000_000  # 2023-01-01T00:00:00 UTC
+SURFACE = (1.3 * 0.02, 0.0)  # The Orekit arcs have no drag.
+
+
+def orekit_json(name):
+    return json.loads((OREKIT / name).read_text())
+
+
+def orekit_csv(name):
+    return np.loadtxt(OREKIT / name, delimiter=",", skiprows=1)
+
+
+def epochs_ns(seconds):
+    return EPOCH_NS + np.rint(np.asarray(seconds) * 1e9).astype(np.int64)
+
+
+def table_time_s(table, seconds):
+    return (EPOCH_NS - table.start_ns) / 1e9 + seconds
+
+
+def motion(state):
+    return tuple(map(float, state[:3])), tuple(map(float, state[3:6]))
+
+
+LEO_STATE = np.array(orekit_json("settings.json")["leo"]["initial_state"])
+DRO_STATE = np.array(orekit_json("settings.json")["dro"]["initial_state"])
