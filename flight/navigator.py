@@ -16,6 +16,7 @@ from flight.kernels import layout
 from flight.kernels.jit import entry_point
 from flight.kernels.model import make_model
 from flight.kernels.step import step, write_nav_covariance
+from flight.messages import NAV_STATE_BYTES
 from flight.names import FILTER_NAMES
 from flight.table import Table
 
@@ -30,6 +31,7 @@ _HAS_NAV_STATE, _HAS_FIX, _GATE, _RANGES, _FIX_OFFSET, _FIX, _NAV_STATE = (
     for name in ("has_nav_state", "has_fix", "gate", "ranges", "fix_offset_s", "fix_m", "nav_state")
 )
 _STATES, _INNOVATIONS = (_offset(layout.MEMORY, name) for name in ("states", "innovations"))
+_ESTIMATE_STATE = _offset(layout.MEMORY, "estimate") + _offset(layout.MEMORY["estimate"], "state")
 _INPUT_BYTES, _MEMORY_BYTES = layout.INPUTS.itemsize, layout.MEMORY.itemsize
 _STATES_BYTES, _INNOVATION_BYTES = layout.STATES.itemsize, layout.INNOVATION.itemsize
 _RANGE, _DOUBLE = struct.Struct("<qdd"), struct.Struct("<d")
@@ -184,8 +186,12 @@ class Navigator:
         """How long the last step took to propagate, and to update."""
         return _TIMES.unpack_from(self._context_bytes, _TIMES_AT)
 
-    def write_nav_covariance(self, packed: Floats) -> None:
-        write_nav_covariance(self.memories, (self.cycle - 1) % self._slots, packed)
+    def nav_state(self, covariance: Floats) -> bytes:
+        """A LiAISON filter's states. Their packed covariance is written into `covariance`."""
+        slot = (self.cycle - 1) % self._slots
+        write_nav_covariance(self.memories, slot, covariance)
+        start = slot * _MEMORY_BYTES + _ESTIMATE_STATE
+        return self._memory_bytes[start : start + NAV_STATE_BYTES].tobytes()
 
     def snapshot(self) -> dict[str, Any]:
         """The state as plain data. The arrays' layouts are part of the checkpoint format."""

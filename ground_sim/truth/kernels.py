@@ -7,12 +7,13 @@ import math
 
 from flight.arrays import Floats, Records
 from flight.kernels.atmosphere import EARTH_RADIUS_M
+from flight.kernels.craft import coast, motion_of, set_motion
 from flight.kernels.forces import MOON_RADIUS_M
 from flight.kernels.jit import kernel
 from flight.kernels.model import locate_bodies, moon_position_m
-from flight.kernels.orbit import advance_finely, arc_rad
+from flight.kernels.orbit import advance_finely, arc_rad, fill_transition
 from flight.kernels.ranging import signal_path_m
-from flight.kernels.vector import minus, norm, position, store, velocity
+from flight.kernels.vector import minus, norm, position
 
 # Under half the filters' longest step: 30 s in LEO.
 _ARC_RAD = 0.034
@@ -28,7 +29,7 @@ def integrate(
     `surfaces[k]` holds from `times_s[k]` to the next time.
     """
     model = models[0]
-    motion = position(states[0]), velocity(states[0])
+    motion = motion_of(states[0])
     for row in range(len(times_s)):
         if row > 0:
             surface = surfaces[row - 1, 0], surfaces[row - 1, 1]
@@ -42,7 +43,7 @@ def integrate(
                 from_moon_m = minus(motion[0], moon_position_m(model))
                 if not (norm(motion[0]) > EARTH_RADIUS_M and norm(from_moon_m) > MOON_RADIUS_M):
                     return row
-        store(states[row], motion[0], motion[1])
+        set_motion(states[row], motion)
     return len(times_s)
 
 
@@ -55,5 +56,28 @@ def trace_signals(
     for row in range(len(times_s)):
         locate_bodies(model, sky, times_s[row])
         paths_m[row, 0], paths_m[row, 1], paths_m[row, 2] = signal_path_m(
-            model, (position(leo[row]), velocity(leo[row])), position(receiver[row])
+            model, motion_of(leo[row]), position(receiver[row])
         )
+
+
+@kernel
+def chain_transitions(
+    models: Records, sky: Floats, times_s: Floats, states: Floats, matrices: Floats
+) -> None:
+    """Fill the zeroed `matrices` after the first with the product of each step's and the last."""
+    model = models[0]
+    for row in range(1, len(times_s)):
+        start, end = motion_of(states[row - 1]), motion_of(states[row])
+        fill_transition(model, sky, times_s[row - 1], times_s[row] - times_s[row - 1], start, end)
+        for i in range(6):
+            for k in range(6):
+                for j in range(6):
+                    matrices[row, i, j] += model.transition[i, k] * matrices[row - 1, k, j]
+
+
+@kernel
+def hop(models: Records, sky: Floats, times_s: Floats, states: Floats, ends: Floats) -> None:
+    no_surface = 0.0, 0.0
+    for row in range(len(times_s) - 1):
+        span_s, start = times_s[row + 1] - times_s[row], motion_of(states[row])
+        set_motion(ends[row], coast(models[0], sky, times_s[row], span_s, start, no_surface))

@@ -6,8 +6,9 @@ from flight.arrays import Floats, Ints
 from flight.kernels.model import make_model
 from flight.table import Table
 from ground_sim.errors import InputError
+from ground_sim.progress import Progress, silent
 from ground_sim.timescales import format_epoch
-from ground_sim.truth.kernels import integrate, trace_signals
+from ground_sim.truth.kernels import chain_transitions, hop, integrate, trace_signals
 
 # Only terms far below the rounding of the total are left out.
 _NEGLIGIBLE_M_S2 = 1e-21
@@ -22,7 +23,14 @@ class Propagator:
         self.table = table
         self.models = make_model(table, _NEGLIGIBLE_M_S2)
 
-    def orbit(self, name: str, state: Floats, epochs_ns: Ints, surfaces_m2_kg: Floats) -> Floats:
+    def orbit(
+        self,
+        name: str,
+        state: Floats,
+        epochs_ns: Ints,
+        surfaces_m2_kg: Floats,
+        progress: Progress = silent,
+    ) -> Floats:
         """States at `epochs_ns`, from `state` at the first of them.
 
         `surfaces_m2_kg` is (Cr, Cd) times area over mass: one pair, or one for each epoch.
@@ -39,6 +47,7 @@ class Propagator:
             if done < len(times_s[rows]):
                 when = format_epoch(int(epochs_ns[first + done]))
                 raise InputError(f"{name} hits the Earth or the Moon by {when} UTC")
+            progress(f"Truth: {name}", first + done, len(times_s))
         return states
 
     def signal_paths_m(self, epochs_ns: Ints, leo: Floats, receiver: Floats) -> Floats:
@@ -47,6 +56,23 @@ class Propagator:
         leo, receiver = np.ascontiguousarray(leo), np.ascontiguousarray(receiver)
         trace_signals(self.models, self.table.sky, self._times_s(epochs_ns), leo, receiver, paths_m)
         return paths_m
+
+    def transitions(self, epochs_ns: Ints, states: Floats) -> Floats:
+        """Transition matrices from the first epoch to each, along an orbit sampled every step."""
+        matrices = np.zeros((len(epochs_ns), 6, 6))
+        matrices[0] = np.eye(6)
+        times_s, states = self._times_s(epochs_ns), np.ascontiguousarray(states)
+        chain_transitions(self.models, self.table.sky, times_s, states, matrices)
+        return matrices
+
+    def hops(self, epochs_ns: Ints, states: Floats) -> Floats:
+        """Where each state but the last has come by the next epoch, under gravity alone."""
+        times_s, states = self._times_s(epochs_ns), np.ascontiguousarray(states)
+        ends = np.empty((len(states) - 1, 6))
+        for first in range(0, len(ends), _PIECE_ROWS):
+            rows = slice(first, first + _PIECE_ROWS + 1)
+            hop(self.models, self.table.sky, times_s[rows], states[rows], ends[rows])
+        return ends
 
     def _times_s(self, epochs_ns: Ints) -> Floats:
         if epochs_ns.min() < self.table.start_ns or epochs_ns.max() > self.table.stop_ns:

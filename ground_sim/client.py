@@ -1,0 +1,106 @@
+"""The ground's end of the DRO-B node's sockets, and the keys that open them."""
+
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import zmq
+from zmq.auth.certs import create_certificates
+
+from flight import link, messages
+from flight.link import Address, Socket
+from flight.messages import GROUND, Acknowledgement, Command
+from ground_sim.errors import InputError, RunError
+
+_GROUND_SECRET_KEY, _NODE_PUBLIC_KEY = "ground.key_secret", "node.key"
+_QUEUE_LENGTH = 4096
+
+
+def make_keys(folder: Path) -> None:
+    """A key pair for the node and one for the ground, which is put on the node's allowed list."""
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder} is not an empty folder; keys are never overwritten")
+    (folder / link.ALLOWED_KEYS).mkdir(parents=True)
+    folder.chmod(0o700)
+    for name in ("node", "ground"):
+        Path(create_certificates(folder, name)[1]).chmod(0o600)
+    shutil.copy(folder / "ground.key", folder / link.ALLOWED_KEYS)
+
+
+@dataclass(frozen=True)
+class Target:
+    """Where a DRO-B node is, and the folder of CURVE keys if it asks for them."""
+
+    address: Address
+    keys: Path | None = None
+
+    def connect(self, context: "zmq.Context[Socket]", kind: int, port: int) -> Socket:
+        curve = self._curve_keys()
+        socket = context.socket(kind)
+        socket.linger, socket.hwm, socket.reconnect_ivl = 0, _QUEUE_LENGTH, 20
+        link.keep_alive(socket)
+        if curve:
+            socket.curve_publickey, socket.curve_secretkey, socket.curve_serverkey = curve
+        try:
+            socket.connect(self.address.endpoint(port))
+        except zmq.ZMQError as error:
+            socket.close()
+            raise InputError(f"{self.address.endpoint()}: {error.strerror}") from None
+        return socket
+
+    def _curve_keys(self) -> tuple[bytes, bytes, bytes] | None:
+        if self.keys is None:
+            return None
+        public, secret = link.load_key(self.keys / _GROUND_SECRET_KEY)
+        if secret is None:
+            raise InputError(f"{self.keys / _GROUND_SECRET_KEY} holds no secret key")
+        return public, secret, link.load_key(self.keys / _NODE_PUBLIC_KEY)[0]
+
+
+class NoAnswerError(RunError):
+    """The node did not acknowledge a command in time. It may yet have carried it out."""
+
+
+class RejectedError(InputError):
+    """The node refused a command."""
+
+
+class Commander:
+    """Sends commands and waits for their acknowledgements."""
+
+    def __init__(self, context: "zmq.Context[Socket]", target: Target) -> None:
+        self._context, self._target, self._sequence = context, target, 0
+        self._socket = target.connect(context, zmq.REQ, link.COMMAND_PORT)
+
+    def __call__(self, name: str, timeout_s: float = 20.0, **arguments: Any) -> dict[str, Any]:
+        self._sequence += 1
+        self._socket.send(messages.encode(Command(GROUND, self._sequence, 0, name, arguments)))
+        address = self._target.address.endpoint()
+        if not self._socket.poll(round(timeout_s * 1000)):
+            self._socket.close()  # Withdraws the command, if it has not gone yet.
+            self._socket = self._target.connect(self._context, zmq.REQ, link.COMMAND_PORT)
+            hint = "are these keys on its allowed list" if self._target.keys else "does it need keys"
+            raise NoAnswerError(
+                f"DRO-B at {address} did not answer `{name}` in {timeout_s:g} s; "
+                f"is it running, and {hint}?"
+            )
+        try:
+            reply = messages.decode(self._socket.recv())
+        except messages.MessageError:
+            reply = None
+        if not isinstance(reply, Acknowledgement):
+            raise RunError(f"{address} is not a DRO-B node of this message version")
+        if not reply.accepted:
+            raise RejectedError(f"DRO-B rejected `{name}`: {reply.detail}")
+        return reply.data
+
+    def fetch_recording(self, folder: Path) -> None:
+        """Stop the node, and copy this flight's recording into a folder."""
+        from flight.recording import segment_path
+
+        folder.mkdir(parents=True, exist_ok=True)
+        for segment in self("stop")["segments"]:
+            with segment_path(folder, 1, segment).open("wb") as file:
+                while piece := self("read_recording", segment=segment, offset=file.tell())["bytes"]:
+                    file.write(piece)

@@ -1,0 +1,1 @@
+"""The simulated LEO and DRO-A: plain objects, and the processes that wrap them."""

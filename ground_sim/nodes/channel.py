@@ -1,0 +1,94 @@
+"""A link into DRO-B, with the scenario's faults."""
+
+from collections import Counter, defaultdict
+
+import numpy as np
+
+from flight import messages
+from flight.arrays import Bools
+from flight.messages import Mark, NavState, Range
+from ground_sim.randomness import stream
+from ground_sim.scenario.schema import Scenario
+
+_ENDS = {"leo_a": ("leo", "dro_a"), "leo_b": ("leo", "dro_b"), "a_b": ("dro_a", "dro_b")}
+
+
+def silences(scenario: Scenario, link: str) -> Bools:
+    """For each cycle from 0, whether the link is out or either of its ends is down."""
+    is_silent = np.zeros(scenario.cycles, bool)
+    for outage in scenario.faults.outages:
+        if link in outage.links:
+            first, stop = (scenario.cycle_at(day) for day in (outage.day, outage.day + outage.days))
+            is_silent[first:stop] = True
+    for node in _ENDS[link]:
+        for downtime in scenario.downtimes(node):
+            is_silent[downtime.start : downtime.stop] = True
+    return is_silent
+
+
+class Channel:
+    """Give it each cycle's message in turn; it returns the frames that arrive in that cycle.
+
+    In lockstep a cycle's frames always include a sound one of that cycle's epoch, if only a mark.
+    """
+
+    def __init__(self, scenario: Scenario, link: str, is_lockstep: bool) -> None:
+        self.counts = Counter(sent=0)
+        self._is_lockstep, faults = is_lockstep, scenario.faults
+        draws = stream(scenario.seed, f"{link} channel").random((scenario.cycles, 7))
+        rates = faults.loss, faults.delay, faults.reordering, faults.duplicates, faults.corruption
+        self._strikes = draws[:, :5] < rates
+        self._is_struck = self._strikes.any(axis=1).tolist()
+        self._delay_cycles = 1 + (draws[:, 5] * faults.max_delay_cycles).astype(int)
+        self._damage_place = draws[:, 6]
+        self._is_silent = [*silences(scenario, link).tolist(), True]
+        self._ahead: defaultdict[int, list[bytes]] = defaultdict(list)
+        self._behind: defaultdict[int, list[bytes]] = defaultdict(list)
+
+    def carry(self, cycle: int, message: Range | NavState | Mark) -> list[bytes]:
+        is_silent, on_time = self._is_silent[cycle], None
+        if is_silent:
+            self.counts["lost"] += type(message) is not Mark
+        elif type(message) is Mark or not self._is_struck[cycle]:
+            on_time = messages.encode(message)
+        else:
+            on_time = self._strike(cycle, messages.encode(message))
+        if on_time is None and self._is_lockstep:
+            on_time = messages.encode(Mark(*message[:3], alive=not is_silent))
+        frames = [on_time] if on_time else []
+        if self._ahead or self._behind:
+            frames = self._ahead.pop(cycle, []) + frames + self._behind.pop(cycle, [])
+        self.counts["sent"] += len(frames)
+        return frames
+
+    def _strike(self, cycle: int, frame: bytes) -> bytes | None:
+        """Returns the frame if it still arrives sound and on time."""
+        lost, delayed, reordered, duplicated, corrupted = self._strikes[cycle].tolist()
+        if lost:
+            self.counts["lost"] += 1
+            return None
+        self.counts.update(
+            delayed=delayed, reordered=reordered, duplicated=duplicated, corrupted=corrupted
+        )
+        due_cycle = cycle + delayed * int(self._delay_cycles[cycle])
+        if duplicated:
+            self._hold(self._ahead, due_cycle + 1, frame)
+        if corrupted:
+            damaged, bit = bytearray(frame), int(self._damage_place[cycle] * 8 * len(frame))
+            damaged[bit // 8] ^= 1 << bit % 8
+            frame = bytes(damaged)
+        if reordered:
+            self._hold(self._behind, due_cycle + 1, frame)
+        elif delayed or corrupted:
+            self._hold(self._ahead, due_cycle, frame)
+        else:
+            return frame
+        return None
+
+    def _hold(self, queue: defaultdict[int, list[bytes]], cycle: int, frame: bytes) -> None:
+        # A frame behind a cycle's own is read in the next cycle, so that one must come too.
+        last = cycle + (queue is self._behind)
+        if last >= len(self._is_silent) or any(self._is_silent[cycle : last + 1]):
+            self.counts["lost"] += 1
+        else:
+            queue[cycle].append(frame)

@@ -1,0 +1,65 @@
+"""DRO-B's task in this process, fed in lockstep exactly as its node would feed it."""
+
+import time
+from collections import deque
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import msgpack
+
+from flight import messages, recording
+from flight.messages import GROUND, Command
+from flight.storage import MAX_BACKLOG_BYTES, Storage
+from flight.task import LINKS, Task
+from ground_sim.run.telemetry import Telemetry
+
+_UNTIMED = bytes(recording.TIMES.size)
+
+
+class Deputy:
+    def __init__(
+        self, configuration: dict[str, Any], telemetry: Telemetry, folder: Path | None
+    ) -> None:
+        """With a folder, all that the task receives is recorded there."""
+        self._task, self._telemetry, self._cycle = Task(), telemetry, 0
+        self._queues: list[deque[bytes]] = [deque() for _ in LINKS]
+        self._task.command("configure", configuration)
+        self._storage = Storage(folder) if folder else None
+        if self._storage:
+            self._storage.begin_segment(time.monotonic_ns(), self._task, None, new_flight=True)
+
+    def command(self, name: str, arguments: dict[str, Any]) -> None:
+        self._record(recording.COMMAND, messages.encode(Command(GROUND, 0, 0, name, arguments)))
+        self._task.command(name, arguments)
+
+    def cycle(self, from_leo: Iterable[bytes], from_chief: Iterable[bytes]) -> None:
+        task = self._task
+        for link, queue, frames in zip(LINKS, self._queues, (from_leo, from_chief), strict=True):
+            queue.extend(frames)
+            while queue and task.waits_for(link):
+                self._record(link, queue[0])
+                task.receive(link, queue.popleft())
+        solution = self._telemetry.solutions[self._cycle] = task.cycle()
+        self._cycle += 1
+        for event in task.take_events():
+            self._telemetry.hear(event)
+        if self._storage:
+            self._record(recording.CYCLE, _UNTIMED + solution)
+            if self._storage.backlog_bytes > MAX_BACKLOG_BYTES // 2:
+                self._storage.settle(timeout_s=60.0)
+
+    def restart(self) -> None:
+        """Rebuild the task from its snapshot, as a node does after it is killed."""
+        self._task = Task.restore(msgpack.unpackb(msgpack.packb(self._task.snapshot())))
+        self._task.tell("resumed", f"from a snapshot, at cycle {self._cycle}")
+
+    def close(self) -> None:
+        self._telemetry.status = self._task.housekeeping()
+        if self._storage:
+            self._storage.close()
+            self._telemetry.status["storage"] = self._storage.housekeeping()
+
+    def _record(self, kind: int, payload: bytes) -> None:
+        if self._storage:
+            self._storage.record(kind, time.monotonic_ns(), payload)

@@ -1,0 +1,55 @@
+"""The `direct` transport: the three nodes' objects in one process, passing the same frames."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from ground_sim.nodes.chief import ChiefNode, Upload
+from ground_sim.nodes.leo import LeoNode, signals
+from ground_sim.progress import Progress, silent
+from ground_sim.run.deputy import Deputy
+from ground_sim.run.telemetry import Telemetry
+from ground_sim.scenario import onboard
+from ground_sim.scenario.schema import Scenario
+from ground_sim.truth.world import World, deputy_guess
+
+
+def deputy_configuration(scenario: Scenario, world: World) -> dict[str, Any]:
+    """The arguments of DRO-B's `configure` command."""
+    upload = {"table": world.table.to_bytes(), "guess": deputy_guess(scenario, world).tolist()}
+    return onboard.deputy_settings(scenario) | upload
+
+
+def fly_direct(
+    flights: Sequence[tuple[Scenario, Telemetry]],
+    world: World,
+    folder: Path | None = None,
+    progress: Progress = silent,
+) -> None:
+    """Fly scenarios that differ at most in DRO-B's filter, behind one LEO and one DRO-A."""
+    scenario, total = flights[0][0], len(world.epochs_ns)
+    leo = LeoNode(scenario, is_lockstep=True)
+    chief = ChiefNode(scenario, Upload.draw(scenario, world), is_lockstep=True)
+    restarts = {downtime.start for downtime in scenario.downtimes("dro_b")}
+    estimates: list[bytes] = []
+    with ExitStack() as stack:
+        deputies = []
+        for variant, telemetry in flights:
+            telemetry.chief_estimates = estimates
+            telemetry.channels = {"leo": leo.counts, "dro_a": chief.counts}
+            deputies.append(deputy := Deputy(deputy_configuration(variant, world), telemetry, folder))
+            stack.callback(deputy.close)
+            for burn in onboard.burn_commands(variant):
+                deputy.command("burn", burn)
+        for done, signal in enumerate(signals(scenario, world), start=1):
+            cycle, to_chief, from_leo = leo.step(signal)
+            from_chief, estimate = chief.step(to_chief)
+            if estimate:
+                estimates.append(estimate)
+            for deputy in deputies if cycle >= 0 else ():
+                if cycle in restarts:
+                    deputy.restart()
+                deputy.cycle(from_leo, from_chief)
+            if done % 256 == 0 or done == total:
+                progress("Flying", done, total)

@@ -1,0 +1,108 @@
+"""What the filters are told of a scenario: nominal values and statistics, never a drawn one."""
+
+import math
+from typing import Any
+
+from flight.kernels.ranging import SPEED_OF_LIGHT_M_S
+from ground_sim.scenario.schema import Clock, Scenario
+from ground_sim.timescales import DAY_S
+
+_LEAST_RANGE_SIGMA_M = 1e-3  # For a link with no noise; the models are no better than this.
+
+
+def clock_noise(clock: Clock) -> tuple[float, float]:
+    """White and random-walk frequency noise as densities of range: m2/s and m2/s3."""
+    white = (SPEED_OF_LIGHT_M_S * clock.white_adev_1s) ** 2
+    return white, 3.0 * (SPEED_OF_LIGHT_M_S * clock.walk_adev_1day) ** 2 / DAY_S
+
+
+def receiver_sigmas(scenario: Scenario) -> tuple[float, float]:
+    """The bias (m) and drift (m/s) that one receiver adds to its range at the start."""
+    clock = scenario.clocks.dro
+    bias_s = math.hypot(clock.offset_sigma_s, scenario.link.receiver_delay_sigma_s)
+    return SPEED_OF_LIGHT_M_S * bias_s, SPEED_OF_LIGHT_M_S * clock.drift_sigma
+
+
+def transmitter_sigmas(scenario: Scenario) -> tuple[float, float]:
+    """The same for the LEO's side, which both ranges share."""
+    clock = scenario.clocks.leo
+    bias_s = math.hypot(clock.offset_sigma_s, scenario.link.common_delay_sigma_s)
+    return SPEED_OF_LIGHT_M_S * bias_s, SPEED_OF_LIGHT_M_S * clock.drift_sigma
+
+
+def aged_sigmas(sigmas: tuple[float, float], clock: Clock, age_s: float) -> tuple[float, float]:
+    """Those sigmas after the clock has run free for a time."""
+    (bias_m, drift_m_s), (white, walk) = sigmas, clock_noise(clock)
+    bias_m2 = bias_m**2 + (drift_m_s * age_s) ** 2 + white * age_s + walk * age_s**3 / 3
+    return math.sqrt(bias_m2), math.sqrt(drift_m_s**2 + walk * age_s)
+
+
+def _shared_settings(scenario: Scenario) -> dict[str, Any]:
+    crafts, forces = (scenario.dro_a, scenario.dro_b, scenario.leo), scenario.forces
+    dro_white, dro_walk = clock_noise(scenario.clocks.dro)
+    leo_white, leo_walk = clock_noise(scenario.clocks.leo)
+    return {
+        "step_ns": scenario.step_ns,
+        "range_sigma_m": max(scenario.link.range_sigma_m, _LEAST_RANGE_SIGMA_M),
+        "area_to_mass_m2_kg": [craft.area_to_mass_m2_kg for craft in crafts],
+        "cr": [craft.cr for craft in crafts],
+        "cr_sigma": forces.cr_sigma_fraction * scenario.dro_b.cr,
+        "cd": forces.cd,
+        "density_sigma": forces.density_sigma_fraction,
+        "density_time_s": forces.density_time_s,
+        "dro_clock_white_m2_s": dro_white,
+        "dro_clock_walk_m2_s3": dro_walk,
+        "leo_clock_white_m2_s": leo_white,
+        "leo_clock_walk_m2_s3": leo_walk,
+    }
+
+
+def chief_settings(scenario: Scenario) -> dict[str, Any]:
+    """For DRO-A's filter: arguments as of the `configure` command."""
+    tuning = scenario.dro_a_filter
+    return _shared_settings(scenario) | {
+        "position_sigma_m": tuning.position_sigma_m,
+        "velocity_sigma_m_s": tuning.velocity_sigma_m_s,
+        "dro_acceleration_sigma_m_s2": tuning.dro_process_noise_m_s2,
+        "leo_acceleration_sigma_m_s2": tuning.leo_process_noise_m_s2,
+    }
+
+
+def deputy_settings(scenario: Scenario) -> dict[str, Any]:
+    """For DRO-B's `configure` command, less the table and the first guess."""
+    tuning, settings = scenario.filter, _shared_settings(scenario)
+    age_s = scenario.warmup_cycles * scenario.step_s
+    bias_m, drift_m_s = aged_sigmas(receiver_sigmas(scenario), scenario.clocks.dro, age_s)
+    is_differential = tuning.name == "differential"
+    return settings | {
+        "filter": tuning.name,
+        "first_epoch_ns": scenario.first_epoch_ns,
+        "horizon_cycles": tuning.horizon_cycles,
+        "range_sigma_m": tuning.range_sigma_m or settings["range_sigma_m"],
+        "gate_sigma": tuning.gate_sigma,
+        "dro_acceleration_sigma_m_s2": (
+            tuning.process_noise_m_s2 if is_differential else tuning.dro_process_noise_m_s2
+        ),
+        "leo_acceleration_sigma_m_s2": tuning.leo_process_noise_m_s2,
+        "relative_bias_sigma_m": math.sqrt(2.0) * bias_m,
+        "relative_drift_sigma_m_s": math.sqrt(2.0) * drift_m_s,
+        "position_sigma_m": tuning.position_sigma_m,
+        "velocity_sigma_m_s": tuning.velocity_sigma_m_s,
+        "tracking_sigma_m": tuning.tracking_sigma_m,
+        # The Earth hides the LEO for up to 40 minutes of each orbit, and that is no outage.
+        "coasting_after_s": 2940.0 + scenario.interval_cycles * scenario.step_s,
+    }
+
+
+def burn_commands(scenario: Scenario) -> list[dict[str, Any]]:
+    """The arguments of a `burn` command for each announced burn, as planned."""
+    return [
+        {
+            "satellite": burn.satellite,
+            "epoch_ns": scenario.first_epoch_ns + scenario.cycle_at(burn.day) * scenario.step_ns,
+            "delta_v_m_s": burn.delta_v_m_s,
+            "sigma_m_s": burn.sigma_m_s,
+        }
+        for burn in scenario.faults.burns
+        if burn.announced
+    ]

@@ -1,0 +1,253 @@
+"""Every key of a scenario. docs/scenarios.md describes them; `shipped/near.toml` sets them."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from flight.commands import MAX_HORIZON_CYCLES
+from flight.kernels.layout import MAX_BURNS
+from flight.table import MAX_DEGREE
+from ground_sim.timescales import DAY_S, SECOND_NS, parse_epoch
+
+VERSION = 1
+MAX_CYCLES = 1_500_000
+START_KEYS = ("state", "oem", "offset")
+
+
+def _lower(value: object) -> object:
+    return value.strip().lower().replace("-", "_") if isinstance(value, str) else value
+
+
+def _whole(value: object) -> object:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _thrice(value: object) -> object:
+    return value if isinstance(value, list) else [value] * 3
+
+
+_AnyCase = BeforeValidator(_lower)
+Whole = Annotated[int, BeforeValidator(_whole)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Days = Annotated[float, Field(ge=0, le=1000)]
+Sigma = Annotated[float, Field(ge=0, le=1e6)]
+State = Annotated[list[Annotated[float, Field(ge=-1e9, le=1e9)]], Field(min_length=6, max_length=6)]
+RangeSigma = Annotated[float, Field(ge=1e-6, le=1e6)]
+PositionSigma = Annotated[float, Field(ge=1e-6, le=1e7)]
+VelocitySigma = Annotated[float, Field(ge=1e-9, le=100)]
+# Radial, transverse and normal, or one number for all three.
+ProcessNoise = Annotated[
+    list[Share], Field(min_length=3, max_length=3), BeforeValidator(_thrice)
+]
+LinkName = Annotated[Literal["leo_a", "leo_b", "a_b"], _AnyCase]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+
+
+class Gravity(Section):
+    earth_file: str | None = None
+    earth_degree: Whole = Field(ge=0, le=MAX_DEGREE)
+    moon_file: str | None = None
+    moon_degree: Whole = Field(ge=0, le=MAX_DEGREE)
+
+
+class Satellite(Section):
+    state: State | None = None
+    oem: str | None = None
+    cr: float = Field(ge=0, le=10)
+    area_to_mass_m2_kg: float = Field(ge=0, le=100)
+
+    @model_validator(mode="after")
+    def _has_one_start(self) -> Self:
+        keys = [key for key in START_KEYS if key in type(self).model_fields]
+        if sum(getattr(self, key) is not None for key in keys) != 1:
+            raise ValueError(f"give exactly one of {', '.join(keys)}")
+        return self
+
+
+class Deputy(Satellite):
+    offset: State | None = None
+
+
+class Forces(Section):
+    cd: float = Field(ge=0, le=10)
+    cr_sigma_fraction: Share
+    density_sigma_fraction: Share
+    density_time_s: float = Field(ge=1, le=1e9)
+
+
+class Link(Section):
+    range_sigma_m: Sigma
+    interval_s: float | None = Field(None, gt=0, le=1e7)
+    beam_width_deg: float = Field(gt=0, le=360)
+    grazing_height_m: float = Field(ge=0, le=1e7)
+    common_delay_sigma_s: float = Field(ge=0, le=1e-3)
+    receiver_delay_sigma_s: float = Field(ge=0, le=1e-3)
+
+
+class Clock(Section):
+    offset_sigma_s: float = Field(ge=0, le=1e-3)
+    drift_sigma: float = Field(ge=0, le=1e-7)
+    white_adev_1s: float = Field(ge=0, le=1e-7)
+    walk_adev_1day: float = Field(ge=0, le=1e-7)
+
+
+class Clocks(Section):
+    dro: Clock
+    leo: Clock
+
+
+class Gnss(Section):
+    enabled: bool
+    sigma_m: RangeSigma
+
+
+class ChiefFilter(Section):
+    position_sigma_m: PositionSigma
+    velocity_sigma_m_s: VelocitySigma
+    leo_position_sigma_m: PositionSigma
+    leo_velocity_sigma_m_s: VelocitySigma
+    dro_process_noise_m_s2: ProcessNoise
+    leo_process_noise_m_s2: ProcessNoise
+
+
+class Filter(Section):
+    name: Annotated[Literal["differential", "joint", "subtraction"], _AnyCase]
+    position_sigma_m: PositionSigma
+    velocity_sigma_m_s: VelocitySigma
+    process_noise_m_s2: ProcessNoise
+    dro_process_noise_m_s2: ProcessNoise
+    leo_process_noise_m_s2: ProcessNoise
+    range_sigma_m: RangeSigma | None = None
+    gate_sigma: float = Field(ge=3, le=1e9)
+    horizon_cycles: Whole = Field(ge=1, le=MAX_HORIZON_CYCLES)
+    tracking_sigma_m: float = Field(ge=1e-3, le=1e9)
+
+
+class Outage(Section):
+    day: Days
+    days: Days
+    links: list[LinkName] = ["leo_a", "leo_b", "a_b"]
+
+
+class Restart(Section):
+    node: Annotated[Literal["leo", "dro_a", "dro_b"], _AnyCase]
+    day: Days
+    down_s: float = Field(600.0, ge=0, le=1e7)
+
+
+class Burn(Section):
+    satellite: Annotated[Literal["dro_a", "dro_b"], _AnyCase]
+    day: Days
+    delta_v_m_s: list[Annotated[float, Field(ge=-1e3, le=1e3)]] = Field(min_length=3, max_length=3)
+    sigma_m_s: float = Field(0.0, ge=0, le=100)
+    announced: bool = True
+
+
+class Faults(Section):
+    loss: Share = 0.0
+    delay: Share = 0.0
+    max_delay_cycles: Whole = Field(5, ge=1, le=1000)
+    reordering: Share = 0.0
+    duplicates: Share = 0.0
+    corruption: Share = 0.0
+    outliers: Share = 0.0
+    outlier_min_m: float = Field(10.0, gt=0, le=1e8)
+    outlier_max_m: float = Field(10_000.0, gt=0, le=1e8)
+    outages: list[Outage] = []
+    restarts: list[Restart] = []
+    burns: list[Burn] = Field([], max_length=MAX_BURNS)
+
+    @model_validator(mode="after")
+    def _outliers_are_ordered(self) -> Self:
+        if self.outlier_min_m > self.outlier_max_m:
+            raise ValueError("outlier_min_m is above outlier_max_m")
+        return self
+
+
+class Scenario(Section):
+    version: Literal[1]
+    name: str
+    description: str
+    epoch: str
+    warmup_days: Days
+    days: float = Field(gt=0, le=1000)
+    step_s: float = Field(ge=0.1, le=120)
+    seed: Whole = Field(ge=0, lt=2**63)
+    converged_below_m: float = Field(gt=0)
+    gravity: Gravity
+    leo: Satellite
+    dro_a: Satellite
+    dro_b: Deputy
+    forces: Forces
+    link: Link
+    clocks: Clocks
+    gnss: Gnss
+    dro_a_filter: ChiefFilter
+    filter: Filter
+    faults: Faults = Faults()
+
+    @model_validator(mode="after")
+    def _is_flyable(self) -> Self:
+        try:
+            parse_epoch(self.epoch)
+        except ValueError as error:
+            raise ValueError(f"epoch: {error}") from None
+        if self.cycles < 2:
+            raise ValueError(f"days: {self.days:g} is less than one step of {self.step_s:g} s")
+        if self.warmup_cycles + self.cycles > MAX_CYCLES:
+            raise ValueError(f"days and warmup_days: the limit is {MAX_CYCLES} steps in all")
+        steps = (self.link.interval_s or self.step_s) / self.step_s
+        if abs(steps - self.interval_cycles) > 1e-9 or not self.interval_cycles:
+            raise ValueError(f"link.interval_s: must be a multiple of step_s ({self.step_s:g})")
+        if any(self.cycle_at(each.day) < 1 for each in (*self.faults.burns, *self.faults.restarts)):
+            raise ValueError("faults: a burn's or a restart's day must be after the first step")
+        return self
+
+    @property
+    def step_ns(self) -> int:
+        return round(self.step_s * SECOND_NS)
+
+    @property
+    def start_ns(self) -> int:
+        """When the warm-up begins."""
+        return parse_epoch(self.epoch)
+
+    @property
+    def first_epoch_ns(self) -> int:
+        """When relative navigation begins: DRO-B's cycle 0. The warm-up's cycles are negative."""
+        return self.start_ns + self.warmup_cycles * self.step_ns
+
+    @property
+    def warmup_cycles(self) -> int:
+        return self.cycle_at(self.warmup_days)
+
+    @property
+    def cycles(self) -> int:
+        """Of relative navigation, counting both ends."""
+        return self.cycle_at(self.days) + 1
+
+    @property
+    def interval_cycles(self) -> int:
+        return round((self.link.interval_s or self.step_s) / self.step_s)
+
+    def cycle_at(self, day: float) -> int:
+        return round(day * DAY_S / self.step_s)
+
+    def downtimes(self, node: str) -> list[range]:
+        """The cycles that a node misses at each of its restarts within the run, in order."""
+        spans = sorted(
+            (self.cycle_at(restart.day), max(round(restart.down_s / self.step_s), 1))
+            for restart in self.faults.restarts
+            if restart.node == node
+        )
+        merged: list[range] = []
+        for first, count in spans:
+            stop = min(first + count, self.cycles)
+            if merged and first <= merged[-1].stop:
+                merged[-1] = range(merged[-1].start, max(stop, merged[-1].stop))
+            elif first < self.cycles:
+                merged.append(range(first, stop))
+        return merged
