@@ -7,26 +7,28 @@ is a plain sweep over order, which vectorises and has no singularity at the pole
 
 import numpy as np
 
-from flight.arrays import Record, Vector
+from flight.arrays import Floats, Record, Vector
 from flight.kernels.jit import kernel
+from flight.kernels.stack import stack_floats
 from flight.kernels.vector import norm, scaled
 from flight.table import MAX_DEGREE, GravityField
 
-_ROWS = MAX_DEGREE + 2
-_ORDERS = _ROWS + 2
+# A sweep takes two degrees, 2p + 1 and 2p + 2. Its terms are padded to whole vectors and follow
+# the last sweep's with no gap, so the processor streams them and is left no scalar remainder.
+_PAIRS, _VECTOR = MAX_DEGREE // 2 + 1, 4
+_WIDTHS = (2 * np.arange(_PAIRS) + 2 + _VECTOR) & -_VECTOR
+_STARTS = np.cumsum(_WIDTHS) - _WIDTHS
+_ORDERS = int(_WIDTHS[-1])
 _STEP_1, _STEP_2, _X_COS, _X_SIN, _Y_COS, _Y_SIN, _Z_COS, _Z_SIN = range(8)
 
 FIELD = np.dtype(
     [
+        ("terms", "f8", (2, 8, int(_WIDTHS.sum()))),
+        ("reach_m", "f8", _ORDERS),  # Beyond reach_m[n], degree n and all above it are negligible.
+        ("quadrupole_m5_s2", "f8", (3, 3)),  # Q of the degree-2 potential r'Qr / |r|^5.
         ("gm_m3_s2", "f8"),
         ("radius_m", "f8"),
-        ("reach_m", "f8", _ROWS),  # Beyond reach_m[n], degree n and all above it are negligible.
-        ("quadrupole_m5_s2", "f8", (3, 3)),  # Q of the degree-2 potential r'Qr / |r|^5.
-        ("sectoral_step", "f8", _ROWS),
-        ("terms", "f8", (_ROWS, 8, _ORDERS)),
-        ("legendre", "f8", (_ROWS, _ORDERS)),
-        ("cos_order", "f8", _ORDERS),
-        ("sin_order", "f8", _ORDERS),
+        ("padding", "f8"),  # To a whole vector.
     ]
 )
 
@@ -34,16 +36,15 @@ FIELD = np.dtype(
 def fill_field(field: Record, source: GravityField, negligible_m_s2: float) -> None:
     """Prepare a zeroed FIELD. A degree is left out wherever it pulls less than `negligible`."""
     field["gm_m3_s2"], field["radius_m"] = source.gm_m3_s2, source.radius_m
+    for n in range(1, source.degree + 3):
+        pair, half = divmod(n - 1, 2)
+        if pair < _PAIRS:
+            row = field["terms"][half, :, _STARTS[pair] : _STARTS[pair] + _WIDTHS[pair]]
+            _fill_recursion(row, n)
+            if 2 <= n - 1 <= source.degree:
+                _fill_gradient_series(row, source, n - 1)
     surface_m_s2 = source.gm_m3_s2 / source.radius_m**2
-    for n in range(1, source.degree + 2):
-        m = np.arange(n)
-        field["sectoral_step"][n] = np.sqrt(3.0 if n == 1 else (2 * n + 1) / (2 * n))
-        field["terms"][n, _STEP_1, :n] = np.sqrt((4 * n * n - 1) / (n * n - m * m))
-        field["terms"][n, _STEP_2, :n] = np.sqrt(
-            (2 * n + 1) * ((n - 1) ** 2 - m * m) / (abs(2 * n - 3) * (n * n - m * m))
-        )
     for n in range(source.degree, 1, -1):
-        _fill_gradient_series(field, source, n)
         power = np.sqrt((2 * n + 1) * (source.cosine[n] ** 2 + source.sine[n] ** 2).sum())
         ratio = surface_m_s2 * (n + 1) * power / negligible_m_s2
         field["reach_m"][n] = max(source.radius_m * ratio ** (1 / (n + 2)), field["reach_m"][n + 1])
@@ -54,7 +55,20 @@ def fill_field(field: Record, source: GravityField, negligible_m_s2: float) -> N
         field["quadrupole_m5_s2"] = source.gm_m3_s2 * source.radius_m**2 * np.array(shape)
 
 
-def _fill_gradient_series(field: Record, source: GravityField, n: int) -> None:
+def _fill_recursion(row: Floats, n: int) -> None:
+    """Each order's Legendre function is carried as a multiple of its sectoral one.
+
+    So it is one until the degree passes the order, and the sectoral needs no case of its own.
+    """
+    m = np.arange(n)
+    row[_STEP_1, :n] = np.sqrt((4 * n * n - 1) / (n * n - m * m))
+    row[_STEP_2, :n] = -np.sqrt(
+        (2 * n + 1) * ((n - 1) ** 2 - m * m) / (abs(2 * n - 3) * (n * n - m * m))
+    )
+    row[_STEP_2, n:] = 1.0
+
+
+def _fill_gradient_series(row: Floats, source: GravityField, n: int) -> None:
     """Montenbruck and Gill, Satellite Orbits, eq. 3.33, gathered by harmonic and normalised."""
     m = np.arange(n + 1)
     cosine, sine = source.cosine[n, : n + 1], np.where(m > 0, source.sine[n, : n + 1], 0.0)
@@ -62,48 +76,51 @@ def _fill_gradient_series(field: Record, source: GravityField, n: int) -> None:
     up = np.sqrt(common * (n + m + 1) * (n + m + 2) * np.where(m == 0, 2, 1)) / 2
     down = np.sqrt(common * (n - m + 1) * (n - m + 2) * np.where(m == 1, 2, 1)) / 2
     level = np.sqrt(common * (n - m + 1) * (n + m + 1))
-    row = field["terms"][n + 1]
     horizontal = slice(_X_COS, _Y_SIN + 1)
     row[horizontal, 1 : n + 2] += up * np.array([-cosine, -sine, sine, -cosine])
     row[horizontal, :n] += (down * np.array([cosine, sine, sine, -cosine]))[:, 1:]
-    row[_Z_COS : _Z_SIN + 1, : n + 1] = -level * np.array([cosine, sine])
+    row[_Z_COS:, : n + 1] = -level * np.array([cosine, sine])
+    sectorals = np.sqrt(2.0 * np.cumprod((2 * m + 3) / (2 * m + 2)))
+    row[_X_COS:, 1 : n + 2] *= sectorals
+
+
+@kernel
+def _series(terms: Floats, row: int, k: int, odd: float, even: float, c: float, s: float) -> float:
+    by_cos = odd * terms[0, row, k] + even * terms[1, row, k]
+    by_sin = odd * terms[0, row + 1, k] + even * terms[1, row + 1, k]
+    return float(by_cos * c + by_sin * s)
 
 
 @kernel
 def harmonics(field: Record, position_m: Vector) -> Vector:
     """Acceleration from degree 2 upwards, in the body-fixed frame."""
     distance_m = norm(position_m)
-    top = 2
-    while distance_m < field.reach_m[top]:
-        top += 1
+    degree = 1
+    while distance_m < field.reach_m[degree + 1]:
+        degree += 1
     x, y, z = scaled(1.0 / distance_m, position_m)
+    terms, cos, sin = field.terms, stack_floats(_ORDERS), stack_floats(_ORDERS)
+    odds, evens = stack_floats(_ORDERS), stack_floats(_ORDERS)
+
+    c, s = 1.0, 0.0
+    for m in range(_WIDTHS[degree // 2]):
+        cos[m], sin[m], odds[m], evens[m] = c, s, 1.0, 1.0
+        c, s = x * c - y * s, x * s + y * c
+
     ratio = field.radius_m / distance_m
-    terms, legendre, cos, sin = field.terms, field.legendre, field.cos_order, field.sin_order
-
-    cos[0], sin[0] = 1.0, 0.0
-    for m in range(top):
-        cos[m + 1], sin[m + 1] = x * cos[m] - y * sin[m], x * sin[m] + y * cos[m]
-    legendre[0, 0] = ratio
-    legendre[1, 0] = terms[1, _STEP_1, 0] * z * ratio * ratio
-    legendre[1, 1] = field.sectoral_step[1] * ratio * ratio
-
-    one_back, two_back = z * ratio, ratio * ratio
+    weight = ratio * ratio
     ax = ay = az = 0.0
-    for below in range(top - 1):
-        n = below + 2
-        # The sweep runs on to a multiple of four, over zero terms, to leave no scalar remainder.
-        for m in range((n + 3) & ~3):
-            value = (
-                terms[n, _STEP_1, m] * one_back * legendre[below + 1, m]
-                - terms[n, _STEP_2, m] * two_back * legendre[below, m]
-            )
-            legendre[n, m] = value
-            real, imaginary = value * cos[m], value * sin[m]
-            ax += terms[n, _X_COS, m] * real + terms[n, _X_SIN, m] * imaginary
-            ay += terms[n, _Y_COS, m] * real + terms[n, _Y_SIN, m] * imaginary
-            az += terms[n, _Z_COS, m] * real + terms[n, _Z_SIN, m] * imaginary
-        value = field.sectoral_step[n] * ratio * legendre[n - 1, n - 1]
-        legendre[n, n] = value
-        ax += value * (terms[n, _X_COS, n] * cos[n] + terms[n, _X_SIN, n] * sin[n])
-        ay += value * (terms[n, _Y_COS, n] * cos[n] + terms[n, _Y_SIN, n] * sin[n])
+    for pair in range(degree // 2 + 1):
+        first = max(_STARTS[pair], 0)  # Spares each access numba's test for a negative index.
+        for m in range(_WIDTHS[pair]):
+            k, c, s = first + m, cos[m], sin[m]
+            odd, even = odds[m], evens[m]
+            odd = terms[0, _STEP_1, k] * z * even + terms[0, _STEP_2, k] * odd
+            even = terms[1, _STEP_1, k] * z * odd + terms[1, _STEP_2, k] * even
+            odds[m], evens[m] = odd, even
+            odd, even = odd * weight, even * weight * ratio
+            ax += _series(terms, _X_COS, k, odd, even, c, s)
+            ay += _series(terms, _Y_COS, k, odd, even, c, s)
+            az += _series(terms, _Z_COS, k, odd, even, c, s)
+        weight *= ratio * ratio
     return scaled(field.gm_m3_s2 / field.radius_m**2, (ax, ay, az))

@@ -22,6 +22,7 @@ from flight.table import (
 # A steady pull of this size moves a DRO by some centimetres in ten days.
 ONBOARD_NEGLIGIBLE_M_S2 = 1e-13
 MAX_STAGES = 11
+_CACHE_LINE_BYTES = 64
 
 MODEL = np.dtype(
     [
@@ -44,7 +45,9 @@ def make_model(
     table: Table, negligible_m_s2: float = ONBOARD_NEGLIGIBLE_M_S2, origin_ns: int | None = None
 ) -> Records:
     """A one-element MODEL array, to be passed to kernels along with `table.sky`."""
-    models = np.zeros(1, MODEL)
+    memory = np.zeros(MODEL.itemsize + _CACHE_LINE_BYTES, np.uint8)
+    start = -memory.ctypes.data % _CACHE_LINE_BYTES
+    models = memory[start : start + MODEL.itemsize].view(MODEL)
     model = models[0]
     fill_field(model["earth"], table.earth, negligible_m_s2)
     fill_field(model["moon"], table.moon, negligible_m_s2)
