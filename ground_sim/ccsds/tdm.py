@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from flight.arrays import Floats, Ints
+from flight.arrays import Bools, Floats, Ints
 from flight.kernels.ranging import SPEED_OF_LIGHT_M_S
 from ground_sim.ccsds.sections import Metadata, header, plain, read_segments
 from ground_sim.ccsds.syntax import Entry
@@ -43,6 +43,11 @@ class Ranges:
 
     epochs_ns: Ints
     ranges_m: Floats
+
+    def kept(self, is_kept: Bools, skipped: dict[str, int], cause: str) -> "Ranges":
+        """Some of the ranges. The rest are added to a count."""
+        skipped[cause] = skipped.get(cause, 0) + int((~is_kept).sum())
+        return Ranges(self.epochs_ns[is_kept], self.ranges_m[is_kept])
 
 
 @dataclass

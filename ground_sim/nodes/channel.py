@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 import numpy as np
 
 from flight import messages
-from flight.arrays import Bools
+from flight.arrays import Bools, Floats
 from flight.messages import Mark, NavState, Range
 from ground_sim.randomness import stream
 from ground_sim.scenario.schema import Scenario
@@ -26,6 +26,14 @@ def silences(scenario: Scenario, link: str) -> Bools:
     return is_silent
 
 
+def draw_faults(scenario: Scenario, link: str) -> tuple[Bools, Floats]:
+    """For each cycle, which of the five faults strike, and two more uniform draws."""
+    faults = scenario.faults
+    draws = stream(scenario.seed, f"{link} channel").random((scenario.cycles, 7))
+    rates = faults.loss, faults.delay, faults.reordering, faults.duplicates, faults.corruption
+    return draws[:, :5] < rates, draws[:, 5:]
+
+
 class Channel:
     """Give it each cycle's message in turn; it returns the frames that arrive in that cycle.
 
@@ -34,13 +42,11 @@ class Channel:
 
     def __init__(self, scenario: Scenario, link: str, is_lockstep: bool) -> None:
         self.counts = Counter(sent=0)
-        self._is_lockstep, faults = is_lockstep, scenario.faults
-        draws = stream(scenario.seed, f"{link} channel").random((scenario.cycles, 7))
-        rates = faults.loss, faults.delay, faults.reordering, faults.duplicates, faults.corruption
-        self._strikes = draws[:, :5] < rates
+        self._is_lockstep = is_lockstep
+        self._strikes, draws = draw_faults(scenario, link)
         self._is_struck = self._strikes.any(axis=1).tolist()
-        self._delay_cycles = 1 + (draws[:, 5] * faults.max_delay_cycles).astype(int)
-        self._damage_place = draws[:, 6]
+        self._delay_cycles = 1 + (draws[:, 0] * scenario.faults.max_delay_cycles).astype(int)
+        self._damage_place = draws[:, 1]
         self._is_silent = [*silences(scenario, link).tolist(), True]
         self._ahead: defaultdict[int, list[bytes]] = defaultdict(list)
         self._behind: defaultdict[int, list[bytes]] = defaultdict(list)

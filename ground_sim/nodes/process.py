@@ -1,6 +1,6 @@
-"""The LEO or DRO-A node as a process: `python -m ground_sim.nodes.process`.
+"""The LEO or DRO-A node as a process: `python -m ground_sim.nodes.process NAME`.
 
-The launcher pickles a Launch to its standard input, and closing that input ends it.
+The name is only for `ps` to show. The launcher pickles a Launch to its standard input, and closing that input ends it.
 """
 
 import os
@@ -48,7 +48,8 @@ def _connect(context: "zmq.Context[Socket]", kind: int, endpoint: str) -> Socket
 class _Outputs:
     """A node's link to DRO-B, and its reports to the ground."""
 
-    def __init__(self, context: "zmq.Context[Socket]", launch: Launch, port: int) -> None:
+    def __init__(self, context: "zmq.Context[Socket]", launch: Launch) -> None:
+        self._sender, port = ("dro_a", link.DRO_A_PORT) if launch.upload else ("leo", link.LEO_PORT)
         self._to_deputy = launch.deputy.connect(context, zmq.PUSH, port)
         self._reports = _connect(context, zmq.PUSH, launch.reports_endpoint)
         self._flags = 0 if launch.is_lockstep else int(zmq.NOBLOCK)
@@ -61,25 +62,25 @@ class _Outputs:
             except zmq.Again:
                 self.overflows += 1
 
-    def report(self, name: str, content: object) -> None:
-        self._reports.send(msgpack.packb((name, content)))
+    def report(self, kind: str, content: object) -> None:
+        self._reports.send(msgpack.packb((self._sender, kind, content)))
 
-    def report_counts(self, name: str, node: LeoNode | ChiefNode) -> None:
+    def report_counts(self, node: LeoNode | ChiefNode) -> None:
         node.counts.update(sent=-self.overflows, lost=self.overflows)
-        self.report("counts", (name, dict(node.counts)))
+        self.report("counts", dict(node.counts))
 
 
 def _fly_leo(context: "zmq.Context[Socket]", launch: Launch, outputs: _Outputs) -> None:
     node = LeoNode(launch.scenario, launch.is_lockstep)
     truth = _connect(context, zmq.PULL, launch.truth_endpoint)
-    outputs.report("ready", "leo")
+    outputs.report("ready", "")
     to_chief = _connect(context, zmq.PUSH, truth.recv_string())
     while signal := truth.recv():
         _, to_a, to_b = node.step(signal)
         to_chief.send(to_a)
         outputs.send(to_b)
     to_chief.send(b"")
-    outputs.report_counts("leo", node)
+    outputs.report_counts(node)
     threading.Event().wait()  # The sockets must stay open until DRO-B has all that they hold.
 
 
@@ -88,13 +89,13 @@ def _fly_chief(
 ) -> None:
     node = ChiefNode(launch.scenario, upload, launch.is_lockstep)
     from_leo, endpoint = bind_anywhere(context, zmq.PULL)
-    outputs.report("endpoint", endpoint)
+    outputs.report("ready", endpoint)
     while frame := from_leo.recv():
         frames, estimate = node.step(frame)
         outputs.send(frames)
         if estimate:
             outputs.report("estimate", estimate)
-    outputs.report_counts("dro_a", node)
+    outputs.report_counts(node)
     threading.Event().wait()
 
 
@@ -109,9 +110,9 @@ def main() -> None:
     threading.Thread(target=_exit_with_stdin, daemon=True).start()
     context = zmq.Context()
     if launch.upload:
-        _fly_chief(context, launch, launch.upload, _Outputs(context, launch, link.DRO_A_PORT))
+        _fly_chief(context, launch, launch.upload, _Outputs(context, launch))
     else:
-        _fly_leo(context, launch, _Outputs(context, launch, link.LEO_PORT))
+        _fly_leo(context, launch, _Outputs(context, launch))
 
 
 if __name__ == "__main__":

@@ -1,12 +1,15 @@
 """Errors and consistency of a solution against the truth."""
 
+from collections import Counter
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from flight.arrays import Bools, Floats, Ints
 from flight.kernels.layout import USED
-from ground_sim.run.telemetry import Solutions
+from flight.names import MODE_NAMES
+from ground_sim.run.telemetry import Solutions, Telemetry
 from ground_sim.scenario.schema import Scenario
 from ground_sim.timescales import DAY_NS
 from ground_sim.truth.world import World
@@ -71,3 +74,25 @@ def innovation_squares(solutions: Solutions) -> tuple[Ints, Floats]:
     is_used = solutions.innovations["verdict"] == USED
     used = solutions.innovations[is_used]
     return solutions.innovation_epochs_ns[is_used], (used["value_m"] / used["sigma_m"]) ** 2
+
+
+def health(solutions: Solutions, telemetry: Telemetry) -> dict[str, Any]:
+    """The part of a summary that needs no truth."""
+    squares, status = innovation_squares(solutions)[1], telemetry.status
+    last_variances = solutions.states["relative_covariance"][-1:, [0, 2, 5]]
+    traffic = {"fates": status.get("fates", {})}
+    if telemetry.channels:
+        channels = sum(map(Counter, telemetry.channels.values()), Counter[str]())
+        traffic = {"sent": channels.pop("sent", 0), **traffic, "channel": dict(channels)}
+    mode_counts = np.bincount(solutions.modes, minlength=len(MODE_NAMES)).tolist()
+    return {
+        "solution_sha256": solutions.sha256,
+        "cycles": len(solutions.cycles),
+        "nis_mean": float(squares.mean()) if len(squares) else None,
+        "final_position_sigma_m": float(np.sqrt(last_variances.sum())) or None,
+        "modes": dict(zip(MODE_NAMES, mode_counts, strict=True)),
+        "events": dict(Counter(event.name for event in telemetry.events)),
+        "messages": traffic,
+        "deadline_misses": status.get("deadline_misses", 0),
+        "recording_complete": not status.get("storage", {}).get("last_error"),
+    }

@@ -14,6 +14,7 @@ from ground_sim.ccsds.oem import read_oem
 from ground_sim.environment import tables
 from ground_sim.environment.icgem import read_icgem
 from ground_sim.errors import InputError
+from ground_sim.external.continuity import cut_to, sampled_span_ns, split_at_breaks, state_at
 from ground_sim.progress import Progress
 from ground_sim.randomness import stream
 from ground_sim.scenario.schema import Satellite, Scenario
@@ -21,6 +22,8 @@ from ground_sim.timescales import format_epoch
 from ground_sim.truth.propagator import Propagator
 
 OBJECT_NAMES = {"leo": "LEO", "dro_a": "DRO-A", "dro_b": "DRO-B"}
+Inputs = tuple[Table, dict[str, Floats]]  # The table, and each satellite's start state.
+
 _REMEMBERED_ARCS = 6
 _arcs: OrderedDict[tuple[object, ...], Floats] = OrderedDict()
 
@@ -31,7 +34,7 @@ class Orbit:
     burns: dict[int, Floats]  # The change of velocity, by row.
 
 
-def scenario_table(scenario: Scenario) -> Table:
+def _table(scenario: Scenario) -> Table:
     gravity = scenario.gravity
     earth = read_icgem(Path(gravity.earth_file or tables.EARTH_FIELD), gravity.earth_degree)
     moon = read_icgem(Path(gravity.moon_file or tables.MOON_FIELD), gravity.moon_degree)
@@ -39,7 +42,12 @@ def scenario_table(scenario: Scenario) -> Table:
     return tables.build_table(scenario.start_ns, last_ns, earth, moon)
 
 
-def start_states(scenario: Scenario) -> dict[str, Floats]:
+def read_inputs(scenario: Scenario) -> Inputs:
+    """All that a scenario takes from other files, so that any fault in them shows at once."""
+    return _table(scenario), _start_states(scenario)
+
+
+def _start_states(scenario: Scenario) -> dict[str, Floats]:
     starts: dict[str, Floats] = {}
     for key in OBJECT_NAMES:
         satellite = getattr(scenario, key)
@@ -57,13 +65,14 @@ def start_states(scenario: Scenario) -> dict[str, Floats]:
 
 def _state_from_oem(path: Path, key: str, epoch_ns: int) -> Floats:
     trajectory = read_oem(path)
-    state: Floats = trajectory.states_at(np.array([epoch_ns]))[0]
-    if np.isnan(state[0]):
+    nearby = cut_to(trajectory, epoch_ns, epoch_ns)
+    if not nearby.arcs:
         raise InputError(
             f"{key}.oem: {path} does not cover the epoch, {format_epoch(epoch_ns)} UTC; "
             f"its first state is at {format_epoch(trajectory.first_state()[0])}"
         )
-    return state
+    propagator = Propagator(tables.build_table(*sampled_span_ns([nearby])))
+    return state_at(split_at_breaks(nearby, propagator)[0], epoch_ns)
 
 
 def true_orbit(
@@ -103,12 +112,12 @@ def _coasted(
 ) -> Floats:
     """Remembers recent arcs: the runs of a campaign often share one, and the LEO's is slow."""
     key = propagator.table.to_bytes(), state.tobytes(), epochs_ns.tobytes(), surfaces.tobytes()
-    if key not in _arcs:
-        _arcs[key] = propagator.orbit(name, state, epochs_ns, surfaces, progress)
-    _arcs.move_to_end(key)
+    if (states := _arcs.pop(key, None)) is None:
+        states = propagator.orbit(name, state, epochs_ns, surfaces, progress)
+    _arcs[key] = states
     if len(_arcs) > _REMEMBERED_ARCS:
         _arcs.popitem(last=False)
-    return _arcs[key]
+    return states
 
 
 def _surfaces_m2_kg(scenario: Scenario, key: str, count: int) -> Floats:

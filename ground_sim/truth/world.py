@@ -13,7 +13,7 @@ from ground_sim.progress import Progress, silent
 from ground_sim.randomness import stream
 from ground_sim.scenario import onboard
 from ground_sim.scenario.schema import Scenario
-from ground_sim.truth.orbits import Orbit, scenario_table, start_states, true_orbit
+from ground_sim.truth.orbits import Inputs, Orbit, read_inputs, true_orbit
 from ground_sim.truth.propagator import Propagator
 from ground_sim.truth.ranging import Link, beam_needed_deg, measure
 
@@ -34,8 +34,13 @@ class World:
         return self.orbits["dro_b"].states - self.orbits["dro_a"].states
 
 
-def generate(scenario: Scenario, progress: Progress = silent) -> World:
-    table, starts = scenario_table(scenario), start_states(scenario)
+def generate(
+    scenario: Scenario,
+    progress: Progress = silent,
+    inputs: Inputs | None = None,
+) -> World:
+    """`inputs` are the scenario's table and start states, if the caller has already read them."""
+    table, starts = inputs or read_inputs(scenario)
     count = scenario.warmup_cycles + scenario.cycles
     epochs_ns = scenario.start_ns + scenario.step_ns * np.arange(count)
     propagator, moon = Propagator(table), moon_states(epochs_ns)

@@ -1,0 +1,57 @@
+"""Gathers the ground's commands into one program, which `hil.cli` adds to."""
+
+import functools
+import signal
+from collections.abc import Callable
+from importlib.metadata import version
+from typing import Annotated, Any
+
+import typer
+
+from ground_sim.cli import files, operations, simulation, terminal
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def add_command(function: Callable[..., None], **options: Any) -> None:
+    @functools.wraps(function)
+    def guarded(**arguments: Any) -> None:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.default_int_handler)
+        with terminal.plain_failures():
+            function(**arguments)
+
+    app.command(**options)(guarded)
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        terminal.say(f"dronav {version('dronav')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _dronav(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Relative navigation of two satellites in a lunar distant retrograde orbit."""
+
+
+for _command in (simulation.run, simulation.campaign, simulation.replay):
+    add_command(_command)
+for _command in (files.propagate, files.navigate, operations.keys, operations.table):
+    add_command(_command)
+# A negative number among a command's arguments is not an option.
+add_command(
+    operations.command,
+    help=operations.COMMAND_HELP,
+    context_settings={"ignore_unknown_options": True},
+)

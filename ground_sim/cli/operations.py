@@ -1,0 +1,121 @@
+"""The commands that operate a running node: command and keys."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+import zmq
+
+from flight.commands import COMMANDS, Argument, checked_arguments, unknown
+from flight.link import Address
+from ground_sim.cli import options, terminal
+from ground_sim.client import Commander, Target, make_keys
+from ground_sim.errors import InputError
+
+# `configure` and `read_recording` are for programs.
+_TYPED = [name for name in COMMANDS if name not in ("configure", "read_recording")]
+_ALIASES = {"reinitialize": "reinitialise", "shut_down": "shutdown"}
+
+
+def _usage(name: str) -> str:
+    words = (
+        word if argument.required else f"[{word}]"
+        for key, argument in COMMANDS[name].items()
+        for word in ["|".join(argument.choices) or key.upper().removesuffix("_NS")]
+    )
+    return " ".join([name, *words])
+
+
+COMMAND_HELP = "Send a node a command, and print its acknowledgement.\n\n\b\n" + "\n".join(
+    map(_usage, _TYPED)
+)
+
+
+def command(
+    address: options.NodeAddress,
+    name: Annotated[str, typer.Argument(metavar="NAME", help="One of those above.")],
+    words: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[ARGS]", help="In order, or as KEY=VALUE. A vector is X,Y,Z."),
+    ] = None,
+    keys: options.Keys = None,
+    timeout: Annotated[float, options.number("Seconds to wait.", 0.01, 3600, "S")] = 5.0,
+) -> None:
+    name, words = name.lower().replace("-", "_"), words or []
+    if name in COMMANDS["measurements"]["gate"].choices:
+        name, words = "measurements", [name, *words]
+    if (name := _ALIASES.get(name, name)) not in _TYPED:
+        raise InputError(unknown("command", name, _TYPED))
+    arguments = _parse_arguments(name, words)
+    context: zmq.Context[Any] = zmq.Context()
+    try:
+        data = Commander(context, Target(Address.parse(address), keys))(name, timeout, **arguments)
+    finally:
+        context.destroy(linger=0)
+    terminal.say(json.dumps(data, indent=2) if name == "status" else f"{name}: accepted")
+
+
+def _parse_arguments(name: str, words: list[str]) -> dict[str, Any]:
+    declared, arguments = COMMANDS[name], {}
+    named = dict(word.split("=", 1) for word in words if "=" in word and word.split("=")[0].isidentifier())
+    unnamed = [word for word in words if word.partition("=")[0] not in named]
+    for key, argument in declared.items():
+        spellings = [each for each in (key, key.removesuffix("_ns")) if each in named]
+        if spellings:
+            arguments[key] = _parse(key, argument, named.pop(spellings[0]))
+        elif unnamed:
+            count = argument.length if argument.length and "," not in unnamed[0] else 1
+            arguments[key] = _parse(key, argument, ",".join(unnamed[:count]))
+            del unnamed[:count]
+    if unnamed:
+        raise InputError(f"too many arguments; write: {_usage(name)}")
+    try:
+        checked_arguments(name, arguments | named)
+    except ValueError as error:
+        raise InputError(f"{error}; write: {_usage(name)}") from None
+    return arguments
+
+
+def _parse(key: str, argument: Argument, text: str) -> Any:
+    from ground_sim.textfile import parse_number, read_bytes
+    from ground_sim.timescales import parse_epoch
+
+    try:
+        if argument.kind is bytes:
+            from flight.table import MAX_TABLE_BYTES
+
+            return read_bytes(Path(text), MAX_TABLE_BYTES)
+        if argument.kind is str:
+            return text.lower().replace("-", "_")
+        if argument.length:
+            return [parse_number(each) for each in text.strip("[]").split(",")]
+        if key == "epoch_ns" and not text.lstrip("-").isdecimal():
+            return parse_epoch(text)
+        return int(text) if argument.kind is int else parse_number(text)
+    except ValueError as error:
+        raise InputError(f"{key}: {error}") from None
+
+
+def keys(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
+) -> None:
+    """Make CURVE keys for a node and for the ground that may talk to it."""
+    make_keys(folder)
+    terminal.say(f"Made keys in {folder}. Pass it as --keys to both ends.")
+
+
+def table(
+    start: Annotated[str, typer.Option(metavar="UTC", help="The first epoch to cover.")],
+    days: Annotated[float, options.number("How long to cover.", 1e-3, 5000, "D")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="A new file.")],
+) -> None:
+    """Make an environment table, for the load_table command."""
+    from ground_sim.environment.tables import build_table
+    from ground_sim.timescales import DAY_NS, format_epoch
+
+    first_ns = _parse("epoch_ns", COMMANDS["burn"]["epoch_ns"], start)
+    made = build_table(first_ns, first_ns + round(days * DAY_NS))
+    with out.open("xb") as file:
+        file.write(made.to_bytes())
+    terminal.say(f"{out} covers {format_epoch(made.start_ns)} to {format_epoch(made.stop_ns)} UTC")

@@ -1,0 +1,82 @@
+"""Options that several commands share."""
+
+import math
+import re
+import time
+from collections.abc import Callable
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from flight.link import Address
+from ground_sim.client import Target
+
+
+class FilterName(StrEnum):
+    differential = "differential"
+    joint = "joint"
+    subtraction = "subtraction"
+
+
+def number(help: str, low: float, high: float, metavar: str = "X") -> Any:
+    """An option for a number within limits. Typer's own would let NaN through."""
+    return typer.Option(help=help, metavar=metavar, parser=_bounded(low, high))
+
+
+def _bounded(low: float, high: float) -> Callable[[str], float]:
+    def parse(text: str) -> float:
+        try:
+            value = float(text)
+        except ValueError:
+            value = math.nan
+        if not low <= value <= high:
+            raise typer.BadParameter(f"{text!r} is not a number from {low:g} to {high:g}")
+        return value
+
+    return parse
+
+
+ScenarioName = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A shipped scenario's name, or a TOML file.")
+]
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="A new or empty folder. By default, a new one under runs/."),
+]
+Days = Annotated[float | None, typer.Option(metavar="D", help="Days of relative navigation.")]
+WarmupDays = Annotated[float | None, typer.Option(metavar="D", help="Days of DRO-A alone, first.")]
+Filter = Annotated[FilterName | None, typer.Option("--filter", case_sensitive=False, help="DRO-B's filter.")]
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Set a scenario key; may be repeated."),
+]
+RemoteAddress = Annotated[
+    str | None,
+    typer.Option("--target", metavar="ADDRESS", help="Use the DRO-B node at tcp://HOST:PORT."),
+]
+NodeAddress = Annotated[str, typer.Argument(metavar="ADDRESS", help="The node, as tcp://HOST:PORT.")]
+Keys = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", envvar="DRONAV_KEYS", help="CURVE keys from `dronav keys`."),
+]
+
+
+def target_at(address: str | None, keys: Path | None) -> Target | None:
+    return None if address is None else Target(Address.parse(address), keys)
+
+
+def output_folder(out: Path | None, name: str) -> Path:
+    if out:
+        return out
+    stem = re.sub(r"[^\w-]", "_", name)[:60] + time.strftime("-%Y%m%d-%H%M%S")
+    Path("runs").mkdir(exist_ok=True)
+    for count in range(1, 1000):
+        folder = Path("runs", stem if count == 1 else f"{stem}-{count}")
+        try:
+            folder.mkdir()  # Claims the name against another command in the same second.
+        except FileExistsError:
+            continue
+        break
+    return folder

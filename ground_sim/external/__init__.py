@@ -1,0 +1,1 @@
+"""Work on files from other tools: `navigate` and `propagate`."""

@@ -1,0 +1,173 @@
+"""Reads the files that `navigate` is given, matches them up, and says what is wrong with them."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from flight.arrays import Floats
+from ground_sim.ccsds.oem import read_oem
+from ground_sim.ccsds.tdm import Ranges, Tracking, read_tdm
+from ground_sim.environment.tables import build_table
+from ground_sim.errors import InputError
+from ground_sim.external import continuity
+from ground_sim.scenario.schema import MAX_CYCLES
+from ground_sim.timescales import format_epoch
+from ground_sim.trajectory import Trajectory
+from ground_sim.truth.propagator import Propagator
+
+
+@dataclass(frozen=True)
+class Sources:
+    ranges: Path
+    leo: Path
+    chief: Path
+    initial: Path
+    truth: Path | None = None
+    # The TDM's participants, where they are not the OEMs' object names or ids.
+    leo_name: str | None = None
+    chief_name: str | None = None
+    deputy_name: str | None = None
+    start_ns: int | None = None  # Ranges outside these are left out.
+    stop_ns: int | None = None
+
+
+@dataclass(frozen=True)
+class Case:
+    propagator: Propagator
+    first_ns: int
+    cycles: int
+    deputy_name: str
+    guess: Floats  # Relative to DRO-A, at the first epoch.
+    guess_covariance: Floats | None
+    leo: Trajectory
+    chief: Trajectory
+    truth: Trajectory | None
+    chief_breaks: list[continuity.Break]
+    ranges_a: Ranges
+    ranges_b: Ranges
+    skipped: dict[str, int]  # Observations that go unused, by cause.
+    warnings: list[str]
+
+
+def load_case(sources: Sources, step_ns: int) -> Case:
+    tracking = read_tdm(sources.ranges)
+    leo, chief, initial = map(read_oem, (sources.leo, sources.chief, sources.initial))
+    orbits = [leo, chief, *([read_oem(sources.truth)] if sources.truth else [])]
+    first_ns, guess = initial.first_state()
+    links, skipped = _our_links(sources, tracking, leo, chief, initial)
+    start_ns = max(first_ns, first_ns if sources.start_ns is None else sources.start_ns)
+    links = [_within(sources, link, start_ns, skipped) for link in links]
+    tags_ns = np.sort(np.concatenate([link.epochs_ns for link in links]))
+    for orbit in (leo, chief):
+        _require_span(orbit, int(tags_ns[0]), int(tags_ns[-1]))
+    cycles = (int(tags_ns[-1]) - first_ns + step_ns // 2) // step_ns + 1
+    if cycles > MAX_CYCLES:
+        raise InputError(f"the ranges span {cycles} steps, and the limit is {MAX_CYCLES}")
+
+    last_ns = first_ns + cycles * step_ns
+    orbits = [continuity.cut_to(orbit, first_ns, last_ns) for orbit in orbits]
+    if sources.truth and not orbits[2].arcs:
+        raise InputError(f"{sources.truth} covers none of the span of the ranges")
+    span_ns = continuity.sampled_span_ns(orbits, first_ns - step_ns, last_ns)
+    propagator = Propagator(build_table(*span_ns))
+    split = [continuity.split_at_breaks(orbit, propagator) for orbit in orbits]
+    warnings = [note for orbit, breaks in split for note in _warnings(orbit, breaks)]
+    (leo, _), (chief, chief_breaks) = split[:2]
+    links = [_covered(link, leo, chief, skipped) for link in links]
+    return Case(
+        propagator,
+        first_ns,
+        cycles,
+        initial.name,
+        guess - continuity.state_at(chief, first_ns),
+        initial.covariances.get(first_ns),
+        leo,
+        chief,
+        split[2][0] if sources.truth else None,
+        chief_breaks,
+        links[0],
+        links[1],
+        {cause: count for cause, count in skipped.items() if count},
+        warnings + _warnings(initial, []),
+    )
+
+
+def _our_links(
+    sources: Sources, tracking: Tracking, leo: Trajectory, chief: Trajectory, initial: Trajectory
+) -> tuple[list[Ranges], dict[str, int]]:
+    known = {name for link in tracking.links for name in link}
+    known |= {name for names, _ in tracking.refusals for name in names if name}
+
+    def participant(orbit: Trajectory, given: str | None, option: str) -> str:
+        candidates = [given] if given else [orbit.name, orbit.identifier]
+        for candidate in candidates:
+            if (name := " ".join(candidate.upper().split())) in known:
+                return name
+        raise InputError(
+            f"{sources.ranges} has no participant {candidates[0]!r}, for {orbit.source}; it has "
+            f"{', '.join(sorted(known)[:12])}. Say which with {option}"
+        )
+
+    source = participant(leo, sources.leo_name, "--leo-name")
+    targets = [
+        participant(chief, sources.chief_name, "--chief-name"),
+        participant(initial, sources.deputy_name, "--deputy-name"),
+    ]
+    if len({source, *targets}) < 3:
+        raise InputError(
+            f"--leo, --chief and --initial must be three objects, not {source}, {targets[0]} and "
+            f"{targets[1]}"
+        )
+    for target in targets:
+        for names, refusal in tracking.refusals:
+            if {source, target} <= names:
+                raise refusal
+        if (source, target) not in tracking.links:
+            raise InputError(f"{sources.ranges} has no one-way RANGE from {source} to {target}")
+    others = dict(tracking.links)
+    links = [others.pop((source, target)) for target in targets]
+    skipped = dict(tracking.skipped)
+    skipped["RANGE"] = skipped.get("RANGE", 0) + sum(len(each.epochs_ns) for each in others.values())
+    skipped["RANGE of other participants"] = skipped.pop("RANGE")
+    return links, skipped
+
+
+def _within(sources: Sources, link: Ranges, start_ns: int, skipped: dict[str, int]) -> Ranges:
+    is_kept = link.epochs_ns >= start_ns
+    if sources.stop_ns is not None:
+        is_kept &= link.epochs_ns <= sources.stop_ns
+    if not is_kept.any():
+        raise InputError(
+            f"{sources.ranges}: a link has no range after the first guess, at "
+            f"{format_epoch(start_ns)} UTC, and within --start and --stop; its last is at "
+            f"{format_epoch(int(link.epochs_ns[-1]))}"
+        )
+    return link.kept(is_kept, skipped, "RANGE before the first guess, or outside the span asked for")
+
+
+def _covered(link: Ranges, leo: Trajectory, chief: Trajectory, skipped: dict[str, int]) -> Ranges:
+    is_kept = np.isfinite((leo.states_at(link.epochs_ns) + chief.states_at(link.epochs_ns))[:, 0])
+    if not is_kept.any():
+        raise InputError(f"{leo.source} and {chief.source} do not cover the ranges: all are in gaps")
+    return link.kept(is_kept, skipped, "RANGE in a gap, burn or jump of an OEM")
+
+
+def _require_span(orbit: Trajectory, first_ns: int, last_ns: int) -> None:
+    start_ns, stop_ns = orbit.arcs[0].first_ns, max(arc.last_ns for arc in orbit.arcs)
+    if first_ns < start_ns or stop_ns < last_ns:
+        spans = [format_epoch(each) for each in (start_ns, stop_ns, first_ns, last_ns)]
+        raise InputError(
+            "{} does not cover the ranges: its span is {} to {} UTC, and theirs is {} to {}. "
+            "Use --start and --stop to leave some out".format(orbit.source, *spans)
+        )
+
+
+def _warnings(orbit: Trajectory, breaks: list[continuity.Break]) -> list[str]:
+    notes = [each.describe(orbit.source) for each in breaks]
+    if continuity.is_coarse(orbit):
+        notes.append(f"{orbit.source}: the states are too far apart to interpolate to a metre")
+    return notes + [
+        f"{orbit.source}: a covariance in {frame} cannot be turned to GCRF, and is not used"
+        for frame in orbit.unread_covariance_frames
+    ]

@@ -1,0 +1,57 @@
+"""`dronav replay`: run a recording through the task again, and compare."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+from flight import messages, recording
+from ground_sim import output
+from ground_sim.errors import InputError
+from ground_sim.progress import Progress, silent
+from ground_sim.report.solution_report import write_solution_report
+from ground_sim.run.scoring import health
+from ground_sim.run.telemetry import Solutions, Telemetry
+
+
+def replay(source: Path, folder: Path, progress: Progress = silent) -> dict[str, Any]:
+    """`source` is a run's folder, a node's state folder, or the `recording` folder in either."""
+    began_s = time.monotonic()
+    place = source / recording.FOLDER if (source / recording.FOLDER).is_dir() else source
+    if not recording.list_segments(place):
+        raise InputError(f"{source} holds no recording")
+    output.require_unused(folder)
+    reader, player, telemetry = recording.Reader(place), recording.Player(), Telemetry()
+    total_bytes, done_bytes = sum(path.stat().st_size for path in place.glob("*.rec")), 0
+    different = 0
+    try:
+        for index, entry in enumerate(reader):
+            if solution := player.play(entry):
+                different += solution != entry.payload[recording.TIMES.size :]
+                for frame in (*player.task.take_events(), solution):
+                    telemetry.hear(frame)
+            done_bytes += len(entry.payload)
+            if index % 1024 == 0:
+                progress("Replaying", done_bytes, total_bytes)
+    except (recording.RecordingError, messages.MessageError) as error:
+        raise InputError(str(error)) from None
+    if not telemetry.solutions:
+        raise InputError("; ".join([f"{place} holds no whole cycle", *reader.damage]))
+    progress("Replaying", total_bytes, total_bytes)
+
+    telemetry.status = player.task.housekeeping()
+    solutions = Solutions.from_frames(telemetry.solutions)
+    summary = {
+        "source": str(source),
+        "filter": telemetry.status["filter"],
+        "cycles_that_differ": different,
+        "cycles_missing": int(solutions.cycles[-1]) + 1 - len(solutions.cycles),
+        "damage": reader.damage,
+        **health(solutions, telemetry),
+    }
+    with output.new_folder(folder):
+        output.write_solution(folder, solutions, None, "DRO-B")
+        title = f"Replay of {source.name or source}"
+        write_solution_report(folder, title, summary, reader.damage, telemetry, solutions, None)
+        summary["wall_s"] = time.monotonic() - began_s
+        output.write_json(folder / output.SUMMARY, summary)
+    return summary

@@ -1,0 +1,58 @@
+"""The tables that both the terminal and the reports show. A table's first row is its heading."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+Rows: TypeAlias = Sequence[Sequence[object]]
+
+_FIGURES = {
+    "position_rms_m": "Position RMS (m)",
+    "velocity_rms_m_s": "Velocity RMS (m/s)",
+    "nees_mean": "Mean NEES (6 is consistent)",
+    "nis_mean": "Mean NIS (1 is consistent)",
+    "converged_day": "Converged on day",
+    "final_position_sigma_m": "Final position sigma (m)",
+    "cramer_rao_final_m": "Final Cramer-Rao bound (m)",
+    "beam_needed_deg": "Beam width needed (deg)",
+    "cycles": "Cycles",
+    "cycles_that_differ": "Cycles that differ from the recording",
+}
+
+
+def shown(cell: object) -> str:
+    if cell is None:
+        return "-"
+    if isinstance(cell, float):
+        return f"{cell:,.0f}" if 1e3 <= abs(cell) < 1e9 else f"{cell:.3g}"
+    return str(cell)
+
+
+def figure_rows(summary: Mapping[str, Any]) -> Rows:
+    """A summary's headline figures, beside the paper's where it has them."""
+    keys = [key for key in _FIGURES if key in summary]
+    if paper := summary.get("paper"):
+        rows = [[_FIGURES[key], summary[key], paper.get(key, "")] for key in keys]
+        return [["", "dronav", f"Paper ({paper['case']})"], *rows]
+    return [["", "dronav"], *([_FIGURES[key], summary[key]] for key in keys)]
+
+
+def message_rows(traffic: Mapping[str, Any]) -> Rows:
+    rows = [[fate.replace("_", " "), count] for fate, count in traffic["fates"].items() if count]
+    sent = [["sent to DRO-B", traffic["sent"]]] if "sent" in traffic else []
+    return [["Fate", "Frames"], *rows, ["received in all", sum(traffic["fates"].values())], *sent]
+
+
+def point_rows(summary: Mapping[str, Any]) -> Rows:
+    """A campaign's pooled figures."""
+    columns = {
+        "label": "Point",
+        "runs": "Runs",
+        "failed": "Failed",
+        "position_rms_m": "Position (m)",
+        "velocity_rms_m_s": "Velocity (m/s)",
+        "nees_mean": "NEES",
+        "nis_mean": "NIS",
+        "median_converged_day": "Converged (day)",
+    }
+    rows = [[point.get(key) for key in columns] for point in summary["points"]]
+    return [list(columns.values()), *rows]

@@ -1,0 +1,5 @@
+from ground_sim.cli.app import app
+
+
+def main() -> None:
+    app()
