@@ -5,7 +5,8 @@ that cycle and steps forward again, so the estimate does not depend on the order
 """
 
 import struct
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -56,7 +57,7 @@ class Navigator:
         self._step_s = self.step_ns / 1e9
         self.contexts = np.zeros(1, layout.CONTEXT)
         self.inputs = np.zeros(self._slots, layout.INPUTS)
-        self.memories = np.zeros(self._slots + 1, layout.MEMORY)
+        self.memories = np.zeros(self._slots, layout.MEMORY)
         self._context_bytes, self._input_bytes, self._memory_bytes = (
             getattr(self, name).view(np.uint8).data for name in _ARRAYS
         )
@@ -81,9 +82,10 @@ class Navigator:
 
     def load_table(self, table: Table) -> None:
         self.table = table
-        self._models = make_model(table, origin_ns=self.first_epoch_ns)
-        self._arrays = self._models, table.sky, self.contexts, self.inputs, self.memories
-        self._step = entry_point(step, *self._arrays, 0, 0.0)
+        models = make_model(table, origin_ns=self.first_epoch_ns)
+        arrays = models, table.sky, self.contexts, self.inputs, self.memories
+        # The compiled step: computes a cycle's memory from the one before, and returns its mode.
+        self.step: Callable[[int], int] = partial(entry_point(step, *arrays, 0), *arrays)
 
     def oldest_epoch_ns(self) -> int:
         """The earliest time that the filter may yet integrate from."""
@@ -158,7 +160,7 @@ class Navigator:
         late_innovations = self._rerun() if self._late_cycles else b""
         slot = cycle % slots
         self._input_bytes[slot * _INPUT_BYTES + _GATE] = self.gate
-        mode = self._step(*self._arrays, slot, cycle * self._step_s)
+        mode = self.step(cycle)
         self.cycle = cycle + 1
         start = (cycle + 1 + self.horizon_cycles) % slots * _INPUT_BYTES
         self._input_bytes[start : start + len(_NO_INPUTS)] = _NO_INPUTS
@@ -173,7 +175,7 @@ class Navigator:
         """Step again from the oldest cycle with late inputs. Returns those cycles' innovations."""
         revised = b""
         for cycle in range(min(self._late_cycles), self.cycle):
-            self._step(*self._arrays, cycle % self._slots, cycle * self._step_s)
+            self.step(cycle)
             if cycle in self._late_cycles:
                 memory = self.memories[cycle % self._slots]
                 innovations = memory["innovations"][: memory["innovation_count"]].copy()

@@ -52,8 +52,9 @@ from flight.kernels.layout import (
     VELOCITY,
 )
 from flight.kernels.monitor import judge
-from flight.kernels.orbit import Motion, advance, fill_transition
+from flight.kernels.orbit import Motion, advance
 from flight.kernels.ranging import SPEED_OF_LIGHT_M_S, signal_path_m
+from flight.kernels.transition import fill_transition
 from flight.kernels.vector import norm, unit
 
 _ONE = np.int64(1)

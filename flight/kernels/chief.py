@@ -1,5 +1,7 @@
 """DRO-A's orbit, for the filters that take it as given: follow its nav states, or coast."""
 
+import math
+
 import numpy as np
 
 from flight.arrays import Floats, Record
@@ -45,7 +47,7 @@ def follow_chief(inputs: Record, memory: Record) -> tuple[np.int64, float]:
     moved_m = norm(minus(position(inputs.nav_state[:]), position(memory.chief[:])))
     variance_m2 = position_variance_m2(memory.chief_covariance[:])
     jump_m = 0.0
-    if moved_m > max(_JUMP_SIGMA * variance_m2**0.5, _JUMP_FLOOR_M):
+    if moved_m > max(_JUMP_SIGMA * math.sqrt(variance_m2), _JUMP_FLOOR_M):
         memory.chief_doubts += 1
         if memory.chief_doubts < _JUMP_WITNESSES:
             return DOUBTED, 0.0

@@ -26,9 +26,10 @@ from flight.kernels.layout import (
     VELOCITY,
 )
 from flight.kernels.monitor import judge
-from flight.kernels.orbit import Motion, advance, fill_transition
+from flight.kernels.orbit import Motion, advance
 from flight.kernels.ranging import signal_path_m
-from flight.kernels.vector import minus, norm, unit
+from flight.kernels.transition import fill_transition
+from flight.kernels.vector import minus, norm, position, unit
 
 
 @kernel
@@ -107,3 +108,22 @@ def update_differential(
     noise_m2 = 2.0 * settings.range_sigma_m**2
     noise_m2 += _reference_variance_m2(inputs.nav_covariance, minus(sight, unit(to_a_m)))
     return judge(settings, inputs.gate, memory, DIFFERENCE, offset_s, innovation_m, noise_m2)
+
+
+@kernel
+def parallax_rad(memory: Record) -> float:
+    """The pair's separation as an angle, seen from the Earth."""
+    return norm(position(memory.estimate.state[:])) / norm(position(memory.chief[:]))
+
+
+@kernel
+def add_reference_error(memory: Record, packed: Floats) -> None:
+    """Widen a published covariance by the share of DRO-A's error that does not cancel.
+
+    That error lasts for days, so the filter cannot average it away as it does noise.
+    """
+    share, chief = parallax_rad(memory) ** 2 / 3.0, memory.chief_covariance
+    for diagonal in ((0, 2, 5), (9, 14, 20)):
+        variance = share * (chief[diagonal[0]] + chief[diagonal[1]] + chief[diagonal[2]])
+        for index in diagonal:
+            packed[index] += variance

@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from flight.arrays import Floats, Record
+from flight.kernels.intrinsics import add_to_row, dot_rows
 from flight.kernels.jit import kernel
 
 MAX_STATES = 26
@@ -60,10 +61,7 @@ def pack_covariance(root: Floats, size: int, columns: int, packed: Floats) -> No
     index = 0
     for i in range(size):
         for j in range(i + 1):
-            total = 0.0
-            for k in range(columns):
-                total += root[i, k] * root[j, k]
-            packed[index] = total
+            packed[index] = dot_rows(root[i], root[j], columns)
             index += 1
         packed[index - 1] *= _DIAGONAL_MARGIN
 
@@ -72,26 +70,22 @@ def pack_covariance(root: Floats, size: int, columns: int, packed: Floats) -> No
 def compress(estimate: Record) -> None:
     """Make the root lower triangular without changing the covariance, by Householder's method."""
     root, mirror = estimate.root, estimate.projection
-    width = (max(estimate.columns, estimate.size) + 3) & ~3  # Whole vectors of four.
+    width = max(estimate.columns, estimate.size)
     for i in range(estimate.size):
-        square = 0.0
-        for k in range(width):
-            mirror[k] = root[i, k] if k >= i else 0.0
-            root[i, k] -= mirror[k]
-            square += mirror[k] * mirror[k]
+        mirror.fill(0.0)
+        add_to_row(mirror, 1.0, root[i], width)
+        for k in range(i):
+            mirror[k] = 0.0
+        add_to_row(root[i], -1.0, mirror, width)
+        square = dot_rows(mirror, mirror, width)
         if square < 1e-280:
             continue
         length = math.copysign(math.sqrt(square), mirror[i])
         root[i, i] = -length
         mirror[i] += length
-        scale = 1.0 / (length * mirror[i])
+        scale = -1.0 / (length * mirror[i])
         for j in range(i + 1, estimate.size):
-            along = 0.0
-            for k in range(width):
-                along += root[j, k] * mirror[k]
-            along *= scale
-            for k in range(width):
-                root[j, k] -= along * mirror[k]
+            add_to_row(root[j], scale * dot_rows(root[j], mirror, width), mirror, width)
     estimate.columns = estimate.size
 
 
@@ -123,8 +117,7 @@ def copy_error(estimate: Record, row: int, source: int, factor: float) -> None:
 @kernel
 def add_error(estimate: Record, row: int, source: int, factor: float) -> None:
     """Let one state's error flow into another: one entry of a transition matrix."""
-    for k in range(estimate.columns):
-        estimate.root[row, k] += factor * estimate.root[source, k]
+    add_to_row(estimate.root[row], factor, estimate.root[source], estimate.columns)
 
 
 @kernel
@@ -148,16 +141,13 @@ def begin_measurement(estimate: Record) -> None:
 @kernel
 def add_partial(estimate: Record, row: int, partial: float) -> None:
     """Give the measurement in hand one entry of its H."""
-    for k in range(estimate.columns):
-        estimate.projection[k] += partial * estimate.root[row, k]
+    add_to_row(estimate.projection, partial, estimate.root[row], estimate.columns)
 
 
 @kernel
 def innovation_variance(estimate: Record, noise_variance: float) -> float:
-    total = noise_variance
-    for k in range(estimate.columns):
-        total += estimate.projection[k] * estimate.projection[k]
-    return total
+    projection = estimate.projection
+    return float(noise_variance + dot_rows(projection, projection, estimate.columns))
 
 
 @kernel
@@ -167,10 +157,6 @@ def fuse(estimate: Record, innovation: float, noise_variance: float) -> None:
     variance = innovation_variance(estimate, noise_variance)
     shrink = 1.0 / (1.0 + math.sqrt(noise_variance / variance))
     for i in range(estimate.size):
-        gain = 0.0
-        for k in range(estimate.columns):
-            gain += root[i, k] * projection[k]
-        gain /= variance
+        gain = dot_rows(root[i], projection, estimate.columns) / variance
         estimate.state[i] += gain * innovation
-        for k in range(estimate.columns):
-            root[i, k] -= shrink * gain * projection[k]
+        add_to_row(root[i], -shrink * gain, projection, estimate.columns)

@@ -22,11 +22,13 @@ from flight.kernels.craft import (
     widen_orbit,
 )
 from flight.kernels.differential import (
+    add_reference_error,
     predict_differential,
+    parallax_rad,
     start_differential,
     update_differential,
 )
-from flight.kernels.estimate import compress, copy_error, pack_covariance, widen
+from flight.kernels.estimate import MAX_COLUMNS, compress, copy_error, pack_covariance, widen
 from flight.kernels.jit import kernel
 from flight.kernels.layout import (
     AXES,
@@ -46,7 +48,6 @@ from flight.kernels.layout import (
 )
 from flight.kernels.monitor import note
 from flight.kernels.orbit import Motion
-from flight.kernels.vector import norm, position
 
 # The fates of a cycle's nav state and range B.
 Verdicts = tuple[np.int64, np.int64]
@@ -128,8 +129,7 @@ def update(
     if settings.filter == DIFFERENTIAL:
         if jump_m > 0.0:
             # Ranges fused against the old orbit were out by up to the jump times the parallax.
-            parallax = norm(position(memory.estimate.state[:])) / norm(position(memory.chief[:]))
-            widen(memory.estimate, FIRST_DRO, AXES, jump_m * parallax)
+            widen(memory.estimate, FIRST_DRO, AXES, jump_m * parallax_rad(memory))
         if inputs.ranges[SATELLITE_B].present:
             of_range = UNPAIRED
             if inputs.ranges[SATELLITE_A].present and of_nav_state == USED:
@@ -167,7 +167,7 @@ def publish(context: Record, memory: Record) -> None:
         relative = combined(deputy, -1.0, own)
         root = context.relative_root[:]
         for row in range(ORBIT_STATES):
-            for k in range(columns):
+            for k in range(MAX_COLUMNS):
                 root[row, k] = estimate.root[SECOND_DRO + row, k] - estimate.root[row, k]
         pack_covariance(root, ORBIT_STATES, columns, states.relative_covariance[:])
         root = estimate.root[SECOND_DRO:]
@@ -181,5 +181,7 @@ def publish(context: Record, memory: Record) -> None:
         pack_covariance(estimate.root[:], ORBIT_STATES, columns, estimated)
         for index in range(len(derived)):
             derived[index] = estimated[index] + memory.chief_covariance[index]
+        if kind == DIFFERENTIAL:
+            add_reference_error(memory, estimated)
     set_motion(states.relative[:], relative)
     set_motion(states.absolute[:], deputy)

@@ -104,16 +104,29 @@ def drag(model: Record, position_m: Vector, velocity_m_s: Vector) -> Vector:
 
 
 @kernel
-def acceleration(
+def point_masses(model: Record, moon_m: Vector, sun_m: Vector, position_m: Vector) -> Vector:
+    total = third_body(model.sun_gm_m3_s2, sun_m, position_m)
+    total = plus(total, 1.0, third_body(model.moon_gm_m3_s2, moon_m, position_m))
+    return plus(total, 1.0, point_mass(model.earth.gm_m3_s2, position_m))
+
+
+@kernel
+def small_forces(
     model: Record, position_m: Vector, velocity_m_s: Vector, surface: Surface
 ) -> Vector:
+    """All but the point masses."""
     total = scaled(surface[0], radiation(model, position_m))
     total = plus(total, surface[1], drag(model, position_m, velocity_m_s))
     total = plus(total, 1.0, moon_harmonics(model, position_m))
-    total = plus(total, 1.0, earth_harmonics(model, position_m))
-    total = plus(total, 1.0, third_body(model.sun_gm_m3_s2, sun_position_m(model), position_m))
-    total = plus(total, 1.0, third_body(model.moon_gm_m3_s2, moon_position_m(model), position_m))
-    return plus(total, 1.0, point_mass(model.earth.gm_m3_s2, position_m))
+    return plus(total, 1.0, earth_harmonics(model, position_m))
+
+
+@kernel
+def acceleration(
+    model: Record, position_m: Vector, velocity_m_s: Vector, surface: Surface
+) -> Vector:
+    large = point_masses(model, moon_position_m(model), sun_position_m(model), position_m)
+    return plus(large, 1.0, small_forces(model, position_m, velocity_m_s, surface))
 
 
 @kernel

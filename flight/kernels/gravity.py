@@ -9,7 +9,7 @@ import numpy as np
 
 from flight.arrays import Floats, Record, Vector
 from flight.kernels.jit import kernel
-from flight.kernels.stack import stack_floats
+from flight.kernels.intrinsics import stack_floats
 from flight.kernels.vector import norm, scaled
 from flight.table import MAX_DEGREE, GravityField
 

@@ -8,6 +8,7 @@ import numpy as np
 from flight.arrays import Floats, Record, Records, Vector
 from flight.kernels.gravity import FIELD, fill_field
 from flight.kernels.jit import kernel
+from flight.kernels.intrinsics import stack_floats
 from flight.kernels.vector import Matrix
 from flight.table import (
     CHANNELS,
@@ -33,7 +34,10 @@ MODEL = np.dtype(
         ("start_s", "f8"),
         ("segment_s", "f8"),
         # Working space.
+        ("located_s", "f8"),
         ("bodies", "f8", CHANNELS),
+        ("step_span_s", "f8", 2),
+        ("step_bodies", "f8", (3, 8)),  # The Moon and the Sun at a step's start, middle and end.
         ("lighting", "f8"),
         ("slopes", "f8", (MAX_STAGES, 6)),
         ("transition", "f8", (6, 8)),
@@ -53,6 +57,7 @@ def make_model(
     fill_field(model["moon"], table.moon, negligible_m_s2)
     model["moon_gm_m3_s2"], model["sun_gm_m3_s2"] = table.moon_gm_m3_s2, table.sun_gm_m3_s2
     model["start_s"] = 0.0 if origin_ns is None else (table.start_ns - origin_ns) / 1e9
+    model["located_s"] = model["step_span_s"] = np.nan
     model["segment_s"] = table.segment_ns / 1e9
     return models
 
@@ -63,17 +68,29 @@ def covers(model: Record, sky: Floats, time_s: float) -> bool:
 
 
 @kernel
-def locate_bodies(model: Record, sky: Floats, time_s: float) -> None:
-    """Evaluate the table at a time. The accessors below, and the forces, then refer to it."""
+def evaluate_sky(model: Record, sky: Floats, time_s: float, channels: Floats) -> None:
+    """Fill `channels` with that many of the table's, from the first on."""
     segments = (time_s - model.start_s) / model.segment_s
     segment = min(max(int(segments), 0), len(sky) - 1)
     x = 2.0 * (segments - segment) - 1.0
-    for channel in range(CHANNELS):
-        total, before, chebyshev = 0.0, x, 1.0
+    terms = sky[segment]
+    chebyshev = stack_floats(CHEBYSHEV_TERMS)
+    chebyshev[0], chebyshev[1] = 1.0, x
+    for term in range(2, CHEBYSHEV_TERMS):
+        chebyshev[term] = 2.0 * x * chebyshev[term - 1] - chebyshev[term - 2]
+    for channel in range(len(channels)):
+        total = 0.0
         for term in range(CHEBYSHEV_TERMS):
-            total += chebyshev * sky[segment, term, channel]
-            before, chebyshev = chebyshev, 2.0 * x * chebyshev - before
-        model.bodies[channel] = total
+            total += chebyshev[term] * terms[term, channel]
+        channels[channel] = total
+
+
+@kernel
+def locate_bodies(model: Record, sky: Floats, time_s: float) -> None:
+    """Evaluate the table at a time. The accessors below, and the forces, then refer to it."""
+    if time_s != model.located_s:
+        model.located_s = time_s
+        evaluate_sky(model, sky, time_s, model.bodies)
 
 
 @kernel

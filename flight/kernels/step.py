@@ -15,6 +15,7 @@ from flight.kernels.chief import position_variance_m2
 from flight.kernels.clock import monotonic_ns
 from flight.kernels.craft import motion_of, set_motion, widen_orbit
 from flight.kernels.estimate import MAX_COLUMNS, MAX_STATES, pack_covariance, widen
+from flight.kernels.intrinsics import dot_rows
 from flight.kernels.jit import kernel
 from flight.kernels.layout import (
     ALARM,
@@ -71,8 +72,7 @@ def _is_sound(context: Record, memory: Record) -> bool:
     total = 0.0
     for row in range(estimate.size):
         total += estimate.state[row] * estimate.state[row]
-        for k in range(estimate.columns):
-            total += estimate.root[row, k] * estimate.root[row, k]
+        total += dot_rows(estimate.root[row], estimate.root[row], estimate.columns)
     filters.publish(context, memory)
     for row in range(6):
         total += memory.states.relative[row] ** 2 + memory.states.absolute[row] ** 2
@@ -157,43 +157,27 @@ def _bring_to(
 
 
 @kernel
-def _filter(
-    model: Record,
-    sky: Floats,
-    context: Record,
-    inputs: Record,
-    memories: Records,
-    slot: int,
-    time_s: float,
-    began_ns: int,
+def _measure(
+    model: Record, sky: Floats, settings: Record, inputs: Record, memory: Record, fresh: bool
 ) -> filters.Verdicts:
-    settings, memory, spare = context.settings, memories[slot], len(memories) - 1
-    fresh = not memory.running
-    _copy(memories, spare, slot)
-    _bring_to(model, sky, context, inputs, memory, time_s)
-    if not _is_sound(context, memory):
-        _copy(memories, slot, spare)
-        note(memory, ROLLBACK)
-        _stop(memory, (settings.position_sigma_m, settings.velocity_sigma_m_s))
-        memory.mode = FAULT
-        return ROLLED_BACK, ROLLED_BACK
-
-    context.propagate_ns = monotonic_ns(context.timespec) - began_ns
-    _copy(memories, spare, slot)
+    """Fuse the cycle's measurements. An alarm is answered at once, and sets the mode to fault."""
     verdicts = filters.update(model, sky, settings, inputs, memory, fresh)
     if verdicts[0 if settings.filter == LIAISON else 1] == USED:
-        memory.last_used_s = time_s
+        memory.last_used_s = memory.time_s
     measurement = alarmed(memory)
     if measurement >= 0:
         _recover(settings, memory, measurement)
-    sound = _is_sound(context, memory)
-    if not sound:
-        _copy(memories, slot, spare)
-        note(memory, ROLLBACK)
-        verdicts = ROLLED_BACK, ROLLED_BACK
-    memory.has_states = True
-    memory.mode = _mode(settings, memory) if sound and measurement < 0 else FAULT
+        memory.mode = FAULT
     return verdicts
+
+
+@kernel
+def _begin(settings: Record, inputs: Record, memories: Records, slot: int) -> None:
+    """Start the cycle, or start it over, from the memory of the one before."""
+    _copy(memories, slot, (slot if slot else len(memories)) - 1)
+    memory = memories[slot]
+    memory.mode, memory.has_states, memory.innovation_count = WAITING, False, 0
+    _obey(settings, inputs, memory)
 
 
 @kernel
@@ -203,30 +187,40 @@ def step(
     contexts: Records,
     input_ring: Records,
     memories: Records,
-    slot: int,
-    time_s: float,
+    cycle: int,
 ) -> int:
-    """Run the cycle at `time_s` in `slot` of both rings, and return its mode.
-
-    `memories` has one row more than `input_ring`, as working space.
-    """
+    """Run a cycle, in its slot of both rings, and return its mode."""
+    slot = cycle % len(memories)
     model, context, inputs, memory = models[0], contexts[0], input_ring[slot], memories[slot]
-    began_ns, context.propagate_ns = monotonic_ns(context.timespec), 0
-    _copy(memories, slot, (slot - 1) % len(input_ring))
-    memory.has_states, memory.innovation_count = False, 0
-    _obey(context.settings, inputs, memory)
-
-    verdicts = UNUSED, UNUSED
+    settings, verdicts = context.settings, (UNUSED, UNUSED)
+    time_s = cycle * settings.step_s
+    began_ns = predicted_ns = monotonic_ns(context.timespec)
+    _begin(settings, inputs, memories, slot)
     since_s = memory.time_s if memory.running else memory.guess.time_s
     if not (covers(model, sky, since_s) and covers(model, sky, time_s)):
         memory.mode = FAULT
     elif memory.running or inputs.has_nav_state:
-        verdicts = _filter(model, sky, context, inputs, memories, slot, time_s, began_ns)
-    else:
-        memory.mode = WAITING
+        fresh = not memory.running
+        # If the result is unsound, try without the measurements; if that is too, start afresh.
+        for with_measurements in (True, False):
+            _bring_to(model, sky, context, inputs, memory, time_s)
+            predicted_ns = monotonic_ns(context.timespec)
+            if with_measurements:
+                verdicts = _measure(model, sky, settings, inputs, memory, fresh)
+            memory.has_states = _is_sound(context, memory)
+            if memory.has_states:
+                break
+            _begin(settings, inputs, memories, slot)
+            note(memory, ROLLBACK)
+            memory.mode, verdicts = FAULT, (ROLLED_BACK, ROLLED_BACK)
+        if not memory.has_states:
+            _stop(memory, (settings.position_sigma_m, settings.velocity_sigma_m_s))
+        elif memory.mode != FAULT:
+            memory.mode = _mode(settings, memory)
     memory.verdicts[verdicts[0]] += inputs.has_nav_state
     memory.verdicts[verdicts[1]] += inputs.ranges[SATELLITE_B].present
-    context.update_ns = monotonic_ns(context.timespec) - began_ns - context.propagate_ns
+    context.propagate_ns = predicted_ns - began_ns
+    context.update_ns = monotonic_ns(context.timespec) - predicted_ns
     return int(memory.mode)
 
 

@@ -82,6 +82,7 @@ class Link(Section):
     range_sigma_m: Sigma
     interval_s: float | None = Field(None, gt=0, le=1e7)
     beam_width_deg: float = Field(gt=0, le=360)
+    occultation: bool
     grazing_height_m: float = Field(ge=0, le=1e7)
     common_delay_sigma_s: float = Field(ge=0, le=1e-3)
     receiver_delay_sigma_s: float = Field(ge=0, le=1e-3)

@@ -11,8 +11,9 @@ from flight.kernels.craft import coast, motion_of, set_motion
 from flight.kernels.forces import MOON_RADIUS_M
 from flight.kernels.jit import kernel
 from flight.kernels.model import locate_bodies, moon_position_m
-from flight.kernels.orbit import advance_finely, arc_rad, fill_transition
+from flight.kernels.orbit import advance_finely, arc_rad
 from flight.kernels.ranging import signal_path_m
+from flight.kernels.transition import fill_transition
 from flight.kernels.vector import minus, norm, position
 
 # Under half the filters' longest step: 30 s in LEO.

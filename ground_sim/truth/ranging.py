@@ -67,8 +67,8 @@ def measure(
     seed, link, clocks, faults = scenario.seed, scenario.link, scenario.clocks, scenario.faults
     count, step_s = len(paths_m), scenario.step_s
     air_m = EARTH_RADIUS_M + link.grazing_height_m
-    behind_earth = passes_within(air_m, np.zeros(3), receiver_m, paths_m)
-    behind_moon = passes_within(MOON_RADIUS_M, moon_m, receiver_m, paths_m)
+    behind_earth = link.occultation & passes_within(air_m, np.zeros(3), receiver_m, paths_m)
+    behind_moon = link.occultation & passes_within(MOON_RADIUS_M, moon_m, receiver_m, paths_m)
     cycles = np.arange(count) - scenario.warmup_cycles
     is_taken = (cycles % scenario.interval_cycles == 0) & ~(behind_earth | behind_moon | off_beam)
 

@@ -1,0 +1,79 @@
+"""Three things that numba lacks, written as LLVM instructions. They work only inside kernels.
+
+The filters' rows are a dozen numbers long. On those, the compiler's own vectorised loops spend
+longer on checks and remainders than on arithmetic, so the two row operations here go four
+numbers at a time and never check: rows must be padded with zeros to a multiple of four.
+"""
+
+from typing import Any
+
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+LANES = 4
+_ir = cgutils.ir
+_VECTOR = _ir.VectorType(_ir.DoubleType(), LANES)
+_FLAGS = ("contract",)
+
+
+def _vectors(context: Any, builder: Any, kind: Any, row: Any) -> Any:
+    return builder.bitcast(context.make_array(kind)(context, builder, row).data, _VECTOR.as_pointer())
+
+
+def _each_vector(builder: Any, count: Any) -> Any:
+    return cgutils.for_range(builder, builder.udiv(builder.add(count, count.type(LANES - 1)), count.type(LANES)))
+
+
+def _dot_rows(_: Any, a: Any, b: Any, count: Any) -> Any:
+    """The sum of a[k] * b[k] for k below `count`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        rows = [_vectors(context, builder, *each) for each in zip((a, b), arguments, strict=False)]
+        sums = cgutils.alloca_once_value(builder, _VECTOR([0.0] * LANES))
+        with _each_vector(builder, arguments[2]) as loop:
+            values = [builder.load(builder.gep(row, [loop.index]), align=8) for row in rows]
+            product = builder.fmul(*values, flags=_FLAGS)
+            builder.store(builder.fadd(builder.load(sums), product, flags=_FLAGS), sums)
+        total = builder.load(sums)
+        lanes = [builder.extract_element(total, _ir.IntType(32)(lane)) for lane in range(LANES)]
+        return builder.fadd(builder.fadd(*lanes[::2]), builder.fadd(*lanes[1::2]))
+
+    return types.float64(a, b, types.int64), generate
+
+
+def _add_to_row(_: Any, target: Any, factor: Any, source: Any, count: Any) -> Any:
+    """target[k] += factor * source[k] for k below `count`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        targets = _vectors(context, builder, target, arguments[0])
+        sources = _vectors(context, builder, source, arguments[2])
+        factors = _VECTOR([0.0] * LANES)
+        for lane in range(LANES):
+            factors = builder.insert_element(factors, arguments[1], _ir.IntType(32)(lane))
+        with _each_vector(builder, arguments[3]) as loop:
+            place, value = builder.gep(targets, [loop.index]), builder.gep(sources, [loop.index])
+            product = builder.fmul(factors, builder.load(value, align=8), flags=_FLAGS)
+            total = builder.fadd(builder.load(place, align=8), product, flags=_FLAGS)
+            builder.store(total, place, align=8)
+
+    return types.none(target, types.float64, source, types.int64), generate
+
+
+def _stack_floats(_: Any, count: Any) -> Any:
+    """Working space for a constant `count` of floats, valid until the calling kernel returns.
+
+    The compiler can see that nothing overlaps it, so loops over it need no check at run time.
+    """
+
+    def generate(context: Any, builder: Any, *_: Any) -> Any:
+        pointer = cgutils.alloca_once(builder, _ir.DoubleType(), size=count.literal_value)
+        pointer.align = 64
+        return pointer
+
+    return types.CPointer(types.float64)(count), generate
+
+
+dot_rows = intrinsic(_dot_rows)
+add_to_row = intrinsic(_add_to_row)
+stack_floats = intrinsic(prefer_literal=True)(_stack_floats)

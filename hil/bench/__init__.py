@@ -1,0 +1,1 @@
+"""`make bench`: our speed beside other libraries, as ratios from one run."""

@@ -1,0 +1,44 @@
+"""Ready-made input for DRO-B, so that nothing else competes with it while it is timed."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ground_sim.nodes.chief import ChiefNode, Upload
+from ground_sim.nodes.leo import LeoNode, signals
+from ground_sim.progress import Progress, silent
+from ground_sim.run.direct import deputy_configuration
+from ground_sim.scenario.loading import load_scenario
+from ground_sim.timescales import DAY_S
+from ground_sim.truth.world import World, generate
+
+_WARMUP_DAYS = 0.5
+
+
+@dataclass(frozen=True)
+class Workload:
+    configuration: dict[str, Any]  # For the `configure` command.
+    frames: list[tuple[bytes, bytes]]  # Each cycle's, from the LEO and from DRO-A.
+    world: World
+
+
+def make_workload(filter_name: str, cycles: int, progress: Progress = silent) -> Workload:
+    """The `near` pair, with a range in every cycle; for the joint filter, GNSS fixes too."""
+    overrides = {
+        "filter.name": filter_name,
+        "warmup_days": _WARMUP_DAYS,
+        "days": (cycles - 1) * 60 / DAY_S,
+        "gnss.enabled": filter_name != "differential",
+        "link.occultation": False,  # A cycle with no range costs less, and would flatter.
+    }
+    scenario = load_scenario("near", overrides)
+    world = generate(scenario, progress)
+    leo, chief = LeoNode(scenario, True), ChiefNode(scenario, Upload.draw(scenario, world), True)
+    frames = []
+    for signal in signals(scenario, world):
+        cycle, to_chief, from_leo = leo.step(signal)
+        from_chief, _ = chief.step(to_chief)
+        if cycle >= 0:
+            frames.append((from_leo[0], from_chief[0]))
+            if cycle % 256 == 0 or cycle == cycles - 1:
+                progress("Making the messages", cycle + 1, cycles)
+    return Workload(deputy_configuration(scenario, world), frames, world)
