@@ -99,7 +99,11 @@ class Sockets:
             link.maxmsgsize, link.hwm = longest_bytes, queue_length
             keep_alive(link)
             if self._secret:
-                link.curve_server, link.curve_secretkey, link.zap_domain = 1, self._secret, b"dronav"
+                link.curve_server, link.curve_secretkey, link.zap_domain = (
+                    1,
+                    self._secret,
+                    b"dronav",
+                )
             link.bind(address.endpoint(offset))
 
     def close(self) -> None:

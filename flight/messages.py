@@ -1,6 +1,7 @@
 """The messages between nodes, and their wire format. docs/messages.md is the specification."""
 
 import struct
+import threading
 import zlib
 from collections.abc import Mapping
 from itertools import product
@@ -113,6 +114,16 @@ _SHAPES = {
 }
 
 
+class _Packers(threading.local):
+    """Making a packer costs more than packing a cycle's message, but its buffer never shrinks."""
+
+    def __init__(self) -> None:
+        self.small = msgpack.Packer(buf_size=MAX_DATA_BYTES)
+
+
+_PACKERS, _FREQUENT = _Packers(), {Range, NavState, Mark, Solution}
+
+
 class MessageError(ValueError):
     """A frame is not a message. `fate` is the housekeeping counter that it goes to."""
 
@@ -122,7 +133,7 @@ class MessageError(ValueError):
 
 
 def encode(message: Message) -> bytes:
-    packer = msgpack.Packer(buf_size=MAX_DATA_BYTES)
+    packer = _PACKERS.small if type(message) in _FREQUENT else msgpack.Packer()
     body: bytes = packer.pack((VERSION, _CODES[type(message)], *message))
     return body + _TRAILER.pack(_UINT32, zlib.crc32(body))
 
@@ -131,8 +142,8 @@ def decode(frame: bytes, limit_bytes: int | None = None) -> Message:
     """Check a frame's size, checksum, version and types, or raise MessageError."""
     if limit_bytes is not None and len(frame) > limit_bytes:
         raise MessageError("oversized")
-    body = frame[: -_TRAILER.size]
-    if frame[-_TRAILER.size :] != _TRAILER.pack(_UINT32, zlib.crc32(body)):
+    body = frame[:-5]
+    if frame[-5:] != _TRAILER.pack(_UINT32, zlib.crc32(body)):
         raise MessageError("malformed")
     try:
         fields = msgpack.unpackb(body, max_array_len=1024, max_map_len=1024)

@@ -17,7 +17,7 @@ from flight.kernels import layout
 from flight.kernels.jit import entry_point
 from flight.kernels.model import make_model
 from flight.kernels.step import step, write_nav_covariance
-from flight.messages import NAV_STATE_BYTES
+from flight.messages import NAV_COVARIANCE_BYTES, NAV_STATE_BYTES
 from flight.names import FILTER_NAMES
 from flight.table import Table
 
@@ -38,6 +38,7 @@ _STATES_BYTES, _INNOVATION_BYTES = layout.STATES.itemsize, layout.INNOVATION.ite
 _RANGE, _DOUBLE = struct.Struct("<qdd"), struct.Struct("<d")
 _OUTCOME = struct.Struct("<8x3q")  # has_states, innovation_count, incident_total
 _TIMES, _TIMES_AT = struct.Struct("<2q"), _offset(layout.CONTEXT, "propagate_ns")
+_NAV_BYTES = NAV_STATE_BYTES + NAV_COVARIANCE_BYTES
 _NO_INPUTS = bytes(_FIX_OFFSET)
 _ARRAYS = ("contexts", "inputs", "memories")
 
@@ -77,8 +78,12 @@ class Navigator:
     def epoch_ns(self, cycle: int) -> int:
         return self.first_epoch_ns + cycle * self.step_ns
 
-    def nearest_cycle(self, epoch_ns: int) -> int:
-        return (epoch_ns - self.first_epoch_ns + self.step_ns // 2) // self.step_ns
+    def nearest_cycle(self, epoch_ns: int) -> tuple[int, int]:
+        """The cycle, and how long after it the epoch is, in ns."""
+        cycle, rest_ns = divmod(epoch_ns - self.first_epoch_ns, self.step_ns)
+        return (
+            (cycle, rest_ns) if 2 * rest_ns < self.step_ns else (cycle + 1, rest_ns - self.step_ns)
+        )
 
     def load_table(self, table: Table) -> None:
         self.table = table
@@ -100,20 +105,20 @@ class Navigator:
             return False
         ring[base + _HAS_NAV_STATE] = 1
         start = base + _NAV_STATE
-        ring[start : start + len(state) + len(covariance)] = state + covariance
+        ring[start : start + _NAV_BYTES] = state + covariance
         if cycle < self.cycle:
             self._late_cycles.add(cycle)
         return True
 
     def put_range(
-        self, cycle: int, satellite: int, epoch_ns: int, range_m: float, fix: bytes
+        self, cycle: int, satellite: int, offset_ns: int, range_m: float, fix: bytes
     ) -> bool:
         """File a range and any fix that came with it, unless the cycle already has that range."""
         base, ring = cycle % self._slots * _INPUT_BYTES, self._input_bytes
         start = base + _RANGES + satellite * _RANGE.size
         if ring[start]:
             return False
-        offset_s = (epoch_ns - self.first_epoch_ns - cycle * self.step_ns) / 1e9
+        offset_s = offset_ns / 1e9
         _RANGE.pack_into(ring, start, 1, offset_s, range_m)
         # Both receivers hear the same fix. DRO-B's copy stands, whichever came first.
         if fix and (satellite or not ring[base + _HAS_FIX]):

@@ -225,7 +225,9 @@ class Node:
         if is_recording != self._was_recording:
             self._was_recording = is_recording
             error = self._storage.housekeeping()["last_error"]
-            self._task.tell(*(("recording_resumed", "") if is_recording else ("recording_lost", error)))
+            self._task.tell(
+                *(("recording_resumed", "") if is_recording else ("recording_lost", error))
+            )
         if not is_recording:
             self._storage.begin_segment(now_ns, self._task, self._stored_pacing())
         elif self._cycle != self._checkpoint_cycle:
@@ -238,7 +240,9 @@ class Node:
     def _set_pacing(self, pacing: Pacing | None) -> None:
         self._pacing = pacing
         self._record()
-        self._storage.record(recording.PACING, self._clock_ns(), msgpack.packb(self._stored_pacing()))
+        self._storage.record(
+            recording.PACING, self._clock_ns(), msgpack.packb(self._stored_pacing())
+        )
 
     @property
     def _is_running(self) -> bool:

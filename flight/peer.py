@@ -18,6 +18,21 @@ class Peer:
     messages: int = 0
     bytes: int = 0
 
+    def hear(self, cycle: int, now_cycle: int, sequence: int, is_alive: bool) -> tuple[str, ...]:
+        """Note a message for a cycle. Returns the names of the events that it gives rise to."""
+        news: tuple[str, ...] = ()
+        if is_alive:
+            if not self.alive:
+                self.alive, news = True, ("peer_found",)
+            self.heard_cycle = now_cycle
+        if cycle > self.newest_cycle:
+            self.newest_cycle, self.strikes = cycle, 0
+            if is_alive:
+                if sequence < self.sequence:
+                    news += ("peer_restarted",)
+                self.sequence = sequence
+        return news
+
     def strike(self, cycle: int) -> None:
         self.early_cycle = min(self.early_cycle, cycle) if self.strikes else cycle
         self.strikes += 1

@@ -32,7 +32,9 @@ def prepare(core: int | None, priority: int | None, lock_memory: bool) -> dict[s
             f"SCHED_FIFO at {priority}",
         )
     if lock_memory:
-        report["memory"] = _attempt(lambda: _libc("mlockall", _MCL_CURRENT_FUTURE_ONFAULT), "locked")
+        report["memory"] = _attempt(
+            lambda: _libc("mlockall", _MCL_CURRENT_FUTURE_ONFAULT), "locked"
+        )
     return report
 
 
@@ -65,7 +67,9 @@ def usage() -> dict[str, float]:
     """This process's processor time and resident memory."""
     own = resource.getrusage(resource.RUSAGE_SELF)
     try:  # Linux's ru_maxrss carries over from the parent, so ask /proc.
-        fields = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
+        fields = dict(
+            line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines()
+        )
         now_bytes, peak_bytes = (1024 * int(fields[key].split()[0]) for key in ("VmRSS", "VmHWM"))
     except (OSError, KeyError):
         now_bytes = peak_bytes = own.ru_maxrss * (1 if sys.platform == "darwin" else 1024)

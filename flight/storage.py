@@ -141,7 +141,9 @@ class Storage:
     ) -> None:
         self.flush()
         flight, segment, _ = self._position
-        self._position = Position(flight + 1, 1, 0) if new_flight else Position(flight, segment + 1, 0)
+        self._position = (
+            Position(flight + 1, 1, 0) if new_flight else Position(flight, segment + 1, 0)
+        )
         self._is_open = True
         self._batch += recording.SEGMENT_HEADER
         self.record(recording.SNAPSHOT, time_ns, _snapshot(task, pacing))

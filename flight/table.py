@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass
+from functools import cached_property
 
 import msgpack
 import numpy as np
@@ -49,7 +50,7 @@ class Table:
     moon_gm_m3_s2: float
     sun_gm_m3_s2: float
 
-    @property
+    @cached_property
     def stop_ns(self) -> int:
         return self.start_ns + len(self.sky) * self.segment_ns
 

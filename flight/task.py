@@ -1,18 +1,13 @@
 """The navigation task: frames in, a solution out each cycle. It has no socket, clock or file."""
 
-import math
-import struct
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-import numpy as np
-
 from flight import messages
 from flight.commands import TASK_COMMANDS, CommandError, checked_arguments
 from flight.kernels import layout
-from flight.kernels.screening import FARTHEST_M, screen_nav_state
 from flight.messages import DRO_A, DRO_B, LEO, Event, Mark, MessageError, NavState, Range, Solution
 from flight.names import (
     GATE_NAMES,
@@ -24,6 +19,7 @@ from flight.names import (
 )
 from flight.navigator import Navigator
 from flight.peer import STRIKES, Peer
+from flight.screening import NavStateScreen, screen_range
 from flight.table import Table, TableError
 
 LINKS = (LEO, DRO_A)
@@ -31,8 +27,7 @@ LINKS = (LEO, DRO_A)
 PAIRING_WINDOW_NS = 300 * 10**9
 
 _MAX_EVENTS = 256
-_FIX = struct.Struct("<4d")
-_SCREENED = (None, "non_finite", "implausible")
+_CARRIED = ((Range, Mark), (NavState, Mark))  # By link.
 
 
 class Task:
@@ -43,6 +38,10 @@ class Task:
 
     def _begin(self, configuration: dict[str, Any], navigator: Navigator | None) -> None:
         self._configuration, self._navigator = configuration, navigator
+        pairs = configuration.get("filter") == "differential"
+        self._screen = NavStateScreen(
+            PAIRING_WINDOW_NS if pairs else configuration.get("step_ns", 0)
+        )
         self._peers = [Peer(messages.SOURCE_NAMES[link]) for link in LINKS]
         self._fates = dict.fromkeys(("filed", *SCREENING_FATES), 0)
         self._events: deque[bytes] = deque(maxlen=_MAX_EVENTS)
@@ -84,67 +83,39 @@ class Task:
             fate = error.fate
         self._fates[fate] += 1
 
-    def _file(self, link: int, message: messages.Message) -> str:
-        navigator, peer = self._navigator, self._peers[link]
-        if navigator is None or message.source != link:
+    def _file(self, link: int, message: Any) -> str:
+        navigator, peer, kind = self._navigator, self._peers[link], type(message)
+        source, sequence, epoch_ns = message[:3]
+        if navigator is None or source != link or kind not in _CARRIED[link]:
             return "unexpected"
-        epoch_ns = message.epoch_ns
-        cycle = navigator.nearest_cycle(epoch_ns)
-        if type(message) is Range and link == LEO:
-            flaw = _screen_range(message.range_m, message.fix)
-        elif type(message) is NavState and link == DRO_A:
-            flaw = self._screen_nav_state(message, navigator.epoch_ns(cycle))
-        else:
-            flaw = None if type(message) is Mark else "unexpected"
-        if cycle > navigator.cycle + navigator.horizon_cycles:
-            if not flaw and epoch_ns <= navigator.table.stop_ns:
-                self._strike(peer, cycle)
-            return flaw or "too_early"
-        if flaw != "unexpected":
-            self._hear(peer, message, cycle, navigator.cycle)
-        if flaw or type(message) is Mark:
-            return flaw or "mark"
-        if cycle < 0 or cycle < navigator.cycle - navigator.horizon_cycles:
-            return "too_old"
-        if type(message) is Range:
-            is_new = navigator.put_range(cycle, 1, epoch_ns, message.range_m, message.fix)
-        else:
-            assert type(message) is NavState
-            is_new = navigator.put_nav_state(cycle, message.state, message.covariance)
-            if is_new and message.range_m is not None:
-                navigator.put_range(cycle, 0, message.range_epoch_ns, message.range_m, message.fix)
-        return "filed" if is_new else "duplicate"
-
-    def _screen_nav_state(self, message: NavState, cycle_epoch_ns: int) -> str | None:
-        sizes = len(message.state), len(message.covariance)
-        if sizes != (messages.NAV_STATE_BYTES, messages.NAV_COVARIANCE_BYTES):
-            return "malformed"
-        if message.range_m is not None:
-            if flaw := _screen_range(message.range_m, message.fix):
+        now_cycle, horizon_cycles = navigator.cycle, navigator.horizon_cycles
+        cycle, offset_ns = navigator.nearest_cycle(epoch_ns)
+        flaw: str | None = "mark"
+        if kind is Range:
+            flaw = screen_range(message.range_m, message.fix)
+        elif kind is NavState:
+            flaw = self._screen.flaw(message, offset_ns)
+        if cycle > now_cycle + horizon_cycles:
+            if flaw not in (None, "mark"):
                 return flaw
-            offset_ns = abs(message.range_epoch_ns - message.epoch_ns)
-            pairs = self._configuration["filter"] == "differential"
-            if offset_ns > (PAIRING_WINDOW_NS if pairs else self._configuration["step_ns"]):
-                return "implausible"
-        if message.epoch_ns != cycle_epoch_ns:
-            return "implausible"
-        state, covariance = np.frombuffer(message.state), np.frombuffer(message.covariance)
-        return _SCREENED[screen_nav_state(state, covariance)]
+            if epoch_ns <= navigator.table.stop_ns:
+                self._strike(peer, cycle)
+            return "too_early"
 
-    def _hear(self, peer: Peer, message: messages.Message, cycle: int, now_cycle: int) -> None:
-        is_newest = cycle > peer.newest_cycle
-        if is_newest:
-            peer.newest_cycle, peer.strikes = cycle, 0
-        if type(message) is Mark and not message.alive:
-            return
-        if not peer.alive:
-            peer.alive = True
-            self.tell("peer_found", peer.name)
-        peer.heard_cycle = now_cycle
-        if is_newest:
-            if message.sequence < peer.sequence:
-                self.tell("peer_restarted", peer.name)
-            peer.sequence = message.sequence
+        for name in peer.hear(cycle, now_cycle, sequence, kind is not Mark or message.alive):
+            self.tell(name, peer.name)
+        if flaw:
+            return flaw
+        if cycle < 0 or cycle < now_cycle - horizon_cycles:
+            return "too_old"
+        if kind is Range:
+            is_new = navigator.put_range(cycle, 1, offset_ns, message.range_m, message.fix)
+        else:
+            state, covariance, range_epoch_ns, range_m, fix = message[3:]
+            is_new = navigator.put_nav_state(cycle, state, covariance)
+            if is_new and range_m is not None:
+                navigator.put_range(cycle, 0, range_epoch_ns - epoch_ns, range_m, fix)
+        return "filed" if is_new else "duplicate"
 
     def _strike(self, peer: Peer, cycle: int) -> None:
         """Catch up only on the word of both peers, so that one with a bad clock cannot lead us."""
@@ -178,8 +149,9 @@ class Task:
         if mode != self._mode:
             self._mode = mode
             self.tell("mode", MODE_NAMES[mode], epoch_ns)
+        silent_cycle = cycle - self._configuration["peer_timeout_cycles"]
         for peer in self._peers:
-            if peer.alive and cycle - peer.heard_cycle >= self._configuration["peer_timeout_cycles"]:
+            if peer.heard_cycle <= silent_cycle and peer.alive:
                 peer.alive = False
                 self.tell("peer_lost", peer.name, epoch_ns)
         return messages.encode(Solution(DRO_B, cycle, epoch_ns, mode, states, innovations))
@@ -201,7 +173,9 @@ class Task:
         """Queue an event, by default at the next cycle's epoch."""
         if epoch_ns is None:
             epoch_ns = self._navigator.epoch_ns(self._navigator.cycle) if self._navigator else 0
-        self._events.append(messages.encode(Event(DRO_B, self._event_count, epoch_ns, name, detail)))
+        self._events.append(
+            messages.encode(Event(DRO_B, self._event_count, epoch_ns, name, detail))
+        )
         self._event_count += 1
 
     def command(self, name: str, arguments: Mapping[str, Any]) -> None:
@@ -275,18 +249,6 @@ class Task:
 
 
 _SCALARS = ("event_count", "incident_total", "mode", "table_expired", "catch_up_cycle")
-
-
-def _screen_range(range_m: float, fix: bytes) -> str | None:
-    if not fix and 0.0 < range_m < FARTHEST_M:
-        return None
-    if len(fix) not in (0, _FIX.size):
-        return "malformed"
-    values = range_m, *(_FIX.unpack(fix) if fix else ())
-    if not all(map(math.isfinite, values)):
-        return "non_finite"
-    plausible = range_m > 0.0 and values[-1] >= 1e-6 and max(map(abs, values)) < FARTHEST_M
-    return None if plausible else "implausible"
 
 
 def _table(data: bytes) -> Table:

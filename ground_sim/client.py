@@ -80,7 +80,9 @@ class Commander:
         if not self._socket.poll(round(timeout_s * 1000)):
             self._socket.close()  # Withdraws the command, if it has not gone yet.
             self._socket = self._target.connect(self._context, zmq.REQ, link.COMMAND_PORT)
-            hint = "are these keys on its allowed list" if self._target.keys else "does it need keys"
+            hint = (
+                "are these keys on its allowed list" if self._target.keys else "does it need keys"
+            )
             raise NoAnswerError(
                 f"DRO-B at {address} did not answer `{name}` in {timeout_s:g} s; "
                 f"is it running, and {hint}?"

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from flight.arrays import Floats, Record
-from flight.kernels.intrinsics import add_to_row, dot_rows
+from flight.kernels.intrinsics import add_to_row, copy_row, dot_rows
 from flight.kernels.jit import kernel
 
 MAX_STATES = 26
@@ -23,7 +23,7 @@ ESTIMATE = np.dtype(
         ("columns", "i8"),
         ("state", "f8", MAX_STATES),
         ("projection", "f8", MAX_COLUMNS),  # root' h of the measurement in hand.
-        ("root", "f8", (MAX_STATES, MAX_COLUMNS)),  # Last, so that a copy can stop after `size`.
+        ("root", "f8", (MAX_STATES, MAX_COLUMNS)),
     ]
 )
 
@@ -37,6 +37,16 @@ def clear(estimate: Record, size: int) -> None:
     estimate.size, estimate.columns = size, 0
     estimate.state.fill(0.0)
     estimate.root.fill(0.0)
+
+
+@kernel
+def copy_estimate(target: Record, source: Record) -> None:
+    """Touches only the part that either uses, which for six states is a twentieth."""
+    columns = max(target.columns, source.columns)
+    for row in range(max(target.size, source.size)):
+        target.state[row] = source.state[row]
+        copy_row(target.root[row], source.root[row], columns)
+    target.size, target.columns = source.size, source.columns
 
 
 @kernel
@@ -72,8 +82,7 @@ def compress(estimate: Record) -> None:
     root, mirror = estimate.root, estimate.projection
     width = max(estimate.columns, estimate.size)
     for i in range(estimate.size):
-        mirror.fill(0.0)
-        add_to_row(mirror, 1.0, root[i], width)
+        copy_row(mirror, root[i], width)
         for k in range(i):
             mirror[k] = 0.0
         add_to_row(root[i], -1.0, mirror, width)

@@ -23,8 +23,8 @@ from flight.kernels.craft import (
 )
 from flight.kernels.differential import (
     add_reference_error,
-    predict_differential,
     parallax_rad,
+    predict_differential,
     start_differential,
     update_differential,
 )

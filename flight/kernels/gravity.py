@@ -8,8 +8,8 @@ is a plain sweep over order, which vectorises and has no singularity at the pole
 import numpy as np
 
 from flight.arrays import Floats, Record, Vector
-from flight.kernels.jit import kernel
 from flight.kernels.intrinsics import stack_floats
+from flight.kernels.jit import kernel
 from flight.kernels.vector import norm, scaled
 from flight.table import MAX_DEGREE, GravityField
 

@@ -1,7 +1,7 @@
-"""Three things that numba lacks, written as LLVM instructions. They work only inside kernels.
+"""What numba lacks, written as LLVM instructions. They work only inside kernels.
 
 The filters' rows are a dozen numbers long. On those, the compiler's own vectorised loops spend
-longer on checks and remainders than on arithmetic, so the two row operations here go four
+longer on checks and remainders than on arithmetic, so the row operations here go four
 numbers at a time and never check: rows must be padded with zeros to a multiple of four.
 """
 
@@ -18,11 +18,15 @@ _FLAGS = ("contract",)
 
 
 def _vectors(context: Any, builder: Any, kind: Any, row: Any) -> Any:
-    return builder.bitcast(context.make_array(kind)(context, builder, row).data, _VECTOR.as_pointer())
+    return builder.bitcast(
+        context.make_array(kind)(context, builder, row).data, _VECTOR.as_pointer()
+    )
 
 
 def _each_vector(builder: Any, count: Any) -> Any:
-    return cgutils.for_range(builder, builder.udiv(builder.add(count, count.type(LANES - 1)), count.type(LANES)))
+    return cgutils.for_range(
+        builder, builder.udiv(builder.add(count, count.type(LANES - 1)), count.type(LANES))
+    )
 
 
 def _dot_rows(_: Any, a: Any, b: Any, count: Any) -> Any:
@@ -60,6 +64,19 @@ def _add_to_row(_: Any, target: Any, factor: Any, source: Any, count: Any) -> An
     return types.none(target, types.float64, source, types.int64), generate
 
 
+def _copy_row(_: Any, target: Any, source: Any, count: Any) -> Any:
+    """target[k] = source[k] for k below `count`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        targets = _vectors(context, builder, target, arguments[0])
+        sources = _vectors(context, builder, source, arguments[1])
+        with _each_vector(builder, arguments[2]) as loop:
+            value = builder.load(builder.gep(sources, [loop.index]), align=8)
+            builder.store(value, builder.gep(targets, [loop.index]), align=8)
+
+    return types.none(target, source, types.int64), generate
+
+
 def _stack_floats(_: Any, count: Any) -> Any:
     """Working space for a constant `count` of floats, valid until the calling kernel returns.
 
@@ -76,4 +93,5 @@ def _stack_floats(_: Any, count: Any) -> Any:
 
 dot_rows = intrinsic(_dot_rows)
 add_to_row = intrinsic(_add_to_row)
+copy_row = intrinsic(_copy_row)
 stack_floats = intrinsic(prefer_literal=True)(_stack_floats)

@@ -7,8 +7,8 @@ import numpy as np
 
 from flight.arrays import Floats, Record, Records, Vector
 from flight.kernels.gravity import FIELD, fill_field
+from flight.kernels.intrinsics import add_to_row
 from flight.kernels.jit import kernel
-from flight.kernels.intrinsics import stack_floats
 from flight.kernels.vector import Matrix
 from flight.table import (
     CHANNELS,
@@ -69,20 +69,15 @@ def covers(model: Record, sky: Floats, time_s: float) -> bool:
 
 @kernel
 def evaluate_sky(model: Record, sky: Floats, time_s: float, channels: Floats) -> None:
-    """Fill `channels` with that many of the table's, from the first on."""
+    """Fill `channels` with that many of the table's, from the first on: a multiple of four."""
     segments = (time_s - model.start_s) / model.segment_s
     segment = min(max(int(segments), 0), len(sky) - 1)
     x = 2.0 * (segments - segment) - 1.0
-    terms = sky[segment]
-    chebyshev = stack_floats(CHEBYSHEV_TERMS)
-    chebyshev[0], chebyshev[1] = 1.0, x
-    for term in range(2, CHEBYSHEV_TERMS):
-        chebyshev[term] = 2.0 * x * chebyshev[term - 1] - chebyshev[term - 2]
-    for channel in range(len(channels)):
-        total = 0.0
-        for term in range(CHEBYSHEV_TERMS):
-            total += chebyshev[term] * terms[term, channel]
-        channels[channel] = total
+    channels.fill(0.0)
+    before, chebyshev = x, 1.0
+    for term in range(CHEBYSHEV_TERMS):
+        add_to_row(channels, chebyshev, sky[segment, term], len(channels))
+        before, chebyshev = chebyshev, 2.0 * x * chebyshev - before
 
 
 @kernel

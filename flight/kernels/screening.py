@@ -16,7 +16,8 @@ SOUND, NON_FINITE, IMPLAUSIBLE = range(3)
 
 
 @kernel
-def screen_nav_state(state: Floats, covariance: Floats) -> int:
+def judge_nav_state(numbers: Floats) -> int:
+    state, covariance = numbers[:NAV_STATES], numbers[NAV_STATES:]
     size_m, variance_m2, zero = 0.0, 0.0, 0.0
     for index in range(len(state)):
         zero += 0.0 * state[index]

@@ -14,7 +14,7 @@ from flight.kernels.absolute import block_of
 from flight.kernels.chief import position_variance_m2
 from flight.kernels.clock import monotonic_ns
 from flight.kernels.craft import motion_of, set_motion, widen_orbit
-from flight.kernels.estimate import MAX_COLUMNS, MAX_STATES, pack_covariance, widen
+from flight.kernels.estimate import ESTIMATE, copy_estimate, pack_covariance, widen
 from flight.kernels.intrinsics import dot_rows
 from flight.kernels.jit import kernel
 from flight.kernels.layout import (
@@ -48,7 +48,7 @@ from flight.kernels.model import covers
 from flight.kernels.monitor import alarmed, clear_monitors, doubt, note
 
 _MEMORY_WORDS = MEMORY.itemsize // 8
-_HEAD_WORDS = _MEMORY_WORDS - MAX_STATES * MAX_COLUMNS
+_HEAD_WORDS = _MEMORY_WORDS - ESTIMATE.itemsize // 8  # The estimate comes last.
 _ONE = np.int64(1)
 
 # No state or sigma of a spacecraft between the Earth and the Moon comes near this, in SI units.
@@ -61,8 +61,9 @@ _RELAPSE_S = 86_400.0
 def _copy(memories: Records, target: int, source: int) -> None:
     words = memories.view(np.int64)
     to, origin = words[target * _MEMORY_WORDS :], words[source * _MEMORY_WORDS :]
-    for index in range(_HEAD_WORDS + memories[source].estimate.size * MAX_COLUMNS):
+    for index in range(_HEAD_WORDS):
         to[index] = origin[index]
+    copy_estimate(memories[target].estimate, memories[source].estimate)
 
 
 @kernel

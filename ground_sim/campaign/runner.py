@@ -50,7 +50,9 @@ def run_campaign(
                 results |= batch
                 progress("Runs", len(results), len(runs))
         except KeyboardInterrupt as interruption:
-            interruption.add_note(f"{len(results)} of {len(runs)} runs are kept; repeat the command to resume")
+            interruption.add_note(
+                f"{len(results)} of {len(runs)} runs are kept; repeat the command to resume"
+            )
             raise
 
     by_point = [[results[Run(point, seed)] for seed in seeds] for point in range(len(points))]

@@ -12,7 +12,9 @@ from ground_sim.textfile import error_at, numbered_lines, read_text
 _MARKER = re.compile(r"(META|DATA|COVARIANCE)_(START|STOP)", re.IGNORECASE)
 _COMMENT = re.compile(r"COMMENT\b", re.IGNORECASE)
 _AXES = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
-_COVARIANCE_ROWS = [[f"C{row}_{column}" for column in _AXES[: i + 1]] for i, row in enumerate(_AXES)]
+_COVARIANCE_ROWS = [
+    [f"C{row}_{column}" for column in _AXES[: i + 1]] for i, row in enumerate(_AXES)
+]
 _UNITS = {axis: "km/s" if "DOT" in axis else "km" for axis in _AXES} | {
     name: ("km**2", "km**2/s", "km**2/s**2")[name.count("DOT")]
     for row in _COVARIANCE_ROWS
@@ -98,7 +100,9 @@ class _XmlTranslator:
         if tag in _UNITS and attributes.get("units", _UNITS[tag]).lower() != _UNITS[tag]:
             raise self._error(f"{tag} must be in {_UNITS[tag]}, not {attributes['units']!r}")
         if attributes.get("id", "").upper().startswith("CCSDS_") and tag != "NDM":
-            self.entries.append(Entry(line, attributes["id"].upper(), attributes.get("version", "")))
+            self.entries.append(
+                Entry(line, attributes["id"].upper(), attributes.get("version", ""))
+            )
         elif tag == "METADATA":
             self.entries.append(Entry(line, "META_START", ""))
         elif tag == "DATA":

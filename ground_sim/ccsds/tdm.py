@@ -89,7 +89,9 @@ def read_tdm(path: Path) -> Tracking:
     raise InputError(f"{path}: there is no RANGE in the file, which holds {others}")
 
 
-def _range_rows(metadata: Metadata, data: Iterator[Entry], skipped: Counter[str]) -> Iterator[Entry]:
+def _range_rows(
+    metadata: Metadata, data: Iterator[Entry], skipped: Counter[str]
+) -> Iterator[Entry]:
     is_open = False
     for entry in data:
         if entry.key == ("DATA_STOP" if is_open else "DATA_START"):

@@ -93,7 +93,9 @@ def navigate(
     settings: dict[str, Any] = {"step_ns": round(step * 1e9)}
     for key, value in parse_assignments(assignments or []).items():
         length = argument.length if (argument := COMMANDS["configure"].get(key.lower())) else 0
-        settings[key.lower()] = [value] * length if length and not isinstance(value, list) else value
+        settings[key.lower()] = (
+            [value] * length if length and not isinstance(value, list) else value
+        )
     if filter_name:
         settings["filter"] = filter_name.value
     span_ns = _epoch_ns("--start", start), _epoch_ns("--stop", stop)

@@ -58,7 +58,9 @@ def command(
 
 def _parse_arguments(name: str, words: list[str]) -> dict[str, Any]:
     declared, arguments = COMMANDS[name], {}
-    named = dict(word.split("=", 1) for word in words if "=" in word and word.split("=")[0].isidentifier())
+    named = dict(
+        word.split("=", 1) for word in words if "=" in word and word.split("=")[0].isidentifier()
+    )
     unnamed = [word for word in words if word.partition("=")[0] not in named]
     for key, argument in declared.items():
         spellings = [each for each in (key, key.removesuffix("_ns")) if each in named]

@@ -47,7 +47,9 @@ Out = Annotated[
 ]
 Days = Annotated[float | None, typer.Option(metavar="D", help="Days of relative navigation.")]
 WarmupDays = Annotated[float | None, typer.Option(metavar="D", help="Days of DRO-A alone, first.")]
-Filter = Annotated[FilterName | None, typer.Option("--filter", case_sensitive=False, help="DRO-B's filter.")]
+Filter = Annotated[
+    FilterName | None, typer.Option("--filter", case_sensitive=False, help="DRO-B's filter.")
+]
 Assignments = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Set a scenario key; may be repeated."),
@@ -56,7 +58,9 @@ RemoteAddress = Annotated[
     str | None,
     typer.Option("--target", metavar="ADDRESS", help="Use the DRO-B node at tcp://HOST:PORT."),
 ]
-NodeAddress = Annotated[str, typer.Argument(metavar="ADDRESS", help="The node, as tcp://HOST:PORT.")]
+NodeAddress = Annotated[
+    str, typer.Argument(metavar="ADDRESS", help="The node, as tcp://HOST:PORT.")
+]
 Keys = Annotated[
     Path | None,
     typer.Option(metavar="DIR", envvar="DRONAV_KEYS", help="CURVE keys from `dronav keys`."),

@@ -66,7 +66,9 @@ def run(
 
     folder = options.output_folder(out, resolved.name)
     with terminal.progress_display() as progress:
-        summary = run_scenario(resolved, folder, Transport(transport.value, speed, remote), progress)
+        summary = run_scenario(
+            resolved, folder, Transport(transport.value, speed, remote), progress
+        )
     if summary["position_rms_m"] is None:
         terminal.warn("DRO-B made no estimate; see the report's messages and events")
     if summary["deadline_misses"]:

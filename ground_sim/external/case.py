@@ -128,7 +128,9 @@ def _our_links(
     others = dict(tracking.links)
     links = [others.pop((source, target)) for target in targets]
     skipped = dict(tracking.skipped)
-    skipped["RANGE"] = skipped.get("RANGE", 0) + sum(len(each.epochs_ns) for each in others.values())
+    skipped["RANGE"] = skipped.get("RANGE", 0) + sum(
+        len(each.epochs_ns) for each in others.values()
+    )
     skipped["RANGE of other participants"] = skipped.pop("RANGE")
     return links, skipped
 
@@ -143,13 +145,17 @@ def _within(sources: Sources, link: Ranges, start_ns: int, skipped: dict[str, in
             f"{format_epoch(start_ns)} UTC, and within --start and --stop; its last is at "
             f"{format_epoch(int(link.epochs_ns[-1]))}"
         )
-    return link.kept(is_kept, skipped, "RANGE before the first guess, or outside the span asked for")
+    return link.kept(
+        is_kept, skipped, "RANGE before the first guess, or outside the span asked for"
+    )
 
 
 def _covered(link: Ranges, leo: Trajectory, chief: Trajectory, skipped: dict[str, int]) -> Ranges:
     is_kept = np.isfinite((leo.states_at(link.epochs_ns) + chief.states_at(link.epochs_ns))[:, 0])
     if not is_kept.any():
-        raise InputError(f"{leo.source} and {chief.source} do not cover the ranges: all are in gaps")
+        raise InputError(
+            f"{leo.source} and {chief.source} do not cover the ranges: all are in gaps"
+        )
     return link.kept(is_kept, skipped, "RANGE in a gap, burn or jump of an OEM")
 
 

@@ -73,7 +73,9 @@ def _part(arc: Arc, first: int, stop: int) -> Arc:
     return Arc(epochs_ns, arc.states[first:stop], *useable)
 
 
-def split_at_breaks(trajectory: Trajectory, propagator: Propagator) -> tuple[Trajectory, list[Break]]:
+def split_at_breaks(
+    trajectory: Trajectory, propagator: Propagator
+) -> tuple[Trajectory, list[Break]]:
     """The trajectory with no arc that spans a burn or a jump, and the list of those."""
     arcs, breaks = [], []
     for arc in trajectory.arcs:

@@ -45,19 +45,25 @@ class Feed:
         self.unsent = len(case.ranges_a.epochs_ns) + len(case.ranges_b.epochs_ns) - taken
 
     def chief_covariances(self) -> Floats:
-        return _covariances(self._case.chief, self.epochs_ns, self._priors.chief_sigma_m, _DRO_RATE_RAD_S)
+        return _covariances(
+            self._case.chief, self.epochs_ns, self._priors.chief_sigma_m, _DRO_RATE_RAD_S
+        )
 
     def __iter__(self) -> Iterator[tuple[bytes, bytes]]:
         """Each cycle's frame from the LEO, and from DRO-A."""
         case, priors = self._case, self._priors
         leo_states, chief_covariances = case.leo.states_at(self.epochs_ns), self.chief_covariances()
-        leo_covariances = _covariances(case.leo, self.epochs_ns, priors.leo_sigma_m, _LEO_RATE_RAD_S)
+        leo_covariances = _covariances(
+            case.leo, self.epochs_ns, priors.leo_sigma_m, _LEO_RATE_RAD_S
+        )
         heard_a, heard_b = self._heard(case.ranges_a), self._heard(case.ranges_b)
         state, covariance = priors.state.copy(), np.diag(priors.sigmas**2)
         chief, leo = slice(6), slice(layout.LEO, layout.LEO + 6)
         for cycle, epoch_ns in enumerate(self.epochs_ns.tolist()):
             row_a, row_b = self._rows_a[cycle], self._rows_b[cycle]
-            from_leo = Range(LEO, cycle, *heard_b[row_b]) if row_b >= 0 else Mark(LEO, cycle, epoch_ns)
+            from_leo = (
+                Range(LEO, cycle, *heard_b[row_b]) if row_b >= 0 else Mark(LEO, cycle, epoch_ns)
+            )
             state[chief], state[leo] = self.chief_states[cycle], leo_states[cycle]
             from_chief: NavState | Mark = Mark(DRO_A, cycle, epoch_ns)
             if not np.isnan(state[0] + state[layout.LEO]):

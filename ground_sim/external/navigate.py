@@ -143,7 +143,11 @@ def _fly(
     for each in case.chief_breaks:
         if (epoch_ns := each.burn_epoch_ns) is not None and epoch_ns > case.first_ns:
             sigma_m_s = _BURN_SIGMA_SHARE * float(np.linalg.norm(each.miss[3:]))
-            burn = {"epoch_ns": epoch_ns, "delta_v_m_s": each.miss[3:].tolist(), "sigma_m_s": sigma_m_s}
+            burn = {
+                "epoch_ns": epoch_ns,
+                "delta_v_m_s": each.miss[3:].tolist(),
+                "sigma_m_s": sigma_m_s,
+            }
             cycle = (epoch_ns - case.first_ns) // configuration["step_ns"]
             burns.setdefault(cycle, []).append(burn | {"satellite": "dro_a"})
     telemetry = Telemetry()

@@ -11,8 +11,6 @@ from ground_sim.environment.tables import build_table
 from ground_sim.errors import InputError
 from ground_sim.external.continuity import cut_to, sampled_span_ns, split_at_breaks, state_at
 from ground_sim.progress import Progress, silent
-from ground_sim.timescales import format_epoch
-from ground_sim.trajectory import Trajectory
 from ground_sim.truth.propagator import Propagator
 
 MAX_STATES = 2_000_000

@@ -74,7 +74,7 @@ class ChiefNode:
         relayed: tuple[int, float | None, bytes] = 0, None, b""
         if isinstance(heard, Range):
             relayed = heard.epoch_ns, heard.range_m, heard.fix
-            navigator.put_range(navigator.cycle, 0, heard.epoch_ns, heard.range_m, heard.fix)
+            navigator.put_range(navigator.cycle, 0, 0, heard.range_m, heard.fix)
         has_estimate = bool(navigator.run()[1])
         self._cycle += 1
 

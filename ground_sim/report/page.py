@@ -58,12 +58,16 @@ class Page:
     warnings: Sequence[str] = ()
     sections: list[_Section] = field(default_factory=list)
 
-    def add(self, title: str, note: str = "", figure: Figure | None = None, rows: Rows = ()) -> None:
+    def add(
+        self, title: str, note: str = "", figure: Figure | None = None, rows: Rows = ()
+    ) -> None:
         """The first of a table's rows is its heading."""
         image = io.BytesIO()
         if figure:
             figure.savefig(image, format="png", dpi=_DPI)
-        self.sections.append(_Section(title, note, base64.b64encode(image.getvalue()).decode(), rows))
+        self.sections.append(
+            _Section(title, note, base64.b64encode(image.getvalue()).decode(), rows)
+        )
 
     def write(self, path: Path) -> None:
         loader = jinja2.FileSystemLoader(Path(__file__).parent / "templates")

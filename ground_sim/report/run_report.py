@@ -44,7 +44,9 @@ def write_run_report(
         add_errors(page, errors, (errors.days, bound_sigmas[cycles]))
     note = "In the Earth-Moon rotating frame, centred on the Moon."
     page.add("Orbits", note, world_plots.orbits(world))
-    note = "DRO-B less DRO-A, in the axes of DRO-A's geocentric orbit. Negative days are the warm-up."
+    note = (
+        "DRO-B less DRO-A, in the axes of DRO-A's geocentric orbit. Negative days are the warm-up."
+    )
     page.add("Separation", note, world_plots.separation(scenario, world))
     note = f"The beam is {scenario.link.beam_width_deg:g} degrees wide."
     page.add("Link visibility", note, world_plots.visibility(scenario, world))

@@ -29,8 +29,13 @@ def error_sizes(errors: Errors, bound: tuple[Floats, Floats] | None = None) -> F
     """3D errors and sigmas on a log scale. `bound` is the days and sigmas of the Cramer-Rao."""
     figure, axes = new_figure(1, 2, 3.4, sharex=True)
     rows = thinned(len(errors.days))
-    for axis, part, label in zip(axes, np.s_[:3, 3:], ("Position (m)", "Velocity (m/s)"), strict=True):
-        curves = [("Error", errors.days, errors.errors), ("Filter's sigma", errors.days, errors.sigmas)]
+    for axis, part, label in zip(
+        axes, np.s_[:3, 3:], ("Position (m)", "Velocity (m/s)"), strict=True
+    ):
+        curves = [
+            ("Error", errors.days, errors.errors),
+            ("Filter's sigma", errors.days, errors.sigmas),
+        ]
         for name, days, values in curves:
             axis.semilogy(days[rows], np.linalg.norm(values[rows, part], axis=1), label=name)
         if bound is not None:
@@ -121,9 +126,13 @@ def timeline(
         if (solutions.modes == mode).any()
     ]
     for name in sorted({event.name for event in events} - {"mode"}):
-        when = np.array([event.epoch_ns - first_ns for event in events if event.name == name]) / DAY_NS
+        when = (
+            np.array([event.epoch_ns - first_ns for event in events if event.name == name]) / DAY_NS
+        )
         lanes.append((f"event: {name.replace('_', ' ')}", when, when, "black"))
-    lanes += [(f"injected: {name}", *span, PURPLE) for name, span in injected.items() if len(span[0])]
+    lanes += [
+        (f"injected: {name}", *span, PURPLE) for name, span in injected.items() if len(span[0])
+    ]
     figure, axis = new_figure(1, 1, 0.8 + 0.25 * len(lanes))
     draw_lanes(axis, lanes)
     return figure

@@ -66,6 +66,8 @@ def add_health(
         note = "A mark says that a link has nothing for a cycle."
         page.add("Messages", note, rows=message_rows(summary["messages"]))
     events = telemetry.events
-    rows = [[format_epoch(each.epoch_ns), each.name, each.detail] for each in events[:_LISTED_EVENTS]]
+    rows = [
+        [format_epoch(each.epoch_ns), each.name, each.detail] for each in events[:_LISTED_EVENTS]
+    ]
     note = f"The first {len(rows)} of {len(events)}." if len(rows) < len(events) else ""
     page.add("Events", note, rows=[["UTC", "Event", "Detail"], *rows])

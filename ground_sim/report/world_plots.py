@@ -1,5 +1,7 @@
 """Plots that need the simulated world."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -26,7 +28,9 @@ def orbits(world: World) -> Figure:
     moon = world.moon[rows]
     axes = rtn_axes(moon)
     for key, colour, style in (("leo", GREY, "-"), ("dro_a", BLUE, "-"), ("dro_b", ORANGE, "--")):
-        x, y, z = np.einsum("nij,nj->in", axes, world.orbits[key].states[rows, :3] - moon[:, :3]) / 1e6
+        x, y, z = (
+            np.einsum("nij,nj->in", axes, world.orbits[key].states[rows, :3] - moon[:, :3]) / 1e6
+        )
         if key == "leo":  # The Earth's distance varies, so it is drawn at its mean.
             whole.plot(x.mean(), 0, "o", color=colour, label="Earth and LEO")
             continue
@@ -40,19 +44,21 @@ def orbits(world: World) -> Figure:
     return figure
 
 
-def separation_rtn_m(world: World) -> Floats:
+def draw_separation(axis: Any, scenario: Scenario, world: World) -> None:
     """DRO-B less DRO-A, along DRO-A's geocentric radial, transverse and normal."""
-    axes = rtn_axes(world.orbits["dro_a"].states)
-    return np.asarray(np.einsum("nij,nj->ni", axes, world.relative_states()[:, :3]))
+    rows = thinned(len(world.epochs_ns))
+    axes = rtn_axes(world.orbits["dro_a"].states[rows])
+    values_km = np.einsum("nij,nj->ni", axes, world.relative_states()[rows, :3]) / 1e3
+    axis.plot(
+        world_days(scenario, world)[rows], values_km, label=["Radial", "Transverse", "Normal"]
+    )
+    axis.set(xlabel=DAY_LABEL, ylabel="Separation (km)")
+    axis.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
 
 
 def separation(scenario: Scenario, world: World) -> Figure:
     figure, axis = new_figure(1, 1, 2.8)
-    rows = thinned(len(world.epochs_ns))
-    values_km = separation_rtn_m(world)[rows] / 1e3
-    axis.plot(world_days(scenario, world)[rows], values_km, label=["Radial", "Transverse", "Normal"])
-    axis.set(xlabel=DAY_LABEL, ylabel="Separation (km)")
-    axis.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
+    draw_separation(axis, scenario, world)
     return figure
 
 
@@ -79,7 +85,9 @@ def chief_errors(scenario: Scenario, world: World, estimates: Records) -> Figure
     figure, axes = new_figure(1, 2, 3.2, sharex=True)
     rows = scenario.warmup_cycles + estimates["cycle"]
     days = world_days(scenario, world)[rows]
-    for axis, key, first in zip(axes, ("dro_a", "leo"), (layout.FIRST_DRO, layout.LEO), strict=True):
+    for axis, key, first in zip(
+        axes, ("dro_a", "leo"), (layout.FIRST_DRO, layout.LEO), strict=True
+    ):
         position = slice(first, first + 3)
         errors_m = estimates["state"][:, position] - world.orbits[key].states[rows, :3]
         axis.semilogy(days, np.linalg.norm(errors_m, axis=1), linewidth=0.6, label="Error")
@@ -101,7 +109,9 @@ def injected_faults(scenario: Scenario, world: World) -> dict[str, tuple[Floats,
     masks |= {f"{link} silent": silences(scenario, link) for link in ("leo_a", "leo_b", "a_b")}
     faults = {name: spans(days, mask) for name, mask in masks.items()}
     for node, name in OBJECT_NAMES.items():
-        edges = np.array([(down.start, down.stop) for down in scenario.downtimes(node)]).reshape(-1, 2)
+        edges = np.array([(down.start, down.stop) for down in scenario.downtimes(node)]).reshape(
+            -1, 2
+        )
         starts, stops = edges.T * scenario.step_s / DAY_S
         faults[f"{name} restart"] = starts, stops
         burn_days = days[np.array(list(world.orbits[node].burns), int) - scenario.warmup_cycles]

@@ -38,7 +38,9 @@ def fly_direct(
         for variant, telemetry in flights:
             telemetry.chief_estimates = estimates
             telemetry.channels = {"leo": leo.counts, "dro_a": chief.counts}
-            deputies.append(deputy := Deputy(deputy_configuration(variant, world), telemetry, folder))
+            deputies.append(
+                deputy := Deputy(deputy_configuration(variant, world), telemetry, folder)
+            )
             stack.callback(deputy.close)
             for burn in onboard.burn_commands(variant):
                 deputy.command("burn", burn)

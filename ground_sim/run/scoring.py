@@ -26,9 +26,7 @@ class Errors:
     is_scored: Bools  # The last quarter of the days.
 
     @classmethod
-    def of(
-        cls, first_ns: int, epochs_ns: Ints, errors: Floats, covariances: Floats
-    ) -> "Errors":
+    def of(cls, first_ns: int, epochs_ns: Ints, errors: Floats, covariances: Floats) -> "Errors":
         days = (epochs_ns - first_ns) / DAY_NS
         sigmas = np.sqrt(np.einsum("nii->ni", covariances))
         correlations = covariances / sigmas[:, :, None] / sigmas[:, None, :]

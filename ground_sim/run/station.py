@@ -70,7 +70,9 @@ class Station:
             self._heard_s = time.monotonic()
         if (self._process or self._remote) and time.monotonic() - self._heard_s > REMOTE_SILENCE_S:
             address = self.target.address.endpoint()
-            raise RunError(f"the DRO-B node at {address} has been silent for {REMOTE_SILENCE_S:g} s")
+            raise RunError(
+                f"the DRO-B node at {address} has been silent for {REMOTE_SILENCE_S:g} s"
+            )
 
     def await_disk(self) -> None:
         """Return once the node has written all that it has recorded."""

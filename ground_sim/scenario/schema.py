@@ -36,9 +36,7 @@ RangeSigma = Annotated[float, Field(ge=1e-6, le=1e6)]
 PositionSigma = Annotated[float, Field(ge=1e-6, le=1e7)]
 VelocitySigma = Annotated[float, Field(ge=1e-9, le=100)]
 # Radial, transverse and normal, or one number for all three.
-ProcessNoise = Annotated[
-    list[Share], Field(min_length=3, max_length=3), BeforeValidator(_thrice)
-]
+ProcessNoise = Annotated[list[Share], Field(min_length=3, max_length=3), BeforeValidator(_thrice)]
 LinkName = Annotated[Literal["leo_a", "leo_b", "a_b"], _AnyCase]
 
 

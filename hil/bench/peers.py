@@ -30,7 +30,11 @@ Contender = Callable[[int], Callable[[], object]]
 def filterpy_ekf(world: World) -> Contender:
     """filterpy does the algebra, and numpy the dynamics, as its users write them."""
     table, leo_m = world.table, world.orbits["leo"].states[:, :3]
-    truth, moon_m, sun_m = world.orbits["dro_b"].states, world.moon[:, :3], sun_positions_m(world.epochs_ns)
+    truth, moon_m, sun_m = (
+        world.orbits["dro_b"].states,
+        world.moon[:, :3],
+        sun_positions_m(world.epochs_ns),
+    )
     gms = np.array([table.earth.gm_m3_s2, table.moon_gm_m3_s2, table.sun_gm_m3_s2])
     pulls = gms - [0.0, 0.0, _SOLAR_M3_S2]
 
@@ -40,13 +44,20 @@ def filterpy_ekf(world: World) -> Contender:
         squares_m2 = (offsets_m**2).sum(axis=1)
         strengths = pulls / squares_m2**1.5
         indirect = (gms[1:] / (bodies_m[1:] ** 2).sum(axis=1) ** 1.5) @ bodies_m[1:]
-        gradient = (offsets_m.T * (3 * strengths / squares_m2)) @ offsets_m - strengths.sum() * np.eye(3)
+        gradient = (
+            offsets_m.T * (3 * strengths / squares_m2)
+        ) @ offsets_m - strengths.sum() * np.eye(3)
         lower = gradient @ flow[:3]
         lower[:, 0] = -strengths @ offsets_m - indirect
         return np.vstack([flow[3:], lower])
 
     ekf = ExtendedKalmanFilter(dim_x=6, dim_z=1)
-    ekf.x, ekf.P, ekf.Q, ekf.R = truth[0].copy(), _COVARIANCE.copy(), _NOISE, np.eye(1) * _SIGMA_M**2
+    ekf.x, ekf.P, ekf.Q, ekf.R = (
+        truth[0].copy(),
+        _COVARIANCE.copy(),
+        _NOISE,
+        np.eye(1) * _SIGMA_M**2,
+    )
     ekf.predict_x = lambda u=0: None
 
     def jacobian(state: Floats, station_m: Floats) -> Floats:
@@ -122,7 +133,9 @@ def brahe_ekf(world: World, is_native: bool) -> Contender:
     )
     model = brahe.InertialPositionMeasurementModel(_SIGMA_M) if is_native else _BraheRange()
     settings = brahe.EKFConfig(process_noise=brahe.ProcessNoiseConfig(_NOISE), store_records=False)
-    ekf = brahe.ExtendedKalmanFilter(epoch, truth[0], _COVARIANCE, integration, forces, [model], settings)
+    ekf = brahe.ExtendedKalmanFilter(
+        epoch, truth[0], _COVARIANCE, integration, forces, [model], settings
+    )
 
     def prepare(cycle: int) -> Callable[[], object]:
         measured = truth[cycle + 1, :3].copy()
@@ -130,7 +143,13 @@ def brahe_ekf(world: World, is_native: bool) -> Contender:
             model.station_m = leo_m[cycle + 1]
             measured = model.predict(None, measured)
         observation = brahe.Observation(epoch + STEP_S * (cycle + 1), measured)
-        return lambda: ekf.process_observation(observation)
+
+        def step() -> object:
+            if not is_native:
+                model.station_m = leo_m[cycle + 1]
+            return ekf.process_observation(observation)
+
+        return step
 
     return prepare
 
