@@ -88,7 +88,7 @@ def _fly(options: argparse.Namespace, began_s: float) -> int:
 
     from flight.node import Node
     from flight.storage import Storage, StorageError
-    from flight.warmup import warm_up_leanly
+    from flight.warmup import compile_time_s, warm_up_leanly
 
     try:
         storage = Storage(options.state)
@@ -107,8 +107,12 @@ def _fly(options: argparse.Namespace, began_s: float) -> int:
         for name, outcome in setup.items():
             if outcome.startswith("not "):
                 print(f"dronav-flight: {name}: {outcome}; carrying on", file=sys.stderr)
-        start_s = time.monotonic() - began_s
-        node.about = {"realtime": setup, "start_s": start_s, "machine": platform.machine()}
+        node.about = {
+            "machine": platform.machine(),
+            "realtime": setup,
+            "start_s": time.monotonic() - began_s,
+            "compile_s": compile_time_s(),
+        }
         print(f"ready {sockets.address.endpoint()}", flush=True)
         watchdog.notify("READY=1")
         node.run()

@@ -109,6 +109,12 @@ class Player:
 
     def play(self, entry: Entry) -> bytes | None:
         """Returns the solution's frame, computed afresh, if the entry is a cycle."""
+        try:
+            return self._play(entry)
+        except (LookupError, TypeError, ValueError) as error:
+            raise RecordingError(f"an entry does not fit the task before it: {error}") from error
+
+    def _play(self, entry: Entry) -> bytes | None:
         if entry.kind in (FROM_LEO, FROM_DRO_A):
             self.task.receive(entry.kind, entry.payload)
         elif entry.kind == CYCLE:

@@ -223,7 +223,7 @@ class Task:
         return report
 
     def snapshot(self) -> dict[str, Any]:
-        """All of the task's state, as data that msgpack can write and that later cycles leave be."""
+        """All of the task's state, as plain data that later cycles do not change."""
         return {
             "configuration": self._configuration,
             "navigator": self._navigator.snapshot() if self._navigator else None,

@@ -3,12 +3,14 @@
 import contextlib
 import subprocess
 import sys
+import time
 
 import numpy as np
 
 from flight import messages
 from flight.kernels import jit
 from flight.kernels.layout import LEO, NAV_COVARIANCE_TERMS, NAV_STATES
+from flight.kernels.step import step
 from flight.table import (
     CHANNELS,
     CHEBYSHEV_TERMS,
@@ -37,6 +39,7 @@ def kepler_table() -> Table:
 
 
 def warm_up() -> None:
+    began_s = time.monotonic()
     state = np.zeros(NAV_STATES)
     state[[0, 4, LEO, LEO + 4]] = 3e8, 1e3, 7e6, 7.5e3
     covariance = bytes(8 * NAV_COVARIANCE_TERMS)
@@ -48,18 +51,27 @@ def warm_up() -> None:
     task.receive(messages.LEO, messages.encode(messages.Range(messages.LEO, 0, 0, 2.93e8)))
     task.cycle()
     with contextlib.suppress(OSError):
+        if step.stats.cache_misses and not _WARM_MARK.exists():  # type: ignore[attr-defined]
+            _WARM_MARK.write_text(f"{time.monotonic() - began_s:.1f}")
         _WARM_MARK.touch()
 
 
-def is_compiled() -> bool:
-    return _WARM_MARK.exists()
+def compile_time_s() -> float | None:
+    """How long the cached kernels took to compile, if `warm_up` did it."""
+    try:
+        return float(_WARM_MARK.read_text())
+    except (OSError, ValueError):
+        return None
 
 
 def warm_up_leanly() -> None:
     """As `warm_up`, but compile in a child process, which takes the compiler's memory with it."""
-    if not is_compiled() and jit.cache_is_writable():
+    if not _WARM_MARK.exists() and jit.cache_is_writable():
         print("dronav-flight: compiling the kernels, once", file=sys.stderr)
         command = [sys.executable, "-m", "flight.main", "--compile", "--exit-with-stdin"]
-        with subprocess.Popen(command, stdin=subprocess.PIPE) as compiler:
+        with (
+            contextlib.suppress(OSError),
+            subprocess.Popen(command, stdin=subprocess.PIPE) as compiler,
+        ):
             compiler.wait()
     warm_up()

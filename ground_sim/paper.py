@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Mapping, Sequence
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -26,8 +27,8 @@ from ground_sim.truth.world import generate
 FIRST_SEED, RUNS = 101, 20
 FILTERS = ("subtraction", "differential", "joint")
 SETS = {
-    "paper": ("near", "far"),
-    "worlds": ("near-stressed", "far-stressed", "near-clocks", "far-clocks"),
+    "paper": (("near", "far"), FILTERS),
+    "worlds": (("near-stressed", "far-stressed", "near-clocks", "far-clocks"), FILTERS[1:]),
 }
 
 
@@ -80,8 +81,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     with terminal.plain_failures():
         points = [
             Point(f"{name}, {each}", load_scenario(name, overrides | {"filter.name": each}))
-            for name in SETS[options.set]
-            for each in FILTERS
+            for name, each in product(*SETS[options.set])
         ]
         seeds = range(FIRST_SEED, FIRST_SEED + max(options.runs, 1))
         with terminal.progress_display() as progress:

@@ -11,7 +11,7 @@ from ground_sim.scenario.loading import load_scenario
 from ground_sim.timescales import DAY_S
 from ground_sim.truth.world import World, generate
 
-_WARMUP_DAYS = 0.5
+_WARMUP_DAYS, _LONGEST_DAYS = 0.5, 40
 
 
 @dataclass(frozen=True)
@@ -20,13 +20,19 @@ class Workload:
     frames: list[tuple[bytes, bytes]]  # Each cycle's, from the LEO and from DRO-A.
     world: World
 
+    @property
+    def step_s(self) -> float:
+        return float(self.configuration["step_ns"] / 1e9)
+
 
 def make_workload(filter_name: str, cycles: int, progress: Progress = silent) -> Workload:
     """The `near` pair, with a range in every cycle; for the joint filter, GNSS fixes too."""
+    step_s = min(60, _LONGEST_DAYS * DAY_S // (cycles - 1))  # Keeps the orbits within their life.
     overrides = {
         "filter.name": filter_name,
         "warmup_days": _WARMUP_DAYS,
-        "days": (cycles - 1) * 60 / DAY_S,
+        "step_s": step_s,
+        "days": (cycles - 1) * step_s / DAY_S,
         "gnss.enabled": filter_name != "differential",
         "link.occultation": False,  # A cycle with no range costs less, and would flatter.
     }

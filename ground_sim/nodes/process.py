@@ -1,6 +1,7 @@
 """The LEO or DRO-A node as a process: `python -m ground_sim.nodes.process NAME`.
 
-The name is only for `ps` to show. The launcher pickles a Launch to its standard input, and closing that input ends it.
+The name is only for `ps` to show. The launcher pickles a Launch to its standard input, and
+closing that input ends it.
 """
 
 import os

@@ -22,7 +22,9 @@ class Child:
     """A Python module as a process. It has its own session, so that Ctrl-C reaches only us, and
     it ends when its standard input closes, so that it cannot outlive us."""
 
-    def __init__(self, name: str, module: str, arguments: Sequence[str] = ()) -> None:
+    def __init__(
+        self, name: str, module: str, arguments: Sequence[str] = (), **environment: str
+    ) -> None:
         self.name = name
         self._log = tempfile.TemporaryFile()  # noqa: SIM115
         paths = [str(Path(flight.__file__).parent.parent), os.environ.get("PYTHONPATH", "")]
@@ -32,6 +34,7 @@ class Child:
             stdout=subprocess.PIPE,
             stderr=self._log,
             env=os.environ
+            | environment
             | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": os.pathsep.join(filter(None, paths))},
             start_new_session=True,
         )
@@ -70,7 +73,8 @@ class Child:
         self.stop()
 
     def stop(self) -> None:
-        assert self._process.stdin and self._process.stdout
+        assert self._process.stdin
+        assert self._process.stdout
         with suppress(OSError):
             self._process.stdin.close()
         try:
@@ -85,9 +89,13 @@ class Child:
 class FlightProcess(Child):
     """`dronav-flight` on this machine."""
 
-    def __init__(self, state: Path, port: int = 0, options: Sequence[str] = ()) -> None:
+    def __init__(
+        self, state: Path, port: int = 0, options: Sequence[str] = (), **environment: str
+    ) -> None:
         place = ["--bind", f"tcp://127.0.0.1:{port}", "--state", str(state.absolute())]
-        super().__init__("DRO-B", "flight.main", [*place, "--exit-with-stdin", *options])
+        super().__init__(
+            "DRO-B", "flight.main", [*place, "--exit-with-stdin", *options], **environment
+        )
 
     def await_address(self) -> Address:
         """Blocks until the node is ready."""

@@ -4,7 +4,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from flight import messages, recording
+from flight import recording
 from ground_sim import output
 from ground_sim.errors import InputError
 from ground_sim.progress import Progress, silent
@@ -32,8 +32,8 @@ def replay(source: Path, folder: Path, progress: Progress = silent) -> dict[str,
             done_bytes += len(entry.payload)
             if index % 1024 == 0:
                 progress("Replaying", done_bytes, total_bytes)
-    except (recording.RecordingError, messages.MessageError) as error:
-        raise InputError(str(error)) from None
+    except recording.RecordingError as error:
+        raise InputError(f"{place}: {error}") from None
     if not telemetry.solutions:
         raise InputError("; ".join([f"{place} holds no whole cycle", *reader.damage]))
     progress("Replaying", total_bytes, total_bytes)

@@ -93,10 +93,14 @@ class Station:
             self._process = FlightProcess(self._folder, self.target.address.port, self._options)
         self._heard_s = time.monotonic()
 
-    def finish(self) -> dict[str, Any]:
-        """End the flight, fetch a remote node's recording, and return the last housekeeping."""
+    def release(self) -> None:
+        """End the flight, and leave its recording where it is."""
         self.command("stop", REMOTE_SILENCE_S)
         self._is_ours = False
+
+    def finish(self) -> dict[str, Any]:
+        """End the flight, fetch a remote node's recording, and return the last housekeeping."""
+        self.release()
         if self._remote:
             self.command.fetch_recording(self._folder / recording.FOLDER)
         return self.command("status")

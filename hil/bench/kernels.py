@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Mapping
 from functools import partial
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from flight.commands import checked_arguments
 from flight.kernels.gravity import harmonics
 from flight.kernels.jit import entry_point
 from flight.kernels.model import make_model
-from flight.messages import DRO_A, LEO, NavState, Range
+from flight.messages import DRO_A, LEO
 from flight.navigator import Navigator
 from flight.task import Task
 from hil.bench import peers
@@ -42,13 +43,12 @@ def our_step(workload: Workload) -> Contender:
     navigator = Navigator(
         workload.world.table, checked_arguments("configure", workload.configuration)
     )
-    heard = [tuple(map(messages.decode, frames)) for frames in workload.frames]
+    heard: list[Any] = [tuple(map(messages.decode, frames)) for frames in workload.frames]
 
     def prepare(cycle: int) -> Callable[[], object]:
         while navigator.cycle < cycle - cycle % _BLOCK:  # Move the rings past the last block.
             navigator.run()
         range_b, nav = heard[cycle]
-        assert isinstance(range_b, Range) and isinstance(nav, NavState) and nav.range_m
         navigator.put_nav_state(cycle, nav.state, nav.covariance)
         navigator.put_range(cycle, 0, 0, nav.range_m, nav.fix)
         navigator.put_range(cycle, 1, 0, range_b.range_m, range_b.fix)

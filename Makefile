@@ -1,0 +1,55 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
+LONG := $(BIN)/pytest -m long -s
+
+.PHONY: run test lint format bench paper worlds accuracy fuzz kills arm network clean
+
+run: .venv/.run  ## Fly `near` as four processes.
+	$(BIN)/dronav run near
+
+test: lint  ## All that CI checks.
+	$(BIN)/dronav-flight --compile
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+format: .venv/.dev
+	$(BIN)/ruff format .
+	$(BIN)/ruff check --fix .
+
+bench: .venv/.bench  ## Speed and memory beside the targets; ONLY=kernels picks a section.
+	$(BIN)/python -m hil.bench $(ONLY)
+
+paper worlds: .venv/.run  ## The paper's table and figures; the stressed and clocks worlds.
+	$(BIN)/python -m ground_sim.paper $@ --out runs/$@
+
+accuracy: .venv/.dev  ## Full-length runs of near, far and faults on seeds 1 to 5.
+	$(LONG) tests/ground_sim/test_accuracy.py
+
+fuzz: .venv/.dev  ## A million damaged frames.
+	$(LONG) tests/flight/test_fuzz.py
+
+kills: .venv/.dev  ## Kill the real node twenty times.
+	$(LONG) tests/flight/test_restarts.py
+
+arm network: .venv/.run  ## The bundle under QEMU; SSH and a cut link. On Debian, as root.
+	$(BIN)/python -m hil.trials.$@ build/$@
+
+clean:
+	rm -rf .venv build dist .*_cache .hypothesis
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.run: pyproject.toml | $(BIN)/python
+	$(PIP) install --editable .
+	touch $@
+
+.venv/.dev .venv/.bench: .venv/.%: pyproject.toml | $(BIN)/python
+	$(PIP) install --editable '.[$*]'
+	touch $@ .venv/.run

@@ -1,0 +1,130 @@
+"""`dronav-flight --self-test`: answers known in closed form, and what on this host hurts timing."""
+
+import math
+import platform
+import shutil
+import subprocess
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from flight import messages, realtime
+from flight.arrays import Floats
+from flight.kernels import layout
+from flight.kernels.ranging import SPEED_OF_LIGHT_M_S
+from flight.messages import DRO_A, LEO, NavState, Range, Solution
+from flight.task import Task
+from flight.warmup import EARTH_GM_M3_S2, STEP_NS, kepler_table, warm_up
+
+# Radius in m, inclination and phase in rad, of three circular orbits about a spherical Earth.
+_LEO, _CHIEF, _DEPUTY = (7.5e6, 1.2, 0.0), (3.8e8, 0.0, 1.0), (3.8002e8, 1e-4, 1.0001)
+_CYCLES = 1440
+_KNOWN_FRAME = bytes.fromhex("97010100070acb3ff8000000000000c400ce")
+_THROTTLING = {0: "under-voltage", 1: "a capped frequency", 2: "throttling", 3: "a heat limit"}
+
+
+def _circling(orbit: tuple[float, float, float], time_s: float) -> Floats:
+    radius_m, tilt_rad, phase_rad = orbit
+    rate_rad_s = math.sqrt(EARTH_GM_M3_S2 / radius_m**3)
+    cos, sin = (f(phase_rad + rate_rad_s * time_s) for f in (math.cos, math.sin))
+    plane = np.array([[1.0, 0.0, 0.0], [0.0, math.cos(tilt_rad), math.sin(tilt_rad)]])
+    return radius_m * np.concatenate([[cos, sin] @ plane, [-sin, cos] @ plane * rate_rad_s])
+
+
+def _range_m(receiver: tuple[float, float, float], time_s: float) -> float:
+    range_m, position_m = 0.0, _circling(receiver, time_s)[:3]
+    for _ in range(4):
+        range_m = math.dist(position_m, _circling(_LEO, time_s - range_m / SPEED_OF_LIGHT_M_S)[:3])
+    return range_m
+
+
+def _miss_m(filter_name: str, guess_error_m: float, with_ranges: bool) -> float:
+    """How far from the closed form the relative position is, after a day."""
+    task, state = Task(), np.zeros(layout.NAV_STATES)
+    guess = _circling(_DEPUTY, 0.0) - _circling(_CHIEF, 0.0) + np.repeat([guess_error_m, 0.0], 3)
+    world = {"table": kepler_table().to_bytes(), "area_to_mass_m2_kg": [0.0] * 3}
+    tuning = {
+        "filter": filter_name,
+        "range_sigma_m": 0.01,
+        "leo_acceleration_sigma_m_s2": [1e-9] * 3,
+    }
+    task.command("configure", world | tuning | {"first_epoch_ns": 0, "guess": guess.tolist()})
+    covariance = bytes(messages.NAV_COVARIANCE_BYTES)
+    for cycle in range(_CYCLES + 1):
+        epoch_ns, time_s = cycle * STEP_NS, cycle * STEP_NS / 1e9
+        state[:6], state[layout.LEO :][:6] = _circling(_CHIEF, time_s), _circling(_LEO, time_s)
+        nav_state = NavState(DRO_A, cycle, epoch_ns, state.tobytes(), covariance, epoch_ns)
+        if with_ranges:
+            nav_state = nav_state._replace(range_m=_range_m(_CHIEF, time_s))
+            task.receive(
+                LEO, messages.encode(Range(LEO, cycle, epoch_ns, _range_m(_DEPUTY, time_s)))
+            )
+        task.receive(DRO_A, messages.encode(nav_state))
+        solution = messages.decode(task.cycle())
+    if not isinstance(solution, Solution) or not solution.states:
+        return math.inf
+    expected_m = (_circling(_DEPUTY, time_s) - _circling(_CHIEF, time_s))[:3]
+    return math.dist(np.frombuffer(solution.states)[:3], expected_m)
+
+
+def known_answers() -> Iterator[tuple[str, bool]]:
+    frame = messages.encode(Range(LEO, 7, 10, 1.5))
+    yield "a message has the documented bytes", frame.startswith(_KNOWN_FRAME)
+    miss_m = _miss_m("differential", 0.0, with_ranges=False)
+    yield f"a day's coast follows Kepler: {miss_m:.1e} m off", miss_m < 1e-3
+    for name in ("differential", "joint"):
+        miss_m = _miss_m(name, 500.0, with_ranges=True)
+        yield f"the {name} filter finds a known orbit: {miss_m:.1e} m off", miss_m < 0.1
+
+
+def _read(path: Path) -> str:
+    try:
+        return path.read_text().strip()
+    except OSError:
+        return ""
+
+
+def _throttle_flags(system: Path) -> str:
+    if flags := _read(system / "devices/platform/soc/soc:firmware/get_throttled"):
+        return flags
+    if not (tool := shutil.which("vcgencmd")):
+        return ""
+    answer = subprocess.run([tool, "get_throttled"], capture_output=True, text=True, timeout=5)
+    return answer.stdout.partition("throttled=")[2].strip()
+
+
+def host_findings(system: Path = Path("/sys")) -> Iterator[tuple[str, bool | None]]:
+    """Each with whether it is good for timing, or None where this host does not say."""
+    paths = system.glob("devices/system/cpu/cpu[0-9]*/cpufreq/scaling_governor")
+    if governors := ", ".join(sorted({_read(path) for path in paths})):
+        advice = "" if governors == "performance" else "; `performance` keeps the clock steady"
+        yield f"CPU governor: {governors}{advice}", not advice
+    else:
+        yield "CPU governor: not exposed", None
+    if flags := _throttle_flags(system):
+        causes = [
+            f"{cause} {when}"
+            for bit, cause in _THROTTLING.items()
+            for shift, when in ((0, "now"), (16, "since boot"))
+            if int(flags, 16) >> (bit + shift) & 1
+        ]
+        yield f"throttling: {', '.join(causes) or 'none'}", not causes
+    else:
+        yield "throttling: no Raspberry Pi firmware to ask", None
+    is_preemptible = "PREEMPT" in platform.version()
+    yield f"kernel: {'preemptible' if is_preemptible else 'not preemptible'}", is_preemptible
+
+
+def self_test() -> int:
+    """Prints each finding. Only a wrong answer fails; poor timing is a warning."""
+    print(f"dronav-flight on {platform.machine()}, Python {platform.python_version()}", flush=True)
+    warm_up()
+    answers = list(known_answers())
+    for text, is_right in answers:
+        print(f"{'pass' if is_right else 'FAIL'}  {text}")
+    setup = realtime.prepare(realtime.last_core(), realtime.DEFAULT_PRIORITY, lock_memory=True)
+    permissions = [(f"{name}: {how}", not how.startswith("not ")) for name, how in setup.items()]
+    for text, is_good in (*host_findings(), *permissions):
+        print(f"{'note' if is_good is None else 'good' if is_good else 'WARN'}  {text}")
+    return 0 if all(is_right for _, is_right in answers) else 1

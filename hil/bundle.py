@@ -1,0 +1,84 @@
+"""The target bundle: `flight` and its dependencies as wheels, with an installer and a unit."""
+
+import hashlib
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from importlib.metadata import metadata, version
+from pathlib import Path
+
+import flight
+from ground_sim.errors import InputError, RunError
+from ground_sim.output import require_unused
+
+MACHINES = ("aarch64", "x86_64")
+# At the ground's own releases, so that both ends compute alike. llvmlite is numba's compiler.
+_DEPENDENCIES = ("msgpack", "numba", "llvmlite", "numpy", "pyzmq")
+_GLIBC_MINORS = range(17, 37)  # Up to Debian 12, and so Raspberry Pi OS "bookworm".
+_TARGET_FILES = Path(__file__).parent / "target"
+
+
+def build_bundle(folder: Path, machine: str = "aarch64", python: str = "3.11") -> None:
+    """Needs a package index; installing the result does not."""
+    if machine not in MACHINES:
+        raise InputError(f"a bundle is for {' or '.join(MACHINES)}, not {machine!r}")
+    if not re.fullmatch(r"3\.\d+", python) or int(python[2:]) < 11:
+        raise InputError(f"the target's Python must be 3.11 or later, not {python!r}")
+    require_unused(folder)
+    with tempfile.TemporaryDirectory() as scratch:
+        bundle = Path(scratch, "bundle")
+        tags = ["manylinux2014", *(f"manylinux_2_{minor}" for minor in _GLIBC_MINORS)]
+        download = [
+            "pip",
+            "download",
+            "--no-deps",
+            "--only-binary=:all:",
+            "--python-version",
+            python,
+        ]
+        download += [f"--platform={tag}_{machine}" for tag in tags]
+        pins = [f"{name}=={version(name)}" for name in _DEPENDENCIES]
+        _run_module(*download, "--dest", str(bundle / "wheels"), *pins)
+        _run_module(*download, "--dest", str(bundle), "pip")
+        pack_flight(Path(scratch, "tree"), bundle / "wheels", pins)
+        shutil.copytree(_TARGET_FILES, bundle, dirs_exist_ok=True)
+        (bundle / "platform").write_text(f"{machine} {python}\n")
+        sums = [
+            f"{hashlib.sha256(path.read_bytes()).hexdigest()}  {path.relative_to(bundle)}\n"
+            for path in sorted(bundle.rglob("*"))
+            if path.is_file()
+        ]
+        (bundle / "SHA256SUMS").write_text("".join(sums))
+        shutil.copytree(bundle, folder, dirs_exist_ok=True)
+
+
+def pack_flight(tree: Path, wheels: Path, requirements: list[str]) -> None:
+    """A wheel of the `flight` package alone, from the files that are installed here."""
+    ours = metadata("dronav")
+    ignored = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(flight.__file__).parent, tree / "flight", ignore=ignored)
+    files = {
+        "METADATA": [
+            "Metadata-Version: 2.1",
+            "Name: dronav-flight",
+            f"Version: {ours['Version']}",
+            "License: MIT",
+            f"Requires-Python: {ours['Requires-Python']}",
+            *(f"Requires-Dist: {each}" for each in requirements),
+        ],
+        "WHEEL": ["Wheel-Version: 1.0", "Root-Is-Purelib: true", "Tag: py3-none-any"],
+        "entry_points.txt": ["[console_scripts]", "dronav-flight = flight.main:main"],
+    }
+    (info := tree / f"dronav_flight-{ours['Version']}.dist-info").mkdir()
+    for name, lines in files.items():
+        (info / name).write_text("\n".join(lines) + "\n")
+    _run_module("wheel", "pack", "--dest-dir", str(wheels), str(tree))
+
+
+def _run_module(*arguments: str) -> None:
+    done = subprocess.run([sys.executable, "-m", *arguments], capture_output=True, text=True)
+    if done.returncode:
+        cause = "\n".join(done.stderr.strip().splitlines()[-3:])
+        raise RunError(f"`{arguments[0]} {arguments[1]}` failed:\n{cause}")

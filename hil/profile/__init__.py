@@ -1,0 +1,1 @@
+"""`dronav profile`: where the node spends each microsecond."""

@@ -1,0 +1,1 @@
+"""Trials that set up their own surroundings: `make arm` and `make network`."""

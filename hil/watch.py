@@ -1,0 +1,130 @@
+"""`dronav watch`: a live view of a node, from its monitor socket."""
+
+import math
+import time
+from collections import deque
+from typing import Any
+
+import numpy as np
+import zmq
+from rich.console import Console, Group
+from rich.live import Live
+
+from flight import link, messages
+from flight.kernels.layout import INNOVATION, STATES, USED
+from flight.messages import Event, Housekeeping, Solution
+from flight.names import MODE_NAMES
+from ground_sim.cli.terminal import as_table
+from ground_sim.client import Commander, Target
+from ground_sim.tables import shown
+from ground_sim.timescales import format_epoch
+
+_REFRESH_S, _STALE_S, _ANSWER_S = 0.25, 3.0, 5.0
+_BARS = "▁▂▃▄▅▆▇█"
+_SHOWN_INNOVATIONS, _SHOWN_EVENTS = 48, 6
+
+
+class View:
+    def __init__(self, status: dict[str, Any]) -> None:
+        self._report, self._heard_s = status, time.monotonic()
+        self._solution: Solution | None = None
+        self._innovations: deque[bytes] = deque(maxlen=_SHOWN_INNOVATIONS)
+        self._events = deque(map(tuple, status["events"]), maxlen=_SHOWN_EVENTS)
+
+    def hear(self, frame: bytes) -> None:
+        try:
+            message = messages.decode(frame)
+        except messages.MessageError:
+            return
+        self._heard_s = time.monotonic()
+        if isinstance(message, Housekeeping):
+            self._report = message.report
+        elif isinstance(message, Event):
+            self._events.append(message[2:])
+        elif isinstance(message, Solution):
+            self._solution = message
+            if message.innovations:
+                self._innovations.append(message.innovations)
+
+    def render(self) -> Group:
+        report, silence_s = self._report, time.monotonic() - self._heard_s
+        state = (
+            "running"
+            if report["running"]
+            else "stopped"
+            if report["configured"]
+            else "not configured"
+        )
+        if silence_s > _STALE_S:
+            state = f"SILENT for {silence_s:.0f} s"
+        mode = MODE_NAMES[self._solution.mode] if self._solution else report["mode"]
+        links = [
+            f"{name} {'alive' if each['alive'] else 'silent'} ({each['messages']})"
+            for name, each in report["links"].items()
+        ]
+        fates = ", ".join(f"{fate} {count}" for fate, count in report["fates"].items() if count)
+        rows = [
+            ["DRO-B", state],
+            ["Mode", f"{mode} ({report.get('filter', 'no')} filter)"],
+            *self._estimate_rows(),
+            ["Innovations", self._innovation_text()],
+            ["Links", ", ".join(links)],
+            ["Messages", fates or "none"],
+            ["Deadline margin", _margin_text(report)],
+            ["Recording", "on" if report["storage"]["recording"] else "off"],
+        ]
+        events = [[format_epoch(epoch_ns), name, detail] for epoch_ns, name, detail in self._events]
+        return Group(as_table(rows), as_table([["UTC", "Event", "Detail"], *events]))
+
+    def _estimate_rows(self) -> list[list[str]]:
+        if not self._solution or not self._solution.states:
+            return [["Uncertainty", "no estimate heard yet"]]
+        states = np.frombuffer(self._solution.states, STATES)[0]
+        sigmas = [
+            math.sqrt(states["relative_covariance"][i].sum()) for i in ([0, 2, 5], [9, 14, 20])
+        ]
+        return [
+            ["Epoch (UTC)", format_epoch(self._solution.epoch_ns)],
+            ["Separation", f"{np.linalg.norm(states['relative'][:3]) / 1e3:,.3f} km"],
+            ["Uncertainty", "{} m, {} m/s (1 sigma, 3D)".format(*map(shown, sigmas))],
+        ]
+
+    def _innovation_text(self) -> str:
+        """A bar for each, from -4 to 4 sigma, and an x for each that was not used."""
+        records = np.frombuffer(b"".join(self._innovations), INNOVATION)[-_SHOWN_INNOVATIONS:]
+        if not len(records):
+            return "none heard yet"
+        heights = np.clip(records["value_m"] / records["sigma_m"] + 4, 0, 7).astype(int)
+        marks = (
+            _BARS[h] if v == USED else "x" for h, v in zip(heights, records["verdict"], strict=True)
+        )
+        return f"{''.join(marks)} last {records['value_m'][-1]:+.2f} m"
+
+
+def _margin_text(report: dict[str, Any]) -> str:
+    worst = f"worst cycle {report['worst_cycle_s'] * 1e3:.3f} ms"
+    if report["deadline_margin_s"] is None:
+        return f"no deadlines; {worst}"
+    margin = f"{report['deadline_margin_s'] * 1e3:,.3f} of {report['period_s'] * 1e3:,.3f} ms"
+    return f"{margin}; {report['deadline_misses']} missed; {worst}"
+
+
+def watch(target: Target, duration_s: float | None) -> None:
+    """With no terminal to draw on, prints one view and returns."""
+    console, context = Console(), zmq.Context()
+    if duration_s is None:
+        duration_s = math.inf if console.is_terminal else 1.0
+    try:
+        monitor = target.connect(context, zmq.SUB, link.MONITOR_PORT)
+        monitor.subscribe(b"")
+        view = View(Commander(context, target)("status", _ANSWER_S))
+        until_s = time.monotonic() + duration_s
+        with Live(view.render(), console=console, auto_refresh=False) as live:
+            while (now_s := time.monotonic()) < until_s:
+                while time.monotonic() < now_s + _REFRESH_S and monitor.poll(50):
+                    view.hear(monitor.recv())
+                live.update(view.render(), refresh=True)
+    except KeyboardInterrupt:
+        return
+    finally:
+        context.destroy(linger=0)
