@@ -43,7 +43,7 @@ class Argument:
             raise CommandError(f"{name} must be of type {self.kind.__name__}")
         if self.choices and value not in self.choices:
             raise CommandError(f"{name} must be one of {', '.join(self.choices)}")
-        if self.kind in (int, float) and not self.low <= value <= self.high:
+        if isinstance(value, int | float) and not self.low <= value <= self.high:
             raise CommandError(f"{name} must be from {self.low:g} to {self.high:g}")
         return value
 

@@ -23,7 +23,8 @@ from flight.table import Table
 
 
 def _offset(dtype: np.dtype[np.void], name: str) -> int:
-    return int((dtype.fields or {})[name][1])
+    assert dtype.fields
+    return int(dtype.fields[name][1])
 
 
 # numpy takes a microsecond to reach a field by name, so the cycle goes by byte offsets instead.
@@ -130,7 +131,7 @@ class Navigator:
         return True
 
     def order(
-        self, order: np.int64, sigmas: tuple[float, float], guess: Sequence[float] | None = None
+        self, order: int, sigmas: tuple[float, float], guess: Sequence[float] | None = None
     ) -> None:
         """Have the next cycle reset or restart the filter. A guess is for that cycle's epoch."""
         inputs = self.inputs[self.cycle % self._slots]
@@ -198,7 +199,7 @@ class Navigator:
         slot = (self.cycle - 1) % self._slots
         write_nav_covariance(self.memories, slot, covariance)
         start = slot * _MEMORY_BYTES + _ESTIMATE_STATE
-        return self._memory_bytes[start : start + NAV_STATE_BYTES].tobytes()
+        return bytes(self._memory_bytes[start : start + NAV_STATE_BYTES])
 
     def snapshot(self) -> dict[str, Any]:
         """The state as plain data. The arrays' layouts are part of the checkpoint format."""

@@ -29,7 +29,7 @@ def _circling(orbit: tuple[float, float, float], time_s: float) -> Floats:
     rate_rad_s = math.sqrt(EARTH_GM_M3_S2 / radius_m**3)
     cos, sin = (f(phase_rad + rate_rad_s * time_s) for f in (math.cos, math.sin))
     plane = np.array([[1.0, 0.0, 0.0], [0.0, math.cos(tilt_rad), math.sin(tilt_rad)]])
-    return radius_m * np.concatenate([[cos, sin] @ plane, [-sin, cos] @ plane * rate_rad_s])
+    return np.append([cos, sin] @ plane * radius_m, [-sin, cos] @ plane * radius_m * rate_rad_s)
 
 
 def _range_m(receiver: tuple[float, float, float], time_s: float) -> float:

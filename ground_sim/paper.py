@@ -58,7 +58,9 @@ def draw_figures(overrides: Mapping[str, object], progress: Progress) -> dict[st
         world = generate(scenario, progress)
         fly_direct(flights, world, progress=progress)
         errors = {
-            each.filter.name: relative_errors(each, world, Solutions.from_frames(heard.solutions))
+            str(each.filter.name): relative_errors(
+                each, world, Solutions.from_frames(heard.solutions)
+            )
             for each, heard in flights
         }
         flown[name], bound = (scenario, world), cramer_rao_sigmas(scenario, world)

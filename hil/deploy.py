@@ -19,7 +19,7 @@ from hil.bundle import build_bundle
 DEFAULT_PREFIX = "/opt/dronav"
 _PROBE = (
     "echo; getconf LONG_BIT; uname -m; "
-    """python3 -c 'import sys; print("%d.%d" % sys.version_info[:2])' || echo none"""
+    """/usr/bin/python3 -c 'import sys; print("%d.%d" % sys.version_info[:2])' || echo none"""
 )
 
 

@@ -44,6 +44,7 @@ from flight.kernels.layout import (
     LEO_CRAFT,
     LIAISON,
     NAV_STATES,
+    ONE,
     RANGE_A,
     SATELLITE_A,
     SATELLITE_B,
@@ -57,18 +58,16 @@ from flight.kernels.ranging import SPEED_OF_LIGHT_M_S, signal_path_m
 from flight.kernels.transition import fill_transition
 from flight.kernels.vector import norm, unit
 
-_ONE = np.int64(1)
-
 
 @kernel
-def block_of(settings: Record, craft: np.int64) -> np.int64:
+def block_of(settings: Record, craft: int) -> int:
     """Where a spacecraft's states start, or -1 if this filter does not estimate it."""
     if craft == LEO_CRAFT:
         return LEO
     if craft == SATELLITE_A:
-        return -_ONE if settings.filter == SUBTRACTION else FIRST_DRO
+        return -ONE if settings.filter == SUBTRACTION else FIRST_DRO
     if settings.filter == LIAISON:
-        return -_ONE
+        return -ONE
     return SECOND_DRO if settings.filter == JOINT else FIRST_DRO
 
 
@@ -91,13 +90,13 @@ def start_absolute(
     set_motion(estimate.state[b:], combined(motion_of(estimate.state[b:]), 1.0, relative))
     estimate.state[b + CR] = settings.cr[SATELLITE_B]
     widen_orbit(estimate, b, sigmas)
-    widen(estimate, b + CR, _ONE, settings.cr_sigma)
-    widen(estimate, b + BIAS, _ONE, settings.relative_bias_sigma_m)
-    widen(estimate, b + DRIFT, _ONE, settings.relative_drift_sigma_m_s)
+    widen(estimate, b + CR, ONE, settings.cr_sigma)
+    widen(estimate, b + BIAS, ONE, settings.relative_bias_sigma_m)
+    widen(estimate, b + DRIFT, ONE, settings.relative_drift_sigma_m_s)
 
 
 @kernel
-def _surface(settings: Record, estimate: Record, craft: np.int64) -> Surface:
+def _surface(settings: Record, estimate: Record, craft: int) -> Surface:
     first, area_to_mass_m2_kg = block_of(settings, craft), settings.area_to_mass_m2_kg[craft]
     density = estimate.state[LEO + DENSITY] if craft == LEO_CRAFT else 1.0
     cr = estimate.state[first + CR]
@@ -162,12 +161,12 @@ def predict_absolute(model: Record, sky: Floats, settings: Record, memory: Recor
     row, decay = LEO + DENSITY, math.exp(-step_s / settings.density_time_s)
     estimate.state[row] = 1.0 + decay * (estimate.state[row] - 1.0)
     copy_error(estimate, row, row, decay)
-    widen(estimate, row, _ONE, settings.density_sigma * math.sqrt(1.0 - decay * decay))
+    widen(estimate, row, ONE, settings.density_sigma * math.sqrt(1.0 - decay * decay))
 
 
 @kernel
 def _motion_at(
-    model: Record, sky: Floats, settings: Record, memory: Record, craft: np.int64, offset_s: float
+    model: Record, sky: Floats, settings: Record, memory: Record, craft: int, offset_s: float
 ) -> Motion:
     motion = motion_of(memory.estimate.state[block_of(settings, craft) :])
     surface = _surface(settings, memory.estimate, craft)
@@ -181,8 +180,8 @@ def update_with_range(
     settings: Record,
     inputs: Record,
     memory: Record,
-    satellite: np.int64,
-) -> np.int64:
+    satellite: int,
+) -> int:
     estimate, first = memory.estimate, block_of(settings, satellite)
     offset_s = inputs.ranges[satellite].offset_s
     leo = _motion_at(model, sky, settings, memory, LEO_CRAFT, offset_s)

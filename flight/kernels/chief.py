@@ -2,14 +2,14 @@
 
 import math
 
-import numpy as np
-
 from flight.arrays import Floats, Record
 from flight.kernels.craft import motion_of, nominal_surface, set_motion
+from flight.kernels.intrinsics import stack_floats
 from flight.kernels.jit import kernel
 from flight.kernels.layout import DOUBTED, JUMP, SATELLITE_A, USED
 from flight.kernels.monitor import note
 from flight.kernels.orbit import advance
+from flight.kernels.transition import fill_transition
 from flight.kernels.vector import minus, norm, position
 
 # A correction is a jump if it is beyond both of these. The sigmas are DRO-A's own, in 3D.
@@ -34,7 +34,7 @@ def adopt_chief(inputs: Record, memory: Record) -> None:
 
 @kernel
 def advance_chief(model: Record, sky: Floats, settings: Record, memory: Record) -> None:
-    """One step from DRO-A's previous estimate. Its covariance is held while nav states lack."""
+    """One step from DRO-A's previous estimate."""
     chief, surface = memory.chief[:], nominal_surface(settings, SATELLITE_A)
     set_motion(
         chief, advance(model, sky, memory.time_s, settings.step_s, motion_of(chief), surface)
@@ -42,7 +42,27 @@ def advance_chief(model: Record, sky: Floats, settings: Record, memory: Record) 
 
 
 @kernel
-def follow_chief(inputs: Record, memory: Record) -> tuple[np.int64, float]:
+def age_chief_covariance(model: Record, sky: Floats, settings: Record, memory: Record) -> None:
+    """Carry DRO-A's last covariance over a step for which no nav state was taken."""
+    chief, step_s, packed = motion_of(memory.chief[:]), settings.step_s, memory.chief_covariance
+    fill_transition(model, sky, memory.time_s - step_s, step_s, chief, chief)
+    transition, half = model.transition, stack_floats(36)
+    for i in range(6):
+        for j in range(6):
+            half[6 * i + j] = 0.0
+            for k in range(6):
+                high, low = max(j, k), min(j, k)
+                half[6 * i + j] += transition[i, k] * packed[high * (high + 1) // 2 + low]
+    for i in range(6):
+        for j in range(i + 1):
+            total = (settings.dro_acceleration_sigma_m_s2[0] * step_s) ** 2 * (i == j and i >= 3)
+            for k in range(6):
+                total += half[6 * i + k] * transition[j, k]
+            packed[i * (i + 1) // 2 + j] = total
+
+
+@kernel
+def follow_chief(inputs: Record, memory: Record) -> tuple[int, float]:
     """Take a new nav state, unless it is a lone wild one. Returns the verdict and any jump in m."""
     moved_m = norm(minus(position(inputs.nav_state[:]), position(memory.chief[:])))
     variance_m2 = position_variance_m2(memory.chief_covariance[:])

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from flight.arrays import Floats, Record, Vector
 from flight.kernels.estimate import new_column, widen
 from flight.kernels.forces import Surface
@@ -30,7 +28,7 @@ def set_motion(state: Floats, motion: Motion) -> None:
 
 
 @kernel
-def nominal_surface(settings: Record, craft: np.int64) -> Surface:
+def nominal_surface(settings: Record, craft: int) -> Surface:
     area_to_mass_m2_kg = settings.area_to_mass_m2_kg[craft]
     return settings.cr[craft] * area_to_mass_m2_kg, settings.cd * area_to_mass_m2_kg
 

@@ -1,7 +1,5 @@
 """The paper's filter: six relative states, from the difference of the two ranges."""
 
-import numpy as np
-
 from flight.arrays import Floats, Record, Vector
 from flight.kernels.chief import advance_chief
 from flight.kernels.craft import (
@@ -63,7 +61,7 @@ def _path_m(
     settings: Record,
     inputs: Record,
     time_s: float,
-    satellite: np.int64,
+    satellite: int,
     receiver: Motion,
 ) -> Vector:
     offset_s = inputs.ranges[satellite].offset_s
@@ -90,7 +88,7 @@ def _reference_variance_m2(packed: Floats, parallax: Vector) -> float:
 @kernel
 def update_differential(
     model: Record, sky: Floats, settings: Record, inputs: Record, memory: Record
-) -> np.int64:
+) -> int:
     """Fuse range B less range A, and return the verdict."""
     estimate, time_s = memory.estimate, memory.time_s
     chief = motion_of(memory.chief[:])

@@ -1,7 +1,5 @@
 """The operations of a cycle, each dispatched to the filter that the settings name."""
 
-import numpy as np
-
 from flight.arrays import Floats, Record
 from flight.kernels.absolute import (
     block_of,
@@ -10,7 +8,7 @@ from flight.kernels.absolute import (
     update_with_fix,
     update_with_range,
 )
-from flight.kernels.chief import adopt_chief, advance_chief, follow_chief
+from flight.kernels.chief import adopt_chief, advance_chief, age_chief_covariance, follow_chief
 from flight.kernels.craft import (
     apply_burn,
     burn_effect,
@@ -50,7 +48,7 @@ from flight.kernels.monitor import note
 from flight.kernels.orbit import Motion
 
 # The fates of a cycle's nav state and range B.
-Verdicts = tuple[np.int64, np.int64]
+Verdicts = tuple[int, int]
 
 
 @kernel
@@ -123,8 +121,11 @@ def update(
 ) -> Verdicts:
     """Fuse the cycle's measurements. A `fresh` filter started from this cycle's nav state."""
     of_nav_state, of_range, jump_m = USED, UNUSED, 0.0
-    if inputs.has_nav_state and _takes_chief_as_given(settings):
-        of_nav_state, jump_m = follow_chief(inputs, memory)
+    if _takes_chief_as_given(settings):
+        if inputs.has_nav_state:
+            of_nav_state, jump_m = follow_chief(inputs, memory)
+        if not inputs.has_nav_state or of_nav_state != USED:
+            age_chief_covariance(model, sky, settings, memory)
 
     if settings.filter == DIFFERENTIAL:
         if jump_m > 0.0:

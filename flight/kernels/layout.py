@@ -9,32 +9,33 @@ from flight.kernels.estimate import ESTIMATE, MAX_COLUMNS
 from flight.names import INCIDENT_NAMES, MEASUREMENT_NAMES, VERDICT_NAMES
 
 
-def _codes(count: int) -> list[np.int64]:
-    return list(np.arange(count, dtype=np.int64))
+def _codes(*values: int) -> list[int]:
+    return list(np.array(values, dtype=np.int64))
 
 
 # In the order of their names in `flight.names`.
-DIFFERENTIAL, JOINT, SUBTRACTION, LIAISON = _codes(4)
-WAITING, CONVERGING, TRACKING, COASTING, FAULT = _codes(5)
-DIFFERENCE, RANGE_A, RANGE_B, FIX_X = _codes(4)
-USED, GATED, INHIBITED, UNPAIRED, ROLLED_BACK, DOUBTED, UNUSED = _codes(7)
-ACCEPT, INHIBIT, FORCE = _codes(3)
-ALARM, ROLLBACK, JUMP, BURN_APPLIED, STARTED = _codes(5)
-SATELLITE_A, SATELLITE_B = _codes(2)
+DIFFERENTIAL, JOINT, SUBTRACTION, LIAISON = _codes(*range(4))
+WAITING, CONVERGING, TRACKING, COASTING, FAULT = _codes(*range(5))
+DIFFERENCE, RANGE_A, RANGE_B, FIX_X = _codes(*range(4))
+USED, GATED, INHIBITED, UNPAIRED, ROLLED_BACK, DOUBTED, UNUSED = _codes(*range(7))
+ACCEPT, INHIBIT, FORCE = _codes(*range(3))
+ALARM, ROLLBACK, JUMP, BURN_APPLIED, STARTED = _codes(*range(5))
+SATELLITE_A, SATELLITE_B, LEO_CRAFT = _codes(*range(3))
 
-NO_ORDER, RESET_COVARIANCE, RESTART_FROM_ESTIMATE, RESTART_FROM_GUESS = _codes(4)
+NO_ORDER, RESET_COVARIANCE, RESTART_FROM_ESTIMATE, RESTART_FROM_GUESS = _codes(*range(4))
 
 # States of the absolute filters: a DRO block, the LEO block and, in the joint filter, DRO-B's.
 # DRO-A's nav state is the first two blocks. A DRO block is position, velocity, Cr, and the bias
 # and drift of its range; the LEO's is position, velocity, Cr and the air density's scale.
-FIRST_DRO, LEO, SECOND_DRO = np.int64(0), np.int64(9), np.int64(17)
-POSITION, VELOCITY, CR, BIAS, DRIFT, DENSITY = np.array([0, 3, 6, 7, 8, 7], dtype=np.int64)
-AXES, ORBIT_STATES, DRO_STATES, NAV_STATES = np.array([3, 6, 9, 17], dtype=np.int64)
+FIRST_DRO, LEO, SECOND_DRO = _codes(0, 9, 17)
+POSITION, VELOCITY, CR, BIAS, DRIFT, DENSITY = _codes(0, 3, 6, 7, 8, 7)
+ONE, AXES, ORBIT_STATES, DRO_STATES, NAV_STATES = _codes(1, 3, 6, 9, 17)
 NAV_COVARIANCE_TERMS = int(NAV_STATES * (NAV_STATES + 1) // 2)
 
 MAX_BURNS = 16
 MAX_INNOVATIONS = 5
 
+# These layouts are stored in checkpoints and recordings: a change needs a new format version.
 SETTINGS = np.dtype(
     [
         ("filter", "i8"),
@@ -61,7 +62,6 @@ SETTINGS = np.dtype(
         ("coasting_after_s", "f8"),
     ]
 )
-LEO_CRAFT = np.int64(2)  # Index of the LEO in `cr` and `area_to_mass_m2_kg`, after the DROs.
 
 BURN = np.dtype(
     [("time_s", "f8"), ("satellite", "i8"), ("delta_v_m_s", "f8", 3), ("sigma_m_s", "f8")]
@@ -140,6 +140,7 @@ MEMORY = np.dtype(
         ("time_s", "f8"),
         ("last_used_s", "f8"),
         ("last_alarm_s", "f8"),
+        ("relapses", "i8"),
         ("guess", GUESS),
         ("monitors", MONITOR, len(MEASUREMENT_NAMES)),
         ("chief", "f8", 6),  # DRO-A, for the filters that take it as given.

@@ -7,8 +7,6 @@ ten bad innovations in a row, gated or not, raise the alarm.
 
 import math
 
-import numpy as np
-
 from flight.arrays import Record
 from flight.kernels.estimate import fuse, innovation_variance
 from flight.kernels.jit import kernel
@@ -22,7 +20,7 @@ _ALARM_DELAY_S = 600.0  # About how long an error has grown when the alarm goes.
 
 
 @kernel
-def note(memory: Record, incident: np.int64) -> None:
+def note(memory: Record, incident: int) -> None:
     memory.incidents[incident] += 1
     memory.incident_total += 1
 
@@ -32,11 +30,11 @@ def judge(
     settings: Record,
     gate: int,
     memory: Record,
-    measurement: np.int64,
+    measurement: int,
     offset_s: float,
     innovation_m: float,
     noise_m2: float,
-) -> np.int64:
+) -> int:
     """Record the measurement in hand, fuse it if it passes, and return the verdict."""
     sigma_m = math.sqrt(innovation_variance(memory.estimate, noise_m2))
     normalised = innovation_m / sigma_m

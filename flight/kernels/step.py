@@ -26,17 +26,18 @@ from flight.kernels.layout import (
     FAULT,
     FIRST_DRO,
     FIX_X,
-    JOINT,
     LEO,
     LIAISON,
     MEMORY,
     NAV_STATES,
+    ONE,
     RANGE_A,
     RESET_COVARIANCE,
     RESTART_FROM_ESTIMATE,
     RESTART_FROM_GUESS,
     ROLLBACK,
     ROLLED_BACK,
+    SATELLITE_A,
     SATELLITE_B,
     STARTED,
     TRACKING,
@@ -49,7 +50,6 @@ from flight.kernels.monitor import alarmed, clear_monitors, doubt, note
 
 _MEMORY_WORDS = MEMORY.itemsize // 8
 _HEAD_WORDS = _MEMORY_WORDS - ESTIMATE.itemsize // 8  # The estimate comes last.
-_ONE = np.int64(1)
 
 # No state or sigma of a spacecraft between the Earth and the Moon comes near this, in SI units.
 _SENSELESS = 1e11
@@ -77,6 +77,7 @@ def _is_sound(context: Record, memory: Record) -> bool:
     filters.publish(context, memory)
     for row in range(6):
         total += memory.states.relative[row] ** 2 + memory.states.absolute[row] ** 2
+        total += memory.states.absolute_covariance[row * (row + 3) // 2]
         if not memory.states.relative_covariance[row * (row + 3) // 2] > 0.0:
             return False
     return bool(total < _SENSELESS**2)
@@ -108,21 +109,22 @@ def _obey(settings: Record, inputs: Record, memory: Record) -> None:
 
 @kernel
 def _recover(settings: Record, memory: Record, measurement: int) -> None:
-    """Answer an alarm by doubting the orbit it points to; after a relapse, doubt everything."""
+    """Doubt the orbit that an alarm points to; on a relapse, everything; on another, start over."""
     estimate, sigmas = memory.estimate, doubt(settings, memory.monitors[measurement])
-    relapse = memory.time_s - memory.last_alarm_s < _RELAPSE_S
-    memory.last_alarm_s = memory.time_s
+    is_relapse = memory.time_s - memory.last_alarm_s < _RELAPSE_S
+    memory.last_alarm_s, memory.relapses = memory.time_s, is_relapse * (memory.relapses + 1)
     note(memory, ALARM)
     clear_monitors(memory)
     if settings.filter == DIFFERENTIAL:
         widen_orbit(estimate, FIRST_DRO, sigmas)
-    elif relapse:
-        for first in (FIRST_DRO, LEO):
-            widen_orbit(estimate, first, sigmas)
-        widen(estimate, FIRST_DRO + BIAS, _ONE, sigmas[0])
-        if settings.filter == JOINT:
-            widen_orbit(estimate, block_of(settings, SATELLITE_B), sigmas)
-            widen(estimate, block_of(settings, SATELLITE_B) + BIAS, _ONE, sigmas[0])
+    elif is_relapse:
+        widen_orbit(estimate, LEO, sigmas)
+        for satellite in (SATELLITE_A, SATELLITE_B):
+            if (first := block_of(settings, satellite)) >= 0:
+                widen_orbit(estimate, first, sigmas)
+                widen(estimate, first + BIAS, ONE, sigmas[0])
+        if memory.relapses > 1 and settings.filter != LIAISON:  # DRO-A has no one to start from.
+            _stop(memory, sigmas)
     elif measurement >= FIX_X:
         widen_orbit(estimate, LEO, sigmas)
     else:
@@ -130,7 +132,7 @@ def _recover(settings: Record, memory: Record, measurement: int) -> None:
 
 
 @kernel
-def _mode(settings: Record, memory: Record) -> np.int64:
+def _mode(settings: Record, memory: Record) -> int:
     sigma_m = math.sqrt(position_variance_m2(memory.states.relative_covariance[:]))
     hysteresis = 1.5 if memory.converged else 1.0
     memory.converged = sigma_m < hysteresis * settings.tracking_sigma_m
@@ -159,14 +161,16 @@ def _bring_to(
 
 @kernel
 def _measure(
-    model: Record, sky: Floats, settings: Record, inputs: Record, memory: Record, fresh: bool
+    model: Record, sky: Floats, context: Record, inputs: Record, memory: Record, fresh: bool
 ) -> filters.Verdicts:
     """Fuse the cycle's measurements. An alarm is answered at once, and sets the mode to fault."""
+    settings = context.settings
     verdicts = filters.update(model, sky, settings, inputs, memory, fresh)
     if verdicts[0 if settings.filter == LIAISON else 1] == USED:
         memory.last_used_s = memory.time_s
     measurement = alarmed(memory)
     if measurement >= 0:
+        filters.publish(context, memory)
         _recover(settings, memory, measurement)
         memory.mode = FAULT
     return verdicts
@@ -207,7 +211,7 @@ def step(
             _bring_to(model, sky, context, inputs, memory, time_s)
             predicted_ns = monotonic_ns(context.timespec)
             if with_measurements:
-                verdicts = _measure(model, sky, settings, inputs, memory, fresh)
+                verdicts = _measure(model, sky, context, inputs, memory, fresh)
             memory.has_states = _is_sound(context, memory)
             if memory.has_states:
                 break
@@ -216,6 +220,8 @@ def step(
             memory.mode, verdicts = FAULT, (ROLLED_BACK, ROLLED_BACK)
         if not memory.has_states:
             _stop(memory, (settings.position_sigma_m, settings.velocity_sigma_m_s))
+            if fresh:  # A guess that fails must not be flown further and further each cycle.
+                memory.guess.time_s = time_s
         elif memory.mode != FAULT:
             memory.mode = _mode(settings, memory)
     memory.verdicts[verdicts[0]] += inputs.has_nav_state

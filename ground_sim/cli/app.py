@@ -45,10 +45,13 @@ def _dronav(
     """Relative navigation of two satellites in a lunar distant retrograde orbit."""
 
 
-for _command in (simulation.run, simulation.campaign, simulation.replay):
-    add_command(_command)
-for _command in (files.propagate, files.navigate, operations.keys, operations.table):
-    add_command(_command)
+add_command(simulation.run)
+add_command(simulation.campaign)
+add_command(simulation.replay)
+add_command(files.propagate)
+add_command(files.navigate)
+add_command(operations.keys)
+add_command(operations.table)
 # A negative number among a command's arguments is not an option.
 add_command(
     operations.command,

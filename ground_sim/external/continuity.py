@@ -34,12 +34,12 @@ class Break:
     def burn_epoch_ns(self) -> int | None:
         """When a single impulse would explain the miss, or None if none would."""
         miss_m, miss_m_s = self.miss.reshape(2, 3)
-        since_s = miss_m @ miss_m_s / max(miss_m_s @ miss_m_s, _FLOOR_M_S**2)
+        since_s = float(miss_m @ miss_m_s) / max(float(miss_m_s @ miss_m_s), _FLOOR_M_S**2)
         since_s = min(max(since_s, 0.0), (self.after_ns - self.before_ns) / 1e9)
         unexplained_m = np.linalg.norm(miss_m - since_s * miss_m_s)
         if unexplained_m > _FLOOR_M + 0.1 * np.linalg.norm(miss_m):
             return None
-        return self.after_ns - round(float(since_s) * 1e9)
+        return self.after_ns - round(since_s * 1e9)
 
     def describe(self, source: str) -> str:
         size_m, size_m_s = np.linalg.norm(self.miss.reshape(2, 3), axis=1)
@@ -81,14 +81,16 @@ def split_at_breaks(
     for arc in trajectory.arcs:
         rows, misses = _broken_rows(arc.epochs_ns, arc.states, propagator)
         for row, miss in zip(rows, misses, strict=True):
-            breaks.append(Break(*arc.epochs_ns[row : row + 2].tolist(), miss, is_declared=False))
+            breaks.append(
+                Break(int(arc.epochs_ns[row]), int(arc.epochs_ns[row + 1]), miss, is_declared=False)
+            )
         parts = (_part(arc, *ends) for ends in pairwise([0, *(rows + 1), len(arc.epochs_ns)]))
         arcs += [part for part in parts if part.first_ns <= part.last_ns]
     for before, after in pairwise(trajectory.arcs):
         ends_ns = np.array([min(before.last_ns, after.first_ns), after.first_ns])
         states = np.vstack([before.states_at(ends_ns[:1]), after.states_at(ends_ns[1:])])
         for miss in _broken_rows(ends_ns, states, propagator)[1]:
-            breaks.append(Break(*ends_ns.tolist(), miss, is_declared=True))
+            breaks.append(Break(int(ends_ns[0]), after.first_ns, miss, is_declared=True))
     return replace(trajectory, arcs=arcs), sorted(breaks, key=lambda each: each.after_ns)
 
 

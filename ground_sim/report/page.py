@@ -10,6 +10,7 @@ from typing import Any
 import jinja2
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 from ground_sim.tables import Rows, shown
 
@@ -19,7 +20,7 @@ BLUE, ORANGE, GREEN, RED, PURPLE, GREY = COLOURS = (
 _DPI = 100
 _STYLE: dict[Any, Any] = {
     "axes.grid": True,
-    "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(color=COLOURS),
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlesize": 10,

@@ -165,8 +165,9 @@ class _Ground:
             time.sleep(min(max(wait_s, 0.0), _CHECK_S))
         if time.monotonic() >= self._check_due_s:
             self._check_due_s = time.monotonic() + _CHECK_S
-            for watched in (*self._children, self._station):
-                watched.check()
+            for child in self._children:
+                child.check()
+            self._station.check()
             self._show_progress()
 
     def _take_frames(self) -> bool:

@@ -78,7 +78,7 @@ class Forces(Section):
 
 class Link(Section):
     range_sigma_m: Sigma
-    interval_s: float | None = Field(None, gt=0, le=1e7)
+    interval_s: float | None = Field(default=None, gt=0, le=1e7)
     beam_width_deg: float = Field(gt=0, le=360)
     occultation: bool
     grazing_height_m: float = Field(ge=0, le=1e7)
@@ -134,30 +134,30 @@ class Outage(Section):
 class Restart(Section):
     node: Annotated[Literal["leo", "dro_a", "dro_b"], _AnyCase]
     day: Days
-    down_s: float = Field(600.0, ge=0, le=1e7)
+    down_s: float = Field(default=600.0, ge=0, le=1e7)
 
 
 class Burn(Section):
     satellite: Annotated[Literal["dro_a", "dro_b"], _AnyCase]
     day: Days
     delta_v_m_s: list[Annotated[float, Field(ge=-1e3, le=1e3)]] = Field(min_length=3, max_length=3)
-    sigma_m_s: float = Field(0.0, ge=0, le=100)
+    sigma_m_s: float = Field(default=0.0, ge=0, le=100)
     announced: bool = True
 
 
 class Faults(Section):
     loss: Share = 0.0
     delay: Share = 0.0
-    max_delay_cycles: Whole = Field(5, ge=1, le=1000)
+    max_delay_cycles: Whole = Field(default=5, ge=1, le=1000)
     reordering: Share = 0.0
     duplicates: Share = 0.0
     corruption: Share = 0.0
     outliers: Share = 0.0
-    outlier_min_m: float = Field(10.0, gt=0, le=1e8)
-    outlier_max_m: float = Field(10_000.0, gt=0, le=1e8)
+    outlier_min_m: float = Field(default=10.0, gt=0, le=1e8)
+    outlier_max_m: float = Field(default=10_000.0, gt=0, le=1e8)
     outages: list[Outage] = []
     restarts: list[Restart] = []
-    burns: list[Burn] = Field([], max_length=MAX_BURNS)
+    burns: list[Burn] = Field(default=[], max_length=MAX_BURNS)
 
     @model_validator(mode="after")
     def _outliers_are_ordered(self) -> Self:
@@ -201,7 +201,8 @@ class Scenario(Section):
         steps = (self.link.interval_s or self.step_s) / self.step_s
         if abs(steps - self.interval_cycles) > 1e-9 or not self.interval_cycles:
             raise ValueError(f"link.interval_s: must be a multiple of step_s ({self.step_s:g})")
-        if any(self.cycle_at(each.day) < 1 for each in (*self.faults.burns, *self.faults.restarts)):
+        changes: list[Burn | Restart] = [*self.faults.burns, *self.faults.restarts]
+        if any(self.cycle_at(each.day) < 1 for each in changes):
             raise ValueError("faults: a burn's or a restart's day must be after the first step")
         return self
 

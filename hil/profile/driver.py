@@ -37,7 +37,7 @@ def drive(
     """Returns each reply's latency, counted from when its frames were due and not from when they
     left. The schedule never waits for a reply, so a stall shows in every cycle that it delays.
     """
-    clock_ns, replies, descriptor = time.monotonic_ns, hops.replies, hops.replies.fd
+    clock_ns, replies, descriptor = time.monotonic_ns, hops.replies, int(hops.replies.fd)
     origin_ns = origin_ns or clock_ns()
     arrivals_ns: list[int] = []
     sent, total, check_ns, heard_ns = 0, len(frames), origin_ns + _CHECK_NS, origin_ns

@@ -3,7 +3,7 @@
 import gc
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -84,8 +84,9 @@ def _measure(
         if is_local:
             bare_ns = phases.bare_latency_ns(workload, period_ns, plan.is_realtime)
             samples_ns["bare_latency_us"] = bare_ns
-    beside = phases.empty_loop(period_ns, plan.cycles, plan.is_realtime)
-    with _stage(progress, "Paced cycles"), beside if is_local else nullcontext([]) as empty_ns:
+    with _stage(progress, "Paced cycles"), ExitStack() as stack:
+        beside = phases.empty_loop(period_ns, plan.cycles, plan.is_realtime)
+        empty_ns = stack.enter_context(beside) if is_local else []
         status = bench.paced(plan.rate_hz)
     station.command.fetch_recording(folder / recording.FOLDER)
     timings = Timings.read(folder / recording.FOLDER)

@@ -11,11 +11,12 @@ refuse() { echo "install.sh: $*" >&2; exit 2; }
 
 bundle=$(cd "$(dirname "$0")" && pwd)
 keys=${1:-} prefix=${2:-/opt/dronav} port=${3:-5570} mode=${4:-service}
+python=${PYTHON:-/usr/bin/python3}  # Not one from a home folder, which the service cannot read.
 unit=/etc/systemd/system/dronav-flight.service
 
 [ "$(getconf LONG_BIT)" = 64 ] ||
     refuse "this system is 32-bit, and numba exists only for 64-bit ones: install 64-bit Raspberry Pi OS"
-here="$(uname -m) $(python3 -c 'import sys; print("%d.%d" % sys.version_info[:2])')"
+here="$(uname -m) $("$python" -c 'import sys; print("%d.%d" % sys.version_info[:2])')"
 [ "$here" = "$(cat "$bundle/platform")" ] ||
     refuse "the bundle's machine and Python are $(cat "$bundle/platform"), and this system's are $here"
 [ -f "$keys/node.key_secret" ] && [ -d "$keys/allowed" ] || refuse "give a folder from \`dronav keys\`"
@@ -32,7 +33,7 @@ if has_systemd && [ -e $unit ]; then systemctl stop dronav-flight; fi
 umask 022
 mkdir -p "$prefix/state" "$prefix/cache"
 touch "$prefix/.dronav"
-python3 -m venv --clear --without-pip "$prefix/venv"
+"$python" -m venv --clear --without-pip "$prefix/venv"
 pip=$(echo "$bundle"/pip-*.whl)
 "$prefix/venv/bin/python" "$pip/pip" --isolated --quiet install --no-index "$bundle"/wheels/*.whl
 
@@ -56,7 +57,7 @@ fi
 
 echo "Compiling the kernels and testing them. This takes minutes."
 cd "$prefix"
-NUMBA_CACHE_DIR="$prefix/cache" $as_node venv/bin/dronav-flight --self-test
+$as_node env NUMBA_CACHE_DIR="$prefix/cache" "$prefix/venv/bin/dronav-flight" --self-test
 
 if has_systemd; then
     systemctl daemon-reload
