@@ -30,6 +30,7 @@ _SOCKETS = (
 # Below the ports that the system hands to outgoing connections, which could take ours during a
 # restart.
 _FREE_PORTS = range(20_000, 32_000, len(_SOCKETS))
+_DOMAIN = "dronav"
 _ADDRESS = re.compile(r"(?:tcp://)?([\w.*-]+)(?::(\d{1,5}))?", re.ASCII)
 
 
@@ -102,7 +103,7 @@ class Sockets:
                 link.curve_server, link.curve_secretkey, link.zap_domain = (
                     1,
                     self._secret,
-                    b"dronav",
+                    _DOMAIN.encode(),
                 )
             link.bind(address.endpoint(offset))
 
@@ -120,7 +121,7 @@ class _Authenticator:
 
         self._thread = ThreadAuthenticator(context)
         self._thread.start()
-        self._thread.configure_curve(domain="*", location=allowed)
+        self._thread.configure_curve(domain=_DOMAIN, location=allowed)
 
     def stop(self) -> None:
         self._thread.stop()

@@ -17,55 +17,59 @@ from flight.messages import DRO_A, LEO, NavState, Range, Solution
 from flight.task import Task
 from flight.warmup import EARTH_GM_M3_S2, STEP_NS, kepler_table, warm_up
 
-# Radius in m, inclination and phase in rad, of three circular orbits about a spherical Earth.
-_LEO, _CHIEF, _DEPUTY = (7.5e6, 1.2, 0.0), (3.8e8, 0.0, 1.0), (3.8002e8, 1e-4, 1.0001)
+# A circular orbit about a spherical Earth: its radius in m, and its tilt and phase in rad.
+Circle = tuple[float, float, float]
+LOW, CHIEF, DEPUTY = (7.5e6, 1.2, 0.0), (3.8e8, 0.0, 1.0), (3.8002e8, 1e-4, 1.0001)
 _CYCLES = 1440
 _KNOWN_FRAME = bytes.fromhex("97010100070acb3ff8000000000000c400ce")
 _THROTTLING = {0: "under-voltage", 1: "a capped frequency", 2: "throttling", 3: "a heat limit"}
 
 
-def _circling(orbit: tuple[float, float, float], time_s: float) -> Floats:
+def circling(orbit: Circle, times_s: Floats) -> Floats:
+    """The state at each time."""
     radius_m, tilt_rad, phase_rad = orbit
     rate_rad_s = math.sqrt(EARTH_GM_M3_S2 / radius_m**3)
-    cos, sin = (f(phase_rad + rate_rad_s * time_s) for f in (math.cos, math.sin))
-    plane = np.array([[1.0, 0.0, 0.0], [0.0, math.cos(tilt_rad), math.sin(tilt_rad)]])
-    return np.append([cos, sin] @ plane * radius_m, [-sin, cos] @ plane * radius_m * rate_rad_s)
+    cos, sin = (f(phase_rad + rate_rad_s * times_s)[:, None] for f in (np.cos, np.sin))
+    node, apex = radius_m * np.array([[1, 0, 0], [0, math.cos(tilt_rad), math.sin(tilt_rad)]])
+    return np.hstack([cos * node + sin * apex, rate_rad_s * (cos * apex - sin * node)])
 
 
-def _range_m(receiver: tuple[float, float, float], time_s: float) -> float:
-    range_m, position_m = 0.0, _circling(receiver, time_s)[:3]
+def light_time_ranges_m(receiver: Circle, times_s: Floats) -> Floats:
+    ranges_m, positions_m = np.zeros(len(times_s)), circling(receiver, times_s)[:, :3]
     for _ in range(4):
-        range_m = math.dist(position_m, _circling(_LEO, time_s - range_m / SPEED_OF_LIGHT_M_S)[:3])
-    return range_m
+        sources_m = circling(LOW, times_s - ranges_m / SPEED_OF_LIGHT_M_S)[:, :3]
+        ranges_m = np.linalg.norm(positions_m - sources_m, axis=1)
+    return ranges_m
 
 
 def _miss_m(filter_name: str, guess_error_m: float, with_ranges: bool) -> float:
     """How far from the closed form the relative position is, after a day."""
+    times_s = np.arange(_CYCLES + 1) * STEP_NS / 1e9
+    chief, deputy, leo = (circling(orbit, times_s) for orbit in (CHIEF, DEPUTY, LOW))
+    ranges_a_m, ranges_b_m = (light_time_ranges_m(o, times_s).tolist() for o in (CHIEF, DEPUTY))
     task, state = Task(), np.zeros(layout.NAV_STATES)
-    guess = _circling(_DEPUTY, 0.0) - _circling(_CHIEF, 0.0) + np.repeat([guess_error_m, 0.0], 3)
-    world = {"table": kepler_table().to_bytes(), "area_to_mass_m2_kg": [0.0] * 3}
-    tuning = {
+    configuration = {
+        "table": kepler_table().to_bytes(),
+        "first_epoch_ns": 0,
+        "guess": (deputy[0] - chief[0] + np.repeat([guess_error_m, 0.0], 3)).tolist(),
         "filter": filter_name,
+        "area_to_mass_m2_kg": [0.0] * 3,
         "range_sigma_m": 0.01,
         "leo_acceleration_sigma_m_s2": [1e-9] * 3,
     }
-    task.command("configure", world | tuning | {"first_epoch_ns": 0, "guess": guess.tolist()})
+    task.command("configure", configuration)
     covariance = bytes(messages.NAV_COVARIANCE_BYTES)
-    for cycle in range(_CYCLES + 1):
-        epoch_ns, time_s = cycle * STEP_NS, cycle * STEP_NS / 1e9
-        state[:6], state[layout.LEO :][:6] = _circling(_CHIEF, time_s), _circling(_LEO, time_s)
+    for cycle in range(len(times_s)):
+        state[:6], state[layout.LEO :][:6], epoch_ns = chief[cycle], leo[cycle], cycle * STEP_NS
         nav_state = NavState(DRO_A, cycle, epoch_ns, state.tobytes(), covariance, epoch_ns)
         if with_ranges:
-            nav_state = nav_state._replace(range_m=_range_m(_CHIEF, time_s))
-            task.receive(
-                LEO, messages.encode(Range(LEO, cycle, epoch_ns, _range_m(_DEPUTY, time_s)))
-            )
+            nav_state = nav_state._replace(range_m=ranges_a_m[cycle])
+            task.receive(LEO, messages.encode(Range(LEO, cycle, epoch_ns, ranges_b_m[cycle])))
         task.receive(DRO_A, messages.encode(nav_state))
         solution = messages.decode(task.cycle())
     if not isinstance(solution, Solution) or not solution.states:
         return math.inf
-    expected_m = (_circling(_DEPUTY, time_s) - _circling(_CHIEF, time_s))[:3]
-    return math.dist(np.frombuffer(solution.states)[:3], expected_m)
+    return math.dist(np.frombuffer(solution.states)[:3], (deputy[-1] - chief[-1])[:3])
 
 
 def known_answers() -> Iterator[tuple[str, bool]]:

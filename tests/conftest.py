@@ -1,4 +1,6 @@
 import pytest
+import zmq
+from astropy.utils import iers
 from hypothesis import HealthCheck, settings
 
 from ground_sim.environment.tables import build_table
@@ -13,8 +15,16 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("quick")
+iers.conf.auto_download = False
 
 
 @pytest.fixture(scope="session")
 def table():
     return build_table(EPOCH_NS, EPOCH_NS + 40 * DAY_NS)
+
+
+@pytest.fixture
+def context():
+    made = zmq.Context()
+    yield made
+    made.destroy(linger=0)

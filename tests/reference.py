@@ -4,13 +4,20 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 ROOT = Path(__file__).parent.parent
-OREKIT = ROOT / "tests" / "data" / "orekit"
+DATA = ROOT / "tests" / "data"
+OREKIT = DATA / "orekit"
+SHARED = ROOT.parent / "shared"
 DAY_NS = 86_400 * 10**9
 STEP_NS = 60 * 10**9
 EPOCH_NS = 725_803_269_184_000_000  # 2023-01-01T00:00:00 UTC
 SURFACE = (1.3 * 0.02, 0.0)  # The Orekit arcs have no drag.
+
+needs_shared = pytest.mark.skipif(
+    not (SHARED / "public").is_dir(), reason="the reference files in ../shared are absent"
+)
 
 
 def orekit_json(name):
@@ -31,6 +38,10 @@ def table_time_s(table, seconds):
 
 def motion(state):
     return tuple(map(float, state[:3])), tuple(map(float, state[3:6]))
+
+
+def relative_error(found, expected):
+    return np.linalg.norm(np.subtract(found, expected)) / np.linalg.norm(expected)
 
 
 LEO_STATE = np.array(orekit_json("settings.json")["leo"]["initial_state"])

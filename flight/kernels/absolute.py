@@ -7,13 +7,12 @@ that is known has no variance, which the square-root form takes in its stride.
 
 import math
 
-import numpy as np
-
 from flight.arrays import Floats, Record
 from flight.kernels.craft import (
     add_process_noise,
     coast,
     combined,
+    curvature_noise_m2,
     motion_of,
     set_motion,
     widen_orbit,
@@ -105,7 +104,7 @@ def _surface(settings: Record, estimate: Record, craft: int) -> Surface:
 
 @kernel
 def _predict_orbit(
-    model: Record, sky: Floats, settings: Record, memory: Record, craft: np.int64
+    model: Record, sky: Floats, settings: Record, memory: Record, craft: int
 ) -> None:
     estimate, time_s, step_s = memory.estimate, memory.time_s, settings.step_s
     first, area_to_mass_m2_kg = block_of(settings, craft), settings.area_to_mass_m2_kg[craft]
@@ -199,7 +198,7 @@ def update_with_range(
         add_partial(estimate, LEO + VELOCITY + axis, -sight[axis] * transmit_offset_s)
     add_partial(estimate, first + BIAS, 1.0)
     add_partial(estimate, first + DRIFT, offset_s)
-    noise_m2 = settings.range_sigma_m**2
+    noise_m2 = settings.range_sigma_m**2 + curvature_noise_m2(estimate, first, norm(path_m))
     return judge(
         settings, inputs.gate, memory, RANGE_A + satellite, offset_s, innovation_m, noise_m2
     )

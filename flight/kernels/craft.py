@@ -5,10 +5,13 @@ import math
 from flight.arrays import Floats, Record, Vector
 from flight.kernels.estimate import new_column, widen
 from flight.kernels.forces import Surface
+from flight.kernels.intrinsics import dot_rows
 from flight.kernels.jit import kernel
 from flight.kernels.layout import AXES, VELOCITY
 from flight.kernels.orbit import Motion, advance
 from flight.kernels.vector import cross, plus, position, store, unit, velocity
+
+_CURVATURE_WEIGHT = 5.0
 
 
 @kernel
@@ -64,6 +67,20 @@ def add_process_noise(
         if sigma_m_s2[axis] > 0.0:
             kick_m_s = plus((0.0, 0.0, 0.0), sigma_m_s2[axis] * step_s, axes[axis])
             _add_kick(estimate, first, kick_m_s, 0.5 * step_s)
+
+
+@kernel
+def curvature_noise_m2(estimate: Record, first: int, range_m: float) -> float:
+    """What a range's second-order term adds to its noise: nil until errors reach kilometres.
+
+    Without it a filter that is far out would believe its first ranges, and never recover. The
+    term is the same from one range to the next, so it is weighted well above its own size.
+    """
+    variance_m2 = 0.0
+    for axis in range(3):
+        row = estimate.root[first + axis]
+        variance_m2 += dot_rows(row, row, estimate.columns)
+    return (_CURVATURE_WEIGHT * variance_m2 / range_m) ** 2
 
 
 @kernel

@@ -6,6 +6,7 @@ from flight.kernels.craft import (
     add_process_noise,
     coast,
     combined,
+    curvature_noise_m2,
     motion_of,
     nominal_surface,
     set_motion,
@@ -103,7 +104,9 @@ def update_differential(
     for axis in range(3):
         add_partial(estimate, axis, sight[axis])
         add_partial(estimate, VELOCITY + axis, sight[axis] * offset_s)
-    noise_m2 = 2.0 * settings.range_sigma_m**2
+    noise_m2 = 2.0 * settings.range_sigma_m**2 + curvature_noise_m2(
+        estimate, FIRST_DRO, norm(to_b_m)
+    )
     noise_m2 += _reference_variance_m2(inputs.nav_covariance, minus(sight, unit(to_a_m)))
     return judge(settings, inputs.gate, memory, DIFFERENCE, offset_s, innovation_m, noise_m2)
 

@@ -44,6 +44,7 @@ from flight.kernels.layout import (
     UNUSED,
     USED,
 )
+from flight.kernels.model import locate_bodies
 from flight.kernels.monitor import note
 from flight.kernels.orbit import Motion
 
@@ -121,6 +122,7 @@ def update(
 ) -> Verdicts:
     """Fuse the cycle's measurements. A `fresh` filter started from this cycle's nav state."""
     of_nav_state, of_range, jump_m = USED, UNUSED, 0.0
+    locate_bodies(model, sky, memory.time_s - 0.5 * settings.step_s)  # The Earth's axis will do.
     if _takes_chief_as_given(settings):
         if inputs.has_nav_state:
             of_nav_state, jump_m = follow_chief(inputs, memory)

@@ -17,6 +17,8 @@ _CLIP_SIGMA = 3.0
 _MEAN_LIMIT = 1.1  # Seven sigma of the running mean, for a consistent filter.
 _ENERGY_LIMIT = 4.5
 _ALARM_DELAY_S = 600.0  # About how long an error has grown when the alarm goes.
+# Doubts any wider than these would only let the estimate wander off.
+_LARGEST_ERROR_M, _LARGEST_BURN_M_S = 3e6, 30.0
 
 
 @kernel
@@ -84,6 +86,9 @@ def doubt(settings: Record, monitor: Record) -> tuple[float, float]:
     A range shows only the part of an error that lies along the line of sight, hence the margins.
     """
     return (
-        max(settings.position_sigma_m, 10.0 * monitor.size_m),
-        max(settings.velocity_sigma_m_s, 3.0 * monitor.size_m / _ALARM_DELAY_S),
+        max(settings.position_sigma_m, min(10.0 * monitor.size_m, _LARGEST_ERROR_M)),
+        max(
+            settings.velocity_sigma_m_s,
+            min(3.0 * monitor.size_m / _ALARM_DELAY_S, _LARGEST_BURN_M_S),
+        ),
     )

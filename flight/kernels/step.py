@@ -14,7 +14,7 @@ from flight.kernels.absolute import block_of
 from flight.kernels.chief import position_variance_m2
 from flight.kernels.clock import monotonic_ns
 from flight.kernels.craft import motion_of, set_motion, widen_orbit
-from flight.kernels.estimate import ESTIMATE, copy_estimate, pack_covariance, widen
+from flight.kernels.estimate import ESTIMATE, clear, copy_estimate, pack_covariance, widen
 from flight.kernels.intrinsics import dot_rows
 from flight.kernels.jit import kernel
 from flight.kernels.layout import (
@@ -120,7 +120,8 @@ def _recover(settings: Record, memory: Record, measurement: int) -> None:
     elif is_relapse:
         widen_orbit(estimate, LEO, sigmas)
         for satellite in (SATELLITE_A, SATELLITE_B):
-            if (first := block_of(settings, satellite)) >= 0:
+            first = block_of(settings, satellite)
+            if first >= 0:
                 widen_orbit(estimate, first, sigmas)
                 widen(estimate, first + BIAS, ONE, sigmas[0])
         if memory.relapses > 1 and settings.filter != LIAISON:  # DRO-A has no one to start from.
@@ -215,6 +216,7 @@ def step(
             memory.has_states = _is_sound(context, memory)
             if memory.has_states:
                 break
+            clear(memory.estimate, ONE)  # A NaN may have spread beyond what a copy replaces.
             _begin(settings, inputs, memories, slot)
             note(memory, ROLLBACK)
             memory.mode, verdicts = FAULT, (ROLLED_BACK, ROLLED_BACK)

@@ -1,0 +1,117 @@
+"""Short flights for the tests: the messages that DRO-B would get, and ways to fly them."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from flight import messages
+from flight.kernels.layout import INNOVATION, STATES
+from flight.messages import DRO_A, LEO
+from flight.names import MODE_NAMES
+from flight.task import Task
+from ground_sim.nodes.chief import ChiefNode, Upload
+from ground_sim.nodes.leo import LeoNode, signals
+from ground_sim.run.direct import deputy_configuration, fly_direct
+from ground_sim.run.scoring import relative_errors
+from ground_sim.run.telemetry import Solutions, Telemetry
+from ground_sim.scenario.loading import load_scenario
+from ground_sim.truth.world import generate
+
+FILTERS = ("differential", "joint")
+
+
+@dataclass(frozen=True)
+class Inputs:
+    configuration: dict
+    frames: list  # Each cycle's, from the LEO and from DRO-A.
+    relative: np.ndarray  # The truth, by cycle.
+
+    def task(self, filter_name="differential", **settings):
+        task = Task()
+        task.command("configure", self.configuration | {"filter": filter_name} | settings)
+        return task
+
+    def fly(self, task, first, stop):
+        """Feed those cycles in order. Returns the last solution."""
+        return [cycle(task, *frames) for frames in self.frames[first:stop]][-1]
+
+    def error_m(self, solution):
+        return np.linalg.norm(solution.states["relative"][:3] - self.relative[solution.cycle, :3])
+
+
+@cache
+def clean_inputs():
+    """A day of the near pair, with a range and a GNSS fix in every cycle."""
+    overrides = {"days": 1, "warmup_days": 0.5, "link.occultation": False, "gnss.enabled": True}
+    scenario = load_scenario("near", overrides | {"seed": 1001})
+    world = generate(scenario)
+    leo, chief = LeoNode(scenario, True), ChiefNode(scenario, Upload.draw(scenario, world), True)
+    frames = []
+    for signal in signals(scenario, world):
+        _, to_chief, from_leo = leo.step(signal)
+        frames += zip(from_leo, chief.step(to_chief)[0], strict=True)
+    relative = world.relative_states()[scenario.warmup_cycles :]
+    return Inputs(deputy_configuration(scenario, world), frames, relative)
+
+
+class Published:
+    def __init__(self, frame):
+        solution = messages.decode(frame)
+        self.frame, self.cycle, self.mode = frame, solution.sequence, MODE_NAMES[solution.mode]
+        self.state_bytes = solution.states
+        self.states = np.frombuffer(solution.states, STATES)[0] if solution.states else None
+        self.innovations = np.frombuffer(solution.innovations, INNOVATION)
+
+    def covariance(self, which="relative"):
+        return unpacked(self.states[f"{which}_covariance"])
+
+    @property
+    def sigma_m(self):
+        return np.sqrt(np.trace(self.covariance()[:3, :3]))
+
+
+def unpacked(triangle):
+    size = int(np.sqrt(2 * len(triangle)))
+    matrix = np.zeros((size, size))
+    matrix[np.tril_indices(size)] = triangle
+    return matrix + np.tril(matrix, -1).T
+
+
+def is_positive_definite(covariance):
+    sigmas = np.sqrt(np.diag(covariance))
+    return np.linalg.eigvalsh(covariance / np.outer(sigmas, sigmas)).min() > 0
+
+
+def cycle(task, from_leo=None, from_chief=None):
+    for link, frame in ((LEO, from_leo), (DRO_A, from_chief)):
+        if frame is not None:
+            task.receive(link, frame)
+    return Published(task.cycle())
+
+
+def altered(frame, **fields):
+    return messages.encode(messages.decode(frame)._replace(**fields))
+
+
+def longer(frame, by_m):
+    return altered(frame, range_m=messages.decode(frame).range_m + by_m)
+
+
+def event_names(task):
+    return [messages.decode(frame).name for frame in task.take_events()]
+
+
+def fates(task):
+    return {fate: count for fate, count in task.housekeeping()["fates"].items() if count}
+
+
+def fly_scenario(name, overrides, filters=FILTERS):
+    """Returns the world and, for each filter, its scenario, telemetry and errors."""
+    flights = [(load_scenario(name, overrides | {"filter.name": f}), Telemetry()) for f in filters]
+    world = generate(flights[0][0])
+    fly_direct(flights, world)
+    return world, [
+        (each, heard, relative_errors(each, world, Solutions.from_frames(heard.solutions)))
+        for each, heard in flights
+    ]
