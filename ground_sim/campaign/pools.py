@@ -87,7 +87,8 @@ class Cluster:
         for future in distributed.as_completed(futures, loop=self._client.loop):
             job = futures.pop(future)
             try:
-                results = future.result()
+                # Dask hands back named tuples as plain ones.
+                results = {Run(*run): result for run, result in future.result().items()}
             except Exception as error:  # A lost worker, or one without dronav.
                 results = dict.fromkeys(job.runs, failure(error))
             yield results

@@ -20,6 +20,7 @@ _KEYS = (
     *("OBJECT_NAME", "OBJECT_ID", "CENTER_NAME", "REF_FRAME", "REF_FRAME_EPOCH", "TIME_SYSTEM"),
     *("START_TIME", "USEABLE_START_TIME", "USEABLE_STOP_TIME", "STOP_TIME"),
     *("INTERPOLATION", "INTERPOLATION_DEGREE"),
+    "MESSAGE_ID",  # It belongs in the header, but some writers put it here.
 )
 _FROM_EME2000 = erfa.bp00(erfa.DJ00, 0.0)[0].T  # The frame bias: 40 m at the Moon.
 _TO_GCRF = {"GCRF": np.eye(3), "ICRF": np.eye(3), "EME2000": _FROM_EME2000, "J2000": _FROM_EME2000}

@@ -171,7 +171,7 @@ def write_tdm(
                 f"\nMETA_START\nTIME_SYSTEM = UTC\nPARTICIPANT_1 = {plain(transmitter)}\n"
                 f"PARTICIPANT_2 = {plain(receiver)}\nMODE = SEQUENTIAL\nPATH = 1,2\n"
                 "TIMETAG_REF = RECEIVE\nRANGE_MODE = ONE_WAY\nRANGE_UNITS = km\nMETA_STOP\n"
-                "\nDATA_START\n"
+                "DATA_START\n"  # With no blank line before it, which some readers refuse.
             )
             rows = zip(format_epochs(ranges.epochs_ns), ranges.ranges_m.tolist(), strict=True)
             file.writelines(f"RANGE = {epoch} {range_m / 1e3:.9f}\n" for epoch, range_m in rows)

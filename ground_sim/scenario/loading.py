@@ -47,7 +47,8 @@ def load_scenario(name: str, overrides: Mapping[str, object] | None = None) -> S
     try:
         return Scenario.model_validate(tree)
     except ValidationError as error:
-        problems = dict.fromkeys(_explain(each, origins, str(path)) for each in error.errors())
+        found = sorted(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+        problems = dict.fromkeys(_explain(each, origins, str(path)) for each in found)
         raise InputError("\n".join(list(problems)[:10])) from None
 
 
@@ -93,7 +94,7 @@ def _parse_toml(text: str) -> dict[str, Any]:
         number = match[0].lower().replace("d", "e").replace("\u2212", "-")
         return re.sub(r"\.(?!\d)", ".0", re.sub(r"(?<!\d)\.", "0.", number))
 
-    return tomllib.loads(_LOOSE_VALUE.sub(plain, text))
+    return tomllib.loads(_LOOSE_VALUE.sub(plain, text) + "\n")
 
 
 def _read_chain(path: Path, extenders: list[Path], origins: dict[str, str]) -> dict[str, Any]:

@@ -144,18 +144,17 @@ def test_a_confident_wrong_start_cannot_lock_the_filter_out(name, error_m):
 
 def test_an_update_that_makes_no_sense_is_rolled_back():
     inputs = clean_inputs()
-    wide = {"position_sigma_m": 1e8, "velocity_sigma_m_s": 1e3}
-    task, untouched = inputs.task(**wide), inputs.task(**wide)
+    task, untouched = inputs.task(), inputs.task()
     for each in (task, untouched):
-        inputs.fly(each, 0, 2)
+        inputs.fly(each, 0, 12)
     task.command("measurements", {"gate": "force"})
-    solution = cycle(task, altered(inputs.frames[2][0], range_m=9.9e9), inputs.frames[2][1])
+    solution = cycle(task, altered(inputs.frames[12][0], range_m=9.9e9), inputs.frames[12][1])
     assert (solution.mode, fates(task)["rolled_back"]) == ("fault", 2)
     assert "rollback" in event_names(task)
     predicted = cycle(untouched)
     for part in ("relative", "absolute"):
         assert (solution.states[part] == predicted.states[part]).all()
-    assert inputs.fly(task, 3, 5).mode == "converging"
+    assert inputs.fly(task, 13, 15).mode == "converging"
 
 
 @both_filters

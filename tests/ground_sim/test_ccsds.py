@@ -198,7 +198,7 @@ def test_a_bad_oem_is_refused_with_its_line(oem_path, old, new, cause):
         ("META_STOP", "CORRECTION_RANGE = 1\nMETA_STOP", "no CORRECTIONS_APPLIED"),
         ("META_STOP", "RECEIVE_DELAY_2 = 1e-6\nMETA_STOP", "RECEIVE_DELAY_2 is not applied"),
         ("DATA_STOP", "", "cut short"),
-        ("320000.000000000", "-1", "line 17: a range of -1000 m is impossible"),
+        ("320000.000000000", "-1", "line 16: a range of -1000 m is impossible"),
         ("CCSDS_TDM", "CCSDS_OEM", "expected CCSDS_TDM_VERS"),
     ],
 )
@@ -208,9 +208,7 @@ def test_a_tdm_that_cannot_serve_is_refused_by_name(tdm_path, old, new, cause):
 
 
 @pytest.mark.parametrize(("applied", "added_m"), [("NO", 299.792458), ("YES", 0)])
-def test_seconds_corrections_and_transmit_tags_are_applied_and_the_rest_counted(
-    tmp_path, applied, added_m
-):
+def test_seconds_corrections_and_transmit_tags_are_applied(tmp_path, applied, added_m):
     (tmp_path / "it").write_text(
         "CCSDS_TDM_VERS = 1.0\nMETA_START\nTIME_SYSTEM = UTC\nPARTICIPANT_1 = B\nPARTICIPANT_2 = L\n"
         "PATH = 2, 1\nRANGE_UNITS = s\nTIMETAG_REF = TRANSMIT\nRANGE_MODULUS = 0\n"

@@ -7,6 +7,7 @@ import subprocess
 import psutil
 import pytest
 
+from flight.recording import CYCLE, Reader
 from ground_sim.ccsds.oem import read_oem
 from tests.programs import DRONAV, SHORT, dronav, started, summary, wait_until
 
@@ -118,7 +119,8 @@ def test_bad_input_is_named_and_leaves_nothing(tmp_path, arguments, cause):
 
 def nodes_in_flight(run, out):
     """The run's three children, once DRO-B has recorded some cycles."""
-    wait_until(lambda: sum(path.stat().st_size for path in out.glob("recording/*")) > 250_000)
+    wait_until(lambda: list(out.glob("recording/*")))
+    wait_until(lambda: sum(entry.kind == CYCLE for entry in Reader(out / "recording")) > 5)
     children = psutil.Process(run.pid).children()
     assert len(children) == 3
     return children
