@@ -143,10 +143,10 @@ def decode(frame: bytes, limit_bytes: int | None = None) -> Message:
     if limit_bytes is not None and len(frame) > limit_bytes:
         raise MessageError("oversized")
     body = frame[:-5]
-    if frame[-5:] != _TRAILER.pack(_UINT32, zlib.crc32(body)):
+    if not frame.endswith(_TRAILER.pack(_UINT32, zlib.crc32(body))):
         raise MessageError("malformed")
     try:
-        fields = msgpack.unpackb(body, max_array_len=1024, max_map_len=1024)
+        fields = msgpack.unpackb(body)
         if type(fields) is list and type(fields[0]) is int:
             if fields[0] != VERSION:
                 raise MessageError("unknown_version")

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from flight.arrays import Floats, Record
+from flight.arrays import Floats, Record, with_bytes
 from flight.commands import CommandError
 from flight.kernels import layout
 from flight.kernels.jit import entry_point
@@ -57,12 +57,9 @@ class Navigator:
         # The horizon either side of the next cycle, and the memory that the oldest starts from.
         self._slots = 2 * self.horizon_cycles + 2
         self._step_s = self.step_ns / 1e9
-        self.contexts = np.zeros(1, layout.CONTEXT)
-        self.inputs = np.zeros(self._slots, layout.INPUTS)
-        self.memories = np.zeros(self._slots, layout.MEMORY)
-        self._context_bytes, self._input_bytes, self._memory_bytes = (
-            getattr(self, name).view(np.uint8).data for name in _ARRAYS
-        )
+        self.contexts, self._context_bytes = with_bytes(1, layout.CONTEXT)
+        self.inputs, self._input_bytes = with_bytes(self._slots, layout.INPUTS)
+        self.memories, self._memory_bytes = with_bytes(self._slots, layout.MEMORY)
         settings = self.contexts[0]["settings"]
         derived = {"filter": FILTER_NAMES.index(configuration["filter"]), "step_s": self._step_s}
         for name in settings.dtype.names:
@@ -78,13 +75,6 @@ class Navigator:
 
     def epoch_ns(self, cycle: int) -> int:
         return self.first_epoch_ns + cycle * self.step_ns
-
-    def nearest_cycle(self, epoch_ns: int) -> tuple[int, int]:
-        """The cycle, and how long after it the epoch is, in ns."""
-        cycle, rest_ns = divmod(epoch_ns - self.first_epoch_ns, self.step_ns)
-        return (
-            (cycle, rest_ns) if 2 * rest_ns < self.step_ns else (cycle + 1, rest_ns - self.step_ns)
-        )
 
     def load_table(self, table: Table) -> None:
         self.table = table
@@ -169,13 +159,13 @@ class Navigator:
         mode = self.step(cycle)
         self.cycle = cycle + 1
         start = (cycle + 1 + self.horizon_cycles) % slots * _INPUT_BYTES
-        self._input_bytes[start : start + len(_NO_INPUTS)] = _NO_INPUTS
+        self._input_bytes[start : start + _FIX_OFFSET] = _NO_INPUTS
 
         base, ring = slot * _MEMORY_BYTES, self._memory_bytes
         has_states, count, self.incident_total = _OUTCOME.unpack_from(ring, base)
         states = ring[base + _STATES : base + _STATES + has_states * _STATES_BYTES]
         innovations = ring[base + _INNOVATIONS : base + _INNOVATIONS + count * _INNOVATION_BYTES]
-        return mode, states.tobytes(), late_innovations + innovations.tobytes()
+        return mode, states, late_innovations + innovations
 
     def _rerun(self) -> bytes:
         """Step again from the oldest cycle with late inputs. Returns those cycles' innovations."""
@@ -199,7 +189,7 @@ class Navigator:
         slot = (self.cycle - 1) % self._slots
         write_nav_covariance(self.memories, slot, covariance)
         start = slot * _MEMORY_BYTES + _ESTIMATE_STATE
-        return bytes(self._memory_bytes[start : start + NAV_STATE_BYTES])
+        return self._memory_bytes[start : start + NAV_STATE_BYTES]
 
     def snapshot(self) -> dict[str, Any]:
         """The state as plain data. The arrays' layouts are part of the checkpoint format."""

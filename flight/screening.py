@@ -4,8 +4,7 @@ import math
 import struct
 from functools import partial
 
-import numpy as np
-
+from flight.arrays import with_bytes
 from flight.kernels.jit import entry_point
 from flight.kernels.screening import FARTHEST_M, judge_nav_state
 from flight.messages import NAV_COVARIANCE_BYTES, NAV_STATE_BYTES, NavState
@@ -32,8 +31,7 @@ class NavStateScreen:
 
     def __init__(self, window_ns: int) -> None:
         self._window_ns = window_ns
-        numbers = np.zeros((NAV_STATE_BYTES + NAV_COVARIANCE_BYTES) // 8)
-        self._bytes = numbers.view(np.uint8).data
+        numbers, self._bytes = with_bytes((NAV_STATE_BYTES + NAV_COVARIANCE_BYTES) // 8, "f8")
         self._judge = partial(entry_point(judge_nav_state, numbers), numbers)
 
     def flaw(self, message: NavState, offset_ns: int) -> str | None:

@@ -85,11 +85,13 @@ class Task:
 
     def _file(self, link: int, message: Any) -> str:
         navigator, peer, kind = self._navigator, self._peers[link], type(message)
-        source, sequence, epoch_ns = message[:3]
-        if navigator is None or source != link or kind not in _CARRIED[link]:
+        if navigator is None or message.source != link or kind not in _CARRIED[link]:
             return "unexpected"
         now_cycle, horizon_cycles = navigator.cycle, navigator.horizon_cycles
-        cycle, offset_ns = navigator.nearest_cycle(epoch_ns)
+        epoch_ns, step_ns = message.epoch_ns, navigator.step_ns
+        cycle, offset_ns = divmod(epoch_ns - navigator.first_epoch_ns, step_ns)
+        if offset_ns and 2 * offset_ns >= step_ns:
+            cycle, offset_ns = cycle + 1, offset_ns - step_ns
         flaw: str | None = "mark"
         if kind is Range:
             flaw = screen_range(message.range_m, message.fix)
@@ -102,7 +104,8 @@ class Task:
                 self._strike(peer, cycle)
             return "too_early"
 
-        for name in peer.hear(cycle, now_cycle, sequence, kind is not Mark or message.alive):
+        is_alive = kind is not Mark or message.alive
+        for name in peer.hear(cycle, now_cycle, message.sequence, is_alive):
             self.tell(name, peer.name)
         if flaw:
             return flaw
@@ -111,7 +114,7 @@ class Task:
         if kind is Range:
             is_new = navigator.put_range(cycle, 1, offset_ns, message.range_m, message.fix)
         else:
-            state, covariance, range_epoch_ns, range_m, fix = message[3:]
+            _, _, _, state, covariance, range_epoch_ns, range_m, fix = message
             is_new = navigator.put_nav_state(cycle, state, covariance)
             if is_new and range_m is not None:
                 navigator.put_range(cycle, 0, range_epoch_ns - epoch_ns, range_m, fix)

@@ -67,8 +67,10 @@ def _path_m(
 ) -> Vector:
     offset_s = inputs.ranges[satellite].offset_s
     leo = motion_of(inputs.nav_state[LEO:])
-    leo = coast(model, sky, time_s, offset_s, leo, nominal_surface(settings, LEO_CRAFT))
-    receiver = coast(model, sky, time_s, offset_s, receiver, nominal_surface(settings, satellite))
+    if offset_s:
+        leo = coast(model, sky, time_s, offset_s, leo, nominal_surface(settings, LEO_CRAFT))
+        surface = nominal_surface(settings, satellite)
+        receiver = coast(model, sky, time_s, offset_s, receiver, surface)
     return signal_path_m(model, leo, receiver[0])
 
 

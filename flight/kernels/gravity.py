@@ -36,12 +36,12 @@ FIELD = np.dtype(
 def fill_field(field: Record, source: GravityField, negligible_m_s2: float) -> None:
     """Prepare a zeroed FIELD. A degree is left out wherever it pulls less than `negligible`."""
     field["gm_m3_s2"], field["radius_m"] = source.gm_m3_s2, source.radius_m
-    for n in range(1, source.degree + 3):
+    for n in range(3, source.degree + 3):
         pair, half = divmod(n - 1, 2)
         if pair < _PAIRS:
             row = field["terms"][half, :, _STARTS[pair] : _STARTS[pair] + _WIDTHS[pair]]
             _fill_recursion(row, n)
-            if 2 <= n - 1 <= source.degree:
+            if n - 1 <= source.degree:
                 _fill_gradient_series(row, source, n - 1)
     surface_m_s2 = source.gm_m3_s2 / source.radius_m**2
     for n in range(source.degree, 1, -1):
@@ -107,10 +107,13 @@ def harmonics(field: Record, position_m: Vector) -> Vector:
         cos[m], sin[m], odds[m], evens[m] = c, s, 1.0, 1.0
         c, s = x * c - y * s, x * s + y * c
 
+    # Degrees 1 and 2 have no terms, so their sweep is only these three values.
+    odds[0], evens[0], evens[1] = 3.0**0.5 * z, 1.25**0.5 * (3.0 * z * z - 1.0), 5.0**0.5 * z
+
     ratio = field.radius_m / distance_m
-    weight = ratio * ratio
+    weight = ratio**4
     ax = ay = az = 0.0
-    for pair in range(degree // 2 + 1):
+    for pair in range(1, degree // 2 + 1):
         first = max(_STARTS[pair], 0)  # Spares each access numba's test for a negative index.
         for m in range(_WIDTHS[pair]):
             k, c, s = first + m, cos[m], sin[m]

@@ -6,6 +6,7 @@ import numpy as np
 
 from flight.arrays import Floats, Record, Vector
 from flight.kernels.forces import Surface, acceleration, point_masses, small_forces
+from flight.kernels.intrinsics import copy_row
 from flight.kernels.jit import kernel
 from flight.kernels.model import MAX_STAGES, evaluate_sky, locate_bodies
 from flight.kernels.vector import minus, norm, plus, position, velocity
@@ -48,9 +49,15 @@ _SHADOW_SUBSTEPS = 6
 def _locate_step(model: Record, sky: Floats, time_s: float, step_s: float) -> None:
     """Every orbit takes the same step, so this is worked out once for them all."""
     if time_s != model.step_span_s[0] or step_s != model.step_span_s[1]:
+        start, middle, end = model.step_bodies[0], model.step_bodies[1], model.step_bodies[2]
+        if time_s == model.step_span_s[0] + model.step_span_s[1]:
+            copy_row(start, end, len(end))
+        else:
+            evaluate_sky(model, sky, time_s, start)
+        locate_bodies(model, sky, time_s + 0.5 * step_s)
+        copy_row(middle, model.bodies, len(middle))
+        evaluate_sky(model, sky, time_s + step_s, end)
         model.step_span_s[0], model.step_span_s[1] = time_s, step_s
-        for node in range(3):
-            evaluate_sky(model, sky, time_s + 0.5 * node * step_s, model.step_bodies[node])
 
 
 @kernel

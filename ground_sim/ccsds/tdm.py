@@ -115,10 +115,6 @@ def _link(metadata: Metadata) -> tuple[str, str]:
     if len(stops) != 2:
         kind = "two-way" if stops[0] == stops[-1] else "relayed"
         raise metadata.error("PATH", f"PATH = {path[:40]} is {kind}; only one-way ranges are used")
-    for key in (f"TRANSMIT_DELAY_{stops[0]}", f"RECEIVE_DELAY_{stops[1]}"):
-        if metadata.number(key):
-            cause = f"{key} is not applied; fold it into CORRECTION_RANGE and set it to zero"
-            raise metadata.error(key, cause)
     source, target = (metadata.text(f"PARTICIPANT_{stop[:4]}").upper() for stop in stops)
     return source, target
 
@@ -136,6 +132,12 @@ class _Convention:
         if 0 < abs(metadata.number("RANGE_MODULUS")) * self._m_per_unit < _UNAMBIGUOUS_M:
             cause = "RANGE_MODULUS leaves these ranges ambiguous; resolve it first"
             raise metadata.error("RANGE_MODULUS", cause)
+        # The standard does not say whether the ranges already allow for these.
+        source, target = metadata.text("PATH").replace(" ", "").split(",")
+        for key in (f"TRANSMIT_DELAY_{source}", f"RECEIVE_DELAY_{target}"):
+            if metadata.number(key):
+                cause = f"{key} is not applied; fold it into CORRECTION_RANGE and set it to zero"
+                raise metadata.error(key, cause)
         self._correction = metadata.number("CORRECTION_RANGE")
         if self._correction and metadata.choice("CORRECTIONS_APPLIED", ("YES", "NO")) == "YES":
             self._correction = 0.0

@@ -110,8 +110,9 @@ class _Ground:
         scenario, period_s = self._scenario, self._scenario.step_s / speed
         self._run_up_to(0)
         lead_s = _LEAD_S + period_s / 2
-        self._station.command("start", speed=speed, lead_s=lead_s, cycles=scenario.cycles)
+        # Read before the command leaves, so that its time on the way offsets the signals' own.
         origin_s = time.monotonic() + _LEAD_S
+        self._station.command("start", speed=speed, lead_s=lead_s, cycles=scenario.cycles)
         changes = deque(
             (cycle, change)
             for downtime in scenario.downtimes("dro_b")

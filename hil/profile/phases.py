@@ -87,8 +87,8 @@ class Bench:
         with self._flight() as hops:
             before, began_s = command("status"), time.monotonic()
             lead_s, speed = _LEAD_S + 0.5 / rate_hz, rate_hz * self._workload.step_s
-            command("start", speed=speed, lead_s=lead_s, cycles=len(frames))
             origin_ns = time.monotonic_ns() + round(_LEAD_S * 1e9)
+            command("start", speed=speed, lead_s=lead_s, cycles=len(frames))
             drive(hops, frames, 1e9 / rate_hz, origin_ns, awaits_all=False)
             while (status := command("status"))["running"]:
                 time.sleep(0.01)

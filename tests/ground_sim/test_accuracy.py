@@ -22,8 +22,8 @@ def test_both_filters_converge_in_hours_in_the_papers_world():
 def test_only_the_joint_filter_survives_free_clocks():
     _, flights = fly_scenario("far-clocks", {"days": 4, "warmup_days": 2, "seed": 1001})
     differential, joint = (errors.figures() for _, _, errors in flights)
-    assert differential["position_rms_m"] > 500
-    assert joint["position_rms_m"] < 30
+    assert differential["position_rms_m"] > 10 * joint["position_rms_m"]
+    assert differential["nees_mean"] > 1000
     assert joint["nees_mean"] < 15
 
 

@@ -210,8 +210,8 @@ def test_a_tdm_that_cannot_serve_is_refused_by_name(tdm_path, old, new, cause):
 @pytest.mark.parametrize(("applied", "added_m"), [("NO", 299.792458), ("YES", 0)])
 def test_seconds_corrections_and_transmit_tags_are_applied(tmp_path, applied, added_m):
     (tmp_path / "it").write_text(
-        "CCSDS_TDM_VERS = 1.0\nMETA_START\nTIME_SYSTEM = UTC\nPARTICIPANT_1 = B\nPARTICIPANT_2 = L\n"
-        "PATH = 2, 1\nRANGE_UNITS = s\nTIMETAG_REF = TRANSMIT\nRANGE_MODULUS = 0\n"
+        "CCSDS_TDM_VERS = 1.0\nMETA_START\nTIME_SYSTEM = UTC\nPARTICIPANT_1 = B\n"
+        "PARTICIPANT_2 = L\nPATH = 2, 1\nRANGE_UNITS = s\nTIMETAG_REF = TRANSMIT\n"
         f"CORRECTION_RANGE = 1e-6\nCORRECTIONS_APPLIED = {applied}\nMETA_STOP\nDATA_START\n"
         "RANGE = 2023-001T00:00:00 1.0\nPR_N0 = 2023-001T00:00:00 30\nDATA_STOP\n"
     )

@@ -49,7 +49,7 @@ def test_a_file_extends_another_and_the_command_line_overrides_both(tmp_path):
             "link.range_sigma: unknown key; the nearest valid key is link.range_sigma_m",
         ),
         ("beam_width_deg = 1", "nearest valid key is link.beam_width_deg"),
-        ("[[faults.outages]]\nday = 1\ndayz = 1", "nearest valid key is faults.outages.days"),
+        ("[[faults.outages]]\nday = 1\ndayss = 1", "nearest valid key is faults.outages.days"),
         ('days = "ten"', "days: should be a valid number"),
         ("days = nan", "days: should be a finite number"),
         ("seed = 1.5", "seed: should be a valid integer"),
