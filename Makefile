@@ -3,13 +3,13 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
 LONG := $(BIN)/pytest -m long -s
 
-.PHONY: run test lint format bench paper worlds accuracy fuzz kills arm network clean
+.PHONY: run test lint compile format bench paper worlds accuracy fuzz kills arm network clean
 
 run: .venv/.run  ## Fly `near` as four processes.
 	$(BIN)/dronav run near
 
-test: lint  ## All that CI checks.
-	$(BIN)/dronav-flight --compile
+test: .venv/.dev  ## All that CI checks.
+	$(MAKE) --no-print-directory -j2 lint compile
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/.dev
@@ -17,6 +17,9 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+compile: .venv/.dev
+	$(BIN)/dronav-flight --compile
 
 format: .venv/.dev
 	$(BIN)/ruff format .

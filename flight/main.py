@@ -6,12 +6,12 @@ import platform
 import signal
 import struct
 import sys
-import threading
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from flight import realtime, watchdog
+from flight.lifeline import end_with_stdin
 from flight.link import DEFAULT_PORT, Address, LinkError, Sockets
 
 _BAD_INPUT = 2
@@ -64,7 +64,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # The node does no linear algebra in numpy, so a pool of BLAS threads would only take memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if options.exit_with_stdin:
-        threading.Thread(target=_exit_with_stdin, daemon=True).start()
+        end_with_stdin()
     try:
         if options.self_test:
             from flight.selftest import self_test
@@ -120,12 +120,6 @@ def _fly(options: argparse.Namespace, began_s: float) -> int:
         storage.close()
         sockets.close()
     return 0
-
-
-def _exit_with_stdin() -> None:
-    while os.read(0, 4096):
-        pass
-    os.kill(os.getpid(), signal.SIGTERM)
 
 
 def _refuse(cause: object) -> int:

@@ -51,9 +51,13 @@ def warm_up() -> None:
     task.receive(messages.LEO, messages.encode(messages.Range(messages.LEO, 0, 0, 2.93e8)))
     task.cycle()
     with contextlib.suppress(OSError):
-        if step.stats.cache_misses and not _WARM_MARK.exists():  # type: ignore[attr-defined]
+        if step.stats.cache_misses and not is_cached():  # type: ignore[attr-defined]
             _WARM_MARK.write_text(f"{time.monotonic() - began_s:.1f}")
         _WARM_MARK.touch()
+
+
+def is_cached() -> bool:
+    return _WARM_MARK.exists()
 
 
 def compile_time_s() -> float | None:
@@ -66,7 +70,7 @@ def compile_time_s() -> float | None:
 
 def warm_up_leanly() -> None:
     """As `warm_up`, but compile in a child process, which takes the compiler's memory with it."""
-    if not _WARM_MARK.exists() and jit.cache_is_writable():
+    if not is_cached() and jit.cache_is_writable():
         print("dronav-flight: compiling the kernels, once", file=sys.stderr)
         command = [sys.executable, "-m", "flight.main", "--compile", "--exit-with-stdin"]
         with (

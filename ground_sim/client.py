@@ -99,7 +99,7 @@ class Commander:
 
     def fetch_recording(self, folder: Path) -> None:
         """Stop the node, and copy this flight's recording into a folder."""
-        from flight.recording import segment_path
+        from flight.recording import segment_path  # Loads numba, which commands do without.
 
         folder.mkdir(parents=True, exist_ok=True)
         for segment in self("stop")["segments"]:

@@ -7,12 +7,12 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from flight.warmup import warm_up
 from ground_sim import output
 from ground_sim.campaign.plan import Point, Run, gather
 from ground_sim.campaign.pooling import pooled
 from ground_sim.campaign.pools import Cluster, local_cores, run_locally
 from ground_sim.campaign.worker import Result
+from ground_sim.compiling import compile_once
 from ground_sim.errors import InputError
 from ground_sim.progress import Progress, silent
 from ground_sim.report.campaign_report import write_campaign_report
@@ -41,7 +41,7 @@ def run_campaign(
         _write_plan(folder, points)
         progress("Runs", resumed, len(runs))
         if jobs and not cluster:
-            warm_up()  # Compile once here, and not in each worker.
+            compile_once(progress)
         finished = cluster.run(jobs) if cluster else run_locally(jobs, workers)
         try:
             for batch in stack.enter_context(closing(finished)):

@@ -1,9 +1,11 @@
 """Options that several commands share."""
 
+import atexit
 import math
 import re
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -82,5 +84,11 @@ def output_folder(out: Path | None, name: str) -> Path:
             folder.mkdir()  # Claims the name against another command in the same second.
         except FileExistsError:
             continue
+        atexit.register(_remove_if_empty, folder)
         break
     return folder
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()

@@ -12,10 +12,11 @@ from flight.arrays import Floats
 from flight.commands import CommandError, checked_arguments
 from flight.kernels import layout
 from ground_sim import output
+from ground_sim.compiling import compile_once
 from ground_sim.errors import InputError
 from ground_sim.external.case import Case, Sources, load_case
 from ground_sim.external.feed import Feed, Priors
-from ground_sim.progress import Progress, silent
+from ground_sim.progress import Progress, silent, stage
 from ground_sim.report.solution_report import write_solution_report
 from ground_sim.run.deputy import Deputy
 from ground_sim.run.scoring import Errors, health
@@ -46,9 +47,9 @@ def navigate(
     began_s = time.monotonic()
     output.require_unused(folder)
     configuration = _checked(settings)
-    progress("Reading the files", 0, 1)
-    case = load_case(sources, configuration["step_ns"])
-    progress("Reading the files", 1, 1)
+    with stage(progress, "Reading the files"):
+        case = load_case(sources, configuration["step_ns"])
+    compile_once(progress)
     bias_m, bias_white_m2_s = _common_error(case, configuration["range_sigma_m"])
     is_differential = configuration["filter"] == "differential"
     defaults = {} if is_differential else _ABSOLUTE_DEFAULTS

@@ -4,7 +4,6 @@ The name is only for `ps` to show. The launcher pickles a Launch to its standard
 closing that input ends it.
 """
 
-import os
 import pickle
 import sys
 import threading
@@ -14,6 +13,7 @@ import msgpack
 import zmq
 
 from flight import link
+from flight.lifeline import end_with_stdin
 from flight.link import Socket
 from ground_sim.client import Target
 from ground_sim.nodes.chief import ChiefNode, Upload
@@ -100,15 +100,9 @@ def _fly_chief(
     threading.Event().wait()
 
 
-def _exit_with_stdin() -> None:
-    while os.read(0, 4096):
-        pass
-    os._exit(0)
-
-
 def main() -> None:
     launch: Launch = pickle.load(sys.stdin.buffer)
-    threading.Thread(target=_exit_with_stdin, daemon=True).start()
+    end_with_stdin()
     context = zmq.Context()
     if launch.upload:
         _fly_chief(context, launch, launch.upload, _Outputs(context, launch))

@@ -13,7 +13,7 @@ from ground_sim.campaign.plan import Point
 from ground_sim.campaign.pooling import series, succeeded
 from ground_sim.campaign.worker import Result
 from ground_sim.output import REPORT
-from ground_sim.report.page import BLUE, GREEN, Page, new_figure
+from ground_sim.report.page import BLUE, GREEN, ORANGE, Page, new_figure
 from ground_sim.report.solution_plots import DAY_LABEL
 from ground_sim.report.solution_report import SCORING_NOTE
 from ground_sim.tables import point_rows
@@ -46,9 +46,9 @@ def write_campaign_report(
     page = Page(f"dronav campaign: {names}", subtitle, warnings)
     page.add("Pooled over the runs", SCORING_NOTE, rows=point_rows(summary))
     note = (
-        "Errors are the median, with the 25 to 75 and 5 to 95 per cent bands. NEES and NIS are "
-        "means over the runs; a consistent filter stays in the green chi-square band 95 per cent "
-        "of the time."
+        "Errors have their 25 to 75 and 5 to 95 per cent bands; the bound is on their RMS. NEES "
+        "and NIS are means over the runs: a consistent filter stays in the green chi-square band "
+        "95 per cent of the time, and a cautious one below it."
     )
     for point, results in list(zip(points, by_point, strict=True))[:_PLOTTED_POINTS]:
         if succeeded(results):
@@ -86,7 +86,8 @@ def _draw_percentiles(axis: Any, days: Floats, values: Floats, title: str) -> No
     lowest, low, median, high, highest = np.percentile(values, [5, 25, 50, 75, 95], axis=0)
     for band in ((lowest, highest), (low, high)):
         axis.fill_between(days, *band, color=BLUE, alpha=0.2, linewidth=0)
-    axis.semilogy(days, median)
+    axis.semilogy(days, median, label="Median")
+    axis.semilogy(days, np.sqrt((values**2).mean(axis=0)), color=ORANGE, label="RMS")
     axis.set(xlabel=DAY_LABEL, title=title)
 
 

@@ -11,7 +11,7 @@ from ground_sim.errors import RunError
 from ground_sim.nodes.chief import Upload
 from ground_sim.nodes.leo import signals
 from ground_sim.nodes.process import Launch, bind_anywhere
-from ground_sim.progress import Progress
+from ground_sim.progress import Progress, stage
 from ground_sim.run.children import Child
 from ground_sim.run.direct import deputy_configuration
 from ground_sim.run.station import REMOTE_SILENCE_S, Station
@@ -35,14 +35,13 @@ def fly_distributed(
     progress: Progress,
 ) -> None:
     """In lockstep, or with a speed at DRO-B's deadlines. The warm-up is never paced."""
-    progress("Starting the nodes", 0, 1)
-    station.configure(deputy_configuration(scenario, world))
-    for burn in onboard.burn_commands(scenario):
-        station.command("burn", **burn)
     with ExitStack() as stack:
-        ground = _Ground(scenario, world, telemetry, station, progress)
-        ground.launch(stack, Upload.draw(scenario, world), is_lockstep=speed is None)
-        progress("Starting the nodes", 1, 1)
+        with stage(progress, "Starting the nodes"):
+            station.configure(deputy_configuration(scenario, world))
+            for burn in onboard.burn_commands(scenario):
+                station.command("burn", **burn)
+            ground = _Ground(scenario, world, telemetry, station, progress)
+            ground.launch(stack, Upload.draw(scenario, world), is_lockstep=speed is None)
         if speed is None:
             ground.fly_in_lockstep()
         else:
@@ -196,7 +195,7 @@ class _Ground:
 
     def _show_progress(self) -> None:
         scenario, solutions = self._scenario, self._telemetry.solutions
-        if len(self._greetings) == len(self._children):
+        if self._next_cycle > -scenario.warmup_cycles:
             reached = next(reversed(solutions)) if solutions else min(self._chief_cycle, -1)
             total = scenario.warmup_cycles + scenario.cycles
             self._progress("Flying", scenario.warmup_cycles + reached + 1, total)

@@ -6,6 +6,7 @@ from typing import Any
 
 from flight import recording
 from ground_sim import output
+from ground_sim.compiling import compile_once
 from ground_sim.errors import InputError
 from ground_sim.progress import Progress, silent
 from ground_sim.report.solution_report import write_solution_report
@@ -20,6 +21,7 @@ def replay(source: Path, folder: Path, progress: Progress = silent) -> dict[str,
     if not recording.list_segments(place):
         raise InputError(f"{source} holds no recording")
     output.require_unused(folder)
+    compile_once(progress)
     reader, player, telemetry = recording.Reader(place), recording.Player(), Telemetry()
     total_bytes, done_bytes = sum(path.stat().st_size for path in place.glob("*.rec")), 0
     different = 0

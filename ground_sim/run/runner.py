@@ -14,8 +14,9 @@ import numpy as np
 from flight import recording
 from ground_sim import output
 from ground_sim.client import Target
+from ground_sim.compiling import compile_once
 from ground_sim.errors import RunError
-from ground_sim.progress import Progress, silent
+from ground_sim.progress import Progress, silent, stage
 from ground_sim.published import paper_comparison
 from ground_sim.report.run_report import write_run_report
 from ground_sim.run.bound import cramer_rao_sigmas
@@ -49,26 +50,27 @@ def run_scenario(
     with output.new_folder(folder):
         try:
             with ExitStack() as stack:
-                station = None
-                if transport.name == "zmq":  # It gets ready while the truth is made.
+                if transport.target is None:  # A wrong address should not wait for the compiler.
+                    compile_once(progress)
+                if transport.name == "zmq":  # DRO-B gets ready while the truth is made.
                     station = stack.enter_context(Station(folder, transport.target))
-                world = generate(scenario, progress, inputs)
-                write_scenario(folder / output.SCENARIO, scenario)
-                if station:
+                    compile_once(progress)
+                    world = generate(scenario, station.watching(progress), inputs)
+                    write_scenario(folder / output.SCENARIO, scenario)
                     fly_distributed(scenario, world, telemetry, station, transport.speed, progress)
                 else:
+                    world = generate(scenario, progress, inputs)
+                    write_scenario(folder / output.SCENARIO, scenario)
                     fly_direct([(scenario, telemetry)], world, folder, progress)
         except (KeyboardInterrupt, RunError) as error:
             if world is None:
                 raise
             cut_short = error
-        with _uninterrupted():
-            progress("Writing the results", 0, 1)
+        with _uninterrupted(), stage(progress, "Writing the results"):
             summary = _describe(scenario, transport, cut_short)
             summary |= _write_results(folder, scenario, world, telemetry, summary)
             summary["wall_s"] = time.monotonic() - began_s
             output.write_json(folder / output.SUMMARY, summary)
-            progress("Writing the results", 1, 1)
     if cut_short:
         cut_short.add_note(f"The results so far are in {folder}")
         raise cut_short

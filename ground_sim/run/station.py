@@ -13,6 +13,7 @@ from flight import link, recording
 from flight.link import Socket
 from ground_sim.client import Commander, NoAnswerError, RejectedError, Target
 from ground_sim.errors import RunError
+from ground_sim.progress import Progress
 from ground_sim.run.children import FlightProcess
 
 # A remote node may be behind a cut link, or restarting, so it is given this long.
@@ -60,6 +61,16 @@ class Station:
             self._heartbeats = self.target.connect(self.context, zmq.SUB, link.MONITOR_PORT)
             self._heartbeats.subscribe(_HOUSEKEEPING_PREFIX)
         self._is_ours, self._heard_s = True, time.monotonic()
+
+    def watching(self, progress: Progress) -> Progress:
+        """For work done before the flight: it ends at once if the node dies meanwhile."""
+
+        def watched(name: str, done: int, total: int) -> None:
+            if self._process:
+                self._process.check()
+            progress(name, done, total)
+
+        return watched
 
     def check(self) -> None:
         """Raise RunError if the node has died, or has been silent too long."""

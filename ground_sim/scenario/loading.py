@@ -23,8 +23,8 @@ MAX_SCENARIO_BYTES = 2**20
 _PATH_KEYS = ("oem", "earth_file", "moon_file")
 # Skips strings and comments, and finds what TOML would refuse but people type: 1.5D-3, .5, True.
 _LOOSE_VALUE = re.compile(
-    r'"""[\s\S]*?"""|\'\'\'[\s\S]*?\'\'\'|"(?:[^"\\\n]|\\.)*"|\'[^\'\n]*\'|#.*'
-    r"|(?<![\w.:+-])(?P<number>[-+\u2212]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?)(?![\w.:-])"
+    r"""("{3}|'{3})[\s\S]*?(?:\1|\Z)|"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*'?|#.*"""
+    r"|(?<![\w.:+-])(?P<number>[-+\u2212]?(?:\d++\.?+\d*+|\.\d++)(?:[eEdD][-+]?\d++)?)(?![\w.:-])"
     r"|(?P<flag>\b(?i:true|false)\b)"
 )
 
@@ -74,13 +74,14 @@ def write_scenario(path: Path, scenario: Scenario) -> None:
     path.write_text(tomli_w.dumps(scenario.model_dump(exclude_none=True)), encoding="utf-8")
 
 
-def _find(name: str, folder: Path) -> Path:
+def _find(name: str, folder: Path, where: str = "") -> Path:
     if name.lower() in shipped_names():
         return SHIPPED / f"{name.lower()}.toml"
     path = _anchored(name, folder)
     if path.suffix or path.exists():
         return path
-    raise InputError(f"{name!r} is no file, nor a shipped scenario: {', '.join(shipped_names())}")
+    names = ", ".join(shipped_names())
+    raise InputError(f"{where}{name!r} is no file, nor a shipped scenario: {names}")
 
 
 def _anchored(text: str, folder: Path) -> Path:
@@ -114,7 +115,8 @@ def _read_chain(path: Path, extenders: list[Path], origins: dict[str, str]) -> d
         parent = layer.pop("extends", "near")
         if not isinstance(parent, str):
             raise InputError(f"{path}: extends must be a scenario's name or path, in quotes")
-        tree = _read_chain(_find(parent, path.parent), [*extenders, path.resolve()], origins)
+        parent_path = _find(parent, path.parent, f"{path}: extends: ")
+        tree = _read_chain(parent_path, [*extenders, path.resolve()], origins)
     _merge(tree, {"name": path.stem, "description": ""} | layer, str(path), origins)
     return tree
 

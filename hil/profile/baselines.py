@@ -1,14 +1,13 @@
 """What this machine does with no navigation at all: `python -m hil.profile.baselines KIND ...`."""
 
 import json
-import os
 import sys
-import threading
 import time
 
 import zmq
 
 from flight import realtime
+from flight.lifeline import end_with_stdin
 
 
 def echo(reply_bytes: int) -> None:
@@ -33,14 +32,8 @@ def empty_loop(period_ns: float, cycles: int) -> None:
     print(json.dumps(late_ns), flush=True)
 
 
-def _exit_with_stdin() -> None:
-    while os.read(0, 4096):
-        pass
-    os._exit(0)
-
-
 def main(kind: str, priority: str, *numbers: str) -> None:
-    threading.Thread(target=_exit_with_stdin, daemon=True).start()
+    end_with_stdin()
     realtime.prepare(None, int(priority) or None, lock_memory=False)
     if kind == "echo":
         echo(int(numbers[0]))

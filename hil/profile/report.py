@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from flight.arrays import Floats
 from flight.recording import STAGES
@@ -49,6 +50,10 @@ def _histograms(samples_us: Mapping[str, Floats], names: list[str], columns: int
         for colour, values in shown.items():
             axis.hist(values, edges, color=colour, alpha=0.6, log=True)
         axis.set(xscale="log", xlabel=f"{name.removesuffix('_us')} (µs)", ylabel="Cycles")
+        steps = (1.0, 2.0, 5.0) if edges[-1] < 100 * edges[0] else (1.0,)
+        axis.xaxis.set_major_locator(LogLocator(subs=steps))
+        axis.xaxis.set_major_formatter("{x:g}")
+        axis.xaxis.set_minor_formatter("")
     return figure
 
 

@@ -14,8 +14,9 @@ from flight import recording
 from flight.arrays import Floats, Ints
 from ground_sim import output
 from ground_sim.client import Target
+from ground_sim.compiling import compile_once
 from ground_sim.errors import RunError
-from ground_sim.progress import Progress, silent
+from ground_sim.progress import Progress, silent, stage
 from ground_sim.run.station import Station
 from hil.profile import phases, report
 from hil.profile.figures import DISTRIBUTIONS, PERCENTILES
@@ -39,13 +40,15 @@ def profile(plan: Plan, folder: Path, progress: Progress = silent) -> dict[str, 
     """The baselines and start times need processes of their own, so a remote node has none, and
     reports the start-up and compile times that it measured itself."""
     options = ["--realtime"] if plan.is_realtime else []
+    if plan.target is None:
+        compile_once(progress)
     with output.new_folder(folder), tempfile.TemporaryDirectory() as scratch:
         with Station(Path(scratch), plan.target, options) as station:
             workload = make_workload(plan.filter_name, plan.cycles, progress)
             with _no_collection():
                 summary, samples_ns, timings = _measure(plan, station, workload, folder, progress)
         if plan.target is None:
-            with _stage(progress, "Timing the start"):
+            with stage(progress, "Timing the start"):
                 summary["warm_start_s"] = phases.start_time_s(is_cold=False)
                 cold = plan.times_cold_start
                 summary["cold_start_s"] = phases.start_time_s(is_cold=True) if cold else None
@@ -55,13 +58,6 @@ def profile(plan: Plan, folder: Path, progress: Progress = silent) -> dict[str, 
         report.write_report(folder, summary, samples_us)
         output.write_json(folder / output.SUMMARY, summary)
     return summary
-
-
-@contextmanager
-def _stage(progress: Progress, name: str) -> Iterator[None]:
-    progress(name, 0, 1)
-    yield
-    progress(name, 1, 1)
 
 
 @contextmanager
@@ -79,12 +75,12 @@ def _measure(
 ) -> tuple[dict[str, Any], dict[str, Ints], Timings]:
     bench, period_ns, is_local = Bench(station, workload), 1e9 / plan.rate_hz, plan.target is None
     samples_ns = {}
-    with _stage(progress, "Latency"):
+    with stage(progress, "Latency"):
         samples_ns["latency_us"] = bench.latency_ns(period_ns)
         if is_local:
             bare_ns = phases.bare_latency_ns(workload, period_ns, plan.is_realtime)
             samples_ns["bare_latency_us"] = bare_ns
-    with _stage(progress, "Paced cycles"), ExitStack() as stack:
+    with stage(progress, "Paced cycles"), ExitStack() as stack:
         beside = phases.empty_loop(period_ns, plan.cycles, plan.is_realtime)
         empty_ns = stack.enter_context(beside) if is_local else []
         status = bench.paced(plan.rate_hz)
@@ -92,14 +88,14 @@ def _measure(
     timings = Timings.read(folder / recording.FOLDER)
     if len(timings.late_ns) < plan.cycles:
         raise RunError(f"the node could not record its timings: {status['storage']['last_error']}")
-    with _stage(progress, "Highest rate"):
+    with stage(progress, "Highest rate"):
         throughput_hz = bench.throughput_hz(_THROUGHPUT_CYCLES)
         max_rate_hz = bench.highest_rate_hz(throughput_hz)
     process = station.command("status")["process"]
     station.release()
 
     stages_ns = dict(zip(recording.STAGES, timings.stages_ns.T, strict=True))
-    samples_ns |= {f"{stage}_us": values for stage, values in stages_ns.items()}
+    samples_ns |= {f"{name}_us": values for name, values in stages_ns.items()}
     samples_ns["step_us"] = stages_ns["propagate"] + stages_ns["update"]
     samples_ns["cycle_us"], samples_ns["jitter_us"] = timings.stages_ns.sum(axis=1), timings.late_ns
     if is_local:

@@ -1,0 +1,48 @@
+"""What earlier releases stored still opens. The samples are never regenerated."""
+
+import shutil
+
+import numpy as np
+import pytest
+
+from flight import recording
+from flight.checkpoint import read_checkpoint
+from flight.table import Table
+from flight.task import Task
+from ground_sim.scenario.loading import load_scenario
+from tests.flights import Published, cycle
+from tests.programs import dronav, summary
+from tests.reference import DATA, EPOCH_NS
+
+pytestmark = pytest.mark.parametrize("samples", sorted(DATA.glob("format-*")), ids=lambda p: p.name)
+
+
+def test_a_scenario_and_a_table_open(samples):
+    scenario = load_scenario(str(samples / "scenario.toml"))
+    assert (scenario.faults.loss, scenario.filter.name) == (0.2, "joint")
+    table = Table.from_bytes((samples / "table").read_bytes())
+    assert table.start_ns < EPOCH_NS < table.stop_ns
+    assert table.earth.cosine[2, 0] == -4.8416945732e-4
+
+
+def test_a_recording_replays_and_its_checkpoint_goes_on_from_the_same_state(samples):
+    reader, player, cycles = recording.Reader(samples / "recording"), recording.Player(), 0
+    for entry in reader:
+        if frame := player.play(entry):
+            stored, replayed = Published(entry.payload[recording.TIMES.size :]), Published(frame)
+            assert replayed.mode == stored.mode
+            found, expected = (np.frombuffer(each.state_bytes) for each in (replayed, stored))
+            np.testing.assert_allclose(found, expected, rtol=1e-5, atol=1e-3)
+            cycles += 1
+    assert (cycles, reader.damage) == (18, [])
+    restored = Task.restore(read_checkpoint(samples / "checkpoint")[1]["task"])
+    assert restored.housekeeping()["fates"] == player.task.housekeeping()["fates"]
+    positions_m = [cycle(task).states["relative"] for task in (restored, player.task)]
+    np.testing.assert_allclose(*positions_m, atol=0.01)
+
+
+def test_a_campaign_resumes_and_a_profile_is_read(samples, tmp_path):
+    out = shutil.copytree(samples / "campaign", tmp_path / "campaign")
+    dronav("campaign", "near", "--days", 0.012, "--warmup-days", 0, "--runs", 1, "--out", out)
+    assert summary(out)["resumed"] == 1
+    assert "Within budget" in dronav("profile", samples / "profile.json", "--budget", "cycles=4000")
