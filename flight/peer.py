@@ -14,7 +14,7 @@ class Peer:
     newest_cycle: int = -1  # The latest cycle that its link has carried anything for.
     sequence: int = -1  # Of its newest message.
     strikes: int = 0
-    early_cycle: int = 0  # The earliest cycle among the strikes.
+    early_cycle: int = 0  # Of the latest strike.
     messages: int = 0
     bytes: int = 0
 
@@ -33,6 +33,9 @@ class Peer:
                 self.sequence = sequence
         return news
 
-    def strike(self, cycle: int) -> None:
-        self.early_cycle = min(self.early_cycle, cycle) if self.strikes else cycle
-        self.strikes += 1
+    def strike(self, cycle: int, horizon_cycles: int) -> None:
+        """Note a message from beyond the horizon. Only a steady advance counts, not strays."""
+        if not self.strikes or abs(cycle - self.early_cycle) > horizon_cycles:
+            self.strikes, self.early_cycle = 1, cycle
+        elif cycle > self.early_cycle:
+            self.strikes, self.early_cycle = self.strikes + 1, cycle

@@ -27,6 +27,7 @@ LINKS = (LEO, DRO_A)
 PAIRING_WINDOW_NS = 300 * 10**9
 
 _MAX_EVENTS = 256
+_SCALARS = ("event_count", "incident_total", "mode", "table_expired", "catch_up_cycle")
 _CARRIED = ((Range, Mark), (NavState, Mark))  # By link.
 
 
@@ -62,6 +63,11 @@ class Task:
     def next_cycle(self) -> int | None:
         """The number of the next cycle, from 0, or None until the task is configured."""
         return self._navigator.cycle if self._navigator else None
+
+    @property
+    def next_epoch_ns(self) -> int:
+        """Zero until the task is configured."""
+        return self._navigator.epoch_ns(self._navigator.cycle) if self._navigator else 0
 
     @property
     def catch_up_cycle(self) -> int:
@@ -122,9 +128,9 @@ class Task:
 
     def _strike(self, peer: Peer, cycle: int) -> None:
         """Catch up only on the word of both peers, so that one with a bad clock cannot lead us."""
-        peer.strike(cycle)
+        peer.strike(cycle, self._running.horizon_cycles)
         if all(other.strikes >= STRIKES for other in self._peers):
-            self._catch_up_cycle = min(other.early_cycle for other in self._peers) + STRIKES
+            self._catch_up_cycle = min(other.early_cycle for other in self._peers) + 1
             self.tell("catching_up", f"to cycle {self._catch_up_cycle}")
             for other in self._peers:
                 other.strikes = 0
@@ -174,11 +180,9 @@ class Task:
 
     def tell(self, name: str, detail: str, epoch_ns: int | None = None) -> None:
         """Queue an event, by default at the next cycle's epoch."""
-        if epoch_ns is None:
-            epoch_ns = self._navigator.epoch_ns(self._navigator.cycle) if self._navigator else 0
-        self._events.append(
-            messages.encode(Event(DRO_B, self._event_count, epoch_ns, name, detail))
-        )
+        epoch_ns = self.next_epoch_ns if epoch_ns is None else epoch_ns
+        event = Event(DRO_B, self._event_count, epoch_ns, name, detail)
+        self._events.append(messages.encode(event))
         self._event_count += 1
 
     def command(self, name: str, arguments: Mapping[str, Any]) -> None:
@@ -218,7 +222,7 @@ class Task:
                 "filter": self._configuration["filter"],
                 "gate": GATE_NAMES[navigator.gate],
                 "cycles": navigator.cycle,
-                "next_epoch_ns": navigator.epoch_ns(navigator.cycle),
+                "next_epoch_ns": self.next_epoch_ns,
                 "step_ns": navigator.step_ns,
                 "table_stop_ns": navigator.table.stop_ns,
                 "incidents": dict(zip(INCIDENT_NAMES, self._incidents, strict=True)),
@@ -249,9 +253,6 @@ class Task:
         for name in _SCALARS:
             setattr(task, f"_{name}", snapshot[name])
         return task
-
-
-_SCALARS = ("event_count", "incident_total", "mode", "table_expired", "catch_up_cycle")
 
 
 def _table(data: bytes) -> Table:

@@ -4,6 +4,8 @@ import contextlib
 import subprocess
 import sys
 import time
+import zlib
+from pathlib import Path
 
 import numpy as np
 
@@ -25,7 +27,17 @@ from flight.task import Task
 
 EARTH_GM_M3_S2 = 3.986004415e14
 STEP_NS = 60 * 10**9
-_WARM_MARK = jit.CACHE_FOLDER / "warm"
+
+
+def _warm_mark() -> Path:
+    """Says that `warm_up` has been through the cache. numba ties its entries to each source's
+    place and time of change, so the mark's name does too."""
+    sources = sorted(Path(jit.__file__).parent.glob("*.py"))
+    stamps = repr([(str(path), path.stat().st_mtime_ns) for path in sources])
+    return jit.CACHE_FOLDER / f"warm-{zlib.crc32(stamps.encode()):08x}"
+
+
+_WARM_MARK = _warm_mark()
 
 
 def kepler_table() -> Table:

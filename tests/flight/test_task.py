@@ -216,6 +216,16 @@ def test_it_catches_up_on_the_word_of_both_peers_but_not_of_one():
     assert "catching_up" in event_names(task)
 
 
+def test_stray_messages_from_the_future_on_both_links_lead_nowhere():
+    inputs = clean_inputs()
+    task = inputs.task()
+    for index in (500, 500, 500, 900, 1300, 700):
+        for link, frame in enumerate(inputs.frames[index]):
+            task.receive(link, frame)
+    assert [task.waits_for(LEO), task.waits_for(DRO_A)] == [True, True]
+    assert fates(task) == {"too_early": 12}
+
+
 @both_filters
 def test_a_restored_snapshot_goes_on_bit_for_bit(name):
     inputs = clean_inputs()
