@@ -133,7 +133,7 @@ class Cycler:
         began_ns = clock_ns()
         solution = self.task.cycle()
         encoded_ns = clock_ns()
-        self.publisher.send_events(self.task.take_events())
+        self.publish_events()
         self.publisher.send(solution)
         sent_ns = clock_ns()
 
@@ -148,6 +148,11 @@ class Cycler:
         self._worst_cycle_ns = max(self._worst_cycle_ns, sum(stages_ns) + sent_ns - encoded_ns)
         self._receive_ns = self._decode_ns = 0
         return sent_ns
+
+    def publish_events(self) -> None:
+        for event in self.task.take_events():
+            self.publisher.send_event(event)
+            self._unrecorded.append((recording.EVENT, self._clock_ns(), event))
 
     def record(self) -> None:
         """Bring the recording up to the task. Call this before a snapshot or a command."""

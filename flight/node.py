@@ -58,10 +58,10 @@ class Node:
     def _do_chores(self, now_ns: int) -> None:
         """At most one of the longer jobs at a time, so that each fits between two cycles."""
         self._chores_due_ns = now_ns + LONGEST_TURN_NS
+        self._cycler.publish_events()
         self._write_out()
         if self._sockets.command.poll(0):
             self._serve_command()
-        self._cycler.publisher.send_events(self._task.take_events())
         if now_ns >= self._checkpoint_due_ns and self._is_configured:
             self._checkpoint_due_ns = now_ns + _CHECKPOINT_NS
             self._save(now_ns)

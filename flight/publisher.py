@@ -1,7 +1,6 @@
 """What the node sends out: to its one consumer, and to whoever is listening."""
 
 from collections import deque
-from collections.abc import Iterable
 
 import zmq
 
@@ -32,11 +31,10 @@ class Publisher:
     def broadcast(self, frame: bytes) -> None:
         self._sockets.monitor.send(frame)
 
-    def send_events(self, events: Iterable[bytes]) -> None:
-        for event in events:
-            self.send(event)
-            self.broadcast(event)
-            self.recent_events.append(event)
+    def send_event(self, event: bytes) -> None:
+        self.send(event)
+        self.broadcast(event)
+        self.recent_events.append(event)
 
     def retry(self) -> None:
         while self.waiting and self._try_to_send(self.waiting[0]):

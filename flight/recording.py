@@ -21,7 +21,7 @@ from flight.task import Task
 
 FOLDER = "recording"
 # Entry kinds. The first two are frames from the links, numbered as `messages.LEO` and `DRO_A`.
-FROM_LEO, FROM_DRO_A, COMMAND, CYCLE, SNAPSHOT, PACING = range(6)
+FROM_LEO, FROM_DRO_A, COMMAND, CYCLE, SNAPSHOT, PACING, EVENT = range(7)
 # A CYCLE entry is these times, then the solution's frame.
 STAGES = ("receive", "decode", "propagate", "update", "encode", "send")
 TIMES = struct.Struct(f"<{len(STAGES) + 1}q")  # The stages, then the wake-up's lateness, in ns.

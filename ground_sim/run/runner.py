@@ -130,8 +130,13 @@ def _write_results(
 
 
 def _fill_from_recording(folder: Path, telemetry: Telemetry) -> None:
-    """Add the solutions that DRO-B computed but that a cut link or a kill kept from us."""
+    """Add what DRO-B published but that a cut link or a kill kept from us."""
     with suppress(OSError, recording.RecordingError):
         for entry in recording.Reader(folder / recording.FOLDER):
             if entry.kind == recording.CYCLE:
                 telemetry.hear(entry.payload[recording.TIMES.size :])
+            elif entry.kind == recording.EVENT:
+                telemetry.hear(entry.payload)
+    telemetry.events = sorted(
+        set(telemetry.events), key=lambda each: (each.epoch_ns, each.sequence)
+    )
