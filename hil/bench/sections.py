@@ -82,9 +82,9 @@ def runs(scratch: Path) -> Iterator[Figure]:
 
 
 def workers(scratch: Path) -> Iterator[Figure]:
-    campaign = "campaign", "near-stressed", "--runs", "8", "--days", "20", "--warmup-days", "5"
+    campaign = "campaign", "near-stressed", "--runs", "6", "--days", "20", "--warmup-days", "5"
     one_s, two_s = (_wall_s(scratch / n, *campaign, "--workers", n) for n in "12")
-    yield Figure("8 runs of 25 days, one worker (s)", one_s)
+    yield Figure("6 runs of 25 days, one worker (s)", one_s)
     yield Figure("throughput of two workers / one", one_s / two_s, at_least=1.7)
 
 
