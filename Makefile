@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
+PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check install --no-compile
 LONG := $(BIN)/pytest -m long -s
 
 .PHONY: run test lint compile format bench paper worlds accuracy fuzz kills arm network clean
@@ -16,7 +16,7 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo
 
 compile: .venv/.dev
 	$(BIN)/dronav-flight --compile
@@ -34,8 +34,8 @@ paper worlds: .venv/.run  ## The paper's table and figures; the stressed and clo
 accuracy: .venv/.dev  ## Full-length runs of near, far and faults on seeds 1 to 5.
 	$(LONG) tests/ground_sim/test_accuracy.py
 
-fuzz: .venv/.dev  ## A million damaged frames.
-	$(LONG) tests/flight/test_fuzz.py
+fuzz: .venv/.dev  ## A million damaged frames, and the joint filter's 100,000 hard updates.
+	$(LONG) tests/flight/test_fuzz.py tests/flight/test_filters.py
 
 kills: .venv/.dev  ## Kill the real node twenty times.
 	$(LONG) tests/flight/test_restarts.py
@@ -50,9 +50,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/.run: pyproject.toml | $(BIN)/python
-	$(PIP) install --editable .
+	$(PIP) --editable .
 	touch $@
 
 .venv/.dev .venv/.bench: .venv/.%: pyproject.toml | $(BIN)/python
-	$(PIP) install --editable '.[$*]'
+	$(PIP) --editable '.[$*]'
 	touch $@ .venv/.run

@@ -128,7 +128,7 @@ def test_the_square_root_algebra_equals_the_textbooks(seed, size, columns):
     )
 
 
-@pytest.mark.parametrize("name", FILTERS)
+@pytest.mark.parametrize("name", ["differential", pytest.param("joint", marks=pytest.mark.long)])
 def test_a_hundred_thousand_millimetre_ranges_from_1000_km_keep_it_definite(name):
     task, random, state, step_s = Task(), np.random.default_rng(1), np.zeros(17), 8.0
     error = np.repeat([1e6, 1.0], 3) * random.standard_normal(6)

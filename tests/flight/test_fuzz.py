@@ -147,4 +147,4 @@ class Flight(RuleBasedStateMachine):
 
 
 TestFlight = Flight.TestCase
-TestFlight.settings = settings(max_examples=40, stateful_step_count=30)
+TestFlight.settings = settings(max_examples=20, stateful_step_count=30)

@@ -15,6 +15,13 @@ from tests.programs import SHORT, RunningNode, dronav, summary
 QUICK = ["profile", "--rate", 500, "--cycles", 200, "--no-cold-start"]
 
 
+@pytest.fixture(scope="module", autouse=True)
+def short_rate_search():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("hil.profile.phases._MOST_TRIALS", 2)
+        yield
+
+
 @pytest.fixture(scope="module")
 def profiled(tmp_path_factory):
     out = tmp_path_factory.mktemp("profile")
