@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check install --no-compile
+PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check install
 LONG := $(BIN)/pytest -m long -s
 
 .PHONY: run test lint compile format bench paper worlds accuracy fuzz kills arm network clean

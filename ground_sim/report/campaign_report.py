@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from scipy.stats import chi2
+from scipy.special import chdtri
 
 from flight.arrays import Floats
 from ground_sim.campaign.plan import Point
@@ -95,7 +95,7 @@ def _draw_chi_square(
     axis: Any, days: Floats, sums: Floats, counts: Floats, freedom: int, title: str
 ) -> None:
     days, sums, counts = days[counts > 0], sums[counts > 0], counts[counts > 0]
-    band = [chi2.ppf(share, freedom * counts) / counts for share in (0.025, 0.975)]
+    band = [chdtri(freedom * counts, above) / counts for above in (0.975, 0.025)]
     axis.fill_between(days, *band, color=GREEN, alpha=0.25, linewidth=0)
     axis.plot(days, sums / counts, linewidth=0.7)
     is_wild = len(sums) and np.max(sums / counts) > 10 * freedom

@@ -3,10 +3,10 @@
 import math
 from collections import OrderedDict
 from dataclasses import dataclass
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
-from scipy.signal import lfilter
 
 from flight.arrays import Floats, Ints
 from flight.table import Table
@@ -129,6 +129,7 @@ def _surfaces_m2_kg(scenario: Scenario, key: str, count: int) -> Floats:
         decay = math.exp(-scenario.step_s / forces.density_time_s)
         kicks = stream(scenario.seed, "density").standard_normal(count)
         kicks[1:] *= math.sqrt(1.0 - decay**2)
-        density += forces.density_sigma_fraction * lfilter([1.0], [1.0, -decay], kicks)
+        wander = accumulate(kicks.tolist(), lambda level, kick: decay * level + kick)
+        density += forces.density_sigma_fraction * np.fromiter(wander, float)
     factors = [np.full(count, satellite.cr * (1.0 + cr_error)), forces.cd * density]
     return np.asarray(satellite.area_to_mass_m2_kg * np.maximum(np.stack(factors, axis=1), 0.0))
