@@ -5,7 +5,7 @@ import math
 from flight.arrays import Floats, Record
 from flight.kernels.craft import motion_of, nominal_surface, set_motion
 from flight.kernels.intrinsics import stack_floats
-from flight.kernels.jit import kernel
+from flight.kernels.jit import inlined, kernel
 from flight.kernels.layout import DOUBTED, JUMP, SATELLITE_A, USED
 from flight.kernels.monitor import note
 from flight.kernels.orbit import advance
@@ -32,7 +32,7 @@ def adopt_chief(inputs: Record, memory: Record) -> None:
     memory.chief_doubts = 0
 
 
-@kernel
+@inlined
 def advance_chief(model: Record, sky: Floats, settings: Record, memory: Record) -> None:
     """One step from DRO-A's previous estimate."""
     chief, surface = memory.chief[:], nominal_surface(settings, SATELLITE_A)

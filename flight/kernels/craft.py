@@ -6,7 +6,7 @@ from flight.arrays import Floats, Record, Vector
 from flight.kernels.estimate import new_column, widen
 from flight.kernels.forces import Surface
 from flight.kernels.intrinsics import dot_rows
-from flight.kernels.jit import kernel
+from flight.kernels.jit import inlined, kernel
 from flight.kernels.layout import AXES, VELOCITY
 from flight.kernels.orbit import Motion, advance
 from flight.kernels.vector import cross, plus, position, store, unit, velocity
@@ -48,7 +48,7 @@ def coast(
     return motion
 
 
-@kernel
+@inlined
 def _add_kick(estimate: Record, first: int, kick_m_s: Vector, since_s: float) -> None:
     column = new_column(estimate)
     for axis in range(3):
@@ -56,7 +56,7 @@ def _add_kick(estimate: Record, first: int, kick_m_s: Vector, since_s: float) ->
         estimate.root[first + VELOCITY + axis, column] = kick_m_s[axis]
 
 
-@kernel
+@inlined
 def add_process_noise(
     estimate: Record, first: int, orbit: Motion, sigma_m_s2: Floats, step_s: float
 ) -> None:
@@ -69,7 +69,7 @@ def add_process_noise(
             _add_kick(estimate, first, kick_m_s, 0.5 * step_s)
 
 
-@kernel
+@inlined
 def curvature_noise_m2(estimate: Record, first: int, range_m: float) -> float:
     """What a range's second-order term adds to its noise: nil until errors reach kilometres.
 

@@ -13,7 +13,7 @@ from flight.kernels.craft import (
     widen_orbit,
 )
 from flight.kernels.estimate import add_partial, begin_measurement, clear, transform
-from flight.kernels.jit import kernel
+from flight.kernels.jit import inlined, kernel
 from flight.kernels.layout import (
     DIFFERENCE,
     FIRST_DRO,
@@ -55,7 +55,7 @@ def predict_differential(model: Record, sky: Floats, settings: Record, memory: R
     add_process_noise(estimate, FIRST_DRO, end, settings.dro_acceleration_sigma_m_s2, step_s)
 
 
-@kernel
+@inlined
 def _path_m(
     model: Record,
     sky: Floats,
@@ -74,7 +74,7 @@ def _path_m(
     return signal_path_m(model, leo, receiver[0])
 
 
-@kernel
+@inlined
 def _reference_variance_m2(packed: Floats, parallax: Vector) -> float:
     """What the errors of DRO-A and the LEO leave in the difference: nil for a close pair."""
     total = 0.0

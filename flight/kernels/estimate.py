@@ -11,8 +11,8 @@ import math
 import numpy as np
 
 from flight.arrays import Floats, Record
-from flight.kernels.intrinsics import add_to_row, copy_row, dot_rows
-from flight.kernels.jit import kernel
+from flight.kernels.intrinsics import LANES, add_to_row, clear_row, copy_row, dot_rows, stack_floats
+from flight.kernels.jit import inlined, kernel
 
 MAX_STATES = 26
 MAX_COLUMNS = 48
@@ -22,6 +22,7 @@ ESTIMATE = np.dtype(
         ("size", "i8"),
         ("columns", "i8"),
         ("state", "f8", MAX_STATES),
+        ("padding", "f8", 4),  # So that no vector of a row straddles two cache lines.
         ("projection", "f8", MAX_COLUMNS),  # root' h of the measurement in hand.
         ("root", "f8", (MAX_STATES, MAX_COLUMNS)),
     ]
@@ -30,6 +31,8 @@ ESTIMATE = np.dtype(
 # Lifts the published variances just above their rounding, so that a covariance spanning more
 # than sixteen orders of magnitude still has a Cholesky factor.
 _DIAGONAL_MARGIN = 1.0 + 1e-13
+_LEAST_SQUARE = 1e-280  # Keeps a state that is known exactly from dividing by zero.
+_TRIANGLE_FLOATS, _BLOCK_FLOATS = MAX_STATES**2, 6 * LANES
 
 
 @kernel
@@ -65,7 +68,7 @@ def load_covariance(estimate: Record, packed: Floats, size: int) -> None:
     estimate.columns = size
 
 
-@kernel
+@inlined
 def pack_covariance(root: Floats, size: int, columns: int, packed: Floats) -> None:
     """Write the lower triangle of root @ root.T, row by row."""
     index = 0
@@ -78,24 +81,24 @@ def pack_covariance(root: Floats, size: int, columns: int, packed: Floats) -> No
 
 @kernel
 def compress(estimate: Record) -> None:
-    """Make the root lower triangular without changing the covariance, by Householder's method."""
-    root, mirror = estimate.root, estimate.projection
-    width = max(estimate.columns, estimate.size)
-    for i in range(estimate.size):
-        copy_row(mirror, root[i], width)
+    """Make the root lower triangular without changing the covariance, by modified Gram-Schmidt.
+
+    Its triangle is as accurate as Householder's (Bjorck, 1967), and it works on whole rows only.
+    """
+    root, size, width = estimate.root, estimate.size, estimate.columns
+    triangle = stack_floats(_TRIANGLE_FLOATS)
+    for i in range(size):
+        square = dot_rows(root[i], root[i], width)
+        length, per_square = math.sqrt(square), 1.0 / max(square, _LEAST_SQUARE)
+        for j in range(i + 1, size):
+            share = dot_rows(root[j], root[i], width) * per_square
+            add_to_row(root[j], -share, root[i], width)
+            triangle[j * MAX_STATES + i] = share * length
+        clear_row(root[i], width)
         for k in range(i):
-            mirror[k] = 0.0
-        add_to_row(root[i], -1.0, mirror, width)
-        square = dot_rows(mirror, mirror, width)
-        if square < 1e-280:
-            continue
-        length = math.copysign(math.sqrt(square), mirror[i])
-        root[i, i] = -length
-        mirror[i] += length
-        scale = -1.0 / (length * mirror[i])
-        for j in range(i + 1, estimate.size):
-            add_to_row(root[j], scale * dot_rows(root[j], mirror, width), mirror, width)
-    estimate.columns = estimate.size
+            root[i, k] = triangle[i * MAX_STATES + k]
+        root[i, i] = length
+    estimate.columns = size
 
 
 @kernel
@@ -132,22 +135,22 @@ def add_error(estimate: Record, row: int, source: int, factor: float) -> None:
 @kernel
 def transform(estimate: Record, first: int, matrix: Floats) -> None:
     """Map the errors of six consecutive states through the leading 6x6 of a matrix."""
-    root = estimate.root[first:]
-    for k in range(estimate.columns):
-        errors = root[0, k], root[1, k], root[2, k], root[3, k], root[4, k], root[5, k]
+    root, before = estimate.root[first:], stack_floats(_BLOCK_FLOATS)
+    for k in range(0, estimate.columns, LANES):
+        for j in range(6):
+            copy_row(before[j * LANES :], root[j, k:], LANES)
         for i in range(6):
-            total = 0.0
+            clear_row(root[i, k:], LANES)
             for j in range(6):
-                total += matrix[i, j] * errors[j]
-            root[i, k] = total
+                add_to_row(root[i, k:], matrix[i, j], before[j * LANES :], LANES)
 
 
 @kernel
 def begin_measurement(estimate: Record) -> None:
-    estimate.projection.fill(0.0)
+    clear_row(estimate.projection, estimate.columns)
 
 
-@kernel
+@inlined
 def add_partial(estimate: Record, row: int, partial: float) -> None:
     """Give the measurement in hand one entry of its H."""
     add_to_row(estimate.projection, partial, estimate.root[row], estimate.columns)

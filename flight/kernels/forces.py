@@ -5,7 +5,7 @@ import math
 from flight.arrays import Record, Vector
 from flight.kernels.atmosphere import EARTH_RADIUS_M, TOP_OF_AIR_M, air_density_kg_m3
 from flight.kernels.gravity import harmonics
-from flight.kernels.jit import kernel
+from flight.kernels.jit import inlined, kernel
 from flight.kernels.model import moon_position_m, sun_position_m, to_earth_fixed, to_moon_fixed
 from flight.kernels.vector import (
     Matrix,
@@ -33,27 +33,27 @@ def point_mass(gm_m3_s2: float, from_body_m: Vector) -> Vector:
     return scaled(-gm_m3_s2 / norm(from_body_m) ** 3, from_body_m)
 
 
-@kernel
+@inlined
 def third_body(gm_m3_s2: float, body_m: Vector, position_m: Vector) -> Vector:
     """A body's pull on the spacecraft, less its pull on the Earth."""
     direct = point_mass(gm_m3_s2, minus(position_m, body_m))
     return plus(direct, 1.0, point_mass(gm_m3_s2, body_m))
 
 
-@kernel
+@inlined
 def earth_harmonics(model: Record, position_m: Vector) -> Vector:
     rotation = to_earth_fixed(model)
     return transposed_times(rotation, harmonics(model.earth, times(rotation, position_m)))
 
 
-@kernel
+@inlined
 def moon_harmonics(model: Record, position_m: Vector) -> Vector:
     rotation = to_moon_fixed(model)
     fixed_m = times(rotation, minus(position_m, moon_position_m(model)))
     return transposed_times(rotation, harmonics(model.moon, fixed_m))
 
 
-@kernel
+@inlined
 def _sun_in_view(to_sun_m: Vector, to_body_m: Vector, body_radius_m: float) -> float:
     """The share of the Sun's disc that a spherical body leaves uncovered."""
     along_m2 = dot(to_sun_m, to_body_m)
@@ -80,7 +80,7 @@ def _sun_in_view(to_sun_m: Vector, to_body_m: Vector, body_radius_m: float) -> f
     return 1.0 - covered / (math.pi * sun * sun)
 
 
-@kernel
+@inlined
 def radiation(model: Record, position_m: Vector) -> Vector:
     """Radiation pressure on a sphere, in N/m2. Leaves the lighting ratio in `model.lighting`."""
     to_sun_m = minus(sun_position_m(model), position_m)
@@ -103,14 +103,14 @@ def drag(model: Record, position_m: Vector, velocity_m_s: Vector) -> Vector:
     return scaled(-0.5 * density_kg_m3 * norm(airspeed_m_s), airspeed_m_s)
 
 
-@kernel
+@inlined
 def point_masses(model: Record, moon_m: Vector, sun_m: Vector, position_m: Vector) -> Vector:
     total = third_body(model.sun_gm_m3_s2, sun_m, position_m)
     total = plus(total, 1.0, third_body(model.moon_gm_m3_s2, moon_m, position_m))
     return plus(total, 1.0, point_mass(model.earth.gm_m3_s2, position_m))
 
 
-@kernel
+@inlined
 def small_forces(
     model: Record, position_m: Vector, velocity_m_s: Vector, surface: Surface
 ) -> Vector:
@@ -135,10 +135,8 @@ def _plus_outer(matrix: Matrix, a: Vector, b: Vector) -> Matrix:
 
 
 @kernel
-def _plus_point_mass_gradient(matrix: Matrix, gm_m3_s2: float, from_body_m: Vector) -> Matrix:
-    distance_m = norm(from_body_m)
-    diagonal = gm_m3_s2 / distance_m**3
-    x, y, z = _plus_outer(matrix, scaled(3.0 * diagonal / distance_m**2, from_body_m), from_body_m)
+def _less_diagonal(matrix: Matrix, diagonal: float) -> Matrix:
+    x, y, z = matrix
     return (
         (x[0] - diagonal, x[1], x[2]),
         (y[0], y[1] - diagonal, y[2]),
@@ -146,14 +144,21 @@ def _plus_point_mass_gradient(matrix: Matrix, gm_m3_s2: float, from_body_m: Vect
     )
 
 
-@kernel
+@inlined
+def _plus_point_mass_gradient(matrix: Matrix, gm_m3_s2: float, from_body_m: Vector) -> Matrix:
+    per_m = 1.0 / norm(from_body_m)
+    diagonal = gm_m3_s2 * per_m**3
+    outward = scaled(3.0 * diagonal * per_m**2, from_body_m)
+    return _less_diagonal(_plus_outer(matrix, outward, from_body_m), diagonal)
+
+
+@inlined
 def _plus_quadrupole_gradient(
     matrix: Matrix, field: Record, rotation: Matrix, from_body_m: Vector
 ) -> Matrix:
     """Adds the Hessian of r'Qr / |r|^5."""
-    distance_m = norm(from_body_m)
-    radial = scaled(1.0 / distance_m, from_body_m)
-    scale = 1.0 / distance_m**5
+    per_m = 1.0 / norm(from_body_m)
+    radial, scale = scaled(per_m, from_body_m), per_m**5
     q_radial = (0.0, 0.0, 0.0)
     for axis in range(3):
         row = field.quadrupole_m5_s2[axis]
@@ -161,12 +166,12 @@ def _plus_quadrupole_gradient(
         matrix = _plus_outer(matrix, scaled(2.0, rotation[axis]), q_row)
         q_radial = plus(q_radial, dot(q_row, radial), rotation[axis])
     along = dot(q_radial, radial)
-    mixed = plus(scaled(10.0 * along, radial), -10.0, q_radial)
+    mixed = plus(scaled(17.5 * along, radial), -10.0, q_radial)
     matrix = _plus_outer(_plus_outer(matrix, mixed, radial), radial, mixed)
-    return _plus_point_mass_gradient(matrix, 5.0 * along, radial)
+    return _less_diagonal(matrix, 5.0 * along)
 
 
-@kernel
+@inlined
 def gravity_gradient(model: Record, position_m: Vector) -> Matrix:
     """d(acceleration)/d(position), from the three point masses and both bodies' degree 2."""
     zero = (0.0, 0.0, 0.0)

@@ -14,6 +14,7 @@ from numba.extending import intrinsic
 LANES = 4
 _ir = cgutils.ir
 _VECTOR = _ir.VectorType(_ir.DoubleType(), LANES)
+_ROW = types.float64[::1]
 _FLAGS = ("contract",)
 
 
@@ -77,6 +78,17 @@ def _copy_row(_: Any, target: Any, source: Any, count: Any) -> Any:
     return types.none(target, source, types.int64), generate
 
 
+def _clear_row(_: Any, target: Any, count: Any) -> Any:
+    """target[k] = 0 for k below `count`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        targets = _vectors(context, builder, target, arguments[0])
+        with _each_vector(builder, arguments[1]) as loop:
+            builder.store(_VECTOR([0.0] * LANES), builder.gep(targets, [loop.index]), align=8)
+
+    return types.none(target, types.int64), generate
+
+
 def _stack_floats(_: Any, count: Any) -> Any:
     """Working space for a constant `count` of floats, valid until the calling kernel returns.
 
@@ -86,12 +98,18 @@ def _stack_floats(_: Any, count: Any) -> Any:
     def generate(context: Any, builder: Any, *_: Any) -> Any:
         pointer = cgutils.alloca_once(builder, _ir.DoubleType(), size=count.literal_value)
         pointer.align = 64
-        return pointer
+        array = context.make_array(_ROW)(context, builder)
+        length, stride = (context.get_constant(types.intp, n) for n in (count.literal_value, 8))
+        context.populate_array(
+            array, data=pointer, shape=[length], strides=[stride], itemsize=stride, meminfo=None
+        )
+        return array._getvalue()
 
-    return types.CPointer(types.float64)(count), generate
+    return _ROW(count), generate
 
 
 dot_rows = intrinsic(_dot_rows)
 add_to_row = intrinsic(_add_to_row)
 copy_row = intrinsic(_copy_row)
+clear_row = intrinsic(_clear_row)
 stack_floats = intrinsic(prefer_literal=True)(_stack_floats)

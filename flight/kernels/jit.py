@@ -70,14 +70,19 @@ def _open_cache(function: Callable[..., Any]) -> _ForgivingCache | None:
     return cache if Path(cache.cache_path).parent == CACHE_FOLDER else None
 
 
-def kernel(function: _Function) -> _Function:
+def kernel(function: _Function, **options: bool) -> _Function:
     """Compile without numba's runtime, which makes any allocation a compile-time error."""
     dispatcher = numba.njit(
-        _nrt=False, no_cfunc_wrapper=True, error_model="numpy", fastmath=_FAST_MATH
+        _nrt=False, no_cfunc_wrapper=True, error_model="numpy", fastmath=_FAST_MATH, **options
     )(function)
     if cache := _open_cache(function):
         dispatcher._cache = cache
     return cast(_Function, dispatcher)
+
+
+def inlined(function: _Function) -> _Function:
+    """A kernel that is copied into its callers, where a profile shows that the call costs."""
+    return kernel(function, forceinline=True)
 
 
 def entry_point(function: _Function, *arguments: object) -> _Function:

@@ -146,6 +146,7 @@ MEMORY = np.dtype(
         ("chief", "f8", 6),  # DRO-A, for the filters that take it as given.
         ("chief_covariance", "f8", 21),
         ("chief_doubts", "i8"),
+        ("padding", "f8", 3),  # To a whole cache line.
         ("estimate", ESTIMATE),
     ]
 )

@@ -7,8 +7,8 @@ import numpy as np
 
 from flight.arrays import Floats, Record, Records, Vector
 from flight.kernels.gravity import FIELD, fill_field
-from flight.kernels.intrinsics import add_to_row
-from flight.kernels.jit import kernel
+from flight.kernels.intrinsics import add_to_row, clear_row, copy_row, stack_floats
+from flight.kernels.jit import inlined, kernel
 from flight.kernels.vector import Matrix
 from flight.table import (
     CHANNELS,
@@ -29,18 +29,19 @@ MODEL = np.dtype(
     [
         ("earth", FIELD),
         ("moon", FIELD),
+        # Working space. The rows come first, where they start on a cache line.
+        ("bodies", "f8", CHANNELS),
+        ("step_bodies", "f8", (3, 8)),  # The Moon and the Sun at a step's start, middle and end.
+        ("transition", "f8", (6, 8)),
+        ("slopes", "f8", (MAX_STAGES, 6)),
+        ("located_s", "f8"),
+        ("step_span_s", "f8", 2),
+        ("lighting", "f8"),
+        # Constants.
         ("moon_gm_m3_s2", "f8"),
         ("sun_gm_m3_s2", "f8"),
         ("start_s", "f8"),
         ("segment_s", "f8"),
-        # Working space.
-        ("located_s", "f8"),
-        ("bodies", "f8", CHANNELS),
-        ("step_span_s", "f8", 2),
-        ("step_bodies", "f8", (3, 8)),  # The Moon and the Sun at a step's start, middle and end.
-        ("lighting", "f8"),
-        ("slopes", "f8", (MAX_STAGES, 6)),
-        ("transition", "f8", (6, 8)),
     ]
 )
 
@@ -67,17 +68,19 @@ def covers(model: Record, sky: Floats, time_s: float) -> bool:
     return bool(0.0 <= time_s - model.start_s <= len(sky) * model.segment_s)
 
 
-@kernel
+@inlined
 def evaluate_sky(model: Record, sky: Floats, time_s: float, channels: Floats) -> None:
     """Fill `channels` with that many of the table's, from the first on: a multiple of four."""
     segments = (time_s - model.start_s) / model.segment_s
     segment = min(max(int(segments), 0), len(sky) - 1)
     x = 2.0 * (segments - segment) - 1.0
-    channels.fill(0.0)
+    sums = stack_floats(CHANNELS)  # Which the compiler keeps in registers.
+    clear_row(sums, CHANNELS)
     before, chebyshev = x, 1.0
     for term in range(CHEBYSHEV_TERMS):
-        add_to_row(channels, chebyshev, sky[segment, term], len(channels))
+        add_to_row(sums, chebyshev, sky[segment, term], CHANNELS)
         before, chebyshev = chebyshev, 2.0 * x * chebyshev - before
+    copy_row(channels, sums, len(channels))
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 from flight.arrays import Floats, Record, Vector
 from flight.kernels.forces import Surface, acceleration, point_masses, small_forces
 from flight.kernels.intrinsics import copy_row
-from flight.kernels.jit import kernel
+from flight.kernels.jit import inlined, kernel
 from flight.kernels.model import MAX_STAGES, evaluate_sky, locate_bodies
 from flight.kernels.vector import minus, norm, plus, position, velocity
 from flight.table import MOON, SUN
@@ -60,7 +60,7 @@ def _locate_step(model: Record, sky: Floats, time_s: float, step_s: float) -> No
         model.step_span_s[0], model.step_span_s[1] = time_s, step_s
 
 
-@kernel
+@inlined
 def arc_rad(model: Record, sky: Floats, time_s: float, step_s: float, position_m: Vector) -> float:
     """How far a circular orbit here, about the Earth or the Moon, turns in a step."""
     _locate_step(model, sky, time_s, step_s)
@@ -70,13 +70,13 @@ def arc_rad(model: Record, sky: Floats, time_s: float, step_s: float, position_m
     return abs(step_s) * math.sqrt(max(about_earth, about_moon))
 
 
-@kernel
+@inlined
 def _pull(model: Record, node: int, position_m: Vector) -> Vector:
     bodies = model.step_bodies[node]
     return point_masses(model, position(bodies[MOON:]), position(bodies[SUN:]), position_m)
 
 
-@kernel
+@inlined
 def _rk4(
     model: Record, sky: Floats, time_s: float, step_s: float, start: Motion, surface: Surface
 ) -> Motion:

@@ -6,7 +6,7 @@ a LEO clock that is behind, and every hardware delay make the measured range lon
 
 from flight.arrays import Record, Vector
 from flight.kernels.forces import point_mass
-from flight.kernels.jit import kernel
+from flight.kernels.jit import inlined
 from flight.kernels.model import to_earth_fixed
 from flight.kernels.orbit import Motion
 from flight.kernels.vector import dot, minus, norm, plus, scaled, unit
@@ -14,7 +14,7 @@ from flight.kernels.vector import dot, minus, norm, plus, scaled, unit
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 
 
-@kernel
+@inlined
 def _oblateness(model: Record, position_m: Vector) -> Vector:
     pole, radial = to_earth_fixed(model)[2], unit(position_m)
     sine = dot(pole, radial)
@@ -22,7 +22,7 @@ def _oblateness(model: Record, position_m: Vector) -> Vector:
     return plus(scaled(size_m_s2 * (1.0 - 5.0 * sine**2), radial), 2.0 * size_m_s2 * sine, pole)
 
 
-@kernel
+@inlined
 def signal_path_m(model: Record, leo: Motion, receiver_m: Vector) -> Vector:
     """From the LEO at transmission to the receiver, given both at the time of reception.
 
@@ -35,6 +35,6 @@ def signal_path_m(model: Record, leo: Motion, receiver_m: Vector) -> Vector:
     jerk = scaled(-gm_m3_s2 / norm(r) ** 3, plus(v, -3.0 * dot(r, v) / dot(r, r), r))
     instant_m = path_m = minus(receiver_m, r)
     for _ in range(3):  # Each pass gains a factor of c/v, about 40,000.
-        tau_s = norm(path_m) / SPEED_OF_LIGHT_M_S
-        path_m = plus(instant_m, tau_s, plus(v, -tau_s / 2.0, plus(a, -tau_s / 3.0, jerk)))
+        tau_s = norm(path_m) * (1.0 / SPEED_OF_LIGHT_M_S)
+        path_m = plus(instant_m, tau_s, plus(v, -tau_s / 2.0, plus(a, tau_s * (-1.0 / 3.0), jerk)))
     return path_m

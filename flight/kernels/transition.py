@@ -2,7 +2,7 @@
 
 from flight.arrays import Floats, Record, Vector
 from flight.kernels.forces import drag, gravity_gradient, radiation
-from flight.kernels.jit import kernel
+from flight.kernels.jit import inlined, kernel
 from flight.kernels.model import locate_bodies
 from flight.kernels.orbit import SLOW_ARC_RAD, Motion, arc_rad
 from flight.kernels.vector import Matrix, minus, plus, scaled, times
@@ -11,14 +11,14 @@ from flight.kernels.vector import Matrix, minus, plus, scaled, times
 _Linearised = tuple[Matrix, tuple[Vector, Vector]]
 
 
-@kernel
+@inlined
 def _linearise(model: Record, sky: Floats, time_s: float, motion: Motion) -> _Linearised:
     locate_bodies(model, sky, time_s)
     r, v = motion
     return gravity_gradient(model, r), (radiation(model, r), drag(model, r, v))
 
 
-@kernel
+@inlined
 def _fill_from_middle(matrix: Floats, step_s: float, middle: _Linearised) -> None:
     """The series for a steady gradient, which a slow orbit has to a part in 1e8."""
     gradient, pressures = middle
