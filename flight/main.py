@@ -38,7 +38,7 @@ def _parser() -> argparse.ArgumentParser:
         help="the folder for checkpoints and the recording (default: %(default)s)",
     )
     option("--keys", type=Path, metavar="DIR", help="CURVE keys, needed beyond loopback")
-    option("--realtime", action="store_true", help="pin to a core, use SCHED_FIFO, lock memory")
+    option("--realtime", action="store_true", help="pin a core, SCHED_FIFO, lock memory, no idling")
     option("--core", type=_bounded(0, 4095), help="the core to pin to (--realtime: the last)")
     option("--priority", type=_bounded(1, 99), help="the SCHED_FIFO priority (--realtime: 50)")
     option("--exit-with-stdin", action="store_true", help="shut down when standard input closes")
@@ -104,6 +104,8 @@ def _fly(options: argparse.Namespace, began_s: float) -> int:
             options.core = realtime.last_core() if options.core is None else options.core
             options.priority = options.priority or realtime.DEFAULT_PRIORITY
         setup = realtime.prepare(options.core, options.priority, lock_memory=options.realtime)
+        if options.realtime:
+            setup |= realtime.forbid_idle_states()
         for name, outcome in setup.items():
             if outcome.startswith("not "):
                 print(f"dronav-flight: {name}: {outcome}; carrying on", file=sys.stderr)

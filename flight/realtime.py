@@ -11,6 +11,7 @@ from pathlib import Path
 # Lock what is mapped now and later, but only as it is touched: most of LLVM never is.
 _MCL_CURRENT_FUTURE_ONFAULT = 1 | 2 | 4
 _PR_SET_TIMERSLACK = 29
+_WAKE_LATENCY_DEVICE = Path("/dev/cpu_dma_latency")
 DEFAULT_PRIORITY = 50
 
 
@@ -36,6 +37,19 @@ def prepare(core: int | None, priority: int | None, lock_memory: bool) -> dict[s
             lambda: _libc("mlockall", _MCL_CURRENT_FUTURE_ONFAULT), "locked"
         )
     return report
+
+
+def forbid_idle_states(device: Path = _WAKE_LATENCY_DEVICE) -> dict[str, str]:
+    """Keep every core awake until this process ends, at a cost in power. Reports as `prepare` does.
+
+    A core that has gone idle can take milliseconds to wake, above all in a virtual machine.
+    """
+
+    def request() -> None:
+        # The kernel honours this limit, of 0 µs as an int32, while the descriptor stays open.
+        os.write(os.open(device, os.O_WRONLY), bytes(4))
+
+    return {"idle_states": _attempt(request, "forbidden")}
 
 
 def last_core() -> int:

@@ -182,3 +182,15 @@ def test_a_refused_real_time_step_is_reported_and_stops_nothing():
     output = subprocess.check_output([sys.executable, "-c", code], text=True, timeout=60)
     assert "'core': 'not permitted" in output
     assert realtime.usage()["peak_rss_mb"] > 10
+
+
+def test_idle_states_are_forbidden_by_a_request_that_stays_open(tmp_path):
+    device = tmp_path / "latency"
+    assert realtime.forbid_idle_states(device)["idle_states"].startswith("not permitted")
+    assert not device.exists()
+
+    os.mkfifo(device)
+    with os.fdopen(os.open(device, os.O_RDONLY | os.O_NONBLOCK), "rb", buffering=0) as kernel:
+        assert realtime.forbid_idle_states(device) == {"idle_states": "forbidden"}
+        assert kernel.read(8) == bytes(4)
+        assert kernel.read(8) is None  # Were the request closed, this would be an end of file.
