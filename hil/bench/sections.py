@@ -82,10 +82,16 @@ def runs(scratch: Path) -> Iterator[Figure]:
 
 
 def workers(scratch: Path) -> Iterator[Figure]:
-    campaign = "campaign", "near-stressed", "--runs", "6", "--days", "20", "--warmup-days", "5"
-    one_s, two_s = (_wall_s(scratch / n, *campaign, "--workers", n) for n in "12")
-    yield Figure("6 runs of 25 days, one worker (s)", one_s)
-    yield Figure("throughput of two workers / one", one_s / two_s, at_least=1.7)
+    """A short campaign, in which starting and reporting weigh heavily, and a full one."""
+    sizes = {
+        "6 runs of 25 days": ("--runs", "6", "--days", "20", "--warmup-days", "5"),
+        "20 runs of 50 days": ("--runs", "20"),
+    }
+    for size, options in sizes.items():
+        campaign = "campaign", "near-stressed", *options
+        one_s, two_s = (_wall_s(scratch / size / n, *campaign, "--workers", n) for n in "12")
+        yield Figure(f"{size}, one worker (s)", one_s)
+        yield Figure("throughput of two workers / one", one_s / two_s, at_least=1.7)
 
 
 def soak(scratch: Path) -> Iterator[Figure]:
