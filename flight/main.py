@@ -103,9 +103,7 @@ def _fly(options: argparse.Namespace, began_s: float) -> int:
         if options.realtime:
             options.core = realtime.last_core() if options.core is None else options.core
             options.priority = options.priority or realtime.DEFAULT_PRIORITY
-        setup = realtime.prepare(options.core, options.priority, lock_memory=options.realtime)
-        if options.realtime:
-            setup |= realtime.forbid_idle_states()
+        setup = realtime.prepare(options.core, options.priority, is_dedicated=options.realtime)
         for name, outcome in setup.items():
             if outcome.startswith("not "):
                 print(f"dronav-flight: {name}: {outcome}; carrying on", file=sys.stderr)

@@ -15,10 +15,11 @@ _WAKE_LATENCY_DEVICE = Path("/dev/cpu_dma_latency")
 DEFAULT_PRIORITY = 50
 
 
-def prepare(core: int | None, priority: int | None, lock_memory: bool) -> dict[str, str]:
+def prepare(core: int | None, priority: int | None, is_dedicated: bool) -> dict[str, str]:
     """Set up the calling thread. Returns how each step went; a refusal stops nothing.
 
     Threads that are already running, such as ZeroMQ's and the disk writer, are left as they are.
+    On a machine that is dedicated to this process, also lock its memory and keep the cores awake.
     """
     gc.collect()
     gc.freeze()
@@ -32,10 +33,11 @@ def prepare(core: int | None, priority: int | None, lock_memory: bool) -> dict[s
             lambda: os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(priority)),
             f"SCHED_FIFO at {priority}",
         )
-    if lock_memory:
+    if is_dedicated:
         report["memory"] = _attempt(
             lambda: _libc("mlockall", _MCL_CURRENT_FUTURE_ONFAULT), "locked"
         )
+        report |= forbid_idle_states()
     return report
 
 

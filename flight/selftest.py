@@ -127,8 +127,7 @@ def self_test() -> int:
     answers = list(known_answers())
     for text, is_right in answers:
         print(f"{'pass' if is_right else 'FAIL'}  {text}")
-    setup = realtime.prepare(realtime.last_core(), realtime.DEFAULT_PRIORITY, lock_memory=True)
-    setup |= realtime.forbid_idle_states()
+    setup = realtime.prepare(realtime.last_core(), realtime.DEFAULT_PRIORITY, is_dedicated=True)
     permissions = [(f"{name}: {how}", not how.startswith("not ")) for name, how in setup.items()]
     for text, is_good in (*host_findings(), *permissions):
         print(f"{'note' if is_good is None else 'good' if is_good else 'WARN'}  {text}")

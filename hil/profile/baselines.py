@@ -34,7 +34,7 @@ def empty_loop(period_ns: float, cycles: int) -> None:
 
 def main(kind: str, priority: str, *numbers: str) -> None:
     end_with_stdin()
-    realtime.prepare(None, int(priority) or None, lock_memory=False)
+    realtime.prepare(None, int(priority) or None, is_dedicated=False)
     if kind == "echo":
         echo(int(numbers[0]))
     else:
