@@ -105,6 +105,7 @@ _CONFIGURATION = {
     "planets": _SWITCH,
     "tracking_sigma_m": Argument(float, 1e-3, 1e9, 30.0),
     "coasting_after_s": Argument(float, 0, 1e9, 3000.0),
+    "estimates_every_cycles": Argument(int, default=0),
     **ABSOLUTE_SETTINGS,
 }
 

@@ -80,6 +80,16 @@ class Event(NamedTuple):
     detail: str
 
 
+class Estimates(NamedTuple):
+    """The states that a Solution leaves out: clocks, accelerations and delays."""
+
+    source: int
+    sequence: int  # The cycle.
+    epoch_ns: int
+    names: list[str]
+    pairs: bytes  # For each name, its value and its sigma.
+
+
 class Housekeeping(NamedTuple):
     source: int
     sequence: int
@@ -105,7 +115,16 @@ class Acknowledgement(NamedTuple):
 
 
 Message: TypeAlias = (
-    Range | NavState | Mark | Solution | Event | Housekeeping | Command | Acknowledgement | Ranges
+    Range
+    | NavState
+    | Mark
+    | Solution
+    | Event
+    | Housekeeping
+    | Command
+    | Acknowledgement
+    | Ranges
+    | Estimates
 )
 
 # A message's type code is its place here, from 1. Each payload field lists the types it may have.
@@ -119,6 +138,7 @@ _PAYLOADS: Mapping[type[Message], list[tuple[type, ...]]] = {
     Command: [(str,), (dict,)],
     Acknowledgement: [(bool,), (str,), (dict,)],
     Ranges: [(bytes,), (bytes,), (bool,)],
+    Estimates: [(list,), (bytes,)],
 }
 _CODES = {kind: code for code, kind in enumerate(_PAYLOADS, start=1)}
 _SHAPES = {
@@ -134,7 +154,7 @@ class _Packers(threading.local):
         self.small = msgpack.Packer(buf_size=MAX_DATA_BYTES)
 
 
-_PACKERS, _FREQUENT = _Packers(), {Range, Ranges, NavState, Mark, Solution}
+_PACKERS, _FREQUENT = _Packers(), {Range, Ranges, NavState, Mark, Solution, Estimates}
 
 
 class MessageError(ValueError):

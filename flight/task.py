@@ -31,6 +31,7 @@ from flight.messages import (
     Ranges,
     Solution,
 )
+from flight.navigation.estimates import estimates_of
 from flight.navigation.navigator import Navigator
 from flight.navigation.peer import STRIKES, Peer
 from flight.navigation.screening import Screen
@@ -174,13 +175,16 @@ class Task:
             if peer.heard_cycle <= silent_cycle and peer.alive:
                 peer.alive = False
                 self.tell("peer_lost", peer.name, epoch_ns)
+        every_cycles = self._configuration["estimates_every_cycles"]
+        if every_cycles and cycle % every_cycles == 0 and (found := estimates_of(navigator)):
+            self._events.append(messages.encode(found))
         solution = Solution(DRO_B, cycle, epoch_ns, mode, states, innovations)
         if self._configuration["time_service"]:
             return messages.encode(solution, navigator.clock())
         return messages.encode(solution)
 
     def take_events(self) -> list[bytes]:
-        """The Event frames since the last call; only the newest 256 are kept."""
+        """The newest 256 Event frames since the last call, and any Estimates asked for."""
         events = list(self._events)
         self._events.clear()
         return events

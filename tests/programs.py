@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from unittest import mock
 
 import zmq
 from typer.testing import CliRunner
@@ -22,7 +23,8 @@ SHORT = ["--days", "0.25", "--warmup-days", "0.1"]
 
 def dronav(*arguments, status=0):
     """In this process, which is quicker. Returns all that it printed."""
-    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    with mock.patch("sys.argv", ["dronav", *map(str, arguments)]):
+        result = CliRunner().invoke(app, sys.argv[1:], catch_exceptions=False)
     assert result.exit_code == status, result.output
     return result.output
 

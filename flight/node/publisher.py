@@ -4,10 +4,11 @@ from collections import deque
 
 import zmq
 
+from flight.messages import Event, prefix
 from flight.node.link import Sockets
 
 _MAX_WAITING, _RECENT_EVENTS = 1024, 16
-_NOBLOCK = int(zmq.NOBLOCK)
+_NOBLOCK, _EVENT = int(zmq.NOBLOCK), prefix(Event)
 
 
 class Publisher:
@@ -34,7 +35,8 @@ class Publisher:
     def send_event(self, event: bytes) -> None:
         self.send(event)
         self.broadcast(event)
-        self.recent_events.append(event)
+        if event.startswith(_EVENT):
+            self.recent_events.append(event)
 
     def retry(self) -> None:
         while self.waiting and self._try_to_send(self.waiting[0]):

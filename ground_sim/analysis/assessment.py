@@ -71,6 +71,7 @@ class Assessment:
         return {
             "solution_sha256": solutions.sha256,
             "cycles": len(solutions.cycles),
+            "solution_rows": len(solutions.states),
             "nis_mean": float(squares.mean()) if len(squares) else None,
             "final_position_sigma_m": final_sigma_m or None,
             "modes": dict(zip(MODE_NAMES, mode_counts, strict=True)),

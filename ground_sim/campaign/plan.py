@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 from typing import NamedTuple
 
 from ground_sim.common.errors import InputError
-from ground_sim.scenario.keys import LABEL_KEYS, flattened
+from ground_sim.scenario.keys import LABEL_KEYS, flattened, values_by_key
 from ground_sim.scenario.loading import load_scenario, parse_value
 from ground_sim.scenario.schema import START_KEYS, Scenario
 from ground_sim.truth.orbits import Inputs, read_inputs
@@ -20,6 +20,7 @@ _LEO_KEYS = {"epoch", "warmup_days", "days", "step_s", "gravity", "leo", "forces
 class Point:
     label: str
     scenario: Scenario
+    swept: Mapping[str, object] = field(default_factory=dict)
 
 
 class Run(NamedTuple):
@@ -60,7 +61,11 @@ def sweep_points(
         chosen = dict(zip(axes, values, strict=True))
         scenario = load_scenario(name, {**overrides, **chosen})
         label = ", ".join(f"{key}={value}" for key, value in chosen.items())
-        point = Point(label or f"{scenario.name}, {scenario.filter.name}", scenario)
+        point = Point(
+            label or f"{scenario.name}, {scenario.filter.name}",
+            scenario,
+            _as_flown(chosen, scenario),
+        )
         first = points.setdefault(scenario.model_dump_json(exclude=set(LABEL_KEYS)), point)
         if first is not point:
             raise InputError(
@@ -68,6 +73,12 @@ def sweep_points(
                 "whose runs would count twice"
             )
     return list(points.values())
+
+
+def _as_flown(chosen: Mapping[str, object], scenario: Scenario) -> dict[str, object]:
+    """The swept keys with the values that the scenario made of them, which JSON can hold."""
+    values = values_by_key(scenario)
+    return {key: values.get(key) for key in map(str.lower, flattened(chosen))}
 
 
 def _axes(sweeps: Sequence[str], overrides: Mapping[str, object]) -> dict[str, list[object]]:

@@ -2,7 +2,6 @@
 
 import shlex
 import time
-import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -16,6 +15,7 @@ from ground_sim.campaign.pools import local_cores, run_locally
 from ground_sim.campaign.same_code import CODE_KEY
 from ground_sim.campaign.sources import changed_files, read_sources
 from ground_sim.common.errors import InputError, RunError
+from ground_sim.common.invocation import made_by, warn, warnings_so_far
 from ground_sim.common.progress import Progress, silent
 from ground_sim.report.campaign_report import write_campaign_report
 from ground_sim.results import output
@@ -69,28 +69,27 @@ def run_campaign(
         **pooled([results[run] for run in runs]),
         "resumed": resumed,
         "points": [
-            {"label": point.label, **pooled(its_results)}
+            {"label": point.label, "swept": dict(point.swept), **pooled(its_results)}
             for point, its_results in zip(points, by_point, strict=True)
         ],
         "results": [_listed(folder, points, run, results[run]) for run in runs],
     }
     _warn_of_changes(changed_files(scenarios, sources), list(results.values()))
+    summary |= {"warnings": warnings_so_far(), "made_by": made_by(seeds.start)}
     write_campaign_report(folder, summary, scenarios, by_point)
     return output.write_summary(folder, summary, began_s)
 
 
 def _warn_of_changes(changed: Sequence[Path], results: Sequence[RunRecord]) -> None:
     for path in changed:
-        warnings.warn(
+        warn(
             f"{path} changed while the campaign ran. Every run used the earlier content, which "
-            "resuming or repeating one needs.",
-            stacklevel=1,
+            "resuming or repeating one needs."
         )
     if len({result.get(CODE_KEY) for result in succeeded(results)}) > 1:
-        warnings.warn(
+        warn(
             f"these runs were flown by more than one dronav, as each one's {CODE_KEY} shows; "
-            "for figures of this one alone, choose another --out",
-            stacklevel=1,
+            "for figures of this one alone, choose another --out"
         )
 
 

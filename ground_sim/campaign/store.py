@@ -2,7 +2,6 @@
 
 import fcntl
 import os
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -11,6 +10,7 @@ from ground_sim.analysis.pooling import RunRecord
 from ground_sim.campaign.plan import Run
 from ground_sim.campaign.sources import Sources, files_read, named_files
 from ground_sim.common.errors import InputError
+from ground_sim.common.invocation import warn
 from ground_sim.results import output
 from ground_sim.scenario.keys import LABEL_KEYS, differing_keys
 from ground_sim.scenario.loading import load_scenario, write_scenario
@@ -68,10 +68,9 @@ def _require_older_files(folder: Path, scenarios: Sequence[Scenario]) -> None:
     for path in sorted({path for each in scenarios for path in named_files(each).values()}):
         if path.stat().st_mtime_ns > planned_ns:
             raise _refusal(folder, f"runs flown before {path} was last modified")
-        warnings.warn(
+        warn(
             f"{folder} has no record of what {path} held. The file is older than the campaign, "
-            "and is taken to be unchanged.",
-            stacklevel=1,
+            "and is taken to be unchanged."
         )
 
 

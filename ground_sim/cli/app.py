@@ -4,8 +4,10 @@ A package names, in the entry point group `dronav.commands`, a sequence of funct
 """
 
 import functools
+import shlex
+import sys
 from collections.abc import Callable
-from importlib.metadata import entry_points, version
+from importlib.metadata import entry_points
 from typing import Annotated, Any
 
 import typer
@@ -13,6 +15,7 @@ import typer
 from flight.system.lifeline import interrupt, on_interruption
 from ground_sim.cli import files, operations, simulation, terminal
 from ground_sim.cli.options import with_paths_expanded
+from ground_sim.common.invocation import invoked_as, release
 
 app = typer.Typer(
     add_completion=False,
@@ -27,7 +30,7 @@ def add_command(function: Callable[..., None], **options: Any) -> None:
     @functools.wraps(function)
     def guarded(**arguments: Any) -> None:
         on_interruption(interrupt)
-        with terminal.plain_failures():
+        with terminal.plain_failures(), invoked_as(shlex.join(["dronav", *sys.argv[1:]])):
             function(**with_paths_expanded(arguments))
 
     app.command(**options)(guarded)
@@ -35,7 +38,7 @@ def add_command(function: Callable[..., None], **options: Any) -> None:
 
 def _show_version(is_asked: bool) -> None:
     if is_asked:
-        terminal.say(f"dronav {version('dronav')}")
+        terminal.say(f"dronav {release()}")
         raise typer.Exit
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from ground_sim.analysis.assessment import Assessment
 from ground_sim.analysis.scoring import WRONG_SIGMAS
 from ground_sim.common.errors import InputError
+from ground_sim.common.invocation import made_by, warnings_so_far
 from ground_sim.common.progress import Progress, silent, stage
 from ground_sim.environment.timescales import format_epoch
 from ground_sim.external import tuning
@@ -68,7 +69,11 @@ def _checked(case: Case, wishes: Wishes) -> list[Finding]:
 def _results(case: Case, flown: Attempt, findings: list[Finding]) -> Results:
     choice, telemetry, solutions = flown.choice, flown.telemetry, flown.solutions
     truth = _truth(case, solutions)
-    warnings = [*case.warnings, *(each.text for each in findings if not each.is_fatal)]
+    warnings = [
+        *warnings_so_far(),
+        *case.warnings,
+        *(each.text for each in findings if not each.is_fatal),
+    ]
     warnings += [*flown.warnings, *_incidents(telemetry)]
     doubts = [f"The check found that {each.text}" for each in findings if each.is_fatal]
     disk_error = telemetry.status["storage"]["last_error"]
@@ -80,6 +85,7 @@ def _results(case: Case, flown: Attempt, findings: list[Finding]) -> Results:
         "cut_short_by": f"the recording could not be written: {disk_error}" if disk_error else None,
         "skipped": _skipped(case, telemetry),
         "warnings": warnings,
+        "made_by": made_by(),
     }
     title, notes = f"dronav navigate: {case.deputy_name}", warnings + skipped_notes(about)
     doubts += [*_losses(case, telemetry), *_jumps(case, solutions)]

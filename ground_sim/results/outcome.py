@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Self
 
 from flight.common.arrays import Floats
+from ground_sim.results.estimates import Estimates
 from ground_sim.results.solutions import Solutions
 from ground_sim.results.telemetry import Telemetry
 from ground_sim.scenario.schema import Scenario
@@ -38,6 +40,10 @@ class Results:
     simulation: Simulation | None = None
     object_name: str = "DRO-B"
 
+    @cached_property
+    def estimates(self) -> Estimates:
+        return Estimates.from_messages(self.telemetry.estimates)
+
     @classmethod
     def simulated(
         cls, scenario: Scenario, world: World, telemetry: Telemetry, **about: Any
@@ -50,6 +56,7 @@ class Results:
             solutions,
             {"scenario": scenario.name, "filter": scenario.filter.name, "seed": scenario.seed}
             | about,
+            about.get("warnings", ()),
             truth=Truth("relative", world.relative_states()[rows], world.clocks_s["dro_b"][rows]),
             simulation=Simulation(scenario, world),
         )

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from flight import messages
-from flight.messages import Event, Solution
+from flight.messages import Estimates, Event, Solution
 
 
 @dataclass
@@ -12,6 +12,7 @@ class Telemetry:
     # Frames by cycle. After a restart DRO-B may publish a cycle again, and the later one stands.
     solutions: dict[int, bytes] = field(default_factory=dict)
     events: list[Event] = field(default_factory=list)
+    estimates: dict[int, Estimates] = field(default_factory=dict)  # By cycle.
     status: dict[str, Any] = field(default_factory=dict)  # DRO-B's last housekeeping.
     chief_estimates: list[bytes] = field(default_factory=list)
     channels: dict[str, dict[str, int]] = field(default_factory=dict)  # By the sender's name.
@@ -22,3 +23,5 @@ class Telemetry:
             self.solutions[message.sequence] = frame
         elif type(message) is Event:
             self.events.append(message)
+        elif type(message) is Estimates:
+            self.estimates[message.sequence] = message

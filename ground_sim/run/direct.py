@@ -8,6 +8,7 @@ from typing import Any
 from ground_sim.common.progress import Progress, silent
 from ground_sim.nodes.chief import ChiefNode, Upload
 from ground_sim.nodes.leo import LeoNode, signals
+from ground_sim.results.estimates import sampling_cycles
 from ground_sim.results.telemetry import Telemetry
 from ground_sim.run.deputy import Deputy
 from ground_sim.scenario import onboard
@@ -18,7 +19,8 @@ from ground_sim.truth.world import World, deputy_guess
 def deputy_configuration(scenario: Scenario, world: World) -> dict[str, Any]:
     """The arguments of DRO-B's `configure` command."""
     upload = {"table": world.table.to_bytes(), "guess": deputy_guess(scenario, world).tolist()}
-    return onboard.deputy_settings(scenario) | upload
+    sampling = {"estimates_every_cycles": sampling_cycles(scenario.cycles)}
+    return onboard.deputy_settings(scenario) | upload | sampling
 
 
 def fly_direct(

@@ -7,6 +7,7 @@ from typing import Any
 from flight.storage import recording
 from ground_sim.analysis.assessment import Assessment
 from ground_sim.common.errors import InputError
+from ground_sim.common.invocation import made_by
 from ground_sim.common.progress import Progress, silent
 from ground_sim.report.publishing import publish
 from ground_sim.results import output
@@ -54,6 +55,7 @@ def replay(source: Path, folder: Path, progress: Progress = silent) -> dict[str,
         "cycles_that_differ": different,
         "cycles_missing": int(solutions.cycles[-1]) + 1 - len(solutions.cycles),
         "damage": reader.damage,
+        "made_by": made_by(),
     }
     title = f"Replay of {source.name or source}"
     assessment = Assessment(Results(title, telemetry, solutions, about))

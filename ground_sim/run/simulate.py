@@ -14,6 +14,7 @@ from typing import Any
 from flight.system.lifeline import INTERRUPTIONS
 from ground_sim.analysis.assessment import Assessment
 from ground_sim.common.errors import RunError, describe
+from ground_sim.common.invocation import made_by, warnings_so_far
 from ground_sim.common.progress import Progress, silent, stage
 from ground_sim.report.publishing import publish
 from ground_sim.results import output
@@ -77,7 +78,12 @@ def run_scenario(
         with _uninterrupted(), stage(progress, "Writing the results"):
             unrecorded = fill_from_recording(folder, telemetry)
             cut_short = cut_short or missing_results(scenario, telemetry, unrecorded)
-            about = {"transport": transport.name, "speed": transport.speed}
+            about = {
+                "transport": transport.name,
+                "speed": transport.speed,
+                "made_by": made_by(scenario.seed),
+                "warnings": warnings_so_far(),
+            }
             flown = partial(
                 _results, scenario, world, telemetry, about | {"recording_complete": not unrecorded}
             )

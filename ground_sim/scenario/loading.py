@@ -3,7 +3,6 @@
 import os
 import types
 import typing
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, date, datetime
 from difflib import get_close_matches
@@ -14,6 +13,7 @@ import tomli_w
 from pydantic import BaseModel, ValidationError
 
 from ground_sim.common.errors import InputError
+from ground_sim.common.invocation import warn
 from ground_sim.scenario.schema import START_KEYS, VERSION, Scenario
 from ground_sim.text.encodings import FALLBACK, other_readings
 from ground_sim.text.paths import expanded
@@ -109,7 +109,7 @@ def _read_chain(path: Path, extenders: list[Path], origins: dict[str, str]) -> d
     titles = f"{layer.get('name')} {layer.get('description')}"
     if file.encoding == FALLBACK and not titles.isascii():
         note = f"{path}: the encoding is taken as Windows-1252; if names look wrong, save as UTF-8"
-        warnings.warn(note, stacklevel=1)
+        warn(note)
     if not layer:
         raise InputError(f"{path}: the file sets nothing")
     if layer.get("version", VERSION) != VERSION:

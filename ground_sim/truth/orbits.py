@@ -1,6 +1,5 @@
 """The three true orbits of a scenario, with its drawn force parameters and its burns."""
 
-import warnings
 from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ import numpy as np
 from flight.common.arrays import Floats, Ints
 from flight.common.table import Table
 from ground_sim.common.errors import InputError
+from ground_sim.common.invocation import warn
 from ground_sim.common.progress import Progress
 from ground_sim.common.randomness import stream
 from ground_sim.environment import table_fit
@@ -78,7 +78,7 @@ def _start_states(scenario: Scenario) -> dict[str, Floats]:
 def _state_from_oem(path: Path, key: str, epoch_ns: int) -> Floats:
     trajectory = read_oem(path)
     for warning in trajectory.warnings:
-        warnings.warn(warning, stacklevel=1)
+        warn(warning)
     nearby = cut_to(trajectory, epoch_ns, epoch_ns)
     if not nearby.arcs:
         raise InputError(
