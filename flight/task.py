@@ -81,6 +81,11 @@ class Task:
         return self._navigator
 
     @property
+    def navigator(self) -> Navigator | None:
+        """For analysis on the ground, and no part of the public interface."""
+        return self._navigator
+
+    @property
     def next_cycle(self) -> int | None:
         """The number of the next cycle, from 0, or None until the task is configured."""
         return self._navigator.cycle if self._navigator else None

@@ -11,11 +11,12 @@ import numpy as np
 from ground_sim.common.errors import InputError
 from ground_sim.environment import table_fit
 from ground_sim.environment.earth_rotation import gcrf_to_itrf
+from ground_sim.formats.orbits import orbit_file
 from ground_sim.scenario.keys import values_by_key
+from ground_sim.scenario.loading import PATH_KEYS
 from ground_sim.scenario.schema import Scenario
 from ground_sim.text.textfile import MAX_FILE_BYTES, read_bytes
 
-_FILE_KEY_ENDINGS = (".oem", "_file")
 _SHIPPED_FILES = {
     "gravity.earth_file": table_fit.EARTH_FIELD,
     "gravity.moon_file": table_fit.MOON_FIELD,
@@ -34,7 +35,11 @@ class Sources(NamedTuple):
 
 def named_files(scenario: Scenario) -> dict[str, Path]:
     values = values_by_key(scenario).items()
-    return {key: Path(name) for key, name in values if name and key.endswith(_FILE_KEY_ENDINGS)}
+    return {
+        key: orbit_file(Path(name))
+        for key, name in values
+        if name and key.rpartition(".")[2] in PATH_KEYS
+    }
 
 
 def files_read(scenario: Scenario) -> dict[str, Path]:

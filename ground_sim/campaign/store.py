@@ -16,14 +16,12 @@ from ground_sim.scenario.keys import LABEL_KEYS, differing_keys
 from ground_sim.scenario.loading import load_scenario, write_scenario
 from ground_sim.scenario.schema import Scenario
 
-_PLAN, _RUNS = "campaign.json", "runs"
-
 
 @contextmanager
 def claimed(folder: Path) -> Iterator[None]:
     """Two campaigns in one folder could each have read other files, and would mix their runs."""
     with ExitStack() as stack:
-        if not (folder / _PLAN).exists():
+        if not (folder / output.PLAN).exists():
             stack.enter_context(output.new_folder(folder))
         stack.callback(os.close, descriptor := os.open(folder, os.O_RDONLY))
         with suppress(OSError):  # Some network file systems cannot lock a folder.
@@ -38,9 +36,9 @@ def require_same_plan(
     folder: Path, scenarios: Sequence[Scenario], sources: Sequence[Sources]
 ) -> None:
     """Refuse a folder whose runs were flown from other keys, or from files of other content."""
-    if not (folder / _PLAN).exists():
+    if not (folder / output.PLAN).exists():
         return
-    stored, stored_sources = _read_plan(folder / _PLAN)
+    stored, stored_sources = _read_plan(folder / output.PLAN)
     if len(stored) != len(scenarios):
         raise _refusal(folder, f"other scenarios: {len(stored)} points, not {len(scenarios)}")
     for then, now in zip(stored, scenarios, strict=True):
@@ -48,7 +46,7 @@ def require_same_plan(
         free = {"seed", *LABEL_KEYS, *(files_read(now) if stored_sources else ())}
         if keys := [key for key in differing_keys(then, now) if key not in free]:
             raise _refusal(folder, f"other scenarios, which differ in {', '.join(keys[:5])}")
-    if not any(map(_read_result, (folder / _RUNS).glob("*.json"))):
+    if not any(map(_read_result, (folder / output.RUNS).glob("*.json"))):
         return  # Nothing was flown from the old files, so mending one is no reason to move.
     if stored_sources is None:
         _require_older_files(folder, scenarios)
@@ -64,7 +62,7 @@ def require_same_plan(
 
 def _require_older_files(folder: Path, scenarios: Sequence[Scenario]) -> None:
     """Release 1 kept no digests, which leaves only the files' times to go by."""
-    planned_ns = (folder / _PLAN).stat().st_mtime_ns
+    planned_ns = (folder / output.PLAN).stat().st_mtime_ns
     for path in sorted({path for each in scenarios for path in named_files(each).values()}):
         if path.stat().st_mtime_ns > planned_ns:
             raise _refusal(folder, f"runs flown before {path} was last modified")
@@ -97,15 +95,15 @@ def write_plan(folder: Path, scenarios: Sequence[Scenario], sources: Sequence[So
         "points": [each.model_dump(exclude={"seed"}, exclude_none=True) for each in scenarios],
         "sources": [each._asdict() for each in sources],
     }
-    output.write_json(folder / _PLAN, plan)
-    (folder / _RUNS).mkdir(exist_ok=True)
+    output.write_json(folder / output.PLAN, plan)
+    (folder / output.RUNS).mkdir(exist_ok=True)
     for point, scenario in enumerate(scenarios):
         write_scenario(scenario_path(folder, point), scenario)
 
 
 def read_results(folder: Path, runs: Sequence[Run]) -> dict[Run, RunRecord]:
     """Of the runs that succeeded, and whose files are whole."""
-    return {run: result for run in runs if (result := _read_result(_result_path(folder, run)))}
+    return {run: result for run in runs if (result := _read_result(output.run_path(folder, *run)))}
 
 
 def _read_result(path: Path) -> RunRecord | None:
@@ -119,12 +117,8 @@ def _read_result(path: Path) -> RunRecord | None:
 
 def write_results(folder: Path, results: Mapping[Run, RunRecord]) -> None:
     for run, result in results.items():
-        output.write_json(_result_path(folder, run), result)
+        output.write_json(output.run_path(folder, *run), result)
 
 
 def scenario_path(folder: Path, point: int) -> Path:
     return folder / f"point-{point}.toml"
-
-
-def _result_path(folder: Path, run: Run) -> Path:
-    return folder / _RUNS / f"point-{run.point}-seed-{run.seed}.json"

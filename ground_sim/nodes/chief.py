@@ -1,7 +1,9 @@
 """The DRO-A node: a LiAISON filter over its own orbit and the LEO's, from its own ranges."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import msgpack
 import numpy as np
@@ -10,10 +12,11 @@ from flight.commands import checked_arguments
 from flight.common.arrays import Floats
 from flight.common.table import Table
 from flight.kernels.estimation import layout
-from flight.messages import DRO_A, LEO, NavState, Ranges
+from flight.messages import DRO_A, LEO, Mark, NavState, Range, Ranges
 from flight.navigation.navigator import Navigator
 from ground_sim.nodes import framing
 from ground_sim.nodes.channel import Channel
+from ground_sim.nodes.outsider import Outsider
 from ground_sim.scenario import onboard
 from ground_sim.scenario.schema import Scenario
 from ground_sim.truth.world import World, chief_guess
@@ -24,6 +27,9 @@ ESTIMATE = np.dtype([("cycle", "<i8"), ("state", "<f8", 17), ("variance", "<f8",
 
 _LOWER = np.tril_indices(layout.NAV_STATES)
 _DIAGONAL = np.flatnonzero(_LOWER[0] == _LOWER[1])
+_UNKNOWN = np.full(layout.NAV_STATES, np.nan).tobytes(), np.full(len(_LOWER[0]), np.nan).tobytes()
+# A cycle's messages for DRO-B, and DRO-A's state and covariance.
+_Step: TypeAlias = tuple[Sequence[Range | Ranges | NavState | Mark], tuple[bytes, bytes]]
 
 
 def cycle_of(estimate: bytes) -> int:
@@ -44,52 +50,96 @@ class Upload:
         return cls(world.table, {cycle: chief_guess(scenario, world, cycle) for cycle in cycles})
 
 
-class ChiefNode:
-    def __init__(self, scenario: Scenario, upload: Upload, is_lockstep: bool) -> None:
+class _Liaison:
+    """Our own filter for DRO-A."""
+
+    def __init__(self, scenario: Scenario, upload: Upload) -> None:
         self._scenario, self._upload = scenario, upload
+
+    def start(self, cycle: int, guess: NavState) -> None:
+        unused = {"table": b"", "guess": [0.0] * 6, "horizon_cycles": 1}
+        arguments = onboard.chief_settings(self._scenario) | unused
+        arguments["first_epoch_ns"] = guess.epoch_ns
+        configuration = checked_arguments("configure", arguments) | {"filter": "liaison"}
+        self._navigator = Navigator(self._upload.table, configuration)
+        self._navigator.put_nav_state(0, 0, guess)
+        for burn in onboard.burn_commands(self._scenario, cycle):
+            if burn.pop("satellite") == "dro_a":
+                self._navigator.announce_burn(0, **burn)
+
+    def step(self, cycle: int, epoch_ns: int, own: bytes, returned: bytes, fix: bytes) -> _Step:
+        navigator = self._navigator
+        sequence = navigator.cycle
+        navigator.put_ranges(sequence, 0, Ranges(LEO, 0, epoch_ns, own + returned, fix))
+        has_estimate = bool(navigator.run()[1])
+        if cycle < 0:
+            return [], navigator.nav_state() if _is_reported(cycle) else _UNKNOWN
+        nav_state = navigator.nav_state()
+        estimate = nav_state if has_estimate else None
+        return framing.from_chief(sequence, epoch_ns, estimate, own, fix), nav_state
+
+
+class _Theirs:
+    """The user's process, told all that our filter is."""
+
+    def __init__(self, scenario: Scenario, upload: Upload, outsider: Outsider) -> None:
+        self._outsider = outsider
+        burns = onboard.burn_commands(scenario, -scenario.warmup_cycles)
+        outsider.greet(
+            {
+                "table": upload.table.to_bytes(),
+                "settings": onboard.chief_settings(scenario),
+                "burns": [burn for burn in burns if burn["satellite"] == "dro_a"],
+            }
+        )
+
+    def start(self, cycle: int, guess: NavState) -> None:
+        self._outsider.restart(guess.epoch_ns, guess.state, guess.covariance)
+
+    def step(self, cycle: int, epoch_ns: int, own: bytes, returned: bytes, fix: bytes) -> _Step:
+        sent = self._outsider.answer(cycle, own + returned, fix)
+        for each in sent:
+            if isinstance(each, NavState) and each.epoch_ns == epoch_ns:
+                nav_state = each.state, each.covariance
+                if list(map(len, nav_state)) == list(map(len, _UNKNOWN)):
+                    return sent, nav_state
+        return sent, _UNKNOWN
+
+
+class ChiefNode:
+    def __init__(
+        self,
+        scenario: Scenario,
+        upload: Upload,
+        is_lockstep: bool,
+        outsider: Outsider | None = None,
+    ) -> None:
+        self._filter = (
+            _Theirs(scenario, upload, outsider) if outsider else _Liaison(scenario, upload)
+        )
+        self._guesses, self._cycle = upload.guesses, -scenario.warmup_cycles
         self._channel = Channel(scenario, "a_b", is_lockstep)
-        self._cycle = -scenario.warmup_cycles
-        self._navigator = self._start()
 
     @property
     def counts(self) -> Counter[str]:
         return self._channel.counts
 
-    def _start(self) -> Navigator:
-        scenario = self._scenario
-        first_epoch_ns = scenario.first_epoch_ns + self._cycle * scenario.step_ns
-        unused = {"table": b"", "guess": [0.0] * 6, "horizon_cycles": 1}
-        arguments = onboard.chief_settings(scenario) | unused | {"first_epoch_ns": first_epoch_ns}
-        configuration = checked_arguments("configure", arguments) | {"filter": "liaison"}
-        navigator = Navigator(self._upload.table, configuration)
-        state, sigmas = self._upload.guesses[self._cycle]
-        guess = state.tobytes(), np.diag(sigmas**2)[_LOWER].tobytes()
-        navigator.put_nav_state(0, 0, NavState(DRO_A, 0, first_epoch_ns, *guess))
-        for burn in onboard.burn_commands(scenario, self._cycle):
-            if burn.pop("satellite") == "dro_a":
-                navigator.announce_burn(0, **burn)
-        return navigator
-
     def step(self, frame: bytes) -> tuple[list[bytes], bytes | None]:
         """Take the LEO's frame for the next cycle. Returns frames for DRO-B, and any ESTIMATE."""
-        cycle, navigator = self._cycle, self._navigator
-        epoch_ns, fix, own, returned = msgpack.unpackb(frame)
-        if cycle in self._upload.guesses and navigator.cycle:
-            navigator = self._navigator = self._start()
-        sequence = navigator.cycle
-        navigator.put_ranges(sequence, 0, Ranges(LEO, 0, epoch_ns, own + returned, fix))
-        has_estimate = bool(navigator.run()[1])
+        cycle = self._cycle
         self._cycle += 1
-        is_reported = cycle % REPORT_CYCLES == 0 or cycle == -1
-        if cycle < 0 and not is_reported:
-            return [], None
-        state, covariance = nav_state = navigator.nav_state()
-        frames, report = [], None
-        if cycle >= 0:
-            estimate = nav_state if has_estimate else None
-            sent = framing.from_chief(sequence, epoch_ns, estimate, own, fix)
-            frames = self._channel.carry(cycle, sent)
-        if is_reported:
-            row = cycle, np.frombuffer(state), np.frombuffer(covariance)[_DIAGONAL]
-            report = np.array(row, ESTIMATE).tobytes()
-        return frames, report
+        epoch_ns, fix, own, returned = msgpack.unpackb(frame)
+        if cycle in self._guesses:
+            guess, sigmas = self._guesses[cycle]
+            packed = guess.tobytes(), np.diag(sigmas**2)[_LOWER].tobytes()
+            self._filter.start(cycle, NavState(DRO_A, 0, epoch_ns, *packed))
+        sent, (state, covariance) = self._filter.step(cycle, epoch_ns, own, returned, fix)
+        frames = self._channel.carry(cycle, sent) if cycle >= 0 else []
+        if not _is_reported(cycle):
+            return frames, None
+        row = cycle, np.frombuffer(state), np.frombuffer(covariance)[_DIAGONAL]
+        return frames, np.array(row, ESTIMATE).tobytes()
+
+
+def _is_reported(cycle: int) -> bool:
+    return cycle % REPORT_CYCLES == 0 or cycle == -1

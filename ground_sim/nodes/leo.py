@@ -10,6 +10,7 @@ from flight.messages import FIX
 from ground_sim.common.randomness import stream
 from ground_sim.nodes import framing
 from ground_sim.nodes.channel import Channel, silences
+from ground_sim.nodes.outsider import Outsider
 from ground_sim.scenario.schema import Scenario
 from ground_sim.truth.world import World
 
@@ -32,7 +33,13 @@ def signals(scenario: Scenario, world: World) -> Iterator[bytes]:
 
 
 class LeoNode:
-    def __init__(self, scenario: Scenario, is_lockstep: bool) -> None:
+    def __init__(
+        self, scenario: Scenario, is_lockstep: bool, outsider: Outsider | None = None
+    ) -> None:
+        """With an outsider, it is that which makes the messages for DRO-B."""
+        self._outsider = outsider
+        if outsider:
+            outsider.greet({})
         self._first_epoch_ns, self._step_ns = scenario.first_epoch_ns, scenario.step_ns
         self._warmup_cycles = scenario.warmup_cycles
         self._channel = Channel(scenario, "leo_b", is_lockstep)
@@ -60,6 +67,11 @@ class LeoNode:
             range_a = return_a = b""
         to_a, to_b = self._packer.pack((epoch_ns, fix, range_a, return_a)), []
         if cycle >= 0:
-            sent = framing.from_leo(self._sequence, epoch_ns, range_b + return_a + return_b, fix)
+            tagged = range_b + return_a + return_b
+            sent = (
+                self._outsider.answer(cycle, tagged, fix)
+                if self._outsider
+                else framing.from_leo(self._sequence, epoch_ns, tagged, fix)
+            )
             to_b = self._channel.carry(cycle, sent)
         return cycle, to_a, to_b

@@ -5,18 +5,22 @@ closing that input ends it.
 """
 
 import pickle
+import signal
 import sys
 from collections import Counter
+from contextlib import ExitStack
 from dataclasses import dataclass
 
 import msgpack
 import zmq
 
 from flight.node import link
-from flight.node.link import Socket
-from flight.system.lifeline import end_with_stdin
+from flight.node.link import Address, Socket
+from flight.system.lifeline import end_with_stdin, on_interruption
+from ground_sim.common.errors import InputError, RunError
 from ground_sim.nodes.chief import ChiefNode, Upload
 from ground_sim.nodes.leo import LeoNode
+from ground_sim.nodes.outsider import Outsider
 from ground_sim.nodes.uplink import PacedUplink, ReliableUplink
 from ground_sim.scenario.schema import Scenario
 from ground_sim.station.client import Target
@@ -40,6 +44,7 @@ class Launch:
     reports_endpoint: str
     truth_endpoint: str
     upload: Upload | None  # DRO-A has one, and the LEO has none.
+    outside: Address | None  # Where the user's own process is to be met, if this node is theirs.
 
 
 def bind_anywhere(context: "zmq.Context[Socket]", kind: int) -> tuple[Socket, str]:
@@ -81,25 +86,28 @@ class _Outputs:
         self.report(name, dict(counts) if name == "finish" else outcome)
 
 
-def _fly_leo(context: "zmq.Context[Socket]", launch: Launch, outputs: _Outputs) -> None:
-    node = LeoNode(launch.scenario, launch.is_lockstep)
+def _fly_leo(
+    context: "zmq.Context[Socket]", launch: Launch, outputs: _Outputs, outsider: Outsider | None
+) -> None:
+    node = LeoNode(launch.scenario, launch.is_lockstep, outsider)
     truth = _connect(context, zmq.PULL, launch.truth_endpoint)
     outputs.report("ready", "")
     to_chief = _connect(context, zmq.PUSH, truth.recv_string())
     while True:
-        if (signal := truth.recv()).startswith(_ORDER):
-            to_chief.send(signal)
-            outputs.obey(signal, node.counts)
+        if (frame := truth.recv()).startswith(_ORDER):
+            to_chief.send(frame)
+            outputs.obey(frame, node.counts)
         else:
-            _, to_a, to_b = node.step(signal)
+            _, to_a, to_b = node.step(frame)
             to_chief.send(to_a)
             outputs.uplink.send(to_b)
 
 
 def _fly_chief(
-    context: "zmq.Context[Socket]", launch: Launch, upload: Upload, outputs: _Outputs
+    context: "zmq.Context[Socket]", launch: Launch, outputs: _Outputs, outsider: Outsider | None
 ) -> None:
-    node = ChiefNode(launch.scenario, upload, launch.is_lockstep)
+    assert launch.upload
+    node = ChiefNode(launch.scenario, launch.upload, launch.is_lockstep, outsider)
     from_leo, endpoint = bind_anywhere(context, zmq.PULL)
     outputs.report("ready", endpoint)
     while True:
@@ -116,10 +124,19 @@ def main() -> None:
     launch: Launch = pickle.load(sys.stdin.buffer)
     end_with_stdin()
     context = zmq.Context()
-    if launch.upload:
-        _fly_chief(context, launch, launch.upload, _Outputs(context, launch))
-    else:
-        _fly_leo(context, launch, _Outputs(context, launch))
+    name, fly = ("dro_a", _fly_chief) if launch.upload else ("leo", _fly_leo)
+    outputs = _Outputs(context, launch)
+    with ExitStack() as stack:
+        try:
+            outsider = None
+            if launch.outside:
+                outsider = Outsider(name, launch.scenario, launch.outside)
+                stack.callback(outsider.close)
+                on_interruption(sys.exit)
+            fly(context, launch, outputs, outsider)
+        except (InputError, RunError) as error:
+            outputs.report("failure", str(error))
+            signal.pause()
 
 
 if __name__ == "__main__":

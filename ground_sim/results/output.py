@@ -10,7 +10,12 @@ from typing import Any
 from ground_sim.common.errors import InputError
 
 SUMMARY, REPORT, SCENARIO = "summary.json", "report.html", "scenario.toml"
+PLAN, RUNS = "campaign.json", "runs"  # Of a campaign.
 FORMAT_VERSION = 1
+
+
+def run_path(folder: Path, point: int, seed: int) -> Path:
+    return folder / RUNS / f"point-{point}-seed-{seed}.json"
 
 
 def require_unused(folder: Path) -> None:

@@ -1,13 +1,15 @@
 """The `direct` transport: the three nodes' objects in one process, passing the same frames."""
 
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
+from flight.node.link import Address
 from ground_sim.common.progress import Progress, silent
 from ground_sim.nodes.chief import ChiefNode, Upload
 from ground_sim.nodes.leo import LeoNode, signals
+from ground_sim.nodes.outsider import Outsider, invite
 from ground_sim.results.estimates import sampling_cycles
 from ground_sim.results.telemetry import Telemetry
 from ground_sim.run.deputy import Deputy
@@ -28,14 +30,20 @@ def fly_direct(
     world: World,
     folder: Path | None = None,
     progress: Progress = silent,
+    outside: Mapping[str, Address] | None = None,
 ) -> None:
     """Fly scenarios that differ at most in DRO-B's filter, behind one LEO and one DRO-A."""
     scenario, total = flights[0][0], len(world.epochs_ns)
-    leo = LeoNode(scenario, is_lockstep=True)
-    chief = ChiefNode(scenario, Upload.draw(scenario, world), is_lockstep=True)
     restarts = {downtime.start for downtime in scenario.downtimes("dro_b")}
     estimates: list[bytes] = []
     with ExitStack() as stack:
+        theirs = {
+            name: stack.enter_context(closing(Outsider(name, scenario, address)))
+            for name, address in (outside or {}).items()
+        }
+        invite(outside or {}, progress)
+        leo = LeoNode(scenario, True, theirs.get("leo"))
+        chief = ChiefNode(scenario, Upload.draw(scenario, world), True, theirs.get("dro_a"))
         deputies = []
         for variant, telemetry in flights:
             telemetry.chief_estimates = estimates

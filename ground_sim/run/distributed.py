@@ -3,12 +3,15 @@
 import math
 import time
 from collections import deque
+from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from typing import Any
 
+from flight.node.link import Address
 from ground_sim.common.errors import RunError
 from ground_sim.common.progress import Progress, stage
 from ground_sim.nodes.chief import Upload
+from ground_sim.nodes.outsider import invite
 from ground_sim.nodes.uplink import KEPT_CYCLES
 from ground_sim.results.telemetry import Telemetry
 from ground_sim.run.direct import deputy_configuration
@@ -33,6 +36,7 @@ def fly_distributed(
     telemetry: Telemetry,
     station: Station,
     speed: float | None,
+    outside: Mapping[str, Address],
     progress: Progress,
 ) -> None:
     """In lockstep, or with a speed at DRO-B's deadlines. The warm-up is never paced.
@@ -45,7 +49,8 @@ def fly_distributed(
             for burn in onboard.burn_commands(scenario):
                 station.insist("burn", **burn)
             ground = Ground(scenario, world, telemetry, station, progress)
-            ground.launch(stack, Upload.draw(scenario, world), is_lockstep=speed is None)
+            invite(outside, progress)
+            ground.launch(stack, Upload.draw(scenario, world), speed is None, outside)
         try:
             if speed is None:
                 _Lockstep(ground).fly()

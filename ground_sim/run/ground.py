@@ -2,16 +2,19 @@
 
 import time
 from collections import defaultdict, deque
+from collections.abc import Mapping
 from contextlib import ExitStack
 from typing import Any
 
 import msgpack
 import zmq
 
+from flight.node.link import Address
 from ground_sim.common.errors import RunError
 from ground_sim.common.progress import Progress
 from ground_sim.nodes.chief import Upload, cycle_of
 from ground_sim.nodes.leo import signals
+from ground_sim.nodes.outsider import TITLES
 from ground_sim.nodes.process import Launch, bind_anywhere, order
 from ground_sim.results.telemetry import Telemetry
 from ground_sim.scenario.schema import Scenario
@@ -21,7 +24,6 @@ from ground_sim.truth.world import World
 
 CHECK_S = 0.1
 _BATCH = 256
-_PEERS = {"leo": "LEO", "dro_a": "DRO-A"}
 _START_S = 1800.0  # With no cache to share, DRO-A compiles its own kernels.
 
 
@@ -50,13 +52,15 @@ class Ground:
         """One past the furthest cycle whose solution has come."""
         return next(reversed(self.telemetry.solutions), -1) + 1
 
-    def launch(self, stack: ExitStack, upload: Upload, is_lockstep: bool) -> None:
+    def launch(
+        self, stack: ExitStack, upload: Upload, is_lockstep: bool, outside: Mapping[str, Address]
+    ) -> None:
         shared = self.scenario, is_lockstep, self.station.target, self._reports_endpoint
-        for name in _PEERS.values():
+        for name in TITLES.values():
             self._children.append(child := Child(name, "ground_sim.nodes.process", [name]))
             stack.callback(child.stop)
-        for child, its_upload in zip(self._children, (None, upload), strict=True):
-            child.hand(Launch(*shared, self._truth_endpoint, its_upload))
+        for child, key, its_upload in zip(self._children, TITLES, (None, upload), strict=True):
+            child.hand(Launch(*shared, self._truth_endpoint, its_upload, outside.get(key)))
         self._waiting.append(self._await_answers("ready", _START_S)["dro_a"].encode())
 
     def order(self, name: str, *arguments: object) -> dict[str, Any]:
@@ -66,7 +70,7 @@ class Ground:
 
     def _await_answers(self, kind: str, limit_s: float) -> dict[str, Any]:
         until_s = time.monotonic() + limit_s
-        while silent := [name for key, name in _PEERS.items() if key not in self._answers[kind]]:
+        while silent := [name for key, name in TITLES.items() if key not in self._answers[kind]]:
             if time.monotonic() > until_s:
                 raise RunError(f"the {silent[0]} node has stalled for {limit_s:g} s")
             self.feed(self.next_cycle)
@@ -124,6 +128,8 @@ class Ground:
         if kind == "estimate":
             self.telemetry.chief_estimates.append(content)
             self.chief_cycle = cycle_of(content)
+        elif kind == "failure":
+            raise RunError(content)
         else:
             self._answers[kind][sender] = content
 

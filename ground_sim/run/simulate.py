@@ -4,13 +4,14 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from flight.node.link import Address
 from flight.system.lifeline import INTERRUPTIONS
 from ground_sim.analysis.assessment import Assessment
 from ground_sim.common.errors import RunError, describe
@@ -40,6 +41,7 @@ class Transport:
     name: str = "zmq"
     speed: float | None = None  # None for lockstep.
     target: Target | None = None  # None to start DRO-B here.
+    outside: Mapping[str, Address] = field(default_factory=dict)  # The user's own nodes.
 
 
 def run_scenario(
@@ -68,9 +70,17 @@ def run_scenario(
                 world = made
                 write_scenario(folder / output.SCENARIO, scenario)
                 if station:
-                    fly_distributed(scenario, world, telemetry, station, transport.speed, progress)
+                    fly_distributed(
+                        scenario,
+                        world,
+                        telemetry,
+                        station,
+                        transport.speed,
+                        transport.outside,
+                        progress,
+                    )
                 else:
-                    fly_direct([(scenario, telemetry)], world, folder, progress)
+                    fly_direct([(scenario, telemetry)], world, folder, progress, transport.outside)
         except (KeyboardInterrupt, RunError, OSError) as error:
             if world is None:
                 raise

@@ -130,6 +130,11 @@ ENTRY_RULES = (
         lambda _, burn: not (any(burn.delta_v_m_s) or burn.sigma_m_s),
         "its delta_v_m_s and sigma_m_s are 0",
     ),
+    EntryRule(
+        "burns",
+        lambda s, burn: bool(getattr(s, burn.satellite).ephemeris) and not burn.announced,
+        "{satellite} follows its ephemeris, so a burn can only be announced",
+    ),
     EntryRule("outages", lambda _, outage: not outage.links, "it names no links"),
     EntryRule(
         "outages",

@@ -23,7 +23,7 @@ from ground_sim.text.toml import MAX_DEPTH, MAX_WORD, TOO_DEEP, parse_toml
 SHIPPED = Path(__file__).parent / "shipped"
 MAX_SCENARIO_BYTES = 2**20
 
-_PATH_KEYS = ("oem", "earth_file", "moon_file")
+PATH_KEYS = ("oem", "ephemeris", "earth_file", "moon_file")
 _MAX_PROBLEMS = 10
 _MAX_PATH = 4096
 
@@ -144,7 +144,7 @@ def _tidied(value: Any, folder: Path, key: str = "", depth: int = 0) -> Any:
         value = value.astimezone(UTC).replace(tzinfo=None)
     if isinstance(value, date):
         return value.isoformat()
-    if key in _PATH_KEYS and isinstance(value, str):
+    if key in PATH_KEYS and isinstance(value, str):
         return str(_anchored(value, folder).absolute())
     return value
 

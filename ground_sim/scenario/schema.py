@@ -5,9 +5,11 @@ A key that has its default here switches on nothing, so a scenario stored withou
 
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from flight.commands import MAX_HORIZON_CYCLES
+from flight.common.arrays import Ints
 from flight.common.table import MAX_DEGREE
 from ground_sim.environment.timescales import DAY_S, SECOND_NS, parse_epoch
 
@@ -15,7 +17,7 @@ VERSION = 1
 MAX_CYCLES = 1_500_000
 MAX_RANGES = 20_000_000  # Fifty days of dual ranges, one a second, fit.
 MAX_BURNS, MAX_UNLOADINGS = 100, 900  # Together, within what can wait in the node.
-START_KEYS = ("state", "oem", "offset")
+START_KEYS = ("state", "oem", "ephemeris", "offset")
 
 
 def _lower(value: object) -> object:
@@ -58,7 +60,8 @@ class Gravity(Section):
 
 class Satellite(Section):
     state: State | None = None
-    oem: str | None = None
+    oem: str | None = None  # Any orbit file, for the start alone.
+    ephemeris: str | None = None  # Or one that is the truth throughout.
     cr: float = Field(ge=0, le=10)
     area_to_mass_m2_kg: float = Field(ge=0, le=100)
 
@@ -294,6 +297,11 @@ class Scenario(Section):
     def first_epoch_ns(self) -> int:
         """When relative navigation begins: DRO-B's cycle 0. The warm-up's cycles are negative."""
         return self.start_ns + self.warmup_cycles * self.step_ns
+
+    @property
+    def epochs_ns(self) -> Ints:
+        """Of every step, from the start of the warm-up."""
+        return self.start_ns + self.step_ns * np.arange(self.warmup_cycles + self.cycles)
 
     @property
     def warmup_cycles(self) -> int:

@@ -6,7 +6,11 @@ from ground_sim.scenario.schema import Scenario
 
 def unloading_cycles(scenario: Scenario, satellite: str) -> list[int]:
     """In order, negative in the warm-up, and never at the very first or last step."""
-    if satellite == "leo" or not scenario.unloadings.sigma_m_s:
+    if (
+        satellite == "leo"
+        or getattr(scenario, satellite).ephemeris
+        or not scenario.unloadings.sigma_m_s
+    ):
         return []
     random = stream(scenario.seed, f"{satellite} unloading times")
     least, most = scenario.unloading_gap_cycles

@@ -10,23 +10,19 @@ import numpy as np
 
 from flight.common.arrays import Floats, Ints
 from flight.common.table import Table
-from ground_sim.common.errors import InputError
-from ground_sim.common.invocation import warn
 from ground_sim.common.progress import Progress
 from ground_sim.common.randomness import stream
 from ground_sim.environment import table_fit
 from ground_sim.environment.icgem import read_icgem
-from ground_sim.environment.timescales import format_epoch
-from ground_sim.formats.ccsds.oem import read_oem
-from ground_sim.propagation.continuity import cut_to, sampled_span_ns, split_at_breaks, state_at
 from ground_sim.propagation.propagator import Propagator
 from ground_sim.scenario.schema import Satellite, Scenario
 from ground_sim.scenario.unloadings import unloading_cycles
+from ground_sim.truth.given import given_states
 from ground_sim.truth.noise import gauss_markov
 from ground_sim.truth.perturbations import perturbations
 
 OBJECT_NAMES = {"leo": "LEO", "dro_a": "DRO-A", "dro_b": "DRO-B"}
-Inputs = tuple[Table, dict[str, Floats]]  # The table, and each satellite's start state.
+Inputs = tuple[Table, dict[str, Floats]]  # The table, and the `given_states`.
 
 _REMEMBERED_ARCS = 6
 # With a satellite's own table, these decide its perturbations.
@@ -56,37 +52,7 @@ def _table(scenario: Scenario) -> Table:
 
 def read_inputs(scenario: Scenario) -> Inputs:
     """All that a scenario takes from other files, so that any fault in them shows at once."""
-    return _table(scenario), _start_states(scenario)
-
-
-def _start_states(scenario: Scenario) -> dict[str, Floats]:
-    starts: dict[str, Floats] = {}
-    for key in OBJECT_NAMES:
-        satellite = getattr(scenario, key)
-        if satellite.oem:
-            starts[key] = _state_from_oem(Path(satellite.oem), key, scenario.start_ns)
-        elif satellite.state:
-            starts[key] = np.array(satellite.state)
-        else:
-            starts[key] = starts["dro_a"] + satellite.offset
-        position_m, velocity_m_s = starts[key].reshape(2, 3)
-        if np.linalg.norm(position_m) < 6.4e6 or not 0 < np.linalg.norm(velocity_m_s) < 2e4:
-            raise InputError(f"{key}.state is not an orbit; states are GCRF, in m and m/s")
-    return starts
-
-
-def _state_from_oem(path: Path, key: str, epoch_ns: int) -> Floats:
-    trajectory = read_oem(path)
-    for warning in trajectory.warnings:
-        warn(warning)
-    nearby = cut_to(trajectory, epoch_ns, epoch_ns)
-    if not nearby.arcs:
-        raise InputError(
-            f"{key}.oem: {path} does not cover the epoch, {format_epoch(epoch_ns)} UTC; "
-            f"its first state is at {format_epoch(trajectory.first_state()[0])}"
-        )
-    propagator = Propagator(table_fit.build_table(*sampled_span_ns([nearby])))
-    return state_at(split_at_breaks(nearby, propagator)[0], epoch_ns)
+    return _table(scenario), given_states(scenario)
 
 
 def true_orbit(
@@ -97,6 +63,8 @@ def true_orbit(
     epochs_ns: Ints,
     progress: Progress,
 ) -> Orbit:
+    if getattr(scenario, key).ephemeris:
+        return Orbit(start, {})
     surfaces, burns = _surfaces_m2_kg(scenario, key, len(epochs_ns)), _burns(scenario, key)
     extras = perturbations(scenario, key, propagator.table)
     recipe = key, scenario.model_dump_json(include={key, *_PERTURBING_KEYS}) if extras else None

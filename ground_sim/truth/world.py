@@ -26,7 +26,7 @@ from ground_sim.truth.signals import Tracer
 
 # Each DRO's ranges: from the LEO, and back to it.
 _DROS = {"dro_a": ("range_a", "return_a"), "dro_b": ("range_b", "return_b")}
-_GNSS_BIAS_PERIODS_S = 2400.0, 30_000.0
+GNSS_BIAS_PERIODS_S = 2400.0, 30_000.0
 
 
 @dataclass(frozen=True)
@@ -54,8 +54,7 @@ def generate(
 ) -> World:
     """`inputs` are the scenario's table and start states, if the caller has already read them."""
     table, starts = inputs or read_inputs(scenario)
-    count = scenario.warmup_cycles + scenario.cycles
-    epochs_ns = scenario.start_ns + scenario.step_ns * np.arange(count)
+    epochs_ns = scenario.epochs_ns
     propagator, moon = Propagator(table), moon_states(epochs_ns)
     orbits = {
         key: true_orbit(scenario, key, start, propagator, epochs_ns, progress)
@@ -107,7 +106,7 @@ def _ranged(
 
 def _fixes_m(scenario: Scenario, steps_s: Floats, leo: Orbit) -> Floats:
     noise = stream(scenario.seed, "gnss").standard_normal((len(steps_s), 3))
-    bias = smooth_error(stream(scenario.seed, "gnss bias"), _GNSS_BIAS_PERIODS_S, steps_s)
+    bias = smooth_error(stream(scenario.seed, "gnss bias"), GNSS_BIAS_PERIODS_S, steps_s)
     return leo.states[:, :3] + scenario.gnss.sigma_m * noise + scenario.gnss.bias_sigma_m * bias
 
 

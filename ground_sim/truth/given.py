@@ -1,0 +1,81 @@
+"""The states that a scenario gives its satellites, in its keys or in orbit files."""
+
+from pathlib import Path
+
+import numpy as np
+
+from flight.common.arrays import Floats, Ints
+from ground_sim.common.errors import InputError
+from ground_sim.common.invocation import warn
+from ground_sim.environment.table_fit import build_table
+from ground_sim.environment.timescales import format_epoch
+from ground_sim.formats.orbits import read_orbit
+from ground_sim.formats.trajectory import Trajectory
+from ground_sim.propagation.continuity import Break, is_coarse, sampled_span_ns, split_at_breaks
+from ground_sim.propagation.propagator import Propagator
+from ground_sim.propagation.spans import over_span
+from ground_sim.scenario.schema import Scenario
+
+
+def given_states(scenario: Scenario) -> dict[str, Floats]:
+    """Each satellite's first state, or if it follows an ephemeris, a row for every step."""
+    given: dict[str, Floats] = {}
+    for key in ("leo", "dro_a", "dro_b"):
+        satellite = getattr(scenario, key)
+        if satellite.ephemeris:
+            given[key] = _from_file(f"{key}.ephemeris", satellite.ephemeris, scenario.epochs_ns)
+        elif satellite.oem:
+            given[key] = _from_file(f"{key}.oem", satellite.oem, np.array([scenario.start_ns]))[0]
+        elif satellite.state:
+            given[key] = np.array(satellite.state)
+        else:
+            given[key] = given["dro_a"].reshape(-1, 6)[0] + satellite.offset
+        distances_m, speeds_m_s = np.linalg.norm(given[key].reshape(-1, 2, 3), axis=2).T
+        if distances_m.min() < 6.4e6 or not 0 < speeds_m_s.min() <= speeds_m_s.max() < 2e4:
+            source = "ephemeris" if satellite.ephemeris else "state"
+            raise InputError(f"{key}.{source} is not an orbit; states are GCRF, in m and m/s")
+    return given
+
+
+def _from_file(key: str, name: str, epochs_ns: Ints) -> Floats:
+    whole = read_orbit(Path(name))
+    orbit = over_span(whole, int(epochs_ns[0]), int(epochs_ns[-1]))
+    states = orbit.states_at(epochs_ns)
+    if len(missing_ns := epochs_ns[np.isnan(states[:, 0])]):
+        first, last = (format_epoch(int(missing_ns[end])) for end in (0, -1))
+        what = (
+            f"the epoch, {first}"
+            if len(epochs_ns) == 1
+            else f"{len(missing_ns)} steps, from {first} to {last}"
+        )
+        raise InputError(
+            f"{key}: {name} does not cover {what} UTC; its first state is at "
+            f"{format_epoch(whole.first_state()[0])}"
+        )
+    propagator = Propagator(build_table(*sampled_span_ns([orbit])))
+    orbit, breaks = split_at_breaks(orbit, propagator)
+    for text in orbit.warnings:
+        warn(text)
+    if len(epochs_ns) > 1:
+        for each in breaks:
+            warn(f"{each.describe(orbit.source)}; only faults.burns tells the filters of one")
+        if is_coarse(orbit):
+            warn(f"{name}: the states are too far apart to interpolate to a metre")
+    states = orbit.states_at(epochs_ns)
+    for each in breaks:
+        _bridge(states, epochs_ns, orbit, each, propagator)
+    if np.isnan(states).any():
+        raise InputError(f"{key}: {name} has a burn or a jump at the edge of what it covers")
+    return states
+
+
+def _bridge(
+    states: Floats, epochs_ns: Ints, orbit: Trajectory, gap: Break, propagator: Propagator
+) -> None:
+    """Fill the steps between two samples that no curve joins: coast to the burn from each side."""
+    is_empty = np.isnan(states[:, 0]) & (gap.before_ns < epochs_ns) & (epochs_ns < gap.after_ns)
+    for row in np.flatnonzero(is_empty):
+        is_before = epochs_ns[row] < (gap.burn_epoch_ns or gap.after_ns)
+        hop_ns = np.array([gap.before_ns if is_before else gap.after_ns, epochs_ns[row]])
+        start = orbit.states_at(hop_ns[:1])[0]
+        states[row] = propagator.orbit(orbit.name, start, hop_ns, np.zeros(2))[-1]
