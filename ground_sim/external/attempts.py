@@ -33,6 +33,19 @@ class Attempt:
     solutions: Solutions
     warnings: list[str]
     folder: Path  # Of its recording.
+    configuration: dict[str, Any]
+    feed: Feed
+
+    def anchored(self, solutions: Solutions) -> Solutions:
+        """The joint filter has its own DRO-A, but the user's OEM is their reference."""
+        if "dro_a" not in FILTERS[self.choice.filter].dros:
+            return solutions
+        cycles, states = solutions.cycles[solutions.has_states], solutions.states.copy()
+        chief, covariances = self.feed.chief_states[cycles], self.feed.chief_covariances()[cycles]
+        rows, packed = np.isfinite(chief[:, 0]), covariances[:, *_LOWER]
+        states["absolute"][rows] = (states["relative"] + chief)[rows]
+        states["absolute_covariance"][rows] = (states["relative_covariance"] + packed)[rows]
+        return replace(solutions, states=states)
 
     @property
     def misfit(self) -> float:
@@ -101,9 +114,8 @@ def _attempt(
     title = f"Navigating: {choice.describe()}"
     telemetry, warnings = _fly(case, feed, configuration, burns, folder, title, progress)
     solutions = Solutions.from_frames(telemetry.solutions)
-    if "dro_a" in kind.dros:
-        solutions = _anchored(solutions, feed)
-    return Attempt(choice, telemetry, solutions, warnings, folder)
+    flown = Attempt(choice, telemetry, solutions, warnings, folder, configuration, feed)
+    return replace(flown, solutions=flown.anchored(solutions))
 
 
 def _fly(
@@ -133,13 +145,3 @@ def _fly(
     finally:
         deputy.close()
     return telemetry, warnings
-
-
-def _anchored(solutions: Solutions, feed: Feed) -> Solutions:
-    """The joint filter has its own DRO-A, but the user's OEM is the reference they asked for."""
-    cycles, states = solutions.cycles[solutions.has_states], solutions.states.copy()
-    rows = np.isfinite(feed.chief_states[cycles, 0])
-    states["absolute"][rows] = (states["relative"] + feed.chief_states[cycles])[rows]
-    chief_covariances = feed.chief_covariances()[cycles][:, *_LOWER]
-    states["absolute_covariance"][rows] = (states["relative_covariance"] + chief_covariances)[rows]
-    return replace(solutions, states=states)

@@ -12,11 +12,12 @@ from ground_sim.common.errors import InputError
 from ground_sim.environment.table_fit import build_table
 from ground_sim.environment.timescales import format_epoch
 from ground_sim.formats.burns import Burn, read_burns
-from ground_sim.formats.ccsds.oem import read_oem
 from ground_sim.formats.ccsds.tdm import RangeSeries, Tracking, read_tdm
+from ground_sim.formats.orbits import read_orbit
 from ground_sim.formats.trajectory import Trajectory
 from ground_sim.propagation import continuity
 from ground_sim.propagation.propagator import Propagator
+from ground_sim.propagation.spans import over_span
 from ground_sim.scenario.schema import MAX_CYCLES
 
 _OUTWARD = {"range_a", "range_b"}
@@ -51,6 +52,7 @@ class Case:
     guess_covariance: Floats | None
     leo: Trajectory
     chief: Trajectory
+    initial: Trajectory  # As it was read.
     truth: Trajectory | None
     chief_breaks: list[continuity.Break]
     burns: list[Burn]  # As the user lists them.
@@ -64,8 +66,10 @@ class Case:
 def load_case(sources: CaseFiles, step_ns: int) -> Case:
     burns = read_burns(sources.burns) if sources.burns else []
     tracking = read_tdm(sources.ranges)
-    leo, chief, initial = map(read_oem, (sources.leo, sources.chief, sources.initial))
-    orbits = [leo, chief, *([read_oem(sources.truth)] if sources.truth else [])]
+    leo = read_orbit(sources.leo, sources.leo_name)
+    chief = read_orbit(sources.chief, sources.chief_name)
+    initial = read_orbit(sources.initial, sources.deputy_name)
+    truths = [read_orbit(sources.truth, sources.deputy_name)] if sources.truth else []
     first_ns, guess = initial.first_state()
     links, skipped = _our_links(sources, tracking, leo, chief, initial)
     start_ns = max(first_ns, first_ns if sources.start_ns is None else sources.start_ns)
@@ -77,14 +81,14 @@ def load_case(sources: CaseFiles, step_ns: int) -> Case:
             f"{format_epoch(max(int(each.epochs_ns[-1]) for each in tracking.links.values()))}"
         )
     tags_ns = sorted(each.epochs_ns[end] for each in links.values() for end in (0, -1))
-    for orbit in (leo, chief):
-        _require_span(orbit, int(tags_ns[0]), int(tags_ns[-1]))
     cycles = (int(tags_ns[-1]) - first_ns + step_ns // 2) // step_ns + 1
     if cycles > MAX_CYCLES:
         raise InputError(f"the ranges span {cycles} steps, and the limit is {MAX_CYCLES}")
 
     last_ns = first_ns + cycles * step_ns
-    orbits = [continuity.cut_to(orbit, first_ns, last_ns) for orbit in orbits]
+    orbits = [over_span(orbit, first_ns, last_ns) for orbit in (leo, chief, *truths)]
+    for given, orbit in zip((leo, chief), orbits, strict=False):
+        _require_span(given, orbit, int(tags_ns[0]), int(tags_ns[-1]))
     if sources.truth and not orbits[2].arcs:
         raise InputError(f"{sources.truth} covers none of the span of the ranges")
     span_ns = continuity.sampled_span_ns(orbits, first_ns - step_ns, last_ns)
@@ -106,6 +110,7 @@ def load_case(sources: CaseFiles, step_ns: int) -> Case:
         initial.covariances.get(first_ns),
         leo,
         chief,
+        initial,
         split[2][0] if sources.truth else None,
         chief_breaks,
         burns,
@@ -204,10 +209,15 @@ def _covers(orbit: Trajectory, link: RangeSeries) -> Bools:
     return is_covered
 
 
-def _require_span(orbit: Trajectory, first_ns: int, last_ns: int) -> None:
-    start_ns, stop_ns = orbit.arcs[0].first_ns, max(arc.last_ns for arc in orbit.arcs)
-    if first_ns < start_ns or stop_ns < last_ns:
-        spans = [format_epoch(each) for each in (start_ns, stop_ns, first_ns, last_ns)]
+def _span_ns(orbit: Trajectory) -> tuple[int, int]:
+    return orbit.arcs[0].first_ns, max(arc.last_ns for arc in orbit.arcs)
+
+
+def _require_span(given: Trajectory, orbit: Trajectory, first_ns: int, last_ns: int) -> None:
+    """`orbit` is what was given, cut to the ranges or flown over them."""
+    start_ns, stop_ns = _span_ns(orbit if orbit.arcs else given)
+    if not orbit.arcs or first_ns < start_ns or stop_ns < last_ns:
+        spans = [format_epoch(each) for each in (*_span_ns(given), first_ns, last_ns)]
         raise InputError(
             "{} does not cover the ranges: its span is {} to {} UTC, and theirs is {} to {}. "
             "Check each file's time system, or use --start and --stop to leave some out".format(

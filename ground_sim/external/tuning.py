@@ -15,6 +15,7 @@ from ground_sim.common.errors import InputError
 from ground_sim.environment.timescales import SECOND_NS
 from ground_sim.external.case import Case
 from ground_sim.external.feed import Priors
+from ground_sim.results.estimates import sampling_cycles
 from ground_sim.scenario import flight_model, onboard
 from ground_sim.scenario.flight_model import CLOCK_ROOM_M, CLOCK_ROOM_M_S
 
@@ -112,6 +113,7 @@ def is_drifting(case: Case, wishes: Wishes) -> bool:
 def tune(case: Case, wishes: Wishes, choice: Choice) -> tuple[dict[str, Any], Priors]:
     """The arguments of `configure`, and what the nav states are to say."""
     defaults = guess_sigmas(case) | _gaps(case, checked(wishes.settings)["step_ns"] / SECOND_NS)
+    defaults["estimates_every_cycles"] = sampling_cycles(case.cycles)
     clock_sigmas: tuple[float, float] = 0.0, 0.0
     epochs_ns, residuals_m = _chief_residuals_m(case)
     if choice.clock != "tied":
