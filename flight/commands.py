@@ -74,6 +74,7 @@ ABSOLUTE_SETTINGS = {
     "curvature_noise": _SWITCH,
     "receiver_tags": _SWITCH,
     "time_service": _SWITCH,
+    "differenced_ranges": _SWITCH,
     "dro_wander_sigma_m_s2": Argument(float, 0, 1, 0.0),
     "dro_wander_time_s": Argument(float, 1, 1e9, 86_400.0),
     "dro_push_sigma_m_s2": Argument(float, 0, 1, 0.0),
