@@ -68,6 +68,11 @@ def series(results: Sequence[RunRecord], name: str) -> Floats:
     return np.array([result["series"][name] for result in succeeded(results)])
 
 
+def rms_series(results: Sequence[RunRecord], name: str) -> Floats:
+    """The RMS over the runs that succeeded, at each of their days."""
+    return np.asarray(np.sqrt((series(results, name) ** 2).mean(axis=0)))
+
+
 def _pooled_doubts(results: Sequence[RunRecord]) -> list[str]:
     doubted = [result["doubts"][0] for result in results if result.get("doubts")]
     counts = {

@@ -4,20 +4,16 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from matplotlib.figure import Figure
-from scipy.special import chdtri
-
-from flight.common.arrays import Floats
-from ground_sim.analysis.pooling import RunRecord, series, succeeded
-from ground_sim.report.flight_report import SCORING_NOTE
-from ground_sim.report.page import BLUE, GREEN, ORANGE, Page, new_figure
-from ground_sim.report.rows import point_rows, verdict_lines
-from ground_sim.report.solution_plots import DAY_LABEL
+from ground_sim.analysis.pooling import RunRecord, succeeded
+from ground_sim.report import campaign_plots
+from ground_sim.report.campaign_plots import MOST_LINES
+from ground_sim.report.page import Page
+from ground_sim.report.rows import SCORING_NOTE, in_full, point_rows, setting_rows, verdict_lines
 from ground_sim.results.output import REPORT
+from ground_sim.scenario.keys import values_by_key
 from ground_sim.scenario.schema import Scenario
 
-_PLOTTED_POINTS = 40
+_PLOTTED_KEYS, _UNFOLDED_POINTS = 4, 3
 _RUN_COLUMNS = {
     "point": "Point",
     "seed": "Seed",
@@ -27,6 +23,10 @@ _RUN_COLUMNS = {
     "converged_day": "Converged on day",
     "trusted": "Trusted",
 }
+_STATISTICS_NOTE = (
+    "The bound is on the RMS. NEES and NIS are means over the runs: a consistent filter stays in "
+    "the chi-square band 95 per cent of the time, and a cautious one below it."
+)
 
 
 def write_campaign_report(
@@ -36,69 +36,57 @@ def write_campaign_report(
     by_point: Sequence[Sequence[RunRecord]],
 ) -> None:
     listed = summary["results"]
-    warnings = [
+    failures = [
         f"Failed: {run['point']}, seed {run['seed']}: {run['error']}. To repeat it: {run['repeat']}"
         for run in listed
         if "error" in run
     ]
     names = ", ".join(dict.fromkeys(scenario.name for scenario in scenarios))
     subtitle = f"{summary['runs']} runs, on seeds {listed[0]['seed']} to {listed[-1]['seed']}."
+    warnings = [*summary.get("warnings", ()), *failures]
     page = Page(f"dronav campaign: {names}", subtitle, warnings, verdict_lines(summary))
     page.add("Pooled over the runs", SCORING_NOTE, rows=point_rows(summary))
-    note = (
-        "Errors have their 25 to 75 and 5 to 95 per cent bands; the bound is on their RMS. NEES "
-        "and NIS are means over the runs: a consistent filter stays in the green chi-square band "
-        "95 per cent of the time, and a cautious one below it."
-    )
-    for point, scenario, results in list(zip(summary["points"], scenarios, by_point, strict=True))[
-        :_PLOTTED_POINTS
-    ]:
-        if succeeded(results):
-            page.add(point["label"], note, _statistics(results, scenario.converged_below_m))
-            note = ""
-    rows = [[run.get(key) for key in _RUN_COLUMNS] for run in listed]
-    note = f"Any run repeats alone, as in: {listed[0]['repeat']}"
+    _add_sweeps(page, summary["points"])
+    _add_points(page, summary["points"], scenarios, by_point)
+    # A long table is cut short, so the runs that need looking into come first.
+    ordered = sorted(listed, key=lambda run: bool(run.get("trusted")))
+    rows = [[run.get(key) for key in _RUN_COLUMNS] for run in ordered]
+    note = f"Those not trusted are first. Any run repeats alone, as in: {ordered[0]['repeat']}"
     page.add("Every run", note, rows=[list(_RUN_COLUMNS.values()), *rows])
+    page.add_origin(summary)
+    first, *others = map(values_by_key, scenarios)
+    shared = {key: value for key, value in first.items() if all(o[key] == value for o in others)}
+    shared.pop("seed", None)
+    page.add("Settings", "Those of every point.", rows=setting_rows(shared), is_folded=True)
     page.write(folder / REPORT)
 
 
-def _statistics(results: Sequence[RunRecord], below_m: float) -> Figure:
-    figure, axes = new_figure(2, 3, 5.4)
-    position, velocity, convergence, nees, nis, final = axes.flat
-    good, days = succeeded(results), series(results, "days")[0]
-    _draw_percentiles(position, days, series(results, "position_m"), "Position error (m)")
-    _draw_percentiles(velocity, days, series(results, "velocity_m_s"), "Velocity error (m/s)")
-    position.plot(days, series(results, "bound_m").mean(axis=0), "k--", label="Cramer-Rao bound")
-    position.legend()
-
-    times = sorted(each["converged_day"] for each in good if each["converged_day"] is not None)
-    convergence.step([0, *times], np.arange(len(times) + 1) / len(results), where="post")
-    convergence.set(xlabel=DAY_LABEL, title=f"Share under {below_m:g} m for good", ylim=(0, 1.05))
-
-    runs = np.full(len(days), len(good))
-    _draw_chi_square(nees, days, series(results, "nees").sum(axis=0), runs, 6, "NEES")
-    sums, counts = (series(results, name).sum(axis=0) for name in ("nis_sum", "nis_count"))
-    _draw_chi_square(nis, days, sums, counts, 1, "NIS of the measurements used")
-    final.hist([each["position_rms_m"] for each in good], bins=12)
-    final.set(xlabel="Position RMS (m)", title="Runs")
-    return figure
+def _add_sweeps(page: Page, points: Sequence[Mapping[str, Any]]) -> None:
+    """Points that differ by no key that they all have go by their labels."""
+    swept = [point.get("swept", {}) for point in points]
+    keys = [key for key in swept[0] if all(key in each for each in swept)]
+    counts = {key: len({in_full(each[key]) for each in swept}) for key in keys}
+    keys = sorted((key for key in keys if counts[key] > 1), key=lambda key: -counts[key])
+    if len(points) > 1 and not keys:
+        keys, points = ["point"], [{**each, "swept": {"point": each["label"]}} for each in points]
+    for key in keys[:_PLOTTED_KEYS]:
+        page.add(f"Against {key}", "", campaign_plots.against(key, points))
 
 
-def _draw_percentiles(axis: Any, days: Floats, values: Floats, title: str) -> None:
-    lowest, low, median, high, highest = np.percentile(values, [5, 25, 50, 75, 95], axis=0)
-    for band in ((lowest, highest), (low, high)):
-        axis.fill_between(days, *band, color=BLUE, alpha=0.2, linewidth=0)
-    axis.semilogy(days, median, label="Median")
-    axis.semilogy(days, np.sqrt((values**2).mean(axis=0)), color=ORANGE, label="RMS")
-    axis.set(xlabel=DAY_LABEL, title=title)
-
-
-def _draw_chi_square(
-    axis: Any, days: Floats, sums: Floats, counts: Floats, freedom: int, title: str
+def _add_points(
+    page: Page,
+    points: Sequence[Mapping[str, Any]],
+    scenarios: Sequence[Scenario],
+    by_point: Sequence[Sequence[RunRecord]],
 ) -> None:
-    days, sums, counts = days[counts > 0], sums[counts > 0], counts[counts > 0]
-    band = [chdtri(freedom * counts, above) / counts for above in (0.975, 0.025)]
-    axis.fill_between(days, *band, color=GREEN, alpha=0.25, linewidth=0)
-    axis.plot(days, sums / counts, linewidth=0.7)
-    is_wild = len(sums) and np.max(sums / counts) > 10 * freedom
-    axis.set(xlabel=DAY_LABEL, title=title, yscale="log" if is_wild else "linear")
+    flown = [row for row, results in enumerate(by_point) if succeeded(results)]
+    count = min(len(flown), MOST_LINES)
+    rows = [flown[index * (len(flown) - 1) // max(count - 1, 1)] for index in range(count)]
+    if len(rows) > 1:
+        note = f"These are {count} of the {len(flown)} points, evenly spread, here and below."
+        charts = campaign_plots.overlaid([(points[row]["label"], by_point[row]) for row in rows])
+        page.add("Over time", note if count < len(flown) else "", charts)
+    for row in rows:
+        charts = campaign_plots.statistics(by_point[row], scenarios[row].converged_below_m)
+        is_folded = count > _UNFOLDED_POINTS
+        page.add(points[row]["label"], _STATISTICS_NOTE, charts, columns=3, is_folded=is_folded)

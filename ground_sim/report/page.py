@@ -1,79 +1,100 @@
-"""A report page: titled sections, each with a note and a figure or a table."""
+"""A report: one offline HTML file of titled sections, each with a note, charts and a table."""
 
-import base64
-import io
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import jinja2
-import matplotlib
-from matplotlib.figure import Figure
-from matplotlib.rcsetup import cycler
 
-from ground_sim.report.rows import Rows, shown
+from ground_sim.report.charts.chart import Chart, Lane, nth_colour
+from ground_sim.report.charts.drawing import Drawing, library, series_lengths
+from ground_sim.report.rows import Rows, origin_rows, shown
 
-BLUE, ORANGE, GREEN, RED, PURPLE, GREY = COLOURS = (
-    *("#0072b2", "#e69f00", "#009e73", "#d55e00", "#9467bd", "#7f8895"),
-)
-_DPI = 100
-_STYLE: dict[Any, Any] = {
-    "axes.grid": True,
-    "axes.prop_cycle": cycler(color=COLOURS),
-    "axes.spines.right": False,
-    "axes.spines.top": False,
-    "axes.titlesize": 10,
-    "font.size": 9,
-    "grid.alpha": 0.25,
-    "legend.frameon": False,
-    "lines.linewidth": 1.1,
-    "text.parse_math": True,
-}
-
-
-def new_figure(rows: int, columns: int, height_in: float, **options: Any) -> tuple[Figure, Any]:
-    """A figure of the page's width, and its axes as `Figure.subplots` gives them."""
-    matplotlib.rcParams.update(_STYLE)
-    figure = Figure(figsize=(10, height_in), layout="constrained")
-    return figure, figure.subplots(rows, columns, **options)
-
-
-def as_text(label: str) -> str:
-    """A user's text as a label that matplotlib neither typesets nor hides."""
-    return " " + label.replace("$", r"\$")
+# A page stays under 10 MB. The library takes 5 MB, a point 11 bytes and a cell about 20.
+_PAGE_POINTS, _SERIES_POINTS, _TABLE_CELLS, _LISTED_NOTICES = 280_000, 6000, 15_000, 30
 
 
 @dataclass(frozen=True)
 class _Section:
     title: str
     note: str
-    image: str
+    charts: Sequence[Chart]
     rows: Rows
+    columns: int
+    is_folded: bool
+
+    @property
+    def colours(self) -> dict[str, str]:
+        """Of each name, in the order in which they appear."""
+        colours: dict[str, str] = {}
+        for mark in (mark for chart in self.charts for mark in chart.marks):
+            colours.setdefault(mark.name, mark.colour or nth_colour(len(colours)))
+        return colours
+
+    @property
+    def legend(self) -> dict[str, str]:
+        """Lanes are named on their axis, and a single name has nothing to be told from."""
+        lanes = {m.name for chart in self.charts for m in chart.marks if isinstance(m, Lane)}
+        entries = {name: colour for name, colour in self.colours.items() if name not in lanes}
+        return entries if len(entries) > 1 else {}
+
+    @property
+    def listed_rows(self) -> Rows:
+        return self.rows[1 : 1 + max(_TABLE_CELLS // len(self.rows[0]), 1)]
+
+    def drawings(self, most_points: int) -> list[Drawing]:
+        colours = self.colours
+        return [Drawing(chart, colours, most_points) for chart in self.charts]
 
 
 @dataclass
 class Page:
+    """All text is shown as it is given, whoever wrote it."""
+
     title: str
     subtitle: str
     warnings: Sequence[str] = ()
-    verdict: Sequence[str] = ()  # As `verdict_lines` gives it.
+    verdict: Sequence[str] = ()  # A headline, and then each doubt. With any doubt it is red.
     sections: list[_Section] = field(default_factory=list)
 
     def add(
-        self, title: str, note: str = "", figure: Figure | None = None, rows: Rows = ()
+        self,
+        title: str,
+        note: str = "",
+        charts: Sequence[Chart] = (),
+        rows: Rows = (),
+        *,
+        columns: int = 2,
+        is_folded: bool = False,
     ) -> None:
-        """The first of a table's rows is its heading."""
-        image = io.BytesIO()
-        if figure:
-            figure.savefig(image, format="png", dpi=_DPI)
-        self.sections.append(
-            _Section(title, note, base64.b64encode(image.getvalue()).decode(), rows)
-        )
+        """Charts stand up to `columns` abreast. The first of a table's rows is its heading."""
+        columns = min(columns, len(charts))
+        self.sections.append(_Section(title, note, charts, rows, columns, is_folded))
+
+    def add_origin(self, summary: Mapping[str, Any]) -> None:
+        if made_by := summary.get("made_by"):
+            self.add("What made it", rows=origin_rows(made_by))
 
     def write(self, path: Path) -> None:
         loader = jinja2.FileSystemLoader(Path(__file__).parent / "templates")
         environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
-        environment.filters["shown"] = shown
-        html = environment.get_template("report.html.j2").render(page=self)
+        environment.filters |= {"shown": shown, "first_few": _first_few}
+        environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+        template = environment.get_template("report.html.j2")
+        html = template.render(page=self, most_points=self._most_points(), library=library())
         path.write_text(html, encoding="utf-8", errors="replace")
+
+    def _most_points(self) -> int:
+        """Of any one series. The short ones leave their share to the long."""
+        marks = (mark for each in self.sections for chart in each.charts for mark in chart.marks)
+        lengths, most = [n for mark in marks for n in series_lengths(mark)], _SERIES_POINTS
+        while sum(min(length, most) for length in lengths) > _PAGE_POINTS:
+            most = most * 9 // 10
+        return most
+
+
+def _first_few(notices: Sequence[str]) -> list[str]:
+    left_out = len(notices) - _LISTED_NOTICES
+    more = [f"And {left_out} more, which summary.json has."] if left_out > 0 else []
+    return [*notices[:_LISTED_NOTICES], *more]

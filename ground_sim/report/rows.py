@@ -1,11 +1,13 @@
 """The tables that both the terminal and the reports show. A table's first row is its heading."""
 
+import json
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 Rows: TypeAlias = Sequence[Sequence[object]]
 
-_FIGURES = {
+SCORING_NOTE = "RMS and NEES are over the last quarter of the days."
+FIGURES = {
     "position_rms_m": "Position RMS (m)",
     "velocity_rms_m_s": "Velocity RMS (m/s)",
     "nees_mean": "Mean NEES (6 is consistent)",
@@ -31,15 +33,22 @@ def shown(cell: object) -> str:
     return str(cell)
 
 
+def in_full(setting: object) -> str:
+    """A setting's value, which unlike a figure must not be rounded."""
+    if setting is None:
+        return "-"
+    return setting if isinstance(setting, str) else json.dumps(setting, ensure_ascii=False)
+
+
 def figure_rows(summary: Mapping[str, Any]) -> Rows:
     """A summary's headline figures, beside the paper's where it has them."""
     keys = [
-        key for key in _FIGURES if summary.get(key) is not None or key in _ALWAYS & summary.keys()
+        key for key in FIGURES if summary.get(key) is not None or key in _ALWAYS & summary.keys()
     ]
     if paper := summary.get("paper"):
-        rows = [[_FIGURES[key], summary[key], paper.get(key, "")] for key in keys]
+        rows = [[FIGURES[key], summary[key], paper.get(key, "")] for key in keys]
         return [["", "dronav", f"Paper ({paper['case']})"], *rows]
-    return [["", "dronav"], *([_FIGURES[key], summary[key]] for key in keys)]
+    return [["", "dronav"], *([FIGURES[key], summary[key]] for key in keys)]
 
 
 def message_rows(traffic: Mapping[str, Any]) -> Rows:
@@ -63,6 +72,17 @@ def point_rows(summary: Mapping[str, Any]) -> Rows:
     }
     rows = [[point.get(key) for key in columns] for point in summary["points"]]
     return [list(columns.values()), *rows]
+
+
+def origin_rows(made_by: Mapping[str, Any]) -> Rows:
+    rows = [[key.capitalize(), made_by[key]] for key in ("version", "command", "seed")]
+    inputs = [["Input", f"{each['path']}\nSHA-256 {each['sha256']}"] for each in made_by["inputs"]]
+    return [["", ""], *rows, *inputs]
+
+
+def setting_rows(settings: Mapping[str, Any]) -> Rows:
+    rows = [[key, in_full(value)] for key, value in settings.items() if value is not None]
+    return [["Key", "Value"], *rows]
 
 
 def verdict_lines(summary: Mapping[str, Any]) -> list[str]:

@@ -16,12 +16,12 @@ from ground_sim.campaign.runner import run_campaign
 from ground_sim.cli import terminal
 from ground_sim.cli.simulation import show_campaign
 from ground_sim.common.progress import Progress
-from ground_sim.report import paper_plots
 from ground_sim.report.rows import shown
 from ground_sim.results.outcome import Results
 from ground_sim.results.telemetry import Telemetry
 from ground_sim.run.direct import fly_direct
 from ground_sim.scenario.loading import load_scenario
+from ground_sim.studies import paper_plots
 from ground_sim.truth.world import generate
 
 # The filters were tuned on seeds from 1001.

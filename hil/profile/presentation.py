@@ -3,27 +3,31 @@
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator
 
 from flight.common.arrays import Floats
 from flight.storage.recording import STAGES
-from ground_sim.report.page import BLUE, GREY, Page, new_figure
+from ground_sim.report.charts.chart import BLUE, GREY, RED, Chart, ChartMark, Dots, Histogram, Level
+from ground_sim.report.page import Page
+from ground_sim.report.rows import shown
 from ground_sim.results.output import REPORT
-from hil.profile.figures import distribution_rows, scalar_rows
+from hil.profile.figures import DISTRIBUTIONS, distribution_rows, scalar_rows
 from hil.profile.phases import Timings
 
 TRACE = "trace.json"
 _TRACED_CYCLES, _TRACED_SLOWEST = 10_000, 1000
 _BASELINES = {
-    "latency_us": "bare_latency_us",
-    "jitter_us": "empty_loop_jitter_us",
     "step_us": "unmeasured_step_us",
     "cycle_us": "unmeasured_cycle_us",
+    "jitter_us": "empty_loop_jitter_us",
+    "latency_us": "bare_latency_us",
 }
+_NODE, _BASELINE = "The node", "Baseline"
+_COLOURS = {_NODE: BLUE, _BASELINE: GREY}
+_LEAST_US = 0.05  # A logarithmic axis has no zero.
+_STAGES_BEFORE_WAKING = 2  # Frames are received and decoded as they come.
 
 
 def write_report(
@@ -31,61 +35,99 @@ def write_report(
 ) -> None:
     subtitle = f"{summary['cycles']} cycles at {summary['rate_hz']:g} Hz, on {summary['node']}."
     refused = [f"{k}: {v}" for k, v in summary["realtime"].items() if v.startswith("not ")]
-    page = Page("dronav profile", subtitle, refused)
+    deadline_us = 1e6 / summary["rate_hz"]
+    page = Page("dronav profile", subtitle, refused, _verdict(summary, deadline_us))
+    note = (
+        "A cycle must end before the next is due. This is how late it woke plus the stages that "
+        "follow, for every cycle."
+    )
+    page.add("Against the deadline", note, _against_deadline(timings, deadline_us))
     note = (
         "Stages and jitter are from paced running, and latency from lockstep at the same rate. "
         "The stages, the step and the cycle count only cycles that took a measurement."
     )
     page.add("Times", note, rows=distribution_rows(summary))
     page.add("Resources", rows=scalar_rows(summary))
-    totals = ["step_us", "cycle_us", "jitter_us", "latency_us"]
     note = (
-        "Both axes are logarithmic, so that a single slow cycle shows. Grey is a baseline, or the "
-        "cycles with no measurement."
+        "Cycles are counted on a logarithmic axis, so that one slow cycle shows. The baseline is "
+        "an empty loop, a bare exchange, or the cycles with no measurement."
     )
-    page.add("Histograms", note, _histograms(samples_us, totals, 2))
-    page.add("By stage", "", _histograms(samples_us, [f"{stage}_us" for stage in STAGES], 3))
-    page.add("Over time", "Every cycle, of both kinds.", _over_time(samples_us, timings))
+    page.add("Histograms", note, _histograms(samples_us, list(_BASELINES), deadline_us))
+    stages = [f"{stage}_us" for stage in STAGES]
+    page.add("By stage", "", _histograms(samples_us, stages), columns=3)
+    charts = _over_time(samples_us, timings, deadline_us)
+    page.add("Over time", "Every cycle, of both kinds.", charts, columns=1)
+    page.add_origin(summary)
     page.write(folder / REPORT)
 
 
-def _histograms(samples_us: Mapping[str, Floats], names: list[str], columns: int) -> Figure:
-    figure, axes = new_figure(2, columns, 4.4)
-    for axis, name in zip(axes.flat, names, strict=True):
-        keys = {BLUE: name, GREY: _BASELINES.get(name, "")}
-        shown = {
-            c: np.maximum(samples_us[key], 0.05) for c, key in keys.items() if key in samples_us
-        }
-        if not shown:
-            axis.set_axis_off()
-            continue
-        together = np.concatenate(list(shown.values()))
-        edges = np.geomspace(together.min() / 1.1, together.max() * 1.1, 60)
-        for colour, values in shown.items():
-            axis.hist(values, edges, color=colour, alpha=0.6, log=True)
-        axis.set(xscale="log", xlabel=f"{name.removesuffix('_us')} (µs)", ylabel="Cycles")
-        steps = (1.0, 2.0, 5.0) if edges[-1] < 100 * edges[0] else (1.0,)
-        axis.xaxis.set_major_locator(LogLocator(subs=steps))
-        axis.xaxis.set_major_formatter("{x:g}")
-        axis.xaxis.set_minor_formatter("")
-    return figure
+def _verdict(summary: Mapping[str, Any], deadline_us: float) -> list[str]:
+    deadline, misses = f"deadline of {shown(deadline_us)} µs", summary["deadline_misses"]
+    if not misses:
+        return [f"Every cycle met its {deadline}."]
+    baseline = summary["empty_loop_misses"]
+    beside = "" if baseline is None else f" An empty loop beside the node missed {baseline}."
+    share = f"That is {misses / summary['cycles']:.2%} of them.{beside}"
+    return [f"{misses} of {summary['cycles']} cycles missed their {deadline}.", share]
 
 
-def _over_time(samples_us: Mapping[str, Floats], timings: Timings) -> Figure:
+def _deadline(deadline_us: float, axis: Literal["x", "y"]) -> Level:
+    return Level(f"Deadline, {shown(deadline_us)} µs", deadline_us, axis, colour=RED)
+
+
+def _against_deadline(timings: Timings, deadline_us: float) -> list[Chart]:
+    ended_us = (timings.late_ns + timings.stages_ns[:, _STAGES_BEFORE_WAKING:].sum(axis=1)) / 1e3
+    title = "From due to done"
+    return [
+        _by_cycle(title, ended_us, deadline_us),
+        _histogram(title, {_NODE: ended_us}, deadline_us),
+    ]
+
+
+def _histograms(
+    samples_us: Mapping[str, Floats], names: list[str], deadline_us: float | None = None
+) -> list[Chart]:
+    charts = []
+    for name in names:
+        keys = {_NODE: name, _BASELINE: _BASELINES.get(name, "")}
+        if found := {who: samples_us[key] for who, key in keys.items() if key in samples_us}:
+            charts.append(_histogram(DISTRIBUTIONS[name].strip(), found, deadline_us))
+    return charts
+
+
+def _histogram(title: str, samples_us: Mapping[str, Floats], deadline_us: float | None) -> Chart:
+    floored = {who: np.maximum(values, _LEAST_US) for who, values in samples_us.items()}
+    together = np.concatenate(list(floored.values()))
+    edges = np.geomspace(together.min() / 1.1, together.max() * 1.1, 60)
+    marks: list[ChartMark] = [
+        Histogram(who, edges, np.histogram(values, edges)[0], colour=_COLOURS[who])
+        for who, values in floored.items()
+    ]
+    marks += [_deadline(deadline_us, "x")] if deadline_us else []
+    counts = 0.5, 2.0 * max(map(len, floored.values()))
+    return Chart(
+        title, marks, "Time (µs)", log_x=True, log_y=True, y_range=counts, zooms_alone=True
+    )
+
+
+def _over_time(
+    samples_us: Mapping[str, Floats], timings: Timings, deadline_us: float
+) -> list[Chart]:
     samples_us = {**samples_us, "cycle_us": timings.stages_ns.sum(axis=1) / 1e3}
-    figure, axes = new_figure(3, 1, 4.6, sharex=True)
-    for axis, name in zip(axes, ("cycle_us", "jitter_us", "latency_us"), strict=True):
-        axis.semilogy(np.maximum(samples_us[name], 0.05), ",")
-        axis.set_ylabel(f"{name.removesuffix('_us')} (µs)")
-    axes[-1].set_xlabel("Cycle")
-    return figure
+    names = "cycle_us", "jitter_us", "latency_us"
+    return [_by_cycle(DISTRIBUTIONS[name], samples_us[name], deadline_us) for name in names]
+
+
+def _by_cycle(title: str, times_us: Floats, deadline_us: float) -> Chart:
+    dots = Dots(_NODE, np.arange(len(times_us)), np.maximum(times_us, _LEAST_US), colour=BLUE)
+    return Chart(f"{title} (µs)", [dots, _deadline(deadline_us, "y")], "Cycle", log_y=True)
 
 
 def write_trace(folder: Path, timings: Timings) -> None:
     """The first cycles and the slowest. A cycle's stages are drawn end to end."""
     totals_ns = timings.stages_ns.sum(axis=1)
     slowest = np.argsort(totals_ns + timings.late_ns)[-_TRACED_SLOWEST:]
-    starts_ns = timings.began_ns - timings.stages_ns[:, :2].sum(axis=1)
+    starts_ns = timings.began_ns - timings.stages_ns[:, :_STAGES_BEFORE_WAKING].sum(axis=1)
     events: list[dict[str, Any]] = [
         {"ph": "M", "pid": 1, "tid": 1, "name": "process_name", "args": {"name": "DRO-B"}}
     ]

@@ -13,6 +13,7 @@ import numpy as np
 from flight.common.arrays import Floats, Ints
 from flight.storage import recording
 from ground_sim.common.errors import RunError
+from ground_sim.common.invocation import made_by
 from ground_sim.common.progress import Progress, silent, stage
 from ground_sim.results import output
 from ground_sim.run.compiling import compile_once
@@ -54,6 +55,7 @@ def profile(plan: Plan, folder: Path, progress: Progress = silent) -> dict[str, 
                 summary["cold_start_s"] = phases.start_time_s(is_cold=True) if cold else None
         samples_us = {name: values / 1e3 for name, values in samples_ns.items() if len(values)}
         summary |= {name: _percentiles(samples_us.get(name)) for name in DISTRIBUTIONS}
+        summary["made_by"] = made_by()
         presentation.write_trace(folder, timings)
         presentation.write_report(folder, summary, samples_us, timings)
         output.write_json(folder / output.SUMMARY, summary)

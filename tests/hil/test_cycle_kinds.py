@@ -38,7 +38,7 @@ def test_a_profile_with_no_measurement_has_a_report_and_meets_no_budget(tmp_path
     summary = dict.fromkeys([*figures.DISTRIBUTIONS, *figures.SCALARS])
     summary |= {"rate_hz": 1, "node": "", "filter": "joint", "machine": "", "realtime": {}}
     presentation.write_report(tmp_path, summary, samples | {"latency_us": ones}, timings)
-    assert (tmp_path / "report.html").read_text().count("data:image/png") == 3
+    assert (tmp_path / "report.html").read_text().count("1,000,000 µs</button>") == 3
     assert figures.breaches(summary, {"cycle_us.p99": 1e9}) == ["cycle_us.p99 was not measured"]
 
 

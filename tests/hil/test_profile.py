@@ -46,7 +46,7 @@ def test_a_profile_has_every_figure_and_a_trace(profiled):
     events = json.loads((profiled / "trace.json").read_text())["traceEvents"][1:]
     assert len(events) == 7 * 200
     assert events[0]["dur"] == pytest.approx(sum(event["dur"] for event in events[1:7]))
-    assert (profiled / "report.html").read_text().count("data:image/png") == 3
+    assert "deadline of 2,000 µs" in (profiled / "report.html").read_text()
 
 
 def test_profiles_are_compared_and_held_to_a_budget(profiled):

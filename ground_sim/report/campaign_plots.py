@@ -1,0 +1,129 @@
+"""Charts of a campaign: the statistics of a point's runs, and the points against what was swept."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy.special import chdtri
+
+from flight.common.arrays import Floats
+from ground_sim.analysis.pooling import RunRecord, rms_series, series, succeeded
+from ground_sim.report.charts.chart import (
+    BLACK,
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    RED,
+    Band,
+    Chart,
+    ChartMark,
+    Dots,
+    Histogram,
+    Level,
+    Line,
+    nth_colour,
+)
+from ground_sim.report.rows import FIGURES, in_full
+
+_Point: TypeAlias = Mapping[str, Any]  # As the summary lists it.
+MOST_LINES = 24
+_SWEPT_FIGURES = {
+    **{key: FIGURES[key] for key in ("position_rms_m", "velocity_rms_m_s", "nees_mean")},
+    "median_converged_day": "Converged on day (median)",
+}
+_LOG_RATIO = 30.0  # Values that span more than this take a logarithmic axis.
+
+
+def statistics(results: Sequence[RunRecord], below_m: float) -> list[Chart]:
+    good, days = succeeded(results), series(results, "days")[0]
+    bound = series(results, "bound_m").mean(axis=0)
+    position = _percentiles(days, results, "position_m")
+    position.append(Line("Cramer-Rao bound", days, bound, "dashed", colour=BLACK))
+    times = sorted(each["converged_day"] for each in good if each["converged_day"] is not None)
+    shares = np.minimum(np.arange(len(times) + 2), len(times)) / len(results)
+    converged = Line("Runs", [0, *times, days[-1]], shares, "stepped", colour=PURPLE)
+    nees_sums, runs = series(results, "nees").sum(axis=0), np.full(len(days), len(good))
+    nis_sums, counts = (series(results, name).sum(axis=0) for name in ("nis_sum", "nis_count"))
+    heights, edges = np.histogram([each["position_rms_m"] for each in good], 12)
+    return [
+        Chart("Position error (m)", position, log_y=True),
+        Chart("Velocity error (m/s)", _percentiles(days, results, "velocity_m_s"), log_y=True),
+        Chart(f"Share under {below_m:g} m for good", [converged], y_range=(0, 1.05)),
+        _chi_square("NEES", days, nees_sums, runs, 6),
+        _chi_square("NIS of the measurements used", days, nis_sums, counts, 1),
+        Chart("Runs", [Histogram("Runs", edges, heights, colour=PURPLE)], "Position RMS (m)"),
+    ]
+
+
+def _percentiles(days: Floats, results: Sequence[RunRecord], name: str) -> list[ChartMark]:
+    lowest, low, median, high, highest = np.percentile(
+        series(results, name), [5, 25, 50, 75, 95], axis=0
+    )
+    return [
+        Band("5 to 95 %", days, lowest, highest, colour=GREY),
+        Band("25 to 75 %", days, low, high, colour=BLUE),
+        Line("Median", days, median, colour=BLUE),
+        Line("RMS", days, rms_series(results, name), colour=ORANGE),
+    ]
+
+
+def _chi_square(title: str, days: Floats, sums: Floats, counts: Floats, freedom: int) -> Chart:
+    days, sums, counts = days[counts > 0], sums[counts > 0], counts[counts > 0]
+    low, high = (chdtri(freedom * counts, above) / counts for above in (0.975, 0.025))
+    band = Band("Chi-square, 95 %", days, low, high, colour=GREEN)
+    is_wild = bool((sums / counts > 10 * freedom).any())
+    return Chart(title, [band, Line("Mean", days, sums / counts, colour=RED)], log_y=is_wild)
+
+
+def overlaid(by_label: Sequence[tuple[str, Sequence[RunRecord]]]) -> list[Chart]:
+    """The RMS error over time, with a line for each point."""
+    titles = {"position_m": "Position RMS (m)", "velocity_m_s": "Velocity RMS (m/s)"}
+    charts = []
+    for name, title in titles.items():
+        lines = [
+            Line(label, succeeded(results)[0]["series"]["days"], rms_series(results, name))
+            for label, results in by_label
+        ]
+        charts.append(Chart(title, lines, log_y=True, height_px=300))
+    return charts
+
+
+def against(key: str, points: Sequence[_Point]) -> list[Chart]:
+    """The pooled figures against one swept key, with a line for each choice of the others."""
+    values = [point["swept"][key] for point in points]
+    names: list[str] = []
+    if all(type(value) in (int, float) for value in values):
+        places = np.array(values, float)
+    else:
+        names = list(dict.fromkeys(map(in_full, values)))
+        places = np.array([names.index(in_full(value)) for value in values], float)
+    groups: dict[str, list[int]] = {}
+    for row in np.argsort(places, kind="stable").tolist():
+        others = (f"{k}={in_full(v)}" for k, v in points[row]["swept"].items() if k != key)
+        groups.setdefault(", ".join(others) or "Pooled runs", []).append(row)
+    is_doubted = np.array([not point["trusted"] for point in points])
+
+    charts = []
+    for figure, title in _SWEPT_FIGURES.items():
+        heights = np.array([point.get(figure) for point in points], float)
+        marks: list[ChartMark] = [
+            Line(name, places[rows], heights[rows], "marked", colour=nth_colour(index))
+            for index, (name, rows) in enumerate(groups.items())
+        ]
+        if len(groups) > MOST_LINES:
+            marks = [Dots("Points", places, heights, "disc", [each["label"] for each in points])]
+        if is_doubted.any():
+            doubted = places[is_doubted], heights[is_doubted]
+            marks.append(Dots("Not trusted", *doubted, "cross", colour=BLACK))
+        if figure == "nees_mean":
+            marks.append(Level("Consistent", 6.0, colour=GREY))
+        log_x, log_y = not names and _spans_decades(places), _spans_decades(heights)
+        charts.append(Chart(title, marks, key, log_x=log_x, log_y=log_y, x_names=names))
+    return charts
+
+
+def _spans_decades(values: Floats) -> bool:
+    known = values[np.isfinite(values)]
+    return bool(len(known) and known.max() > _LOG_RATIO * known.min() > 0)

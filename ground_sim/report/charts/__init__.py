@@ -1,0 +1,1 @@
+"""Charts as plain data, and their translation for the library that draws them."""

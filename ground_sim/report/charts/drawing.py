@@ -1,0 +1,226 @@
+"""A chart as the JSON that plotly.js draws. Its traces are all SVG, which needs no graphics card.
+
+plotly's Python side is slow to import and to validate, so only its copy of plotly.js is used.
+"""
+
+import base64
+import html
+import importlib.util
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ground_sim.report.charts.chart import (
+    Band,
+    Bars,
+    Chart,
+    ChartMark,
+    Dots,
+    Histogram,
+    Lane,
+    Level,
+    Line,
+)
+from ground_sim.report.charts.thinning import joined_spans, kept_rows
+
+_Json: TypeAlias = dict[str, Any]
+# Each dot or span is an element of its own, so a browser can draw fewer of them than of vertices.
+_MOST_DOTS, _MOST_SPANS = 2400, 1000
+_LISTED_ON_HOVER = 12  # With more marks than this, hovering names only the nearest.
+_TICK_CHARACTERS = 48
+_LINE_STYLES: dict[str, _Json] = {
+    "solid": {"width": 1.2},
+    "dashed": {"width": 1.2, "dash": "dash"},
+    "stepped": {"width": 1.5, "shape": "hv"},
+    "marked": {"width": 1.8},
+}
+_SYMBOLS: dict[str, _Json] = {
+    "dot": {"size": 3, "opacity": 0.6},
+    "disc": {"size": 8, "opacity": 0.85},
+    "cross": {"size": 7, "symbol": "x"},
+}
+
+
+def library() -> str:
+    """plotly.js, which begins with its licence notice."""
+    spec = importlib.util.find_spec("plotly")
+    if spec is None or spec.origin is None:
+        raise ModuleNotFoundError("No module named 'plotly'")
+    return (Path(spec.origin).parent / "package_data/plotly.min.js").read_text(encoding="utf-8")
+
+
+def series_lengths(mark: ChartMark) -> list[int]:
+    """In points, of those that thinning can shorten."""
+    match mark:
+        case Line() | Dots():
+            return [np.size(mark.x)]
+        case Band():
+            return [np.size(mark.x)] * 2
+        case Lane():
+            return [np.size(mark.starts)] * 2
+    return []
+
+
+class Drawing:
+    """`colours` are by the marks' names, and `most` is how many points a series may keep."""
+
+    def __init__(self, chart: Chart, colours: Mapping[str, str], most: int) -> None:
+        self.title, self.is_thinned = chart.title, False
+        self._chart, self._most = chart, most
+        self._row_names: list[str] = []  # Of bars or lanes.
+        self._traces: list[_Json] = []
+        self._shapes: list[_Json] = []
+        for mark in chart.marks:
+            self._draw(mark, mark.colour or colours[mark.name])
+        rows = len(self._row_names)
+        self.height_px = 70 + 24 * rows if rows else chart.height_px
+
+    @property
+    def figure(self) -> _Json:
+        chart = self._chart
+        is_listed = len(chart.marks) <= _LISTED_ON_HOVER and not (
+            chart.is_to_scale or any(isinstance(mark, Dots | Lane | Bars) for mark in chart.marks)
+        )
+        layout = {
+            "xaxis": self._x_axis(),
+            "yaxis": self._y_axis(),
+            "shapes": self._shapes,
+            "hovermode": "x unified" if is_listed else "closest",
+            "barmode": "group" if any(isinstance(m, Bars) for m in chart.marks) else "overlay",
+        }
+        link = None if chart.zooms_alone else chart.x_label
+        return {"data": self._traces, "layout": layout, "link": link}
+
+    def _axis(self, name: str, is_log: bool) -> _Json:
+        axis: _Json = {"type": "log", "tickformat": ".4~g"} if is_log else {"type": "linear"}
+        levels = [m.value for m in self._chart.marks if isinstance(m, Level) and m.axis == name]
+        if levels:  # So that none lies on the chart's edge.
+            room = 1.4 if is_log else 1.05
+            axis["autorangeoptions"] = {
+                "include": np.outer(levels, [1 / room, room]).ravel().tolist()
+            }
+        return axis
+
+    def _x_axis(self) -> _Json:
+        chart = self._chart
+        axis = self._axis("x", chart.log_x) | {"title": {"text": _text(chart.x_label)}}
+        if chart.x_names:
+            axis |= _named(chart.x_names) | {"range": [-0.5, len(chart.x_names) - 0.5]}
+        return axis
+
+    def _y_axis(self) -> _Json:
+        chart = self._chart
+        axis = self._axis("y", chart.log_y)
+        if names := self._row_names:
+            return axis | _named(names) | {"range": [len(names) - 0.5, -0.5], "fixedrange": True}
+        if chart.linear_within:
+            axis |= _decades(chart.linear_within)
+        if chart.is_to_scale:
+            axis["scaleanchor"] = "x"
+        if chart.y_range and np.isfinite(chart.y_range).all():
+            axis["range"] = (np.log10 if chart.log_y else np.array)(chart.y_range).tolist()
+        return axis
+
+    def _draw(self, mark: ChartMark, colour: str) -> None:
+        match mark:
+            case Line():
+                mode = "lines+markers" if mark.style == "marked" else "lines"
+                line = _LINE_STYLES[mark.style] | {"color": colour}
+                self._add(mark, **self._points(mark.x, mark.y), mode=mode, line=line)
+            case Band():
+                edge = {"mode": "lines", "line": {"width": 0.5, "color": _faint(colour, 0.5)}}
+                self._add(mark, **self._points(mark.x, mark.high), **edge, connectgaps=True)
+                bands = sum(isinstance(each, Band) for each in self._chart.marks)
+                shade = _faint(colour, 0.24 / bands)
+                fill = {"fill": "tonexty", "fillcolor": shade, "connectgaps": True}
+                self._add(mark, **self._points(mark.x, mark.low), **edge, **fill)
+            case Dots():
+                points = self._points(mark.x, mark.y, mark.labels, is_scatter=True)
+                marker = _SYMBOLS[mark.symbol] | {"color": colour}
+                self._add(mark, **points, mode="markers", marker=marker)
+            case Histogram():
+                heights = np.asarray(mark.heights, float)
+                points = self._points(mark.edges, np.append(heights, heights[-1]))
+                line = {"width": 1, "color": colour, "shape": "hv"}
+                fill = {"fill": "tozeroy", "fillcolor": _faint(colour, 0.4)}
+                self._add(mark, **points, mode="lines", line=line, **fill)
+            case Bars():
+                self._row_names = list(mark.labels)
+                rows = {"x": _packed(mark.values), "y": list(range(len(mark.labels)))}
+                labels = {"hovertext": list(map(_text, mark.labels))}
+                self._add_bars(mark, "%{hovertext}: %{x:.4g}", colour, **rows, **labels)
+            case Lane():
+                self._draw_lane(mark, colour)
+            case Level():
+                across = "y" if mark.axis == "x" else "x"
+                ends = {f"{mark.axis}{end}": mark.value for end in (0, 1)}
+                ends |= {f"{across}0": 0, f"{across}1": 1}
+                line = {"color": colour, "width": 1.5, "dash": "dash"}
+                shape = {"type": "line", "line": line, "legendgroup": mark.name}
+                self._shapes.append(shape | ends | {f"{across}ref": "paper"})
+
+    def _draw_lane(self, lane: Lane, colour: str) -> None:
+        given = np.asarray(lane.starts, float), np.asarray(lane.stops, float)
+        starts, stops = joined_spans(*given, min(self._most, _MOST_SPANS))
+        self.is_thinned |= len(starts) < len(given[0])
+        place = {"base": _packed(starts), "x": _packed(stops - starts)}
+        place["y"] = _packed(np.full(len(starts), len(self._row_names)))
+        self._add_bars(lane, "%{base:.6~g} to %{x:.6~g}", colour, **place, width=0.7)
+        # An outline lets an instant show, but would fill the gaps between many.
+        outline = {"color": colour, "width": 1.5 if len(starts) < 100 else 0.2}
+        self._traces[-1]["marker"]["line"] = outline
+        self._row_names.append(lane.name)
+
+    def _points(
+        self, x: ArrayLike, y: ArrayLike, labels: Sequence[str] = (), is_scatter: bool = False
+    ) -> _Json:
+        x, y = np.asarray(x, float), np.asarray(y, float)
+        rows = kept_rows(y, min(self._most, _MOST_DOTS) if is_scatter else self._most, is_scatter)
+        self.is_thinned |= len(rows) < len(y)
+        points: _Json = {"x": _packed(x[rows]), "y": _packed(y[rows])}
+        if scale := self._chart.linear_within:
+            points["customdata"], points["y"] = points["y"], _packed(np.arcsinh(y[rows] / scale))
+            points["hovertemplate"] = "(%{x}, %{customdata:.5~g})"
+        if labels:
+            points["hovertext"] = [_text(labels[row]) for row in rows]
+        return points
+
+    def _add_bars(self, mark: ChartMark, hover: str, colour: str, **trace: Any) -> None:
+        style = {"type": "bar", "orientation": "h", "marker": {"color": colour}}
+        self._add(mark, **style, hovertemplate=hover, **trace)
+
+    def _add(self, mark: ChartMark, **trace: Any) -> None:
+        self._traces.append({"name": _text(mark.name), "legendgroup": mark.name, **trace})
+
+
+def _decades(linear_within: float) -> _Json:
+    """The ticks of an axis on which a value stands at arcsinh(value / linear_within)."""
+    sizes = 10.0 ** (np.ceil(np.log10(linear_within)) + np.arange(12))
+    ticks = np.concatenate([-sizes[::-1], [0.0], sizes])
+    texts = [f"{tick:g}" for tick in ticks]
+    return {"tickvals": np.arcsinh(ticks / linear_within).tolist(), "ticktext": texts}
+
+
+def _named(names: Sequence[str]) -> _Json:
+    """Names are ticks at whole numbers, since plotly would take some for dates or numbers."""
+    most = _TICK_CHARACTERS
+    ticks = [name if len(name) <= most else "…" + name[1 - most :] for name in names]
+    return {"tickvals": list(range(len(names))), "ticktext": list(map(_text, ticks))}
+
+
+def _text(label: str) -> str:
+    """plotly reads tags and entities in its labels."""
+    return html.escape(label, quote=False)
+
+
+def _faint(colour: str, opacity: float) -> str:
+    return "rgba({},{},{},{})".format(*bytes.fromhex(colour[1:]), opacity)
+
+
+def _packed(values: ArrayLike) -> _Json:
+    with np.errstate(over="ignore"):
+        singles = np.asarray(values, "<f4")
+    return {"dtype": "f4", "bdata": base64.b64encode(singles.tobytes()).decode()}
