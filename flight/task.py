@@ -31,9 +31,9 @@ from flight.messages import (
     Ranges,
     Solution,
 )
-from flight.navigation.estimates import estimates_of
 from flight.navigation.navigator import Navigator
 from flight.navigation.peer import STRIKES, Peer
+from flight.navigation.readout import estimates_of
 from flight.navigation.screening import Screen
 
 LINKS = (LEO, DRO_A)

@@ -38,11 +38,35 @@ class Assessment:
         return doubts(self.results, self.errors)
 
     @cached_property
+    def rivals(self) -> dict[str, "Assessment"]:
+        return {name: Assessment(each) for name, each in self.results.rivals.items()}
+
+    @cached_property
+    def smoothed(self) -> "Assessment | None":
+        return Assessment(self.results.smoothed) if self.results.smoothed else None
+
+    @cached_property
     def summary(self) -> dict[str, Any]:
         """The content of `summary.json`."""
-        scores = self.errors.figures() if self.errors else {}
-        verdict = {"trusted": not self.doubts, "doubts": self.doubts, "confidently_wrong": None}
-        return {**verdict, **scores, **self._of_the_world(), **self._health(), **self.results.about}
+        summary = self._scores() | self._of_the_world() | self._health() | {**self.results.about}
+        if self.rivals:
+            summary["own_filters"] = {
+                name: each._scores() | {"file": f"own_filter_{number}.csv", **each.results.about}
+                for number, (name, each) in enumerate(self.rivals.items(), start=1)
+            }
+        if self.smoothed:
+            summary["smoothed"] = self.smoothed._scores()
+        return summary
+
+    def _scores(self) -> dict[str, Any]:
+        truth = self.results.truth
+        scores = self.errors.figures() | {"scored": truth.which} if self.errors and truth else {}
+        return {
+            "trusted": not self.doubts,
+            "doubts": self.doubts,
+            "confidently_wrong": None,
+            **scores,
+        }
 
     def _of_the_world(self) -> dict[str, Any]:
         if not (self.results.simulation and self.errors) or self.bound_sigmas is None:

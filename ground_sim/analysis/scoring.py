@@ -31,7 +31,7 @@ class Errors:
 
     @classmethod
     def of(cls, solutions: Solutions, truth: Truth) -> "Errors":
-        rows = np.isfinite(truth.states[:, 0])
+        rows = np.isfinite(truth.states[:, 0] + solutions.states[truth.which][:, 0])
         days = (solutions.state_epochs_ns[rows] - solutions.first_epoch_ns) / DAY_NS
         errors = (solutions.states[truth.which] - truth.states)[rows]
         covariances = solutions.covariances(truth.which)[rows]

@@ -51,10 +51,10 @@ def require_size(points: int, runs: int) -> None:
 
 
 def sweep_points(
-    name: str, overrides: Mapping[str, object], sweeps: Sequence[str], runs: int = 1
+    name: str, overrides: Mapping[str, object], axes: Mapping[str, Sequence[object]], runs: int = 1
 ) -> list[Point]:
-    """Every combination of the sweeps, each written KEY=VALUE,VALUE,..."""
-    axes = _axes(sweeps, overrides)
+    """Every combination of the swept keys' values."""
+    _check_axes(axes, overrides)
     require_size(math.prod(map(len, axes.values())), runs)
     points: dict[str, Point] = {}
     for values in product(*axes.values()):
@@ -81,21 +81,29 @@ def _as_flown(chosen: Mapping[str, object], scenario: Scenario) -> dict[str, obj
     return {key: values.get(key) for key in map(str.lower, flattened(chosen))}
 
 
-def _axes(sweeps: Sequence[str], overrides: Mapping[str, object]) -> dict[str, list[object]]:
-    setters = dict.fromkeys(_settings_of(overrides), "--set or a flag of its own")
+def parse_sweeps(texts: Sequence[str]) -> dict[str, list[object]]:
+    """Each is written KEY=VALUE,VALUE,..."""
     axes: dict[str, list[object]] = {}
-    count = 1
-    for sweep in sweeps:
+    for sweep in texts:
         key, _, text = (part.strip() for part in sweep.partition("="))
         values = parse_value(f"[{text}]")
         if not isinstance(values, list):
             values = [parse_value(each) for each in text.split(",")]
         if not key or not values or key in axes:
             raise InputError(f"--sweep takes KEY=VALUE,VALUE,... once for each key, not {sweep!r}")
+        axes[key] = values
+    return axes
+
+
+def _check_axes(axes: Mapping[str, Sequence[object]], overrides: Mapping[str, object]) -> None:
+    setters = dict.fromkeys(_settings_of(overrides), "--set or a flag of its own")
+    count = 1
+    for key, values in axes.items():
         if key.lower() == "seed":
             raise InputError("--sweep: seeds are chosen with --seed and --runs")
-        axes[key], count = values, count * len(values)
-        if count > MAX_POINTS:
+        if not values:
+            raise InputError(f"--sweep {key} has no values")
+        if (count := count * len(values)) > MAX_POINTS:
             raise InputError(f"--sweep: {count} points or more, and the limit is {MAX_POINTS}")
         settings = {setting for value in values for setting in _settings_of({key: value})}
         if twice := sorted(settings & setters.keys()):
@@ -103,7 +111,6 @@ def _axes(sweeps: Sequence[str], overrides: Mapping[str, object]) -> dict[str, l
                 f"--sweep {key}: {twice[0]} is also given by {setters[twice[0]]}; give it once"
             )
         setters |= dict.fromkeys(settings, f"--sweep {key}")
-    return axes
 
 
 def _settings_of(assignments: Mapping[str, object]) -> Iterator[str]:

@@ -10,7 +10,7 @@ from ground_sim.analysis.pooling import RunRecord
 from ground_sim.campaign.plan import Run
 from ground_sim.campaign.sources import Sources, files_read, named_files
 from ground_sim.common.errors import InputError
-from ground_sim.common.invocation import warn
+from ground_sim.common.invocation import source_of_settings, warn
 from ground_sim.results import output
 from ground_sim.scenario.keys import LABEL_KEYS, differing_keys
 from ground_sim.scenario.loading import load_scenario, write_scenario
@@ -86,7 +86,7 @@ def _read_plan(path: Path) -> tuple[list[Scenario], list[Sources] | None]:
         pairs = zip(scenarios, plan["sources"], strict=True)
         return scenarios, [Sources(dict(s["sha256"]), s["earth_rotation"]) for _, s in pairs]
     except (KeyError, TypeError, ValueError) as error:
-        cause = str(error).replace("the command line: ", "")
+        cause = str(error).replace(f"{source_of_settings()}: ", "")
         raise InputError(f"{path} is damaged, or of a later release: {cause}") from None
 
 

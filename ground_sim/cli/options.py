@@ -41,6 +41,10 @@ def _bounded(low: float, high: float) -> Callable[[str], float]:
     return parse
 
 
+def file(help: str, metavar: str = "FILE") -> Any:
+    return typer.Option(metavar=metavar, help=help, show_default=False)
+
+
 ScenarioName = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A shipped scenario's name, or a TOML file.")
 ]
@@ -57,6 +61,15 @@ Assignments = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Set a scenario key; may be repeated."),
 ]
+FilterSettings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="A filter setting, as range_sigma_m=1."),
+]
+Truth = Annotated[Path | None, file("DRO-B's true orbit, for scoring only.")]
+OwnFilters = Annotated[
+    list[str] | None,
+    typer.Option("--own-filter", metavar="FILE.py:CLASS", help="Also fly and score your filter."),
+]
 RemoteAddress = Annotated[
     str | None,
     typer.Option("--target", metavar="ADDRESS", help="Use the DRO-B node at tcp://HOST:PORT."),
@@ -72,6 +85,23 @@ Keys = Annotated[
 
 def with_paths_expanded(arguments: dict[str, Any]) -> dict[str, Any]:
     return arguments | {k: expanded(v) for k, v in arguments.items() if isinstance(v, Path)}
+
+
+def settings(assignments: list[str] | None) -> dict[str, object]:
+    from ground_sim.scenario.loading import parse_assignments
+
+    return parse_assignments(assignments or [])
+
+
+def loaded_filters(texts: list[str] | None) -> dict[str, Any]:
+    """By the names of their classes, or where two share one, as they were given."""
+    from ground_sim.recorded.user_code import filter_from_file
+
+    loaded = {text: filter_from_file(text) for text in texts or ()}
+    names = [name for name, _ in loaded.values()]
+    return {
+        name if names.count(name) == 1 else text: maker for text, (name, maker) in loaded.items()
+    }
 
 
 def target_at(address: str | None, keys: Path | None) -> Target | None:
@@ -97,3 +127,4 @@ def output_folder(out: Path | None, name: str) -> Path:
 def _remove_if_empty(folder: Path) -> None:
     with suppress(OSError):
         folder.rmdir()
+        folder.parent.rmdir()

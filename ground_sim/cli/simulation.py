@@ -9,7 +9,7 @@ import typer
 
 from flight.commands import MAX_SPEED
 from ground_sim.cli import options, terminal
-from ground_sim.common.errors import InputError, RunError
+from ground_sim.common.errors import RunError
 from ground_sim.report.rows import figure_rows, point_rows, verdict_lines
 
 
@@ -18,18 +18,17 @@ class TransportName(StrEnum):
     direct = "direct"
 
 
-def _overrides(
-    assignments: list[str] | None, filter_name: options.FilterName | None, **keys: object
-) -> dict[str, object]:
-    from ground_sim.scenario.loading import parse_assignments
-
-    keys["filter.name"] = filter_name and filter_name.value
-    given = {key: value for key, value in keys.items() if value is not None}
-    return parse_assignments(assignments or []) | given
+class PeerName(StrEnum):
+    leo = "leo"
+    dro_a = "dro_a"
 
 
 def show_result(summary: Mapping[str, Any], folder: Path) -> None:
     terminal.show(figure_rows(summary))
+    others = {"smoothed": summary["smoothed"]} if "smoothed" in summary else {}
+    for name, scores in (others | summary.get("own_filters", {})).items():
+        terminal.show([["", name], *figure_rows(scores)[1:]])
+        terminal.say("\n  ".join(verdict_lines(scores)))
     terminal.say(f"solution_sha256: {summary['solution_sha256']}")
     _show_verdict(summary, folder)
 
@@ -56,28 +55,38 @@ def run(
     ] = None,
     target: options.RemoteAddress = None,
     keys: options.Keys = None,
+    external: Annotated[
+        list[PeerName] | None,
+        typer.Option(case_sensitive=False, help="Leave this node to a process of your own."),
+    ] = None,
+    listen: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="Where the ports for that process begin.")
+    ] = "tcp://127.0.0.1:5580",
+    own_filters: options.OwnFilters = None,
 ) -> None:
     """Fly a scenario, score DRO-B's solution, and write a report."""
-    from ground_sim.scenario.idle_keys import idle_keys
-    from ground_sim.scenario.loading import load_scenario
+    from ground_sim import api
 
-    if transport == TransportName.direct and (speed or target):
-        raise InputError("--speed and --target need --transport zmq")
-    overrides = _overrides(assignments, filter_name, days=days, warmup_days=warmup_days, seed=seed)
-    resolved, remote = load_scenario(scenario, overrides), options.target_at(target, keys)
-    for sentence in idle_keys(resolved):
-        terminal.warn(sentence)
-
-    from ground_sim.run.simulate import Transport, run_scenario
-
-    folder = options.output_folder(out, resolved.name)
+    folder = options.output_folder(out, Path(scenario).stem)
     with terminal.progress_display() as progress:
-        summary = run_scenario(
-            resolved, folder, Transport(transport.value, speed, remote), progress
+        result = api.simulate(
+            scenario,
+            days=days,
+            warmup_days=warmup_days,
+            seed=seed,
+            filter=filter_name,
+            settings=options.settings(assignments),
+            out=folder,
+            own_filters=options.loaded_filters(own_filters),
+            transport=transport,
+            speed=speed,
+            target=target,
+            keys=keys,
+            external=external or (),
+            listen=listen,
+            progress=progress,
         )
-    if summary["deadline_misses"]:
-        terminal.warn(f"DRO-B missed {summary['deadline_misses']} deadlines at this speed")
-    show_result(summary, folder)
+    show_result(result.summary, folder)
 
 
 def campaign(
@@ -103,26 +112,26 @@ def campaign(
     ] = None,
 ) -> None:
     """Fly many seeds and sweep keys. Repeat the command to resume."""
-    from ground_sim.campaign.plan import sweep_points
-    from ground_sim.scenario.idle_keys import idle_keys_of_all
+    from ground_sim import api
+    from ground_sim.campaign.plan import parse_sweeps
 
-    overrides = _overrides(assignments, filter_name, days=days, warmup_days=warmup_days, seed=seed)
-    points = sweep_points(scenario, overrides, sweep or [], runs)
-    for sentence in idle_keys_of_all([point.scenario for point in points]):
-        terminal.warn(sentence)
-    if workers and scheduler:
-        terminal.warn("--workers has no effect: with --scheduler, the cluster's workers are used")
-
-    from ground_sim.campaign.runner import run_campaign
-
-    first = points[0].scenario
-    if first.seed + runs > 2**63:
-        raise InputError(f"--runs: {runs} seeds from {first.seed} go past the last, 2^63 - 1")
-    folder = options.output_folder(out, f"{first.name}-campaign")
+    folder = options.output_folder(out, f"{Path(scenario).stem}-campaign")
     with terminal.progress_display() as progress:
-        seeds = range(first.seed, first.seed + runs)
-        summary = run_campaign(points, seeds, folder, workers, scheduler, progress)
-    show_campaign(summary, folder)
+        result = api.campaign(
+            scenario,
+            runs=runs,
+            sweep=parse_sweeps(sweep or []),
+            days=days,
+            warmup_days=warmup_days,
+            seed=seed,
+            filter=filter_name,
+            settings=options.settings(assignments),
+            out=folder,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+        )
+    show_campaign(result.summary, folder)
 
 
 def show_campaign(summary: Mapping[str, Any], folder: Path) -> None:
@@ -138,20 +147,29 @@ def replay(
         Path, typer.Argument(metavar="DIR", help="A run's folder, or a node's state folder.")
     ],
     out: options.Out = None,
+    assignments: options.FilterSettings = None,
+    filter_name: options.Filter = None,
+    truth: options.Truth = None,
+    chief_truth: Annotated[
+        Path | None, options.file("DRO-A's too, to score the relative state. A run has its own.")
+    ] = None,
+    own_filters: options.OwnFilters = None,
 ) -> None:
-    """Run a recording through the flight task again, and compare bit for bit."""
-    from ground_sim.run.replay import replay as replay_recording
+    """Fly a recording again: bit for bit, or with other settings."""
+    from ground_sim import api
 
     folder = options.output_folder(out, "replay")
     with terminal.progress_display() as progress:
-        summary = replay_recording(source, folder, progress)
-    if summary["complete"] and summary["cycles_missing"]:
-        terminal.warn(f"the recording begins at cycle {summary['cycles_missing']}")
-    if summary["cycles_that_differ"]:
-        terminal.warn(
-            f"{summary['cycles_that_differ']} solutions differ from those recorded; the last bits "
-            "depend on the processor and on the releases of dronav and numba"
+        result = api.replay(
+            source,
+            filter=filter_name,
+            settings=options.settings(assignments),
+            truth=truth,
+            chief_truth=chief_truth,
+            out=folder,
+            own_filters=options.loaded_filters(own_filters),
+            progress=progress,
         )
-    show_result(summary, folder)
-    if not summary["complete"]:
+    show_result(result.summary, folder)
+    if not result.summary["complete"]:
         raise typer.Exit(1)

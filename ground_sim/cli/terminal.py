@@ -18,10 +18,8 @@ from flight.commands import CommandError
 from flight.node.link import LinkError
 from flight.system.lifeline import abandon
 from ground_sim.common.errors import FULL_DISK, InputError, RunError, describe
-from ground_sim.common.progress import Progress
+from ground_sim.common.progress import Progress, in_lines
 from ground_sim.report.rows import Rows, shown
-
-_LOGGED_STEPS = 5  # Lines for each stage, where there is no terminal to draw a bar on.
 
 
 class _Forgiving:
@@ -84,14 +82,7 @@ def show(rows: Rows) -> None:
 def progress_display() -> Iterator[Progress]:
     console = Console(file=_forgiving(sys.stderr))
     if not console.is_terminal:
-        logged: dict[str, int] = {}
-
-        def log(stage: str, done: int, total: int) -> None:
-            if logged.get(stage) != (step := _LOGGED_STEPS * done // total):
-                logged[stage] = step
-                _tell(f"{stage}: {100 * done // total}%")
-
-        yield log
+        yield in_lines(_tell)
         return
     label = TextColumn("{task.description}", markup=False)
     columns = label, BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
@@ -109,6 +100,7 @@ def progress_display() -> Iterator[Progress]:
 @contextmanager
 def plain_failures() -> Iterator[None]:
     """Turns the failures that we expect into a message and an exit status, with no traceback."""
+    warnings.filterwarnings("always", module="ground_sim")
     warnings.showwarning = lambda message, *_, **__: warn(str(message))
     try:
         yield

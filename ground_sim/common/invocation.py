@@ -64,6 +64,14 @@ def warnings_so_far() -> list[str]:
     return list(current.warnings) if current else []
 
 
+def source_of_settings() -> str:
+    """For a message about one of them."""
+    current = _CURRENT.get()
+    return (
+        "settings" if current and not current.command.startswith("dronav ") else "the command line"
+    )
+
+
 def made_by(seed: int | None = None) -> dict[str, Any]:
     """For a summary, once its inputs have been read."""
     current = _CURRENT.get() or _Invocation("", is_quiet=True)

@@ -7,9 +7,23 @@ from typing import TypeAlias
 # Called with a stage's name, the units done, and the units in all.
 Progress: TypeAlias = Callable[[str, int, int], None]
 
+_LOGGED_STEPS = 5
+
 
 def silent(name: str, done: int, total: int) -> None:
     """For work that nobody watches."""
+
+
+def in_lines(write: Callable[[str], None]) -> Progress:
+    """A few lines for each stage, where there is no terminal to draw a bar on."""
+    logged: dict[str, int] = {}
+
+    def log(name: str, done: int, total: int) -> None:
+        if logged.get(name) != (step := _LOGGED_STEPS * done // total):
+            logged[name] = step
+            write(f"{name}: {100 * done // total}%")
+
+    return log
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 import time
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 from ground_sim.analysis.assessment import Assessment
 from ground_sim.analysis.scoring import WRONG_SIGMAS
 from ground_sim.common.errors import InputError
-from ground_sim.common.invocation import made_by, warnings_so_far
+from ground_sim.common.invocation import made_by, warn, warnings_so_far
 from ground_sim.common.progress import Progress, silent, stage
 from ground_sim.environment.timescales import format_epoch
 from ground_sim.external import tuning
@@ -20,6 +21,8 @@ from ground_sim.external.attempts import Attempt, best_attempt
 from ground_sim.external.case import IN_GAP, Case, CaseFiles, load_case, without_gross_offset
 from ground_sim.external.diagnosis import Finding, diagnose
 from ground_sim.external.tuning import Wishes
+from ground_sim.recorded.extras import Extras, with_extras
+from ground_sim.recorded.log import FlightLog
 from ground_sim.report.publishing import publish
 from ground_sim.results import output
 from ground_sim.results.outcome import Results, Truth
@@ -35,7 +38,7 @@ _INCIDENTS = {
 
 
 def navigate(
-    sources: CaseFiles, folder: Path, wishes: Wishes, progress: Progress = silent
+    sources: CaseFiles, folder: Path, wishes: Wishes, extras: Extras, progress: Progress = silent
 ) -> dict[str, Any]:
     began_s = time.monotonic()
     output.require_unused(folder)
@@ -50,9 +53,15 @@ def navigate(
     with output.new_folder(folder):
         choices = tuning.choices(case, wishes, has_burns=sources.burns is not None)
         flown = best_attempt(case, wishes, choices, burns, folder, progress)
-        assessment = Assessment(_results(case, flown, findings))
-        publish(folder, assessment)
-        return output.write_summary(folder, assessment.summary, began_s)
+        results, failure = _results(case, flown, findings), None
+        if extras.needs_recording and results.about["complete"]:
+            log, truth_of = FlightLog(folder), partial(_truth, case)
+            results, failure = with_extras(results, log, extras, truth_of, progress)
+        publish(folder, assessment := Assessment(results), extras.is_kept)
+        summary = output.write_summary(folder, assessment.summary, began_s)
+    if failure:
+        raise failure
+    return summary
 
 
 def _checked(case: Case, wishes: Wishes) -> list[Finding]:
@@ -69,12 +78,10 @@ def _checked(case: Case, wishes: Wishes) -> list[Finding]:
 def _results(case: Case, flown: Attempt, findings: list[Finding]) -> Results:
     choice, telemetry, solutions = flown.choice, flown.telemetry, flown.solutions
     truth = _truth(case, solutions)
-    warnings = [
-        *warnings_so_far(),
-        *case.warnings,
-        *(each.text for each in findings if not each.is_fatal),
-    ]
+    warnings = [*case.warnings, *(each.text for each in findings if not each.is_fatal)]
     warnings += [*flown.warnings, *_incidents(telemetry)]
+    for text in warnings:
+        warn(text)
     doubts = [f"The check found that {each.text}" for each in findings if each.is_fatal]
     disk_error = telemetry.status["storage"]["last_error"]
     about = {
@@ -84,10 +91,11 @@ def _results(case: Case, flown: Attempt, findings: list[Finding]) -> Results:
         "complete": not disk_error,
         "cut_short_by": f"the recording could not be written: {disk_error}" if disk_error else None,
         "skipped": _skipped(case, telemetry),
-        "warnings": warnings,
+        "warnings": warnings_so_far(),
+        "settings": output.as_settings(flown.configuration) | {"clock": choice.clock},
         "made_by": made_by(),
     }
-    title, notes = f"dronav navigate: {case.deputy_name}", warnings + skipped_notes(about)
+    title, notes = f"dronav navigate: {case.deputy_name}", warnings_so_far() + skipped_notes(about)
     doubts += [*_losses(case, telemetry), *_jumps(case, solutions)]
     return Results(
         title, telemetry, solutions, about, notes, truth, doubts, object_name=case.deputy_name

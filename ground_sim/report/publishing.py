@@ -8,30 +8,36 @@ import numpy as np
 from flight.common.arrays import Floats
 from flight.common.names import MODE_NAMES
 from ground_sim.analysis.assessment import Assessment
-from ground_sim.analysis.scoring import Errors
 from ground_sim.environment.timescales import DAY_NS, format_epochs
 from ground_sim.formats.ccsds.oem import write_oem
 from ground_sim.report.flight_report import flight_page
 from ground_sim.results.output import REPORT
-from ground_sim.results.solutions import Solutions
 
 _STATE_COLUMNS = ("x_m", "y_m", "z_m", "vx_m_s", "vy_m_s", "vz_m_s")
 
 
-def publish(folder: Path, assessment: Assessment) -> None:
-    results = assessment.results
-    _write_solution(folder, results.solutions, assessment.errors, results.object_name)
-    flight_page(assessment).write(folder / REPORT)
+def publish(folder: Path, assessment: Assessment, is_kept: bool = True) -> None:
+    """A folder that is not kept gets only the tables."""
+    _write_table(folder / "solution.csv", assessment)
+    for name, rival in assessment.rivals.items():
+        _write_table(folder / assessment.summary["own_filters"][name]["file"], rival)
+    if is_kept:
+        _write_orbit(folder / "dro_b.oem", assessment, "Onboard estimate, one state a cycle")
+        flight_page(assessment).write(folder / REPORT)
 
 
-def _write_solution(folder: Path, solutions: Solutions, errors: Errors | None, name: str) -> None:
-    """`dro_b.oem` and `solution.csv`, if there is any estimate."""
+def _write_orbit(path: Path, assessment: Assessment, comment: str) -> None:
+    if len((solutions := assessment.results.solutions).states):
+        states, covariances = solutions.states["absolute"], solutions.covariances("absolute")
+        piece = solutions.state_epochs_ns, states, covariances
+        write_oem(path, assessment.results.object_name, [piece], [comment])
+
+
+def _write_table(path: Path, assessment: Assessment) -> None:
+    solutions, errors = assessment.results.solutions, assessment.errors
     if not len(solutions.states):
         return
     epochs_ns = solutions.state_epochs_ns
-    piece = epochs_ns, solutions.states["absolute"], solutions.covariances("absolute")
-    write_oem(folder / "dro_b.oem", name, [piece], ["Onboard estimate, one state a cycle"])
-
     days = (epochs_ns - solutions.first_epoch_ns) / DAY_NS
     sigmas = solutions.sigmas("relative")
     groups: list[tuple[Sequence[str], str, Floats]] = [
@@ -49,7 +55,7 @@ def _write_solution(folder: Path, solutions: Solutions, errors: Errors | None, n
     line = ",".join(["%s,%s", *(form for names, form, _ in groups for _ in names)]) + "\n"
     modes = [MODE_NAMES[mode] for mode in solutions.modes[solutions.has_states]]
     values = np.column_stack([group[2] for group in groups])
-    with (folder / "solution.csv").open("w") as file:
+    with path.open("w") as file:
         file.write(",".join(["epoch_utc,mode", *(n for group in groups for n in group[0])]) + "\n")
         for epoch, mode, row in zip(format_epochs(epochs_ns), modes, values, strict=True):
             file.write(line % (epoch, mode, *row.tolist()))

@@ -27,6 +27,13 @@ class Simulation:
     scenario: Scenario
     world: World
 
+    def truth(self, solutions: Solutions) -> Truth:
+        world, rows = (
+            self.world,
+            self.scenario.warmup_cycles + solutions.cycles[solutions.has_states],
+        )
+        return Truth("relative", world.relative_states()[rows], world.clocks_s["dro_b"][rows])
+
 
 @dataclass(frozen=True)
 class Results:
@@ -39,6 +46,8 @@ class Results:
     doubts: Sequence[str] = ()  # Those that whoever flew it already has.
     simulation: Simulation | None = None
     object_name: str = "DRO-B"
+    rivals: Mapping[str, "Results"] = field(default_factory=dict)  # The user's own filters.
+    smoothed: "Results | None" = None
 
     @cached_property
     def estimates(self) -> Estimates:
@@ -49,7 +58,7 @@ class Results:
         cls, scenario: Scenario, world: World, telemetry: Telemetry, **about: Any
     ) -> Self:
         solutions = Solutions.from_frames(telemetry.solutions)
-        rows = scenario.warmup_cycles + solutions.cycles[solutions.has_states]
+        flown = Simulation(scenario, world)
         return cls(
             f"dronav run: {scenario.name}",
             telemetry,
@@ -57,6 +66,6 @@ class Results:
             {"scenario": scenario.name, "filter": scenario.filter.name, "seed": scenario.seed}
             | about,
             about.get("warnings", ()),
-            truth=Truth("relative", world.relative_states()[rows], world.clocks_s["dro_b"][rows]),
-            simulation=Simulation(scenario, world),
+            truth=flown.truth(solutions),
+            simulation=flown,
         )

@@ -18,6 +18,11 @@ def run_path(folder: Path, point: int, seed: int) -> Path:
     return folder / RUNS / f"point-{point}-seed-{seed}.json"
 
 
+def as_settings(configuration: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments of `configure`, as a summary holds them."""
+    return {key: value for key, value in configuration.items() if key != "table"}
+
+
 def require_unused(folder: Path) -> None:
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{folder} exists and is not an empty folder; choose another --out")

@@ -1,7 +1,7 @@
 """The solutions that DRO-B published, as arrays."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -71,6 +71,14 @@ class Solutions:
     @property
     def state_epochs_ns(self) -> Ints:
         return self.epochs_ns[self.has_states]
+
+    def anchored(self, chief_states: Floats, chief_covariances: Floats) -> "Solutions":
+        """With DRO-B's absolute state built on another DRO-A, in the rows where that is known."""
+        states, rows = self.states.copy(), np.isfinite(chief_states[:, 0])
+        packed = chief_covariances[:, *_LOWER]
+        states["absolute"][rows] = (states["relative"] + chief_states)[rows]
+        states["absolute_covariance"][rows] = (states["relative_covariance"] + packed)[rows]
+        return replace(self, states=states)
 
     def covariances(self, which: str) -> Floats:
         """Full matrices of the `relative` or the `absolute` state."""

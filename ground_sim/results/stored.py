@@ -65,9 +65,9 @@ class Result:
         return self._table("budget.csv")
 
     @cached_property
-    def filters(self) -> dict[str, Columns]:
+    def own_filters(self) -> dict[str, Columns]:
         """The solution of each of the user's own filters, by its name."""
-        scores = self.summary.get("filters", {})
+        scores = self.summary.get("own_filters", {})
         return {name: self._table(each["file"]) for name, each in scores.items()}
 
     @cached_property

@@ -15,6 +15,8 @@ from ground_sim.truth.orbits import OBJECT_NAMES
 from ground_sim.truth.world import World, deputy_guess
 
 _FILES = {"leo": "leo.oem", "dro_a": "dro_a.oem", "dro_b": "dro_b_truth.oem"}
+FOLDER = "tracking"
+TRUE_CHIEF = Path(FOLDER, _FILES["dro_a"])
 
 
 def export_tracking(folder: Path, scenario: Scenario, world: World) -> None:

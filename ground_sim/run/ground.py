@@ -57,7 +57,9 @@ class Ground:
     ) -> None:
         shared = self.scenario, is_lockstep, self.station.target, self._reports_endpoint
         for name in TITLES.values():
-            self._children.append(child := Child(name, "ground_sim.nodes.process", [name]))
+            self._children.append(
+                child := Child(f"{name} node", "ground_sim.nodes.process", [name])
+            )
             stack.callback(child.stop)
         for child, key, its_upload in zip(self._children, TITLES, (None, upload), strict=True):
             child.hand(Launch(*shared, self._truth_endpoint, its_upload, outside.get(key)))

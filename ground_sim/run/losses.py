@@ -20,6 +20,11 @@ def received(status: dict[str, Any]) -> int:
     return sum(link["messages"] for link in status["links"].values())
 
 
+def refused_inputs(status: dict[str, Any]) -> int:
+    """Frames that arrived whole, and whose numbers cannot be right."""
+    return sum(status.get("fates", {}).get(name, 0) for name in ("implausible", "non_finite"))
+
+
 def _counters(status: dict[str, Any]) -> Counter[str]:
     fates = status["fates"]
     return Counter(late=fates["too_old"], early=fates["too_early"], unsent=status["unsent"])

@@ -1,64 +1,158 @@
-"""`dronav replay`: run a recording through the task again, and compare."""
+"""`dronav replay`: run a recording through the task again, and compare or score it."""
 
 import time
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from flight.kernels.estimation.state_plan import FILTERS
+from flight.navigation.readout import estimates_of
 from flight.storage import recording
 from ground_sim.analysis.assessment import Assessment
 from ground_sim.common.errors import InputError
-from ground_sim.common.invocation import made_by
+from ground_sim.common.invocation import made_by, warn, warnings_so_far
 from ground_sim.common.progress import Progress, silent
+from ground_sim.formats.orbits import read_orbit
+from ground_sim.formats.trajectory import Trajectory
+from ground_sim.propagation.pieces import Pieces
+from ground_sim.recorded.extras import Extras, with_extras
+from ground_sim.recorded.log import FlightLog
+from ground_sim.recorded.retuning import replay_settings
+from ground_sim.recorded.rivals import sent_chief
 from ground_sim.report.publishing import publish
 from ground_sim.results import output
-from ground_sim.results.outcome import Results
+from ground_sim.results.estimates import MOST_CYCLES
+from ground_sim.results.outcome import Results, Truth
 from ground_sim.results.solutions import Solutions
 from ground_sim.results.telemetry import Telemetry
 from ground_sim.run.compiling import compile_once
+from ground_sim.run.export import TRUE_CHIEF
 
 
-def replay(source: Path, folder: Path, progress: Progress = silent) -> dict[str, Any]:
-    """`source` is a run's folder, a node's state folder, or the `recording` folder in either."""
-    began_s = time.monotonic()
-    place = source / recording.FOLDER if (source / recording.FOLDER).is_dir() else source
-    if not recording.list_segments(place):
-        raise InputError(f"{source} holds no recording")
+@dataclass(frozen=True)
+class Rerun:
+    source: Path  # A run's folder, a node's state folder, or the `recording` folder in either.
+    settings: Mapping[str, Any]
+    truth: Path | None = None
+    chief_truth: Path | None = None  # With DRO-A's too, it is the relative state that is scored.
+
+
+def replay(
+    rerun: Rerun, folder: Path, extras: Extras, progress: Progress = silent
+) -> dict[str, Any]:
+    began_s, log = time.monotonic(), FlightLog(rerun.source)
     output.require_unused(folder)
+    origin = log.place.absolute().parent
+    arguments, scenario_keys = replay_settings(origin, rerun.settings)
+    truths = _read_truths(rerun, origin)
+    if extras.own_filters and log.first_cycle:
+        raise InputError(
+            f"the recording begins at cycle {log.first_cycle}, and a filter of your own needs it "
+            "from the first guess"
+        )
     compile_once(progress)
-    reader, player, telemetry = recording.Reader(place), recording.Player(), Telemetry()
-    total_bytes, done_bytes = sum(path.stat().st_size for path in place.glob("*.rec")), 0
-    different = 0
-    try:
-        for index, entry in enumerate(reader):
-            if solution := player.play(entry):
-                different += solution != entry.solution
-                for frame in (*player.task.take_events(), solution):
-                    telemetry.hear(frame)
-            done_bytes += len(entry.payload)
-            if index % 1024 == 0:
-                progress("Replaying", done_bytes, total_bytes)
-    except recording.RecordingError as error:
-        raise InputError(f"{place}: {error}") from None
-    if not telemetry.solutions:
-        raise InputError("; ".join([f"{place} holds no whole cycle", *reader.damage]))
-    progress("Replaying", total_bytes, total_bytes)
+    log.retune(arguments)
+    log.note_as_input()
+    telemetry, different, recorded = _flown(log, progress)
 
-    telemetry.status = player.task.housekeeping()
     solutions = Solutions.from_frames(telemetry.solutions)
-    holes = int(solutions.cycles[-1] - solutions.cycles[0]) + 1 - len(solutions.cycles)
-    losses = [*reader.damage, *([f"the recording lacks {holes} cycles"] if holes else [])]
+    first, last = (int(solutions.cycles[end]) for end in (0, -1))
+    truths = [_over(each, *solutions.epochs_ns[[0, -1]].tolist()) for each in truths]
+    holes = last - first + 1 - recorded
+    losses = [*log.damage, *([f"the recording lacks {holes} cycles"] if holes else [])]
+    if first and not losses:
+        warn(f"the recording begins at cycle {first}")
+    if different and not log.is_retuned:
+        warn(
+            f"{different} solutions differ from those recorded; the last bits depend on the "
+            "processor and on the releases of dronav and numba"
+        )
     about = {
         "complete": not losses,
         "cut_short_by": "; ".join(losses) or None,
-        "source": str(source),
+        "source": str(rerun.source),
         "filter": telemetry.status["filter"],
         "cycles_that_differ": different,
-        "cycles_missing": int(solutions.cycles[-1]) + 1 - len(solutions.cycles),
-        "damage": reader.damage,
-        "made_by": made_by(),
+        "cycles_missing": last + 1 - recorded,
+        "damage": log.damage,
+        "settings": scenario_keys or output.as_settings(log.configuration),
+        "warnings": warnings_so_far(),
+        "made_by": made_by(scenario_keys.get("seed")),
     }
-    title = f"Replay of {source.name or source}"
-    assessment = Assessment(Results(title, telemetry, solutions, about))
+    if _was_navigated(origin) and "dro_a" in FILTERS[log.configuration["filter"]].dros:
+        # There, the nav states hold the user's orbit of DRO-A, which is their reference.
+        solutions = solutions.anchored(*sent_chief(log, solutions.state_epochs_ns))
+    truth_of = partial(_truth, truths)
+    title = f"Replay of {rerun.source.name or rerun.source}"
+    results = Results(title, telemetry, solutions, about, warnings_so_far(), truth_of(solutions))
+    results, failure = with_extras(results, log, extras, truth_of, progress)
+    assessment = Assessment(results)
     with output.new_folder(folder):
-        publish(folder, assessment)
-        return output.write_summary(folder, assessment.summary, began_s)
+        publish(folder, assessment, extras.is_kept)
+        summary = output.write_summary(folder, assessment.summary, began_s)
+    if failure:
+        raise failure
+    return summary
+
+
+def _flown(log: FlightLog, progress: Progress) -> tuple[Telemetry, int, int]:
+    """Also returns how many solutions differ from those recorded, and how many were recorded."""
+    player, telemetry = recording.Player(), Telemetry()
+    different, recorded = 0, set[int]()
+    is_sampled = bool(log.configuration["estimates_every_cycles"])
+    try:
+        for entry in log.entries(progress, "Replaying"):
+            if not (solution := player.play(entry)):
+                continue
+            for frame in player.task.take_events():
+                telemetry.hear(frame)
+            navigator = player.task.navigator
+            assert navigator
+            telemetry.solutions[cycle := navigator.cycle - 1] = solution
+            if entry.solution:
+                recorded.add(cycle)
+                different += solution != entry.solution
+            if not (is_sampled or cycle % MOST_CYCLES) and (found := estimates_of(navigator)):
+                telemetry.estimates[cycle] = found
+    except recording.RecordingError as error:
+        raise InputError(f"{log.place}: {error}") from None
+    if not telemetry.solutions:
+        raise InputError("; ".join([f"{log.place} holds no whole cycle", *log.damage]))
+    telemetry.status = player.task.housekeeping()
+    return telemetry, different, len(recorded)
+
+
+def _was_navigated(origin: Path) -> bool:
+    with suppress(InputError):
+        return "chosen_because" in output.read_json(origin / output.SUMMARY)
+    return False
+
+
+def _read_truths(rerun: Rerun, origin: Path) -> list[Trajectory]:
+    """DRO-B's, and then DRO-A's if it is given or the run has left it."""
+    if rerun.truth is None:
+        if rerun.chief_truth:
+            raise InputError("--chief-truth needs --truth")
+        return []
+    left = origin / TRUE_CHIEF
+    chief = rerun.chief_truth or (left if left.exists() else None)
+    return [read_orbit(path) for path in (rerun.truth, chief) if path]
+
+
+def _over(orbit: Trajectory, first_ns: int, last_ns: int) -> Trajectory:
+    orbit = Pieces.of(orbit, first_ns, last_ns).orbit
+    if not orbit.arcs:
+        raise InputError(f"{orbit.source} covers none of the span of the recording")
+    for text in orbit.warnings:
+        warn(text)
+    return orbit
+
+
+def _truth(truths: list[Trajectory], solutions: Solutions) -> Truth | None:
+    if not truths:
+        return None
+    deputy, *chief = (each.states_at(solutions.state_epochs_ns) for each in truths)
+    return Truth("relative", deputy - chief[0]) if chief else Truth("absolute", deputy)

@@ -6,8 +6,7 @@ import threading
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,17 +14,20 @@ from flight.node.link import Address
 from flight.system.lifeline import INTERRUPTIONS
 from ground_sim.analysis.assessment import Assessment
 from ground_sim.common.errors import RunError, describe
-from ground_sim.common.invocation import made_by, warnings_so_far
+from ground_sim.common.invocation import made_by, warn, warnings_so_far
 from ground_sim.common.progress import Progress, silent, stage
+from ground_sim.nodes.outsider import Outsider
+from ground_sim.recorded.extras import Extras, with_extras
+from ground_sim.recorded.log import FlightLog
 from ground_sim.report.publishing import publish
 from ground_sim.results import output
-from ground_sim.results.outcome import Results
+from ground_sim.results.outcome import Results, Simulation
 from ground_sim.results.telemetry import Telemetry
+from ground_sim.run import export
 from ground_sim.run.compiling import compile_once
 from ground_sim.run.direct import fly_direct
 from ground_sim.run.distributed import fly_distributed
-from ground_sim.run.export import export_tracking
-from ground_sim.run.losses import fill_from_recording, missing_results
+from ground_sim.run.losses import fill_from_recording, missing_results, refused_inputs
 from ground_sim.scenario.loading import write_scenario
 from ground_sim.scenario.schema import Scenario
 from ground_sim.station.client import Target
@@ -45,13 +47,19 @@ class Transport:
 
 
 def run_scenario(
-    scenario: Scenario, folder: Path, transport: Transport, progress: Progress = silent
+    scenario: Scenario,
+    folder: Path,
+    transport: Transport,
+    extras: Extras,
+    progress: Progress = silent,
 ) -> dict[str, Any]:
     """Returns the summary. A flight that is cut short, or that loses data, writes the results that
     it has and then raises."""
     began_s, telemetry = time.monotonic(), Telemetry()
     output.require_unused(folder)
     inputs = read_inputs(scenario)
+    for name, address in transport.outside.items():  # A port that is taken shows at once.
+        Outsider(name, scenario, address).close()
     world: World | None = None
     cut_short: BaseException | None = None
     with output.new_folder(folder), ExitStack() as reserve:
@@ -85,35 +93,35 @@ def run_scenario(
             if world is None:
                 raise
             cut_short = error
-        with _uninterrupted(), stage(progress, "Writing the results"):
+        with _uninterrupted():
             unrecorded = fill_from_recording(folder, telemetry)
             cut_short = cut_short or missing_results(scenario, telemetry, unrecorded)
-            about = {
-                "transport": transport.name,
-                "speed": transport.speed,
-                "made_by": made_by(scenario.seed),
-                "warnings": warnings_so_far(),
-            }
-            flown = partial(
-                _results, scenario, world, telemetry, about | {"recording_complete": not unrecorded}
-            )
-            assessment = flown(cut_short)
+            results = _results(scenario, world, telemetry, transport, unrecorded)
+        failure = None
+        if extras.needs_recording and not cut_short:
+            truth_of = Simulation(scenario, world).truth
+            results, failure = with_extras(results, FlightLog(folder), extras, truth_of, progress)
+        with _uninterrupted(), stage(progress, "Writing the results"):
+            assessment = _ended(results, cut_short)
             try:
                 with _no_torn_file(folder):
-                    publish(folder, assessment)
-                    export_tracking(folder / "tracking", scenario, world)
+                    publish(folder, assessment, extras.is_kept)
+                    if extras.is_kept:
+                        export.export_tracking(folder / export.FOLDER, scenario, world)
             except OSError as error:
                 causes = (
                     assessment.summary["cut_short_by"],
                     f"not all results were written: {describe(error)}",
                 )
-                assessment = flown(cut_short := RunError("; ".join(filter(None, causes))))
+                assessment = _ended(results, cut_short := RunError("; ".join(filter(None, causes))))
             reserve.close()
             with _no_torn_file(folder):
                 summary = output.write_summary(folder, assessment.summary, began_s)
     if cut_short:
         cut_short.add_note(f"NOT TRUSTED. The results so far are in {folder}")
         raise cut_short
+    if failure:
+        raise failure
     return summary
 
 
@@ -153,11 +161,26 @@ def _no_torn_file(folder: Path) -> Iterator[None]:
 
 
 def _results(
-    scenario: Scenario,
-    world: World,
-    telemetry: Telemetry,
-    about: dict[str, Any],
-    cause: BaseException | None,
-) -> Assessment:
+    scenario: Scenario, world: World, telemetry: Telemetry, transport: Transport, unrecorded: int
+) -> Results:
+    if misses := telemetry.status.get("deadline_misses"):
+        warn(f"DRO-B missed {misses} deadlines at this speed")
+    results = Results.simulated(
+        scenario,
+        world,
+        telemetry,
+        transport=transport.name,
+        speed=transport.speed,
+        external=list(transport.outside),
+        recording_complete=not unrecorded,
+        warnings=warnings_so_far(),
+        made_by=made_by(scenario.seed),
+    )
+    if transport.outside and (refused := refused_inputs(telemetry.status)):
+        return replace(results, doubts=[f"DRO-B refused {refused} frames as implausible."])
+    return results
+
+
+def _ended(results: Results, cause: BaseException | None) -> Assessment:
     ending = {"complete": cause is None, "cut_short_by": None if cause is None else describe(cause)}
-    return Assessment(Results.simulated(scenario, world, telemetry, **about, **ending))
+    return Assessment(replace(results, about={**results.about, **ending}))

@@ -13,7 +13,7 @@ import tomli_w
 from pydantic import BaseModel, ValidationError
 
 from ground_sim.common.errors import InputError
-from ground_sim.common.invocation import warn
+from ground_sim.common.invocation import source_of_settings, warn
 from ground_sim.scenario.schema import START_KEYS, VERSION, Scenario
 from ground_sim.text.encodings import FALLBACK, other_readings
 from ground_sim.text.paths import expanded
@@ -43,9 +43,9 @@ def load_scenario(name: str, overrides: Mapping[str, object] | None = None) -> S
         for section in reversed(sections):
             layer = {section: layer}
         try:
-            _merge(tree, _tidied(layer, Path()), "the command line", origins)
+            _merge(tree, _tidied(layer, Path()), source_of_settings(), origins)
         except (ValueError, OverflowError) as error:
-            raise InputError(f"the command line: {key[:60]}: {error}") from None
+            raise InputError(f"{source_of_settings()}: {key[:60]}: {error}") from None
     try:
         return Scenario.model_validate(tree)
     except ValidationError as error:

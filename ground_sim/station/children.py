@@ -1,4 +1,4 @@
-"""The node processes that a run starts, watches and ends."""
+"""The processes that a run or a campaign starts, watches and ends."""
 
 import os
 import pickle
@@ -12,6 +12,7 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import flight
 from flight.node.link import LONGEST_CUT_S, Address
@@ -64,6 +65,19 @@ class Child:
             self._process.kill()  # The pipe cannot be closed while it is being written.
             raise
 
+    def fileno(self) -> int:
+        """Of its output, for `select`."""
+        assert self._process.stdout
+        return self._process.stdout.fileno()
+
+    def take(self) -> Any:
+        """The next object that it pickles to its output."""
+        assert self._process.stdout
+        with suppress(EOFError, pickle.UnpicklingError):
+            return pickle.load(self._process.stdout)
+        self._process.wait()
+        raise self._death()
+
     def read_line(self, timeout_s: float | None) -> str | None:
         """Its next line of output, or None if there is none in time."""
         assert self._process.stdout
@@ -76,19 +90,23 @@ class Child:
 
     def check(self) -> None:
         """Raise RunError if the process has ended, or has been suspended for too long."""
-        if (status := self._process.poll()) is None:
+        if self._process.poll() is None:
             if not self._is_suspended():
                 self._awake_s = time.monotonic()
             elif time.monotonic() - self._awake_s > LONGEST_CUT_S:
                 raise RunError(
-                    f"the {self.name} node has stalled: it was stopped by a signal, and has been "
+                    f"the {self.name} has stalled: it was stopped by a signal, and has been "
                     f"silent for {LONGEST_CUT_S} s"
                 )
             return
+        raise self._death()
+
+    def _death(self) -> RunError:
+        status = self._process.returncode
         how = f"exit status {status}" if status >= 0 else f"signal {signal.strsignal(-status)}"
         self._log.seek(0)
         last_words = self._log.read().decode(errors="replace").strip().splitlines()[-1:]
-        raise RunError(": ".join([f"the {self.name} node died ({how})", *last_words]))
+        return RunError(": ".join([f"the {self.name} died ({how})", *last_words]))
 
     def _is_suspended(self) -> bool:
         with suppress(AttributeError, ChildProcessError):  # Not every system has `waitid`.
@@ -123,7 +141,7 @@ class FlightProcess(Child):
     ) -> None:
         place = ["--bind", f"tcp://127.0.0.1:{port}", "--state", str(state.absolute())]
         arguments = [*place, "--max-recording-mb", "0", "--exit-with-stdin", *options]
-        super().__init__("DRO-B", "flight.node.main", arguments, **environment)
+        super().__init__("DRO-B node", "flight.node.main", arguments, **environment)
 
     def await_address(self) -> Address:
         """Blocks until the node is ready."""

@@ -7,13 +7,10 @@ import numpy as np
 from flight.common.arrays import Floats, Ints
 from ground_sim.common.errors import InputError
 from ground_sim.common.invocation import warn
-from ground_sim.environment.table_fit import build_table
 from ground_sim.environment.timescales import format_epoch
 from ground_sim.formats.orbits import read_orbit
-from ground_sim.formats.trajectory import Trajectory
-from ground_sim.propagation.continuity import Break, is_coarse, sampled_span_ns, split_at_breaks
-from ground_sim.propagation.propagator import Propagator
-from ground_sim.propagation.spans import over_span
+from ground_sim.propagation.continuity import is_coarse
+from ground_sim.propagation.pieces import Pieces
 from ground_sim.scenario.schema import Scenario
 
 
@@ -39,8 +36,8 @@ def given_states(scenario: Scenario) -> dict[str, Floats]:
 
 def _from_file(key: str, name: str, epochs_ns: Ints) -> Floats:
     whole = read_orbit(Path(name))
-    orbit = over_span(whole, int(epochs_ns[0]), int(epochs_ns[-1]))
-    states = orbit.states_at(epochs_ns)
+    pieces = Pieces.of(whole, int(epochs_ns[0]), int(epochs_ns[-1]))
+    states = pieces.states_at(epochs_ns)
     if len(missing_ns := epochs_ns[np.isnan(states[:, 0])]):
         first, last = (format_epoch(int(missing_ns[end])) for end in (0, -1))
         what = (
@@ -52,30 +49,11 @@ def _from_file(key: str, name: str, epochs_ns: Ints) -> Floats:
             f"{key}: {name} does not cover {what} UTC; its first state is at "
             f"{format_epoch(whole.first_state()[0])}"
         )
-    propagator = Propagator(build_table(*sampled_span_ns([orbit])))
-    orbit, breaks = split_at_breaks(orbit, propagator)
-    for text in orbit.warnings:
+    for text in pieces.orbit.warnings:
         warn(text)
     if len(epochs_ns) > 1:
-        for each in breaks:
-            warn(f"{each.describe(orbit.source)}; only faults.burns tells the filters of one")
-        if is_coarse(orbit):
+        for each in pieces.breaks:
+            warn(f"{each.describe(name)}; only faults.burns tells the filters of one")
+        if is_coarse(pieces.orbit):
             warn(f"{name}: the states are too far apart to interpolate to a metre")
-    states = orbit.states_at(epochs_ns)
-    for each in breaks:
-        _bridge(states, epochs_ns, orbit, each, propagator)
-    if np.isnan(states).any():
-        raise InputError(f"{key}: {name} has a burn or a jump at the edge of what it covers")
     return states
-
-
-def _bridge(
-    states: Floats, epochs_ns: Ints, orbit: Trajectory, gap: Break, propagator: Propagator
-) -> None:
-    """Fill the steps between two samples that no curve joins: coast to the burn from each side."""
-    is_empty = np.isnan(states[:, 0]) & (gap.before_ns < epochs_ns) & (epochs_ns < gap.after_ns)
-    for row in np.flatnonzero(is_empty):
-        is_before = epochs_ns[row] < (gap.burn_epoch_ns or gap.after_ns)
-        hop_ns = np.array([gap.before_ns if is_before else gap.after_ns, epochs_ns[row]])
-        start = orbit.states_at(hop_ns[:1])[0]
-        states[row] = propagator.orbit(orbit.name, start, hop_ns, np.zeros(2))[-1]

@@ -30,7 +30,7 @@ def flown_here(monkeypatch):
 @pytest.fixture
 def campaign(tmp_path):
     def fly(settings, runs, out="out", **options):
-        points = sweep_points("near", BRIEF | settings, [])
+        points = sweep_points("near", BRIEF | settings, {})
         return runner.run_campaign(points, range(1, 1 + runs), tmp_path / out, **options)
 
     return fly

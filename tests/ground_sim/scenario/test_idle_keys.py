@@ -2,7 +2,7 @@
 
 import pytest
 
-from ground_sim.campaign.plan import sweep_points
+from ground_sim.campaign.plan import parse_sweeps, sweep_points
 from ground_sim.results.telemetry import Telemetry
 from ground_sim.run.direct import fly_direct
 from ground_sim.scenario.idle_keys import KEY_RULES, idle_keys, idle_keys_of_all
@@ -106,7 +106,7 @@ def test_every_rule_names_real_keys():
     ],
 )
 def test_a_campaign_judges_a_key_over_all_its_points(settings, sweep, count):
-    points = sweep_points("near", settings, [sweep])
+    points = sweep_points("near", settings, parse_sweeps([sweep]))
     assert len(idle_keys_of_all([point.scenario for point in points])) == count
 
 

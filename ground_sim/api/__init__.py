@@ -1,0 +1,41 @@
+"""dronav from Python. Each function does what the command of its name does, hash for hash.
+
+    from ground_sim.api import simulate
+
+    result = simulate("far", days=1, seed=5, settings={"link.range_sigma_m": 2})
+    result.summary["position_rms_m"], result.solution["relative_x_m"]
+
+Bad input raises InputError, and work that cannot be finished RunError. A result that is in doubt
+is returned, with `trusted` false. Nothing is printed unless `progress` asks for it; warnings are
+in the result's `warnings`. With no `out`, nothing is left on disk.
+"""
+
+from ground_sim.api.flying import campaign, simulate
+from ground_sim.api.from_files import load, navigate, replay
+from ground_sim.common.errors import InputError, RunError
+from ground_sim.recorded.own_filter import (
+    ChiefState,
+    Cycle,
+    LeoFix,
+    MeasuredRange,
+    OwnFilter,
+    Setup,
+)
+from ground_sim.results.stored import Result
+
+__all__ = [
+    "ChiefState",
+    "Cycle",
+    "InputError",
+    "LeoFix",
+    "MeasuredRange",
+    "OwnFilter",
+    "Result",
+    "RunError",
+    "Setup",
+    "campaign",
+    "load",
+    "navigate",
+    "replay",
+    "simulate",
+]

@@ -1,0 +1,122 @@
+"""What every public function does about its arguments, its folder and its failures."""
+
+import functools
+import os
+import sys
+import tempfile
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from datetime import UTC, datetime
+from enum import Enum
+from pathlib import Path
+from typing import Any, ParamSpec, TypeAlias, TypeVar
+
+import numpy as np
+
+from flight.commands import CommandError
+from flight.node.link import LinkError
+from ground_sim.common.errors import InputError
+from ground_sim.common.invocation import invoked_as
+from ground_sim.common.progress import Progress, in_lines, silent
+from ground_sim.environment.timescales import parse_epoch
+from ground_sim.results import stored
+from ground_sim.results.stored import Result
+from ground_sim.text.paths import expanded
+
+PathLike: TypeAlias = str | os.PathLike[str]
+Settings: TypeAlias = Mapping[str, Any]
+Watcher: TypeAlias = bool | Progress
+
+_Arguments = ParamSpec("_Arguments")
+_Outcome = TypeVar("_Outcome")
+
+
+def public(function: Callable[_Arguments, _Outcome]) -> Callable[_Arguments, _Outcome]:
+    """Notes the call for the result to quote, and gives all bad input the one exception."""
+
+    @functools.wraps(function)
+    def call(*arguments: _Arguments.args, **named: _Arguments.kwargs) -> _Outcome:
+        quoted = [*map(_quoted, arguments), *(f"{key}={_quoted(v)}" for key, v in named.items())]
+        with invoked_as(f"{function.__name__}({', '.join(quoted)})", not named.get("progress")):
+            try:
+                return function(*arguments, **named)
+            except (CommandError, LinkError) as error:
+                raise InputError(str(error)) from None
+
+    return call
+
+
+def _quoted(value: object) -> str:
+    return repr(plain(value))
+
+
+def plain(value: Any) -> Any:
+    """As TOML would give it: numpy's numbers and arrays, tuples and paths become plain ones."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Enum):
+        return value.value
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def with_keys(settings: Settings | None, keys: Mapping[str, object]) -> dict[str, Any]:
+    """The settings, and over them those arguments that were given."""
+    if not isinstance(settings, Mapping | None):
+        raise InputError(f"settings must map keys to values, not be {settings!r:.60}")
+    given = {key: value for key, value in keys.items() if value is not None}
+    return dict(plain({**(settings or {}), **given}))
+
+
+def as_path(path: PathLike) -> Path:
+    return expanded(Path(path))
+
+
+def optional_path(path: PathLike | None) -> Path | None:
+    return None if path is None else as_path(path)
+
+
+def number(name: str, value: Any, low: float, high: float, is_whole: bool = False) -> Any:
+    value = plain(value)
+    if type(value) not in ((int,) if is_whole else (int, float)) or not low <= value <= high:
+        kind = "a whole number" if is_whole else "a number"
+        raise InputError(f"{name} must be {kind} from {low:g} to {high:g}, not {value!r:.60}")
+    return value
+
+
+def choice(name: str, value: object, choices: tuple[str, ...]) -> str:
+    if (word := str(value).strip().lower().replace("-", "_")) not in choices:
+        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r:.60}")
+    return word
+
+
+def epoch_ns(name: str, utc: str | datetime | None) -> int | None:
+    if isinstance(utc, datetime):
+        utc = (utc.astimezone(UTC) if utc.tzinfo else utc).replace(tzinfo=None).isoformat()
+    try:
+        return None if utc is None else parse_epoch(str(utc))
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def watching(progress: Watcher) -> Progress:
+    if callable(progress):
+        return progress
+    return in_lines(lambda line: print(line, file=sys.stderr)) if progress else silent
+
+
+def result_of(work: Callable[[Path], object], out: PathLike | None) -> Result:
+    """Do the work in the folder that was asked for, or in one that does not outlive the call."""
+    if out is not None:
+        work(as_path(out))
+        return stored.load(as_path(out))
+    with tempfile.TemporaryDirectory(prefix="dronav-") as scratch:
+        try:
+            work(Path(scratch))
+        except BaseException as error:
+            error.__notes__ = []  # They say what the folder keeps.
+            raise
+        return replace(stored.load(Path(scratch)), folder=None)

@@ -1,0 +1,137 @@
+"""The public functions that fly scenarios."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from flight.commands import MAX_SPEED
+from flight.node.link import Address
+from ground_sim.api import calling
+from ground_sim.api.calling import PathLike, Settings, Watcher, public
+from ground_sim.campaign.plan import MAX_RUNS, sweep_points
+from ground_sim.campaign.runner import run_campaign
+from ground_sim.common.errors import InputError
+from ground_sim.common.invocation import warn
+from ground_sim.nodes.outsider import DEFAULT_ADDRESS, TITLES
+from ground_sim.recorded.extras import Extras
+from ground_sim.recorded.own_filter import FilterMaker
+from ground_sim.results.stored import Result
+from ground_sim.run.simulate import Transport, run_scenario
+from ground_sim.scenario.idle_keys import idle_keys_of_all
+from ground_sim.scenario.loading import load_scenario
+from ground_sim.scenario.schema import Scenario
+from ground_sim.station.client import Target
+
+
+def overrides(
+    settings: Settings | None, filter_name: str | None, **keys: float | None
+) -> dict[str, Any]:
+    return calling.with_keys(settings, {**keys, "filter.name": filter_name})
+
+
+def warn_of_idle_keys(*scenarios: Scenario) -> None:
+    for sentence in idle_keys_of_all(scenarios):
+        warn(sentence)
+
+
+@public
+def simulate(
+    scenario: PathLike = "near",
+    *,
+    days: float | None = None,
+    warmup_days: float | None = None,
+    seed: int | None = None,
+    filter: str | None = None,
+    settings: Settings | None = None,
+    out: PathLike | None = None,
+    own_filters: Mapping[str, FilterMaker] | None = None,
+    transport: str | None = None,
+    speed: float | None = None,
+    target: str | None = None,
+    keys: PathLike | None = None,
+    external: str | Sequence[str] = (),
+    listen: str = DEFAULT_ADDRESS,
+    progress: Watcher = False,
+) -> Result:
+    """Fly a scenario and score DRO-B's solution, as `dronav run` does.
+
+    Args:
+        scenario: A shipped scenario's name, or a TOML file.
+        days, warmup_days, seed, filter: Over the scenario's own. `filter` is its `filter.name`.
+        settings: Other scenario keys, as in `{"link.range_sigma_m": 2}`.
+        out: A new or empty folder, for the report and all other files.
+        own_filters: Classes by name, each flown on the same messages and scored beside ours.
+        transport: `direct`, in this process, or `zmq`, as four. The solution is the same. It is
+            `direct` unless `speed` or `target` needs the other.
+        speed: Run paced, at this many times real time, and not in lockstep.
+        target, keys: The address of a DRO-B node that is already running, and its CURVE keys.
+        external: `leo`, `dro_a` or both, to be played by a process of your own.
+        listen: The address from which its ports are counted.
+        progress: True for lines on standard error, or a function of (stage, done, total).
+    """
+    name = calling.choice(
+        "transport", transport or ("zmq" if speed or target else "direct"), ("zmq", "direct")
+    )
+    if name == "direct" and (speed or target):
+        raise InputError("--speed and --target need --transport zmq")
+    changes = overrides(settings, filter, days=days, warmup_days=warmup_days, seed=seed)
+    resolved = load_scenario(os.fspath(scenario), changes)
+    warn_of_idle_keys(resolved)
+    theirs = [external] if isinstance(external, str) else external
+    how = Transport(
+        name,
+        None if speed is None else float(calling.number("speed", speed, 1e-3, MAX_SPEED)),
+        None if target is None else Target(Address.parse(target), calling.optional_path(keys)),
+        {calling.choice("external", each, tuple(TITLES)): Address.parse(listen) for each in theirs},
+    )
+    extras, watcher = Extras(own_filters or {}, is_kept=out is not None), calling.watching(progress)
+    return calling.result_of(lambda at: run_scenario(resolved, at, how, extras, watcher), out)
+
+
+@public
+def campaign(
+    scenario: PathLike = "near",
+    *,
+    runs: int = 20,
+    sweep: Mapping[str, Iterable[Any]] | None = None,
+    days: float | None = None,
+    warmup_days: float | None = None,
+    seed: int | None = None,
+    filter: str | None = None,
+    settings: Settings | None = None,
+    out: PathLike | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Watcher = False,
+) -> Result:
+    """Fly many seeds at each point of a sweep, as `dronav campaign` does.
+
+    The figures are in the result's `points` and `runs`. A run that fails has its `error` there,
+    and leaves the result not trusted. The same call with the same `out` resumes.
+
+    Args:
+        runs: Seeds for each point, counted from `seed`.
+        sweep: Values by scenario key. Every combination is a point.
+        workers: Local processes; by default, one for each core.
+        scheduler: The address of a Dask cluster to use instead.
+
+    The others are as for `simulate`.
+    """
+    runs = calling.number("runs", runs, 1, MAX_RUNS, is_whole=True)
+    if workers is not None:
+        workers = calling.number("workers", workers, 1, MAX_RUNS, is_whole=True)
+    axes = {}
+    for key, values in calling.with_keys(sweep, {}).items():
+        is_many = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
+        axes[key] = calling.plain(list(values) if is_many else [values])
+    changes = overrides(settings, filter, days=days, warmup_days=warmup_days, seed=seed)
+    points = sweep_points(os.fspath(scenario), changes, axes, runs)
+    warn_of_idle_keys(*(point.scenario for point in points))
+    if workers and scheduler:
+        warn("--workers has no effect: with --scheduler, the cluster's workers are used")
+    if (first := points[0].scenario.seed) + runs > 2**63:
+        raise InputError(f"--runs: {runs} seeds from {first} go past the last, 2^63 - 1")
+    seeds, watcher = range(first, first + runs), calling.watching(progress)
+    return calling.result_of(
+        lambda at: run_campaign(points, seeds, at, workers, scheduler, watcher), out
+    )

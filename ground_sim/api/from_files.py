@@ -1,0 +1,111 @@
+"""The public functions that begin from files: the user's own, or a result's."""
+
+from collections.abc import Mapping
+from datetime import datetime
+
+from ground_sim.api import calling
+from ground_sim.api.calling import PathLike, Settings, Watcher, as_path, optional_path, public
+from ground_sim.external.case import CaseFiles
+from ground_sim.external.navigate import navigate as navigate_files
+from ground_sim.external.tuning import Wishes
+from ground_sim.recorded.extras import Extras
+from ground_sim.recorded.own_filter import FilterMaker
+from ground_sim.recorded.retuning import configure_arguments
+from ground_sim.results import stored
+from ground_sim.results.stored import Result
+from ground_sim.run.replay import Rerun
+from ground_sim.run.replay import replay as replay_recording
+
+
+@public
+def navigate(
+    ranges: PathLike,
+    leo: PathLike,
+    chief: PathLike,
+    initial: PathLike,
+    *,
+    truth: PathLike | None = None,
+    burns: PathLike | None = None,
+    clock: str | None = None,
+    filter: str | None = None,
+    settings: Settings | None = None,
+    out: PathLike | None = None,
+    own_filters: Mapping[str, FilterMaker] | None = None,
+    step_s: float = 60.0,
+    start: str | datetime | None = None,
+    stop: str | datetime | None = None,
+    leo_name: str | None = None,
+    chief_name: str | None = None,
+    deputy_name: str | None = None,
+    chief_sigma_m: float = 1.0,
+    leo_sigma_m: float = 1.0,
+    force: bool = False,
+    progress: Watcher = False,
+) -> Result:
+    """Run the flight task on ranges and orbits from files, as `dronav navigate` does.
+
+    Args:
+        ranges: A TDM, with the ranges between the LEO and the DROs.
+        leo, chief: Orbit files of the LEO and of DRO-A.
+        initial: An orbit file whose first state is the first guess of DRO-B.
+        truth: DRO-B's true orbit, for scoring only.
+        burns: A CSV file of burns and wheel unloadings.
+        clock: `tied`, `atomic` or `quartz`. It and `filter` are otherwise chosen from the data.
+        settings: Arguments of `configure`, as in `{"range_sigma_m": 1}`.
+        step_s: The time between cycles.
+        start, stop: Ranges outside these times, in UTC, are left out.
+        leo_name, chief_name, deputy_name: Their names in the TDM, if not their orbit files'.
+        chief_sigma_m, leo_sigma_m: Those orbits' errors per axis, where they have no covariance.
+        force: Fly even if the ranges do not fit the orbits.
+
+    The others are as for `simulate`.
+    """
+    step_ns = round(calling.number("step_s", step_s, 0.1, 120) * 1e9)
+    wishes = Wishes(
+        {"step_ns": step_ns} | configure_arguments(calling.with_keys(settings, {"filter": filter})),
+        None if clock is None else calling.choice("clock", clock, ("tied", "atomic", "quartz")),
+        float(calling.number("chief_sigma_m", chief_sigma_m, 0, 1e7)),
+        float(calling.number("leo_sigma_m", leo_sigma_m, 1e-3, 1e7)),
+        bool(force),
+    )
+    orbits = as_path(leo), as_path(chief), as_path(initial), optional_path(truth)
+    names = leo_name, chief_name, deputy_name
+    span_ns = calling.epoch_ns("--start", start), calling.epoch_ns("--stop", stop)
+    files = CaseFiles(as_path(ranges), *orbits, optional_path(burns), *names, *span_ns)
+    extras, watcher = Extras(own_filters or {}, is_kept=out is not None), calling.watching(progress)
+    return calling.result_of(lambda at: navigate_files(files, at, wishes, extras, watcher), out)
+
+
+@public
+def replay(
+    source: PathLike,
+    *,
+    filter: str | None = None,
+    settings: Settings | None = None,
+    truth: PathLike | None = None,
+    chief_truth: PathLike | None = None,
+    out: PathLike | None = None,
+    own_filters: Mapping[str, FilterMaker] | None = None,
+    progress: Watcher = False,
+) -> Result:
+    """Fly a recording again, as it was or with other settings, as `dronav replay` does.
+
+    Args:
+        source: The folder of a run or a navigation, or a node's state folder.
+        filter, settings: Arguments of `configure`, or a run's keys under `filter`.
+        truth: DRO-B's true orbit, to score against.
+        chief_truth: DRO-A's, with which it is the relative state that is scored. That of a
+            simulated run is found in its folder.
+
+    The others are as for `simulate`.
+    """
+    changes = calling.with_keys(settings, {"filter": filter})
+    rerun = Rerun(as_path(source), changes, optional_path(truth), optional_path(chief_truth))
+    extras, watcher = Extras(own_filters or {}, is_kept=out is not None), calling.watching(progress)
+    return calling.result_of(lambda at: replay_recording(rerun, at, extras, watcher), out)
+
+
+@public
+def load(folder: PathLike) -> Result:
+    """The result in a folder, which a command or a function of this or an earlier release wrote."""
+    return stored.load(as_path(folder))

@@ -1,0 +1,1 @@
+"""A recorded flight, flown again: with other settings, by a user's filter, or by the smoother."""
