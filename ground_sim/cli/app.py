@@ -13,7 +13,7 @@ from typing import Annotated, Any
 import typer
 
 from flight.system.lifeline import interrupt, on_interruption
-from ground_sim.cli import files, operations, simulation, terminal
+from ground_sim.cli import design, files, operations, simulation, terminal
 from ground_sim.cli.options import with_paths_expanded
 from ground_sim.common.invocation import invoked_as, release
 
@@ -54,6 +54,7 @@ def _dronav(
 add_command(simulation.run)
 add_command(simulation.campaign)
 add_command(simulation.replay)
+add_command(design.design)
 add_command(files.propagate)
 add_command(files.navigate)
 add_command(operations.keys)

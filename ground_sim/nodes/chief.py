@@ -38,16 +38,18 @@ def cycle_of(estimate: bytes) -> int:
 
 @dataclass(frozen=True)
 class Upload:
-    """All that DRO-A is given: the table, and a guess with its sigmas for each start, by cycle."""
+    """All that DRO-A is given: the table, a guess and sigmas for each start, and burn orders."""
 
     table: Table
-    guesses: dict[int, tuple[Floats, Floats]]
+    guesses: dict[int, tuple[Floats, Floats]]  # By cycle.
+    keeping: list[onboard.OrderedBurn]
 
     @classmethod
     def draw(cls, scenario: Scenario, world: World) -> "Upload":
         restarts = (downtime.stop for downtime in scenario.downtimes("dro_a"))
         cycles = [-scenario.warmup_cycles, *(c for c in restarts if c < scenario.cycles)]
-        return cls(world.table, {cycle: chief_guess(scenario, world, cycle) for cycle in cycles})
+        guesses = {cycle: chief_guess(scenario, world, cycle) for cycle in cycles}
+        return cls(world.table, guesses, world.keeping)
 
 
 class _Liaison:
@@ -63,7 +65,7 @@ class _Liaison:
         configuration = checked_arguments("configure", arguments) | {"filter": "liaison"}
         self._navigator = Navigator(self._upload.table, configuration)
         self._navigator.put_nav_state(0, 0, guess)
-        for burn in onboard.burn_commands(self._scenario, cycle):
+        for burn in onboard.burn_commands(self._scenario, cycle, self._upload.keeping):
             if burn.pop("satellite") == "dro_a":
                 self._navigator.announce_burn(0, **burn)
 
@@ -84,7 +86,7 @@ class _Theirs:
 
     def __init__(self, scenario: Scenario, upload: Upload, outsider: Outsider) -> None:
         self._outsider = outsider
-        burns = onboard.burn_commands(scenario, -scenario.warmup_cycles)
+        burns = onboard.burn_commands(scenario, -scenario.warmup_cycles, upload.keeping)
         outsider.greet(
             {
                 "table": upload.table.to_bytes(),

@@ -58,10 +58,12 @@ Perturbation = Callable[[Survey], Floats]  # Gives accelerations in GCRF.
 class Propagator:
     """The full force model, integrated at eighth order."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(
+        self, table: Table, survey_negligible_m_s2: float = _FORECAST_NEGLIGIBLE_M_S2
+    ) -> None:
         self.table = table
         self.models = make_model(table, _NEGLIGIBLE_M_S2)
-        self._rough_models = make_model(table, _FORECAST_NEGLIGIBLE_M_S2)
+        self._rough_models = make_model(table, survey_negligible_m_s2)
 
     def orbit(
         self,
@@ -98,7 +100,7 @@ class Propagator:
         return states
 
     def survey(self, state: Floats, epochs_ns: Ints, surfaces_m2_kg: Floats) -> Survey:
-        """A rough forecast from `state` at the first epoch, given a surface for each."""
+        """A forecast by the filters' integrator from the first epoch, given a surface for each."""
         times_s, count = self._times_s(epochs_ns), len(epochs_ns)
         (states, pressures), bodies = np.empty((2, count, 6)), np.empty((count, CHANNELS))
         states[0] = state

@@ -52,7 +52,7 @@ def fly_direct(
                 deputy := Deputy(deputy_configuration(variant, world), telemetry, folder)
             )
             stack.callback(deputy.close)
-            for burn in onboard.burn_commands(variant):
+            for burn in onboard.burn_commands(variant, keeping=world.keeping):
                 deputy.command("burn", burn)
         for done, signal in enumerate(signals(scenario, world), start=1):
             cycle, to_chief, from_leo = leo.step(signal)

@@ -46,7 +46,7 @@ def fly_distributed(
     with ExitStack() as stack:
         with stage(progress, "Starting the nodes"):
             station.configure(deputy_configuration(scenario, world))
-            for burn in onboard.burn_commands(scenario):
+            for burn in onboard.burn_commands(scenario, keeping=world.keeping):
                 station.insist("burn", **burn)
             ground = Ground(scenario, world, telemetry, station, progress)
             invite(outside, progress)

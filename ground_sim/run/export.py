@@ -49,7 +49,9 @@ def export_tracking(folder: Path, scenario: Scenario, world: World) -> None:
     write_tdm(folder / "ranges.tdm", links, note)
     # DRO-A's burns begin the segments of its OEM.
     burns = [
-        Burn(**each) for each in onboard.burn_commands(scenario) if each["satellite"] == "dro_b"
+        Burn(**each)
+        for each in onboard.burn_commands(scenario, keeping=world.keeping)
+        if each["satellite"] == "dro_b"
     ]
     if burns:
         write_burns(folder / "burns.csv", burns)

@@ -82,6 +82,12 @@ KEY_RULES = (
         lambda s: s.faults.loss == 1,
         "faults.loss is 1, so no message is left",
     ),
+    KeyRule(
+        "station_keeping.min_burn_m_s station_keeping.position_sigma_m station_keeping.tolerance_m "
+        "station_keeping.velocity_sigma_m_s station_keeping.execution_sigma_fraction",
+        lambda s: not (s.station_keeping.dro_a or s.station_keeping.dro_b),
+        "there are no waypoints to keep to",
+    ),
     KeyRule("link.grazing_height_m", lambda s: not s.link.occultation, "link.occultation is false"),
     KeyRule(
         "forces.density_time_s",

@@ -1,6 +1,7 @@
 """What the filters are told of a scenario: nominal values and statistics, never a drawn one."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 from flight.common.names import SATELLITE_NAMES
@@ -9,6 +10,8 @@ from ground_sim.formats import burns
 from ground_sim.scenario import flight_model
 from ground_sim.scenario.schema import Clock, Scenario
 from ground_sim.scenario.unloadings import unloading_cycles
+
+OrderedBurn = tuple[str, int, list[float], float]  # Satellite, cycle, change of velocity, sigma.
 
 _HIDDEN_IN_A_ROW = 4
 _SPARSE_S = 300.0
@@ -138,13 +141,19 @@ def deputy_settings(scenario: Scenario) -> dict[str, Any]:
     }
 
 
-def burn_commands(scenario: Scenario, after_cycle: int = 0) -> list[dict[str, Any]]:
-    """The arguments of a `burn` command for each step that has announced burns or an unloading."""
-    planned: list[tuple[str, int, list[float], float]] = [
+def burn_commands(
+    scenario: Scenario, after_cycle: int = 0, keeping: Iterable[OrderedBurn] = ()
+) -> list[dict[str, Any]]:
+    """The arguments of a `burn` command for each step that has announced burns or an unloading.
+
+    `keeping` are the burns that the ground orders in flight: `World.keeping`.
+    """
+    planned: list[OrderedBurn] = [
         (burn.satellite, scenario.cycle_at(burn.day), burn.delta_v_m_s, burn.sigma_m_s)
         for burn in scenario.faults.burns
         if burn.announced
     ]
+    planned += keeping
     for satellite in SATELLITE_NAMES:
         unknown = [0.0] * 3, scenario.unloadings.sigma_m_s
         planned += [(satellite, cycle, *unknown) for cycle in unloading_cycles(scenario, satellite)]

@@ -3,6 +3,7 @@
 A key that has its default here switches on nothing, so a scenario stored without it is unchanged.
 """
 
+from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -17,6 +18,7 @@ VERSION = 1
 MAX_CYCLES = 1_500_000
 MAX_RANGES = 20_000_000  # Fifty days of dual ranges, one a second, fit.
 MAX_BURNS, MAX_UNLOADINGS = 100, 900  # Together, within what can wait in the node.
+MAX_WAYPOINTS = 250
 START_KEYS = ("state", "oem", "ephemeris", "offset")
 
 
@@ -44,6 +46,10 @@ PositionSigma = Annotated[float, Field(ge=1e-6, le=1e7)]
 VelocitySigma = Annotated[float, Field(ge=1e-9, le=100)]
 # Radial, transverse and normal, or one number for all three.
 ProcessNoise = Annotated[list[Share], Field(min_length=3, max_length=3), BeforeValidator(_thrice)]
+# Seconds since the epoch, and a state.
+Waypoint = Annotated[
+    list[Annotated[float, Field(ge=-1e9, le=1e9)]], Field(min_length=7, max_length=7)
+]
 LinkName = Annotated[Literal["leo_a", "leo_b", "a_b"], _AnyCase]
 
 
@@ -106,6 +112,16 @@ class Unloadings(Section):
         if self.min_gap_days > self.max_gap_days:
             raise ValueError("min_gap_days is above max_gap_days")
         return self
+
+
+class StationKeeping(Section):
+    min_burn_m_s: float = Field(default=1e-4, ge=0, le=100)
+    position_sigma_m: Sigma = 0.0
+    velocity_sigma_m_s: float = Field(default=0.0, ge=0, le=1)
+    execution_sigma_fraction: Share = 0.0
+    tolerance_m: float = Field(default=1e6, gt=0, le=1e7)
+    dro_a: list[Waypoint] = Field(default=[], max_length=MAX_WAYPOINTS)
+    dro_b: list[Waypoint] = Field(default=[], max_length=MAX_WAYPOINTS)
 
 
 class Link(Section):
@@ -233,6 +249,7 @@ class Scenario(Section):
     dro_b: DeputySatellite
     forces: Forces
     unloadings: Unloadings = Unloadings()
+    station_keeping: StationKeeping = StationKeeping()
     link: Link
     clocks: Clocks
     gnss: Gnss
@@ -277,11 +294,31 @@ class Scenario(Section):
     @model_validator(mode="after")
     def _unloadings_are_bounded(self) -> Self:
         most = 2 * ((self.warmup_cycles + self.cycles) // self.unloading_gap_cycles[0])
-        if self.unloadings.sigma_m_s and most > MAX_UNLOADINGS:
+        limit = MAX_UNLOADINGS - len(self.station_keeping.dro_a + self.station_keeping.dro_b)
+        if self.unloadings.sigma_m_s and most > limit:
             raise ValueError(
                 f"unloadings.min_gap_days: allows {most:,} unloadings of the two DROs, and the "
-                f"limit is {MAX_UNLOADINGS}; lengthen it, or fly fewer days"
+                f"limit is {limit}; lengthen it, or fly fewer days"
             )
+        return self
+
+    @model_validator(mode="after")
+    def _waypoints_span_the_flight(self) -> Self:
+        flight_s = (self.warmup_cycles + self.cycles - 1) * self.step_s
+        for key in ("dro_a", "dro_b"):
+            times_s = [waypoint[0] for waypoint in getattr(self.station_keeping, key)]
+            if not times_s:
+                continue
+            if times_s[0] or not all(3600 <= b - a <= 10 * DAY_S for a, b in pairwise(times_s)):
+                raise ValueError(
+                    f"station_keeping.{key}: times must start at 0, and rise by an hour to 10 days"
+                )
+            if times_s[-1] < flight_s:
+                raise ValueError(
+                    f"days: the flight and its warm-up last {flight_s / DAY_S:g} days, and the "
+                    f"waypoints of station_keeping.{key} end after {times_s[-1] / DAY_S:.1f}; "
+                    "fly fewer, or make a longer scenario with `dronav design --days`"
+                )
         return self
 
     @property

@@ -2,7 +2,7 @@
 
 from collections import OrderedDict
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
@@ -15,9 +15,11 @@ from ground_sim.common.randomness import stream
 from ground_sim.environment import table_fit
 from ground_sim.environment.icgem import read_icgem
 from ground_sim.propagation.propagator import Propagator
+from ground_sim.scenario.onboard import OrderedBurn
 from ground_sim.scenario.schema import Satellite, Scenario
 from ground_sim.scenario.unloadings import unloading_cycles
 from ground_sim.truth.given import given_states
+from ground_sim.truth.keeping import Keeper
 from ground_sim.truth.noise import gauss_markov
 from ground_sim.truth.perturbations import perturbations
 
@@ -34,6 +36,7 @@ _arcs: OrderedDict[tuple[object, ...], Floats] = OrderedDict()
 class Orbit:
     states: Floats  # At each step from the start of the warm-up; just after any burn.
     burns: dict[int, Floats]  # The change of velocity, by row.
+    keeping: list[OrderedBurn] = field(default_factory=list)  # As ordered, and not as flown.
 
 
 def _table(scenario: Scenario) -> Table:
@@ -70,16 +73,21 @@ def true_orbit(
     recipe = key, scenario.model_dump_json(include={key, *_PERTURBING_KEYS}) if extras else None
     states, first = np.empty((len(epochs_ns), 6)), 0
     states[0] = start
-    for last in sorted({*burns, len(epochs_ns) - 1}):
+    keeper = Keeper(scenario, key, OBJECT_NAMES[key], propagator)
+    for last in sorted({*burns, *keeper.rows, len(epochs_ns) - 1}):
         rows = slice(first, last + 1)
         arc = states[first], epochs_ns[rows], surfaces[rows]
-        states[rows] = _remembered(
-            (propagator.table.to_bytes(), recipe, *(each.tobytes() for each in arc)),
-            partial(propagator.orbit, OBJECT_NAMES[key], *arc, progress, extras),
-        )
+        integrate = partial(propagator.orbit, OBJECT_NAMES[key], *arc, progress, extras)
+        if keeper.rows:  # Its many arcs would crowd out the LEO's.
+            states[rows] = integrate()
+        else:
+            known_by = propagator.table.to_bytes(), recipe, *(each.tobytes() for each in arc)
+            states[rows] = _remembered(known_by, integrate)
+        if (kick_m_s := keeper.burn(last, states[last])) is not None:
+            burns[last] = burns.get(last, 0.0) + kick_m_s
         states[last, 3:] += burns.get(last, 0.0)
         first = last
-    return Orbit(states, burns)
+    return Orbit(states, burns, keeper.ordered)
 
 
 def _burns(scenario: Scenario, key: str) -> dict[int, Floats]:

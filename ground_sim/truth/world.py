@@ -9,6 +9,7 @@ from flight.common.arrays import Floats, Ints
 from flight.common.table import Table
 from flight.kernels.estimation import layout
 from flight.kernels.measurement.light_time import SPEED_OF_LIGHT_M_S
+from ground_sim.common.invocation import warn
 from ground_sim.common.progress import Progress, silent
 from ground_sim.common.randomness import stream
 from ground_sim.environment.ephemeris import moon_states, sun_positions_m
@@ -18,6 +19,7 @@ from ground_sim.scenario import onboard
 from ground_sim.scenario.schema import Scenario
 from ground_sim.truth.clocks import dro_clock_m, leo_clock_m, tag_times_s
 from ground_sim.truth.dense import DenseOrbit
+from ground_sim.truth.formation import formation_warnings
 from ground_sim.truth.gravitation import clock_rates
 from ground_sim.truth.noise import smooth_error
 from ground_sim.truth.orbits import Inputs, Orbit, read_inputs, true_orbit
@@ -42,6 +44,11 @@ class World:
     fixes_m: Floats | None
     ranges: dict[str, RangeSeries]  # All that are taken: range_a, range_b, return_a and return_b.
     clocks_s: dict[str, Floats]  # Each satellite's clock less TT.
+
+    @property
+    def keeping(self) -> list[onboard.OrderedBurn]:
+        """The station-keeping burns that the ground ordered, and so announces."""
+        return [burn for orbit in self.orbits.values() for burn in orbit.keeping]
 
     def relative_states(self) -> Floats:
         return self.orbits["dro_b"].states - self.orbits["dro_a"].states
@@ -74,7 +81,10 @@ def generate(
     ranges, links, needed_deg = _ranged(scenario, tracer, progress)
     clocks_s = {key: each[::per_step] / SPEED_OF_LIGHT_M_S for key, each in clocks_m.items()}
     fixes_m = _fixes_m(scenario, steps_s, orbits["leo"]) if scenario.gnss.enabled else None
-    return World(table, epochs_ns, moon, orbits, links, needed_deg, fixes_m, ranges, clocks_s)
+    world = World(table, epochs_ns, moon, orbits, links, needed_deg, fixes_m, ranges, clocks_s)
+    for text in formation_warnings(scenario, world.relative_states(), needed_deg):
+        warn(text)
+    return world
 
 
 def _clock_rates(
