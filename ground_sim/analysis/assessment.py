@@ -74,9 +74,10 @@ class Assessment:
         scenario, world = self.results.simulation.scenario, self.results.simulation.world
         flown = slice(scenario.warmup_cycles, None)
         separation_m = np.linalg.norm(world.relative_states()[flown, :3], axis=1)
+        paper = paper_comparison(float(separation_m.mean()), scenario.filter.name)
         return {
             "converged_day": self.errors.converged_day(scenario.converged_below_m),
-            "paper": paper_comparison(float(separation_m.mean()), scenario.filter.name),
+            "paper": None if scenario.station_keeping.dro_a else paper,
             "cramer_rao_final_m": float(np.linalg.norm(self.bound_sigmas[-1, :3])),
             "separation_m": [float(separation_m.min()), float(separation_m.max())],
             "beam_needed_deg": float(world.beam_needed_deg[flown].max()),

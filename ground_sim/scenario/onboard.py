@@ -4,7 +4,11 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
+from flight.common.arrays import Floats
 from flight.common.names import SATELLITE_NAMES
+from flight.kernels.estimation import layout
 from flight.kernels.measurement.light_time import SPEED_OF_LIGHT_M_S
 from ground_sim.formats import burns
 from ground_sim.scenario import flight_model
@@ -52,6 +56,23 @@ def dro_clock_sigmas(scenario: Scenario, age_s: float) -> tuple[float, float]:
         )
         sigmas = sigmas[0], math.hypot(sigmas[1], rate_m_s)
     return aged_sigmas(sigmas, clocks.dro, age_s)
+
+
+def chief_sigmas(scenario: Scenario, cycle: int) -> Floats:
+    """Of the nav state that DRO-A starts or restarts from."""
+    tuning, forces, sigmas = scenario.dro_a_filter, scenario.forces, np.zeros(layout.NAV_STATES)
+    for key, first, orbit_sigmas in (
+        ("dro_a", layout.FIRST_DRO, (tuning.position_sigma_m, tuning.velocity_sigma_m_s)),
+        ("leo", layout.LEO, (tuning.leo_position_sigma_m, tuning.leo_velocity_sigma_m_s)),
+    ):
+        sigmas[first : first + 6] = np.repeat(orbit_sigmas, 3)
+        sigmas[first + layout.CR] = forces.cr_sigma_fraction * getattr(scenario, key).cr
+    sigmas[layout.LEO + layout.DENSITY] = forces.density_sigma_fraction
+    age_s = (scenario.warmup_cycles + cycle) * scenario.step_s
+    receiver = dro_clock_sigmas(scenario, age_s)
+    transmitter = aged_sigmas(transmitter_sigmas(scenario), scenario.clocks.leo, age_s)
+    sigmas[[layout.BIAS, layout.DRIFT]] = list(map(math.hypot, receiver, transmitter))
+    return sigmas
 
 
 def coasting_after_s(interval_s: float, step_s: float) -> float:
