@@ -28,8 +28,9 @@ ESTIMATE = np.dtype(
     [
         ("size", "i8"),
         ("columns", "i8"),
+        ("compressions", "i8"),  # Until the next, each column stands for the same source of error.
         ("state", "f8", MAX_STATES),
-        ("padding", "f8", 6),  # So that no vector of a row straddles two cache lines.
+        ("padding", "f8", 5),  # So that no vector of a row straddles two cache lines.
         ("projection", "f8", MAX_COLUMNS),  # root' h of the measurement in hand.
         ("root", "f8", (MAX_STATES, MAX_COLUMNS)),
     ]
@@ -57,6 +58,7 @@ def copy_estimate(target: Record, source: Record) -> None:
         target.state[row] = source.state[row]
         copy_row(target.root[row], source.root[row], columns)
     target.size, target.columns = source.size, source.columns
+    target.compressions = source.compressions
 
 
 @kernel
@@ -128,6 +130,7 @@ def compress(estimate: Record) -> None:
             root[i, k] = triangle[i * MAX_STATES + k]
         root[i, i] = length
     estimate.columns = size
+    estimate.compressions += 1
 
 
 @kernel

@@ -130,6 +130,9 @@ CONTEXT = aligned_record(
         ("residuals_m", "f8", MAX_RANGES_PER_CYCLE),
         ("weights", "f8", MAX_RANGES_PER_CYCLE),
         ("partners", "i8", MAX_RANGES_PER_CYCLE),
+        # Never set in flight. The smoother needs each prediction as it is before compression.
+        ("keeps_prediction", "i8"),
+        ("prediction", ESTIMATE),
         ("relative_root", "f8", (6, MAX_COLUMNS)),
     ]
 )

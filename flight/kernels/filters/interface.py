@@ -8,7 +8,7 @@ from flight.common.arrays import Floats, Record
 from flight.kernels.compiler.jit import kernel
 from flight.kernels.dynamics.model import locate_bodies
 from flight.kernels.dynamics.orbit import Motion, coast, combined, motion_of, set_motion
-from flight.kernels.estimation.algebra import compress
+from flight.kernels.estimation.algebra import compress, copy_estimate
 from flight.kernels.estimation.craft import burn_effect, nominal_surface, widen_orbit
 from flight.kernels.estimation.layout import (
     BURN_APPLIED,
@@ -82,6 +82,8 @@ def predict(model: Record, sky: Floats, context: Record, memory: Record, time_s:
             if burn.satellite == SATELLITE_A and _takes_chief_as_given(context):
                 chief = memory.chief[:]
                 set_motion(chief, combined(motion_of(chief), 1.0, burn_effect(burn, time_s)))
+    if context.keeps_prediction:
+        copy_estimate(context.prediction, memory.estimate)
     compress(memory.estimate)
     memory.time_s = time_s
 
