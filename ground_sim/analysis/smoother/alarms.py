@@ -1,0 +1,52 @@
+"""The run-up to an alarm, in which something had happened that the filter did not yet allow for.
+
+The filter widens its estimate only at the alarm, so the smoother puts the whole effect of an
+unannounced burn or a clock's step there. The cycles since the event are out by up to that leap.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flight.common.arrays import Floats, Record, Records
+from flight.kernels.estimation.layout import AXES, LEO_CRAFT
+
+_DIAGONAL = np.flatnonzero(np.equal(*np.tril_indices(6)))
+_MARGIN, _LONGEST_S = 1.5, 2 * 86_400.0
+
+
+@dataclass(frozen=True)
+class RunUp:
+    cycles: range
+    has_moved: bool  # Whether a DRO's orbit leapt, so that ranges in it may have misled the filter.
+    leaps: dict[str, Floats]  # Of the `relative` and `absolute` states.
+    clock_leap_s: float
+
+    def widen(self, states: Records, clocks: Records) -> None:
+        """Make room for the leap in the sigmas of its cycles."""
+        for which, leap in self.leaps.items():
+            variances = np.mean(leap.reshape(2, AXES) ** 2, axis=1)
+            states[f"{which}_covariance"][:, _DIAGONAL] += variances.repeat(AXES)
+        clocks["sigma_s"] = np.hypot(clocks["sigma_s"], self.clock_leap_s)
+
+
+def run_up(
+    context: Record, cycle: int, monitors: Records, added: Floats, before: Record, after: Record
+) -> RunUp:
+    """`before` and `after` are the smoothed MEMORY either side of the widening, which `added` those
+    columns to the root. `monitors` are the filter's, a cycle earlier."""
+    leaps = {key: after["states"][key] - before["states"][key] for key in ("relative", "absolute")}
+    span_s = after["time_s"] - monitors["run_began_s"][monitors["run_length"] > 0].min(
+        initial=after["time_s"]
+    )
+    rows = context["plan"]["orbit_rows"][:LEO_CRAFT]
+    has_moved = bool(added[rows[rows >= 0]].any())
+    if has_moved:  # A burn was as long ago as its velocity took to build up its distance.
+        distance_m, speed_m_s = np.linalg.norm(leaps["relative"].reshape(2, AXES), axis=1)
+        reach_m = _MARGIN * distance_m
+        span_s = max(
+            span_s, reach_m / speed_m_s if reach_m < _LONGEST_S * speed_m_s else _LONGEST_S
+        )
+    first = cycle - int(np.ceil(span_s / context["step_s"])) - 1
+    clock_leap_s = after["clock"]["offset_s"] - before["clock"]["offset_s"]
+    return RunUp(range(first, cycle), has_moved, leaps, float(clock_leap_s))

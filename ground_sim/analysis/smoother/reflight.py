@@ -1,0 +1,105 @@
+"""Flies a stretch again with the flight's own step, and keeps what the backward pass needs."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from flight.common.arrays import Records, column, with_bytes
+from flight.common.table import Table
+from flight.kernels.compiler.jit import entry_point
+from flight.kernels.dynamics.model import make_model
+from flight.kernels.estimation import layout
+from flight.kernels.estimation.algebra import ESTIMATE
+from flight.kernels.filters.step import step
+from ground_sim.analysis.smoother import kernels
+from ground_sim.analysis.smoother.stretches import STRETCH_CYCLES, Stretch
+
+SLOTS = STRETCH_CYCLES + 1  # A stretch, and the cycle before it.
+
+
+def bound(kernel: Callable[..., Any], *arrays: object) -> Callable[[int], Any]:
+    """A kernel on these arrays, as a quick function of its last argument."""
+    return partial(entry_point(kernel, *arrays, 0), *arrays)
+
+
+class Reflight:
+    """Rings like the navigator's, in which a cycle has the slot `cycle % SLOTS`."""
+
+    def __init__(self) -> None:
+        self.contexts = with_bytes(1, layout.CONTEXT)[0]
+        self.memories = with_bytes(SLOTS, layout.MEMORY)[0]
+        self._inputs = with_bytes(SLOTS, layout.INPUTS)[0]
+        self.estimates: Records = self.memories["estimate"]
+        self.predictions = with_bytes(SLOTS, ESTIMATE)[0]
+        # By cycle: the estimate as the measurements left it, and as an alarm then widened it.
+        self.alarms: dict[int, Records] = {}
+        self._table: Table | None = None
+        self._keep = bound(kernels.keep_prediction, self.contexts, self.predictions)
+        self._triangulate = bound(kernels.triangulate, self.estimates)
+
+    def fly(self, stretch: Stretch) -> None:
+        self._load(stretch)
+        size, columns = len(stretch.state_names), column(self.estimates, "columns")
+        has_states = column(self.memories, "has_states")
+        self._triangulate((stretch.cycles.start - 1) % SLOTS)
+        for cycle in stretch.cycles:
+            slot = cycle % SLOTS
+            self._step(cycle)
+            self._keep(slot)
+            if columns[slot] != size and has_states[slot]:
+                if self.memories[slot]["started_s"] != self.memories[slot]["time_s"]:
+                    self._sort_widenings(cycle, size)
+                self._triangulate(slot)  # Or the next prediction might run out of columns.
+
+    def links(self, cycles: range) -> list[bool]:
+        """For each cycle, whether its prediction is in terms of the root of the cycle before.
+
+        It is not if the filter started afresh, or had to compress on the way: over a spell with no
+        table, or a step with more than three burns.
+        """
+        slots = [cycle % SLOTS for cycle in range(cycles.start - 1, cycles.stop)]
+        has_states, started_s, time_s = (
+            self.memories[name][slots] for name in ("has_states", "started_s", "time_s")
+        )
+        compressions = self.estimates["compressions"][slots[:-1]]
+        is_linked = self.predictions["compressions"][slots[1:]] == compressions
+        is_linked &= (has_states[:-1] != 0) & ((has_states != 0) & (started_s != time_s))[1:]
+        return list(is_linked.tolist())
+
+    def _load(self, stretch: Stretch) -> None:
+        cycles, table = stretch.cycles, stretch.table
+        if table is not self._table:
+            models = make_model(table, origin_ns=stretch.first_epoch_ns)
+            self._step = bound(step, models, table.sky, self.contexts, self._inputs, self.memories)
+            self._table = table
+        self.contexts[:] = stretch.context
+        self.contexts["keeps_prediction"] = True
+        self.memories[(cycles.start - 1) % SLOTS] = stretch.before[0]
+        slots = [cycle % SLOTS for cycle in cycles]
+        for name, values in stretch.inputs.items():
+            used = self._inputs[name][(slice(None), *map(slice, values.shape[1:]))]
+            used[slots] = values[: len(cycles)]
+        self.alarms.clear()
+
+    def _sort_widenings(self, cycle: int, size: int) -> None:
+        """Columns were added after the compression: before the measurements, or after them.
+
+        Those before, for a jump of DRO-A, belong to the prediction. The measurements have mixed
+        them up, so they are read from a step that takes none.
+        """
+        slot = cycle % SLOTS
+        inputs, estimate, predicted = (
+            self._inputs[slot],
+            self.estimates[slot],
+            self.predictions[slot],
+        )
+        gate, inputs["gate"] = inputs["gate"], layout.INHIBIT
+        self._step(cycle)
+        columns, first = estimate["columns"], predicted["columns"]
+        predicted["columns"] += columns - size
+        predicted["root"][:, first : predicted["columns"]] = estimate["root"][:, size:columns]
+        inputs["gate"] = gate
+        self._step(cycle)
+        if estimate["columns"] > columns:
+            both = self.alarms[cycle] = self.estimates[[slot, slot]]
+            both[0]["columns"], both[0]["root"][:, columns:] = columns, 0.0
