@@ -23,6 +23,7 @@ from flight.kernels.filters.step import step, write_nav_state
 from flight.kernels.intake import filing
 from flight.messages import FIX, NAV_STATE_BYTES
 from flight.navigation import fields
+from flight.navigation.differences import as_differences
 
 _FATES = {filing.FILED: "filed", filing.DUPLICATE: "duplicate", filing.SURPLUS: "surplus"}
 
@@ -40,6 +41,7 @@ class Navigator:
         self.gate = layout.ACCEPT
         self.incident_total = self.surplus_ranges = 0
         self._late_cycles: set[int] = set()
+        self._is_differenced: bool = configuration["differenced_ranges"]
         self._room: int = configuration["ranges_per_cycle"]
         # The horizon either side of the next cycle, and the memory that the oldest starts from.
         self._slots = 2 * self.horizon_cycles + 2
@@ -183,7 +185,8 @@ class Navigator:
         self.incident_total = self._incident_totals[slot]
         states = self._states[slot].tobytes() if self._has_states[slot] else b""
         size_bytes = self._innovation_counts[slot] * layout.INNOVATION.itemsize
-        return mode, states, late_innovations + self._innovations[slot][:size_bytes]
+        innovations = late_innovations + self._innovations[slot][:size_bytes]
+        return mode, states, as_differences(innovations) if self._is_differenced else innovations
 
     def _rerun(self) -> bytes:
         """Step again from the oldest cycle with late inputs. Returns those cycles' innovations."""

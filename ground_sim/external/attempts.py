@@ -113,9 +113,19 @@ def _attempt(
     feed = Feed(case, configuration["step_ns"], priors, kind)
     title = f"Navigating: {choice.describe()}"
     telemetry, warnings = _fly(case, feed, configuration, burns, folder, title, progress)
+    if case.basis.is_differenced:
+        _count_as_differences(telemetry.status["ranges"], case, kind.is_relative)
     solutions = Solutions.from_frames(telemetry.solutions)
     flown = Attempt(choice, telemetry, solutions, warnings, folder, configuration, feed)
     return replace(flown, solutions=flown.anchored(solutions))
+
+
+def _count_as_differences(counts: dict[str, int], case: Case, is_relative: bool) -> None:
+    """Range A shares its partner's fate in the differential filter, and in the joint one passes."""
+    left = len(case.ranges["range_a"].epochs_ns)
+    for fate in counts if is_relative else ("surplus",):
+        left, counts[fate] = left - counts[fate] // 2, counts[fate] - counts[fate] // 2
+    counts["used"] = max(counts["used"] - (0 if is_relative else left), 0)
 
 
 def _fly(

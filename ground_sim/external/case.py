@@ -1,17 +1,18 @@
 """Reads the files that `navigate` is given, matches them up, and says what is wrong with them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from flight.common.arrays import Bools, Floats
-from flight.common.names import CRAFT_NAMES, RANGE_PATHS
 from ground_sim.common.errors import InputError
 from ground_sim.environment.table_fit import build_table
-from ground_sim.environment.timescales import format_epoch
+from ground_sim.environment.timescales import SECOND_NS, format_epoch
+from ground_sim.external.reduction.matching import PATH_NAMES, Observed, is_enough, our_ranges
 from ground_sim.formats.burns import Burn, read_burns
+from ground_sim.formats.ccsds.observables import Observable
 from ground_sim.formats.ccsds.tdm import RangeSeries, Tracking, read_tdm
 from ground_sim.formats.orbits import read_orbit
 from ground_sim.formats.trajectory import Trajectory
@@ -22,7 +23,8 @@ from ground_sim.scenario.schema import MAX_CYCLES
 
 _OUTWARD = {"range_a", "range_b"}
 _GROSS_OFFSET_M = 1e7  # More than any clock state has room for.
-_OUTSIDE_SPAN = "RANGE before the first guess, or outside the span asked for"
+_ROUND_TRIP_NS = 4 * SECOND_NS  # The longest.
+OUTSIDE_SPAN = "RANGE before the first guess, or outside the span asked for"
 IN_GAP = "RANGE in a gap, burn or jump of an OEM"
 
 
@@ -43,7 +45,20 @@ class CaseFiles:
 
 
 @dataclass(frozen=True)
+class Basis:
+    """What was measured, where a case's one-way ranges stand in for other kinds."""
+
+    # How a DRO's clock enters: 1 as in a range to it, -1 as in one from it, and 0 not at all.
+    clock_sign: int = 1
+    is_differenced: bool = False  # Only B less A is of use, and range A may be made up.
+    # Where DRO-A has no ranges: what DRO-B's leave over its rough orbit.
+    deputy_residuals: RangeSeries | None = None
+    followed_share: float = 1.0  # Of the ranges: those that DRO-B's rough orbit fits.
+
+
+@dataclass(frozen=True)
 class Case:
+    source: Path  # Of the ranges.
     propagator: Propagator
     first_ns: int
     cycles: int
@@ -56,11 +71,12 @@ class Case:
     truth: Trajectory | None
     chief_breaks: list[continuity.Break]
     burns: list[Burn]  # As the user lists them.
-    ranges: dict[
-        str, RangeSeries
-    ]  # By the name of their path. The two from the LEO are always there.
+    ranges: dict[str, RangeSeries]  # One-way, by the name of their path.
+    observed: Observed  # The other kinds, until `reduced` has turned them into those.
     skipped: dict[str, int]  # Observations that go unused, by cause.
     warnings: list[str]
+    basis: Basis = Basis()
+    remarks: list[str] = field(default_factory=list)  # How the ranges were understood.
 
 
 def load_case(sources: CaseFiles, step_ns: int) -> Case:
@@ -71,17 +87,20 @@ def load_case(sources: CaseFiles, step_ns: int) -> Case:
     initial = read_orbit(sources.initial, sources.deputy_name)
     truths = [read_orbit(sources.truth, sources.deputy_name)] if sources.truth else []
     first_ns, guess = initial.first_state()
-    links, skipped = _our_links(sources, tracking, leo, chief, initial)
+    names = _participants(sources, tracking, leo, chief, initial)
+    links, skipped = our_ranges(sources.ranges, tracking, names)
+    last_tag_ns = max(int(each.epochs_ns[-1]) for each in links.values())
     start_ns = max(first_ns, first_ns if sources.start_ns is None else sources.start_ns)
-    links = _kept(links, lambda link: _within(sources, link, start_ns), skipped, _OUTSIDE_SPAN)
-    if len(links.keys() & _OUTWARD) < len(_OUTWARD):
+    links = _kept(links, lambda _, link: _within(sources, link, start_ns), skipped, OUTSIDE_SPAN)
+    if not is_enough(links):
         raise InputError(
             f"{sources.ranges}: a link has no range after the first guess, at "
             f"{format_epoch(start_ns)} UTC, and within --start and --stop; the last range is at "
-            f"{format_epoch(max(int(each.epochs_ns[-1]) for each in tracking.links.values()))}"
+            f"{format_epoch(last_tag_ns)}"
         )
     tags_ns = sorted(each.epochs_ns[end] for each in links.values() for end in (0, -1))
-    cycles = (int(tags_ns[-1]) - first_ns + step_ns // 2) // step_ns + 1
+    heard_ns = int(tags_ns[-1]) + _ROUND_TRIP_NS * any(key.is_tagged_at_start for key in links)
+    cycles = (heard_ns - first_ns + step_ns // 2) // step_ns + 1
     if cycles > MAX_CYCLES:
         raise InputError(f"the ranges span {cycles} steps, and the limit is {MAX_CYCLES}")
 
@@ -96,12 +115,13 @@ def load_case(sources: CaseFiles, step_ns: int) -> Case:
     split = [continuity.split_at_breaks(orbit, propagator) for orbit in orbits]
     warnings = [note for orbit, breaks in split for note in _warnings(orbit, breaks)]
     (leo, _), (chief, chief_breaks) = split[:2]
-    links = _kept(links, lambda link: _covers(leo, link) & _covers(chief, link), skipped, IN_GAP)
-    if len(links.keys() & _OUTWARD) < len(_OUTWARD):
+    links = _kept(links, lambda *each: _covers(leo, *each) & _covers(chief, *each), skipped, IN_GAP)
+    if not is_enough(links):
         raise InputError(
             f"{leo.source} and {chief.source} do not cover the ranges: all are in gaps"
         )
     return Case(
+        sources.ranges,
         propagator,
         first_ns,
         cycles,
@@ -114,7 +134,8 @@ def load_case(sources: CaseFiles, step_ns: int) -> Case:
         split[2][0] if sources.truth else None,
         chief_breaks,
         burns,
-        links,
+        {PATH_NAMES[key.routes[0].stops]: each for key, each in links.items() if key.is_plain},
+        {key: each for key, each in links.items() if not key.is_plain},
         {cause: count for cause, count in skipped.items() if count},
         tracking.warnings + warnings + _warnings(initial, []),
     )
@@ -125,6 +146,8 @@ def without_gross_offset(case: Case) -> Case:
 
     A pseudorange from a transmitter whose clock is seconds out can even be negative.
     """
+    if "range_a" not in case.ranges:
+        return case
     epochs_ns, ranges_m = case.ranges["range_a"].epochs_ns, case.ranges["range_a"].ranges_m
     apart = case.chief.states_at(epochs_ns[:9]) - case.leo.states_at(epochs_ns[:9])
     offset_m = round(float(np.median(ranges_m[:9] - np.linalg.norm(apart[:, :3], axis=1))), -3)
@@ -140,14 +163,18 @@ def without_gross_offset(case: Case) -> Case:
     return replace(case, ranges=ranges)
 
 
-def _our_links(
+def _participants(
     sources: CaseFiles, tracking: Tracking, leo: Trajectory, chief: Trajectory, initial: Trajectory
-) -> tuple[dict[str, RangeSeries], dict[str, int]]:
+) -> list[str]:
+    """What the TDM calls DRO-A, DRO-B and the LEO. It may lack DRO-A."""
+
     def participant(orbit: Trajectory, given: str | None, option: str) -> str:
         candidates = [given] if given else [orbit.name, orbit.identifier]
         for candidate in candidates:
             if name := tracking.participant(candidate):
                 return name
+        if orbit is chief and not given and len(tracking.participants) == 2 and tracking.observed:
+            return ""
         known = ", ".join(sorted(tracking.participants)[:12])
         hint = (
             ""
@@ -169,32 +196,18 @@ def _our_links(
             f"--leo, --chief and --initial must be three objects, not {source}, {targets[0]} and "
             f"{targets[1]}"
         )
-    for target in targets:
-        for names, refusal in tracking.refusals:
-            if {source, target} <= names and (source, target) not in tracking.links:
-                raise refusal
-        if (source, target) not in tracking.links:
-            raise InputError(f"{sources.ranges} has no one-way RANGE from {source} to {target}")
-    others = dict(tracking.links)
-    called = dict(zip(CRAFT_NAMES, (*targets, source), strict=True))
-    ends = {
-        path: (called[sender], called[receiver]) for path, (sender, receiver) in RANGE_PATHS.items()
-    }
-    links = {path: others.pop(pair) for path, pair in ends.items() if pair in others}
-    skipped = dict(tracking.skipped)
-    skipped["RANGE of other participants"] = sum(len(each.epochs_ns) for each in others.values())
-    return links, skipped
+    return [*targets, source]
 
 
 def _kept(
-    links: dict[str, RangeSeries],
-    test: Callable[[RangeSeries], Bools],
+    links: Observed,
+    test: Callable[[Observable, RangeSeries], Bools],
     skipped: dict[str, int],
     cause: str,
-) -> dict[str, RangeSeries]:
+) -> Observed:
     """The ranges that pass a test, on the paths that then have any. The rest are counted."""
-    links = {path: link.kept(test(link), skipped, cause) for path, link in links.items()}
-    return {path: link for path, link in links.items() if len(link.epochs_ns)}
+    links = {key: link.kept(test(key, link), skipped, cause) for key, link in links.items()}
+    return {key: link for key, link in links.items() if len(link.epochs_ns)}
 
 
 def _within(sources: CaseFiles, link: RangeSeries, start_ns: int) -> Bools:
@@ -202,11 +215,14 @@ def _within(sources: CaseFiles, link: RangeSeries, start_ns: int) -> Bools:
     return (start_ns <= link.epochs_ns) & (link.epochs_ns <= stop_ns)
 
 
-def _covers(orbit: Trajectory, link: RangeSeries) -> Bools:
-    is_covered = np.zeros(len(link.epochs_ns), bool)
-    for arc in orbit.arcs:
-        is_covered[slice(*np.searchsorted(link.epochs_ns, [arc.first_ns, arc.last_ns + 1]))] = True
-    return is_covered
+def _covers(orbit: Trajectory, key: Observable, link: RangeSeries) -> Bools:
+    """At the tag and, where the signal has to be traced, at its other end too."""
+    lead_ns = 0 if key.is_plain else _ROUND_TRIP_NS * (1 if key.is_tagged_at_start else -1)
+    is_covered = np.zeros((2, len(link.epochs_ns)), bool)
+    for row, epochs_ns in zip(is_covered, (link.epochs_ns, link.epochs_ns + lead_ns), strict=True):
+        for arc in orbit.arcs:
+            row[slice(*np.searchsorted(epochs_ns, [arc.first_ns, arc.last_ns + 1]))] = True
+    return np.asarray(is_covered.all(axis=0))
 
 
 def _span_ns(orbit: Trajectory) -> tuple[int, int]:

@@ -13,7 +13,7 @@ import numpy as np
 from flight.common.names import RANGE_PATHS
 from flight.kernels.measurement.light_time import SPEED_OF_LIGHT_M_S
 from ground_sim.common.errors import InputError
-from ground_sim.environment.timescales import DAY_NS
+from ground_sim.environment.timescales import DAY_NS, SECOND_NS
 from ground_sim.external.case import Case
 from ground_sim.external.deputy_fit import LONGEST_NS, DeputyFit, coasted, fit_deputy
 from ground_sim.external.residuals import LEAST_RANGES, RangePath, less_clock_s
@@ -22,6 +22,7 @@ _BY_TAGS, _BY_EXCHANGE = 1.5, 10.0  # The factors by which each cause must shrin
 _LEO_RATE_RAD_S, _LEO_SPEED_M_S, _DRO_DISTANCE_M = 1.1e-3, 7.6e3, 3.5e8
 _TAG_WINDOW_NS = 3 * DAY_NS
 _HARMLESS_M = 3.0
+_FOLLOWED_SHARE = 0.5
 _RETURN_SIGMA_S = 2e-4  # What a fitted orbit that is 60 km out looks like.
 _SCALES = {
     1e3: "1000 times too long: are they metres, under RANGE_UNITS = km?",
@@ -29,6 +30,10 @@ _SCALES = {
     2.0: "twice too long: are they two-way, a round trip labelled one-way?",
     0.5: "half of what they should be: were one-way ranges halved, as a round trip is?",
     1e3 / SPEED_OF_LIGHT_M_S: "light times in seconds, under the wrong units; set RANGE_UNITS = s",
+}
+_DIFFERENCE_SCALES = {
+    -1.0: "of the wrong sign: a SINGLE_DIFF range is PATH_2 less PATH_1",
+    **{scale: text for scale, text in _SCALES.items() if not 0.1 < scale < 10.0},
 }
 _TIME_SYSTEMS_S = {
     18.0: "GPS time and UTC",
@@ -69,10 +74,14 @@ def diagnose(
             if len(path.sample().tags_ns) >= LEAST_RANGES:
                 paths[name] = path
     # Each check takes it that those before it found nothing.
-    for found in (_wrong_scales(paths), _exchanges(paths)):
+    for found in (_wrong_scales(paths), _exchanges(paths), _of_differences(case, settings, paths)):
         if findings := list(found):
             return findings
-    return list(_of_tags_and_start(case, settings, paths, sigmas_m))
+    findings = list(_of_tags_and_start(case, settings, paths, sigmas_m))
+    if (share := case.basis.followed_share) < _FOLLOWED_SHARE:
+        cause = "so they cannot be reduced to one-way ranges safely"
+        findings.append(Finding(f"{1 - share:.0%} of the ranges fit no orbit of DRO-B, {cause}"))
+    return findings
 
 
 def _wrong_scales(paths: Mapping[str, RangePath]) -> Iterator[Finding]:
@@ -100,6 +109,34 @@ def _exchanges(paths: Mapping[str, RangePath]) -> Iterator[Finding]:
                     f"{other_m:.3g} m, and {_LABELS[ours]} to {own_m:.3g} m. Swap the TDM's "
                     "participants, or --chief-name and --deputy-name"
                 )
+
+
+def _of_differences(
+    case: Case, settings: Mapping[str, Any], paths: Mapping[str, RangePath]
+) -> Iterator[Finding]:
+    """A pair's orbit, mirrored or scaled, is nearly an orbit too, so only the first guess tells."""
+    if not (case.basis.is_differenced and paths.keys() >= {"range_a", "range_b"}):
+        return
+    of_a, of_b = paths["range_a"].sample(), paths["range_b"].sample()
+    _, a, b = (
+        each[:LEAST_RANGES] for each in np.intersect1d(of_a.tags_ns, of_b.tags_ns, True, True)
+    )
+    if len(a) < LEAST_RANGES:
+        return
+    measured_m, modelled_m = (
+        of_b.measured_m[b] - of_a.measured_m[a],
+        of_b.modelled_m[b] - of_a.modelled_m[a],
+    )
+    span_s = (of_b.tags_ns[b[-1]] - case.first_ns) / SECOND_NS
+    allowed_m = 4.0 * np.hypot(
+        settings["position_sigma_m"], span_s * settings["velocity_sigma_m_s"]
+    )
+    as_given_m = np.median(np.abs(measured_m - modelled_m))
+    for scale, cause in _DIFFERENCE_SCALES.items():
+        if np.median(np.abs(measured_m / scale - modelled_m)) < min(allowed_m, as_given_m / 4):
+            if as_given_m > allowed_m:
+                yield Finding(f"by the initial state, the differenced ranges are {cause}")
+            return
 
 
 def _lateness_s(path: RangePath) -> float:
@@ -181,6 +218,8 @@ def _described(late_s: float) -> str:
         return f"{text}: is their time system a local one?"
     if 0.8 < abs(late_s) < 1.7:
         return f"{text}, about a light time: check TIMETAG_REF, and which way each PATH runs"
+    if 1.7 <= abs(late_s) < 3.4:
+        return f"{text}, about a round trip: check TIMETAG_REF"
     return f"{text}, unless an orbit is worse than --chief-sigma and --leo-sigma say"
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import repeat
 
 import numpy as np
 
@@ -70,7 +71,9 @@ class Feed:
             case.leo, self.epochs_ns, priors.leo_sigma_m, _LEO_RATE_RAD_S
         )
         others = dict(case.ranges)
-        of_chief = framing.by_cycle({"range_a": others.pop("range_a")}, self._cycles, cycles)
+        of_chief: Iterator[bytes] = repeat(b"")
+        if "range_a" in others:
+            of_chief = framing.by_cycle({"range_a": others.pop("range_a")}, self._cycles, cycles)
         of_leo = framing.by_cycle(others, self._cycles, cycles)
         state, covariance = priors.state.copy(), np.diag(priors.sigmas**2)
         chief, leo = slice(6), slice(layout.LEO, layout.LEO + 6)

@@ -40,8 +40,11 @@ _FLIGHT_DEFAULTS = {
 # grows if there is one.
 _WANDER = "dro_wander_sigma_m_s2"
 _QUIET_FORCES = {_WANDER: 1e-11, "dro_push_sigma_m_s2": 0.0}
+_ALONE = "DRO-A has no ranges of the kind that DRO-B has"
 _FIX_WHITE_SHARE = 0.3  # An OEM's error is smooth, so little of it is new in each cycle.
 _TIED_M = 30.0  # Delays, and a steered clock, stay within this.
+# What two ranges share is left wholly to a LEO's clock that is this wild, and new in every cycle.
+_DIFFERENCED = {"differenced_ranges": True, "leo_clock_sigma_m": 1e7, "leo_clock_time_s": 1.0}
 _MAD_TO_SIGMA = 1.4826
 
 
@@ -77,15 +80,15 @@ def checked(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 def choices(case: Case, wishes: Wishes, has_burns: bool) -> list[Choice]:
     """The models to try, simplest first: the paper's, unless the options or the data need more."""
-    is_dual, name = len(case.ranges) > 2, wishes.settings.get("filter")
+    is_dual, name = any(path.startswith("return") for path in case.ranges), _filter(case, wishes)
+    clock = wishes.clock if case.basis.clock_sign else "tied"
     if name and FILTERS[name].is_relative:
-        return [Choice(name, wishes.clock or "tied", "it was asked for")]
+        return [Choice(name, clock or "tied", "it was asked for")]
     # With return ranges a loose clock model costs little, and is safe for any clock.
-    clocks = (
-        [wishes.clock] if wishes.clock else ["quartz"] if is_dual else ["tied", *_WALK_ADEV_1DAY]
-    )
+    clocks = [clock] if clock else ["quartz"] if is_dual else ["tied", *_WALK_ADEV_1DAY]
     needs = {
-        "it was asked for": bool(name),
+        "it was asked for": "filter" in wishes.settings,
+        _ALONE: bool(name),
         "there are return ranges": is_dual,
         "the clocks run free": clocks[0] != "tied",
         "there is a list of burns": has_burns,
@@ -102,12 +105,36 @@ def choices(case: Case, wishes: Wishes, has_burns: bool) -> list[Choice]:
     ]
 
 
+def _filter(case: Case, wishes: Wishes) -> str | None:
+    """The one that is asked for, or the only one that will do. Raises InputError if it will not."""
+    name: str | None = wishes.settings.get("filter")
+    if case.basis.is_differenced and name == "subtraction":
+        raise InputError(
+            "the subtraction filter needs DRO-B's own ranges, and these are differences, or of "
+            "mixed kinds that only differences can join. Use the differential or the joint filter"
+        )
+    if "range_a" in case.ranges:
+        return name
+    if name not in (None, "subtraction"):
+        raise InputError(f"the {name} filter cannot be used, since {_ALONE}. Use subtraction")
+    return "subtraction"
+
+
+def tied_within_m(wishes: Wishes) -> float:
+    """How far ranges may lie from the given orbits, if the clocks are tied."""
+    return _TIED_M + 6.0 * (wishes.chief_sigma_m + wishes.leo_sigma_m)
+
+
 def is_drifting(case: Case, wishes: Wishes) -> bool:
-    """Whether DRO-A's ranges show a clock that runs free. They cannot say if it is the LEO's."""
+    """Whether DRO-A's ranges show a clock that runs free. They cannot say if it is the LEO's.
+
+    Differences cannot show that none does.
+    """
+    if case.basis.is_differenced:
+        return True
     residuals_m = _chief_residuals_m(case)[1]
     low_m, high_m = np.percentile(residuals_m, [5, 95])
-    allowed_m = _TIED_M + 6.0 * (wishes.chief_sigma_m + wishes.leo_sigma_m)
-    return bool(max(-low_m, high_m, high_m - low_m) > allowed_m)
+    return bool(max(-low_m, high_m, high_m - low_m) > tied_within_m(wishes))
 
 
 def tune(case: Case, wishes: Wishes, choice: Choice) -> tuple[dict[str, Any], Priors]:
@@ -127,8 +154,10 @@ def tune(case: Case, wishes: Wishes, choice: Choice) -> tuple[dict[str, Any], Pr
             range_sigma_m = checked(wishes.settings)["range_sigma_m"]
             defaults |= _common_error(epochs_ns, residuals_m, range_sigma_m)
         else:
-            defaults["time_service"] = True
-    settings = checked({**defaults, **wishes.settings, "filter": choice.filter})
+            # A difference of ranges from the DROs is tagged by the LEO, and negates their clocks.
+            defaults["time_service"] = defaults["receiver_tags"] = case.basis.clock_sign > 0
+    fixed = {"filter": choice.filter, **(_DIFFERENCED if case.basis.is_differenced else {})}
+    settings = checked({**defaults, **wishes.settings, **fixed})
     configuration = settings | {
         "table": case.propagator.table.to_bytes(),
         "first_epoch_ns": case.first_ns,
@@ -173,7 +202,9 @@ def guess_sigmas(case: Case) -> dict[str, Any]:
 
 
 def _chief_residuals_m(case: Case) -> tuple[Ints, Floats]:
-    """What DRO-A's ranges leave over the given orbits, at most once a minute."""
+    """What DRO-A's ranges leave over the given orbits, at most once a minute; or DRO-B's."""
+    if stand_in := case.basis.deputy_residuals:
+        return stand_in.epochs_ns, stand_in.ranges_m
     ranges = case.ranges["range_a"]
     rows = np.unique(ranges.epochs_ns // (60 * SECOND_NS), return_index=True)[1]
     epochs_ns = ranges.epochs_ns[rows]

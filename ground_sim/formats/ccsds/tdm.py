@@ -1,4 +1,4 @@
-"""Reads and writes the one-way ranges of tracking data messages (CCSDS 503.0)."""
+"""Reads and writes the ranges of tracking data messages (CCSDS 503.0)."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -9,22 +9,17 @@ from pathlib import Path
 import numpy as np
 
 from flight.common.arrays import Bools, Floats, Ints
-from flight.kernels.measurement.light_time import SPEED_OF_LIGHT_M_S
 from ground_sim.common.errors import InputError
-from ground_sim.environment.timescales import SECOND_NS, format_epochs
-from ground_sim.formats.ccsds.observations import Rows, range_rows
-from ground_sim.formats.ccsds.sections import (
-    Metadata,
-    abridged,
-    canonical,
-    header,
-    plain,
-    read_segments,
-)
+from ground_sim.environment.timescales import format_epochs
+from ground_sim.formats.ccsds.observables import Convention, Observable, SignalRoute
+from ground_sim.formats.ccsds.observations import range_rows
+from ground_sim.formats.ccsds.sections import abridged, canonical, header, plain, read_segments
 from ground_sim.text.encodings import other_readings
-from ground_sim.text.textfile import error_at, open_text
+from ground_sim.text.textfile import open_text
 
 MAX_TDM_BYTES = 2**30
+# Each is followed by itself through the orbits. A segment with other delays makes another.
+MAX_OBSERVABLES = 1000
 
 _KEYS = (
     *("TRACK_ID", "DATA_TYPES", "TIME_SYSTEM", "START_TIME", "STOP_TIME", "MODE", "PATH", "PATH_1"),
@@ -42,20 +37,15 @@ _KEYS = (
         for index in range(1, 6)
     ),
 )
-_M_PER_UNIT = {"KM": 1e3, "S": SPEED_OF_LIGHT_M_S}
-# No range between the Earth and a lunar orbit wraps round a modulus as long as this.
-_UNAMBIGUOUS_M = 6e8
-_LONGEST_M = 1e13
 # Tags this close are one: a delay, or a tag at transmission, parts a range from its repeat.
 _SAME_TAG_NS = 100_000
 _SAME_RANGE_M = 1e-3
-_LONGEST_DELAY_S = 1e3
 _ROWS_A_WRITE = 2**16
 
 
 @dataclass(frozen=True)
 class RangeSeries:
-    """One link's ranges, tagged at reception."""
+    """The ranges of one link or observable, in order of their tags."""
 
     epochs_ns: Ints
     ranges_m: Floats
@@ -70,8 +60,10 @@ class RangeSeries:
 class Tracking:
     """A TDM's contents. Participants' names are in upper case, with a blank for an underscore."""
 
-    # By (from, to). Each link's tags are in order, and none comes twice.
-    links: dict[tuple[str, str], RangeSeries] = field(default_factory=dict)
+    # One-way ranges by (from, to), between the antennas and tagged at reception.
+    links: dict[tuple[str, ...], RangeSeries] = field(default_factory=dict)
+    # Those that only orbits can make sense of: two-way, differenced or ambiguous.
+    observed: dict[Observable, RangeSeries] = field(default_factory=dict)
     skipped: Counter[str] = field(default_factory=Counter)  # Observations, by type or cause.
     # Ranges that cannot be used: who took part, and why not.
     refusals: list[tuple[set[str], InputError]] = field(default_factory=list)
@@ -79,7 +71,8 @@ class Tracking:
 
     @property
     def participants(self) -> set[str]:
-        return set().union(*self.links, *(names for names, _ in self.refusals)) - {""}
+        observed = (each.participants for each in self.observed)
+        return set().union(*self.links, *observed, *(names for names, _ in self.refusals)) - {""}
 
     def participant(self, name: str) -> str | None:
         """Who a name from elsewhere means, even if one of the two is in a legacy code page."""
@@ -93,12 +86,12 @@ class Tracking:
 def read_tdm(path: Path) -> Tracking:
     """Read every usable range. A file with none is refused, with the reason."""
     tracking = Tracking()
-    pieces: dict[tuple[str, str], list[RangeSeries]] = {}
+    pieces: dict[Observable, list[RangeSeries]] = {}
     with open_text(path, MAX_TDM_BYTES) as file:
         for metadata, data in read_segments(file, "TDM", (1, 2), _KEYS):
             batches = range_rows(metadata, data, tracking.skipped)
             try:
-                link, convention = _link(metadata), _Convention(metadata)
+                convention = Convention(metadata)
             except InputError as refusal:
                 if count := sum(len(rows.lines) for rows in batches):
                     names = {canonical(metadata.text(f"PARTICIPANT_{n}", "")) for n in range(1, 6)}
@@ -106,13 +99,20 @@ def read_tdm(path: Path) -> Tracking:
                     tracking.skipped["RANGE in a segment that cannot be used"] += count
                     tracking.warnings.append(f"{refusal}. Ranges skipped: {count}")
             else:
+                key = convention.observable
+                key = one_way(*key.routes[0].stops) if key.is_plain else key
                 for rows in batches:
-                    pieces.setdefault(link, []).append(convention.ranges(rows))
+                    pieces.setdefault(key, []).append(RangeSeries(*convention.ranges(rows)))
+                if len(pieces) > MAX_OBSERVABLES:
+                    cause = (
+                        f"over the limit of {MAX_OBSERVABLES} different paths, delays and moduli"
+                    )
+                    raise metadata.error("", f"with this segment the file is {cause}")
                 tracking.warnings += convention.warnings()
     tracking.warnings = abridged(path, tracking.warnings)
-    for link in list(pieces):
-        _add_link(path, tracking, link, pieces.pop(link))
-    if tracking.links:
+    for key in list(pieces):
+        _add(path, tracking, key, pieces.pop(key))
+    if tracking.links or tracking.observed:
         return tracking
     if tracking.refusals:
         raise tracking.refusals[0][1]
@@ -120,101 +120,53 @@ def read_tdm(path: Path) -> Tracking:
     raise InputError(f"{path}: there is no RANGE in the file, which holds {others}")
 
 
-def _add_link(
-    path: Path, tracking: Tracking, link: tuple[str, str], parts: list[RangeSeries]
-) -> None:
-    """Keep one of each range that is repeated, and none of those that disagree at one tag."""
+def one_way(*stops: str) -> Observable:
+    """What the ranges of a link measure."""
+    return Observable((SignalRoute(stops, (0.0, 0.0)),))
+
+
+def _add(path: Path, tracking: Tracking, key: Observable, parts: list[RangeSeries]) -> None:
+    ranges, notes = merged(parts, f"{path}: ranges {key.describe()}", tracking.skipped)
+    tracking.warnings += notes
+    if not len(ranges.epochs_ns):
+        tracking.refusals.insert(0, (key.participants, InputError(notes[0])))
+    elif key.is_plain:
+        tracking.links[key.routes[0].stops] = ranges
+    else:
+        tracking.observed[key] = ranges
+
+
+def joined(parts: Sequence[RangeSeries]) -> RangeSeries:
     epochs_ns = np.concatenate([part.epochs_ns for part in parts])
     order = np.argsort(epochs_ns, kind="stable")
-    epochs_ns, ranges_m = epochs_ns[order], np.concatenate([p.ranges_m for p in parts])[order]
+    return RangeSeries(epochs_ns[order], np.concatenate([part.ranges_m for part in parts])[order])
+
+
+def merged(
+    parts: Sequence[RangeSeries], label: str, skipped: dict[str, int]
+) -> tuple[RangeSeries, list[str]]:
+    """One of each range that is repeated, none of those that disagree at a tag, and any warning."""
+    every = joined(parts)
+    epochs_ns, ranges_m = every.epochs_ns, every.ranges_m
     firsts = np.flatnonzero(np.append(True, np.diff(epochs_ns) > _SAME_TAG_NS))
-    counts, least_m = np.diff(firsts, append=len(order)), np.minimum.reduceat(ranges_m, firsts)
+    counts, least_m = np.diff(firsts, append=len(ranges_m)), np.minimum.reduceat(ranges_m, firsts)
     spreads_m = np.maximum.reduceat(ranges_m, firsts) - least_m
     is_agreed = spreads_m <= _SAME_RANGE_M
-    tracking.skipped += Counter(
-        {
-            "RANGE repeated exactly": int((counts[is_agreed] - 1).sum()),
-            "RANGE in conflict with another at its tag": int(counts[~is_agreed].sum()),
-        }
-    )
-    if is_agreed.any():
-        tracking.links[link] = RangeSeries(epochs_ns[firsts[is_agreed]], least_m[is_agreed])
-    if not is_agreed.all():
-        first, last = format_epochs(epochs_ns[firsts[~is_agreed][[0, -1]]])
-        note = (
-            f"{path}: ranges from {link[0]} to {link[1]} conflict: {(~is_agreed).sum()} tags, from "
-            f"{first} to {last} UTC, each have different values, up to {spreads_m.max():.4g} m "
-            "apart. None of those is used; take the wrong ones out"
-        )
-        tracking.warnings.append(note)
-        if not is_agreed.any():
-            tracking.refusals.insert(0, (set(link), InputError(note)))
-
-
-def _link(metadata: Metadata) -> tuple[str, str]:
-    metadata.choice("MODE", ("SEQUENTIAL",), "SEQUENTIAL")
-    path = metadata.text("PATH").replace(" ", "")
-    stops = path.split(",")
-    if len(stops) != 2:
-        kind = "two-way" if stops[0] == stops[-1] else "relayed"
-        raise metadata.error("PATH", f"PATH = {path[:40]} is {kind}; only one-way ranges are used")
-    source, target = (canonical(metadata.text(f"PARTICIPANT_{stop[:4]}")) for stop in stops)
-    return source, target
-
-
-class _Convention:
-    """How one segment's numbers become ranges in metres, tagged at reception.
-
-    A TDM's ranges and tags are the electronics', and ours are the antennas'. The delays between
-    are left for the reader to take out, whatever CORRECTIONS_APPLIED says (503.0, 3.4.15.2).
-    """
-
-    def __init__(self, metadata: Metadata) -> None:
-        self._metadata = metadata
-        self._ends_ns: list[int] = []
-        if metadata.text("RANGE_UNITS", "").upper() == "RU":
-            cause = "RANGE_UNITS = RU: range units depend on the uplink; give ranges in km or s"
-            raise metadata.error("RANGE_UNITS", cause)
-        self._m_per_unit = _M_PER_UNIT[metadata.choice("RANGE_UNITS", _M_PER_UNIT, "KM")]
-        self._time_system = metadata.time_system()
-        self._tag = metadata.choice("TIMETAG_REF", ("RECEIVE", "TRANSMIT"), "RECEIVE")
-        if 0 < abs(metadata.number("RANGE_MODULUS")) * self._m_per_unit < _UNAMBIGUOUS_M:
-            cause = "RANGE_MODULUS leaves these ranges ambiguous; resolve it first"
-            raise metadata.error("RANGE_MODULUS", cause)
-        source, target = metadata.text("PATH").replace(" ", "").split(",")
-        self._transmit_delay_s = _delay_s(metadata, f"TRANSMIT_DELAY_{source}")
-        self._receive_delay_s = _delay_s(metadata, f"RECEIVE_DELAY_{target}")
-        self._correction = metadata.number("CORRECTION_RANGE")
-        if self._correction and metadata.choice("CORRECTIONS_APPLIED", ("YES", "NO")) == "YES":
-            self._correction = 0.0
-
-    def warnings(self) -> list[str]:
-        """About the ranges so far. Other types of data may fill the rest of the stated span."""
-        if not self._ends_ns:
-            return []
-        return self._metadata.span_warnings(min(self._ends_ns), max(self._ends_ns), must_fill=False)
-
-    def ranges(self, rows: Rows) -> RangeSeries:
-        path = self._metadata.path
-        epochs_ns, values = rows.parsed(path, self._time_system)
-        self._ends_ns += [int(epochs_ns.min()), int(epochs_ns.max())]
-        with np.errstate(over="ignore"):
-            ranges_m = (values + self._correction) * self._m_per_unit
-        # A one-way range holds the clocks' offset, so it may be negative (503.0, 3.5.2.7).
-        for row in np.flatnonzero(np.abs(ranges_m) >= _LONGEST_M)[:1]:
-            raise error_at(path, rows.lines[row], f"a range of {ranges_m[row]:g} m is impossible")
-        if self._tag == "TRANSMIT":
-            epochs_ns += np.rint(ranges_m / SPEED_OF_LIGHT_M_S * SECOND_NS).astype(np.int64)
-        epochs_ns -= round(self._receive_delay_s * SECOND_NS)
-        ranges_m -= (self._transmit_delay_s + self._receive_delay_s) * SPEED_OF_LIGHT_M_S
-        return RangeSeries(epochs_ns, ranges_m)
-
-
-def _delay_s(metadata: Metadata, key: str) -> float:
-    if not 0 <= (delay_s := metadata.number(key)) <= _LONGEST_DELAY_S:
-        cause = f"{key} is in seconds, from 0 to {_LONGEST_DELAY_S:g}, and cannot be {delay_s:g}"
-        raise metadata.error(key, cause)
-    return delay_s
+    for cause, count in (
+        ("RANGE repeated exactly", int((counts[is_agreed] - 1).sum())),
+        ("RANGE in conflict with another at its tag", int(counts[~is_agreed].sum())),
+    ):
+        if count:
+            skipped[cause] = skipped.get(cause, 0) + count
+    ranges = RangeSeries(epochs_ns[firsts[is_agreed]], least_m[is_agreed])
+    if is_agreed.all():
+        return ranges, []
+    first, last = format_epochs(epochs_ns[firsts[~is_agreed][[0, -1]]])
+    return ranges, [
+        f"{label} conflict: {(~is_agreed).sum()} tags, from {first} to {last} UTC, each have "
+        f"different values, up to {spreads_m.max():.4g} m apart. None of those is used; take the "
+        "wrong ones out"
+    ]
 
 
 def write_tdm(

@@ -191,10 +191,11 @@ def test_a_bad_oem_is_refused_with_its_line(oem_path, old, new, cause):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ("PATH = 1,2", "PATH = 1,2,1", "two-way"),
+        ("PATH = 1,2", "PATH = 1,2,1,2", "relayed"),
         ("= km", "= RU", "range units"),
         ("= UTC", "= SCLK", "TIME_SYSTEM = SCLK"),
-        ("META_STOP", "RANGE_MODULUS = 32768\nMETA_STOP", "RANGE_MODULUS leaves"),
+        ("PATH = 1,2", "PATH = 1", "not a list of participants"),
+        ("= SEQUENTIAL", "= SINGLE_DIFF", "has no PATH_1"),
         ("META_STOP", "CORRECTION_RANGE = 1\nMETA_STOP", "no CORRECTIONS_APPLIED"),
         ("META_STOP", "RECEIVE_DELAY_2 = -1e-6\nMETA_STOP", "RECEIVE_DELAY_2 is in seconds"),
         ("DATA_STOP", "", "cut short"),
@@ -237,7 +238,7 @@ def test_xml_entities_are_never_expanded_and_a_huge_file_is_not_read(tmp_path):
 
 @needs_shared
 def test_every_public_file_is_read_or_refused_for_its_content():
-    reasons = "CENTER_NAME = MARS|TIME_SYSTEM = MRT|REF_FRAME = TOD|two-way|range units|no RANGE"
+    reasons = "CENTER_NAME = MARS|TIME_SYSTEM = MRT|REF_FRAME = TOD|range units|no RANGE"
     paths = [p for p in (SHARED / "public").rglob("*.*") if re.search("(?i)oem|tdm", p.name)]
     outcomes = []
     for path in paths:
@@ -245,4 +246,4 @@ def test_every_public_file_is_read_or_refused_for_its_content():
             outcomes.append(bool(read_tdm(path) if "TDM" in path.name else read_oem(path).arcs))
         except InputError as error:
             outcomes.append((re.search(reasons, str(error)) and "refused") or str(error))
-    assert sorted(outcomes, key=str) == [True] * 6 + ["refused"] * 23
+    assert sorted(outcomes, key=str) == [True] * 8 + ["refused"] * 21

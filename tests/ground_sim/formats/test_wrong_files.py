@@ -54,13 +54,13 @@ def test_a_refused_segment_stops_navigation_only_if_its_link_has_nothing_else(tm
         write_oem(path, path.stem, [(EPOCHS_NS, STATES, None)])
     sources = CaseFiles(tmp_path / "it.tdm", *paths)
     to_a, to_b = (segment(rows(1, 2), names=("LEO", name)) for name in ("DRO_A", "DRO  B"))
-    two_way = segment(rows(5, 6, 7), "1,2,1", ("LEO", "DRO_A"))
-    tracking_of(tmp_path, two_way, to_a, to_b)
+    relayed = segment(rows(5, 6, 7), "1,2,1,2", ("LEO", "DRO_A"))
+    tracking_of(tmp_path, relayed, to_a, to_b)
     case = load_case(sources, STEP_NS)
     assert case.skipped == {"RANGE in a segment that cannot be used": 3}
-    assert re.search("line 6: PATH = 1,2,1 is two-way.* Ranges skipped: 3", *case.warnings)
-    tracking_of(tmp_path, two_way, to_b)
-    with pytest.raises(InputError, match="two-way"):
+    assert re.search("line 6: PATH = 1,2,1,2 is relayed.* Ranges skipped: 3", *case.warnings)
+    tracking_of(tmp_path, relayed, to_b)
+    with pytest.raises(InputError, match="relayed"):
         load_case(sources, STEP_NS)
 
 

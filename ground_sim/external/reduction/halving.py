@@ -1,0 +1,74 @@
+"""Tells from the orbits whether two-way ranges are the round trip, or half of it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ground_sim.external.case import Case
+from ground_sim.external.reduction.following import follow
+from ground_sim.external.reduction.matching import Observed
+from ground_sim.external.reduction.rough_states import RoughOrbit
+from ground_sim.external.reduction.tracing import nearest_zero, residuals_m
+from ground_sim.external.tuning import Wishes
+from ground_sim.formats.ccsds.observables import Observable
+from ground_sim.formats.ccsds.tdm import RangeSeries, joined
+from ground_sim.text.textfile import error_at
+
+_ROWS, _LEAST_ROWS = 40, 5
+_CLEARLY = 5.0  # The factor by which one reading must fit better than the other.
+_READINGS = {1: "the round trip", 2: "half of the round trip"}
+
+
+def as_round_trips(
+    case: Case, settings: Mapping[str, Any], wishes: Wishes
+) -> tuple[Observed, list[str]]:
+    """The case's observables with every two-way one as a round trip, and what was taken."""
+    two_way = {key: each for key, each in case.observed.items() if key.legs == 2}
+    if not two_way:
+        return case.observed, []
+    last_ns = max(int(each.epochs_ns[:_ROWS][-1]) for each in two_way.values())
+    coasted = follow(case, {}, settings, wishes, last_ns).orbit
+    factors = {key: _factor(key, each, coasted) for key, each in two_way.items()}
+    told = {factor for factor in factors.values() if factor}
+    observed = {key: each for key, each in case.observed.items() if key not in two_way}
+    counts = dict.fromkeys(_READINGS, 0)
+    for key, each in two_way.items():
+        if not factors[key] and len(told) != 1:
+            cause = (
+                "the orbits cannot tell whether these two-way ranges are the round trip or half of "
+                "it, since neither fits. Check the units, the time system and the initial state"
+            )
+            raise error_at(
+                case.source, key.line, cause + ", or RANGE_MODULUS" * bool(key.modulus_m)
+            )
+        factor = factors[key] or min(told)
+        counts[factor] += len(each.epochs_ns)
+        whole = replace(key, modulus_m=factor * key.modulus_m)
+        parts = [RangeSeries(each.epochs_ns, factor * each.ranges_m)]
+        observed[whole] = joined([*parts, *([observed[whole]] if whole in observed else [])])
+    return observed, [
+        f"Took {count} two-way ranges as {_READINGS[factor]}, which is what fits the orbits"
+        for factor, count in counts.items()
+        if count
+    ]
+
+
+def _factor(key: Observable, ranges: RangeSeries, orbit: RoughOrbit) -> int | None:
+    """What makes round trips of the ranges, or None if their first few do not show it."""
+    tags_ns, misfits_m = ranges.epochs_ns[:_ROWS], {}
+    for factor in _READINGS:
+        left_m = residuals_m(key, tags_ns, factor * ranges.ranges_m[:_ROWS], orbit.places(tags_ns))[
+            0
+        ]
+        left_m = left_m[np.isfinite(left_m)]
+        if key.modulus_m:  # The first guess's error can exceed it, but changes slowly.
+            left_m = nearest_zero(np.diff(left_m), factor * key.modulus_m / key.legs)
+        if len(left_m) < (_LEAST_ROWS if key.modulus_m else 1):
+            return None
+        misfits_m[factor] = float(np.median(np.abs(left_m)))
+    best = min(misfits_m, key=misfits_m.__getitem__)
+    # A whole range that fits neither is far out in any case, and the diagnosis will say why.
+    is_whole = not (key.modulus_m or key.is_difference)
+    return best if is_whole or _CLEARLY * misfits_m[best] < max(misfits_m.values()) else None

@@ -1,0 +1,180 @@
+"""Makes one-way ranges that stand in for a case's other kinds.
+
+A stand-in is the one-way range that the orbits give, plus what the measurement leaves over the same
+orbits. DRO-B's is only a rough one, but its error is in both terms and cancels, save for v/c of
+it: 2.5 mm in 100 m. For a difference, range A is made up from the orbits and B holds the residual.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from flight.common.arrays import Bools, Floats, Ints
+from flight.common.names import RANGE_PATHS
+from ground_sim.common.errors import InputError
+from ground_sim.environment.timescales import format_epoch
+from ground_sim.external import tuning
+from ground_sim.external.case import IN_GAP, OUTSIDE_SPAN, Basis, Case
+from ground_sim.external.reduction import matching
+from ground_sim.external.reduction.following import SURE_SIGMAS, Followed, follow
+from ground_sim.external.reduction.halving import as_round_trips
+from ground_sim.external.reduction.matching import PATH_NAMES, Observed
+from ground_sim.external.reduction.mixing import Paths, RangeKind, chosen
+from ground_sim.external.reduction.rough_states import CLOCKS, RoughOrbit
+from ground_sim.external.reduction.tracing import Places, nearest_zero, residuals_m, trace
+from ground_sim.external.tuning import Wishes
+from ground_sim.formats.ccsds.observables import Observable, light_time_ns
+from ground_sim.formats.ccsds.tdm import RangeSeries, joined, merged, one_way
+from ground_sim.text.textfile import error_at
+
+UNRESOLVED = "RANGE whose modulus the orbits cannot resolve"
+_UNRESOLVED_SHARE = 0.1  # Of all the ranges. With more the case is refused.
+_BATCH_ROWS = 2**14
+
+
+def reduced(case: Case, wishes: Wishes) -> Case:
+    """The case with one-way ranges alone. Raises InputError if they cannot be made safely."""
+    if not case.observed:
+        return case
+    case = replace(case, skipped=dict(case.skipped), warnings=list(case.warnings))
+    settings = tuning.checked(tuning.guess_sigmas(case) | dict(wishes.settings))
+    observed, remarks = as_round_trips(case, settings, wishes)
+    observed = observed | {one_way(*RANGE_PATHS[name]): each for name, each in case.ranges.items()}
+    last_ns = max(int(each.epochs_ns[-1]) for each in observed.values())
+    followed = follow(case, observed, settings, wishes, last_ns)
+    is_sure = {
+        key: followed.is_sure[key][followed.orbit.nodes(each.epochs_ns)]
+        for key, each in observed.items()
+    }
+    observed = _resolvable(case, observed, followed, is_sure)
+    if count := sum(len(each.epochs_ns) for key, each in observed.items() if key.modulus_m):
+        remarks.append(f"Resolved the modulus of {count} ranges from the orbits")
+
+    kinds = _by_kind(case, observed, followed.orbit)
+    ranges, used = chosen(case, kinds, settings["step_ns"], _are_free(wishes, followed.orbit))
+    signs = {kind.clock_sign for kind in used}
+    basis = Basis(
+        clock_sign=used[0].clock_sign if len(signs) == 1 else 0,
+        is_differenced=used[0].is_difference or len(used) > 1,
+        deputy_residuals=None if "range_a" in ranges else _left(ranges["range_b"], followed.orbit),
+        followed_share=float(np.concatenate(list(is_sure.values())).mean()),
+    )
+    if len(kinds) > 1:
+        remarks.append(f"Used the {' and the '.join(kind.describe() for kind in used)} ranges")
+    case.warnings.extend(_of_clocks(wishes, observed, basis))
+    return replace(case, ranges=ranges, observed={}, basis=basis, remarks=remarks)
+
+
+def _resolvable(
+    case: Case, observed: Observed, followed: Followed, is_sure: dict[Observable, Bools]
+) -> Observed:
+    """Without the ranges whose modulus is in doubt."""
+    doubted = {key: ~rows for key, rows in is_sure.items() if key.modulus_m and not rows.all()}
+    if doubted:
+        first_ns, key = min(
+            ((int(observed[key].epochs_ns[rows][0]), key) for key, rows in doubted.items()),
+            key=lambda pair: pair[0],
+        )
+        count = sum(int(rows.sum()) for rows in doubted.values())
+        sigma_m = followed.sigmas_m[key][followed.orbit.nodes(np.array([first_ns]))[0]]
+        cause = (
+            f"RANGE_MODULUS cannot be resolved safely for {count} ranges, from "
+            f"{format_epoch(first_ns)} UTC. It is {key.modulus_m / key.legs:.4g} m one way, which "
+            f"needs a range known to {key.modulus_m / key.legs / 2 / SURE_SIGMAS:.4g} m; by the "
+            f"orbits, the clocks and how the ranges fit them, it is known to {sigma_m:.4g} m"
+        )
+        if count > _UNRESOLVED_SHARE * sum(len(each.epochs_ns) for each in observed.values()):
+            advice = (
+                "Check the time system and the units, give a better initial state with its "
+                "covariance, list the burns, or use --stop. If free clocks start close to TT, say "
+                "how close with --set relative_bias_sigma_m"
+            )
+            raise error_at(case.source, key.line, f"{cause}. {advice}")
+        case.warnings.append(f"{error_at(case.source, key.line, cause)}. Those are skipped")
+    return {
+        key: each.kept(is_sure[key], case.skipped, UNRESOLVED) if key.modulus_m else each
+        for key, each in observed.items()
+    }
+
+
+def _by_kind(case: Case, observed: Observed, orbit: RoughOrbit) -> dict[RangeKind, Paths]:
+    """Ranges along the same stops are the same measurements, and so may repeat each other."""
+    pieces: dict[tuple[RangeKind, str, tuple[str, ...]], list[RangeSeries]] = {}
+    for key, ranges in observed.items():
+        sign = 1 if matching.is_return(key) else matching.clock_sign(key)
+        kind = RangeKind(key.is_difference, 2 - key.legs, sign)
+        for first in range(0, len(ranges.epochs_ns), _BATCH_ROWS):
+            rows = slice(first, first + _BATCH_ROWS)
+            batch = RangeSeries(ranges.epochs_ns[rows], ranges.ranges_m[rows])
+            for path, each in _stand_ins(case, key, batch, orbit).items():
+                if len(each.epochs_ns):
+                    pieces.setdefault((kind, path, key.routes[0].stops), []).append(each)
+    kinds: dict[RangeKind, Paths] = {}
+    for (kind, path, _), parts in pieces.items():
+        is_made_up = kind.is_difference and path == "range_a"
+        label = f"{case.source}: {kind.describe()} ranges"
+        ranges, notes = merged(parts, label, {} if is_made_up else case.skipped)
+        case.warnings.extend(notes)
+        paths = kinds.setdefault(kind, {})
+        paths[path] = joined([ranges, paths[path]]) if path in paths else ranges
+    if not any(len(paths["range_b"].epochs_ns) for paths in kinds.values() if "range_b" in paths):
+        raise InputError(f"{case.source}: none of DRO-B's ranges can be used: {case.skipped}")
+    return kinds
+
+
+def _stand_ins(case: Case, key: Observable, ranges: RangeSeries, orbit: RoughOrbit) -> Paths:
+    """A one-way range keeps its path. Any other becomes a range to the DRO, when it was there."""
+    if key.is_plain:
+        return {PATH_NAMES[key.routes[0].stops]: ranges}
+    tags_ns, places = ranges.epochs_ns, orbit.places(ranges.epochs_ns)
+    left_m, traced = residuals_m(key, tags_ns, ranges.ranges_m, places)
+    if key.modulus_m:
+        biases_m = orbit.biases_m(key, tags_ns)
+        left_m = biases_m + nearest_zero(left_m - biases_m, key.modulus_m / key.legs)
+    is_kept_as_it_is = matching.is_return(key) or matching.clock_sign(key) > 0
+    heard_ns = traced.heard_ns if is_kept_as_it_is else traced.at_dro_ns
+    ways = [
+        route.stops if is_kept_as_it_is else ("leo", matching.dro_of(route)) for route in key.routes
+    ]
+    own_m = _one_way_m(ways[-1], heard_ns, places) + left_m
+    if is_kept_as_it_is and key.is_tagged_at_start:  # The longer the range, the later it ends.
+        heard_ns = heard_ns + light_time_ns(np.nan_to_num(left_m))
+    lengths_m = [*(_one_way_m(way, heard_ns, places) for way in ways[:-1]), own_m]
+    is_known, is_in_span = np.isfinite(sum(lengths_m)), heard_ns >= case.first_ns
+    found = {}
+    for way, each_m in zip(ways, lengths_m, strict=True):
+        skipped = case.skipped if way is ways[-1] else {}
+        known = RangeSeries(heard_ns, each_m).kept(is_known, skipped, IN_GAP)
+        found[PATH_NAMES[way]] = known.kept(is_in_span[is_known], skipped, OUTSIDE_SPAN)
+    return found
+
+
+def _one_way_m(stops: tuple[str, ...], heard_ns: Ints, places: Places) -> Floats:
+    return trace(one_way(*stops).routes[0], heard_ns, False, places).lengths_m
+
+
+def _left(ranges: RangeSeries, orbit: RoughOrbit) -> RangeSeries:
+    """What the first of the ranges to DRO-B at each node leaves over the rough orbit."""
+    rows = np.unique(orbit.nodes(ranges.epochs_ns), return_index=True)[1]
+    tags_ns = ranges.epochs_ns[rows]
+    modelled_m = _one_way_m(RANGE_PATHS["range_b"], tags_ns, orbit.places(tags_ns))
+    left = RangeSeries(tags_ns, ranges.ranges_m[rows] - modelled_m)
+    return left.kept(np.isfinite(modelled_m), {}, IN_GAP)
+
+
+def _are_free(wishes: Wishes, orbit: RoughOrbit) -> bool:
+    """DRO-A's clock shows plainly in its one-way ranges. DRO-B's is mixed up with its orbit."""
+    if wishes.clock:
+        return wishes.clock != "tied"
+    offsets_m = np.abs(orbit.states[:, CLOCKS["dro_a"]])
+    return bool(np.percentile(offsets_m, 90) > tuning.tied_within_m(wishes))
+
+
+def _of_clocks(wishes: Wishes, observed: Observed, basis: Basis) -> Iterator[str]:
+    is_tagged_there = any(key.legs == 2 and key.routes[0].stops[0] != "leo" for key in observed)
+    if wishes.clock not in (None, "tied") and not basis.clock_sign and is_tagged_there:
+        yield (
+            "two-way ranges that a DRO measures cannot show its clock, so their tags are taken as "
+            "corrected. Each microsecond left in them can move the orbit by 0.4 m"
+        )
