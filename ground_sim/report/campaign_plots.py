@@ -13,6 +13,7 @@ from ground_sim.report.charts.chart import (
     BLUE,
     GREEN,
     GREY,
+    MOST_LINES,
     ORANGE,
     PURPLE,
     RED,
@@ -28,7 +29,6 @@ from ground_sim.report.charts.chart import (
 from ground_sim.report.rows import FIGURES, in_full
 
 _Point: TypeAlias = Mapping[str, Any]  # As the summary lists it.
-MOST_LINES = 24
 _SWEPT_FIGURES = {
     **{key: FIGURES[key] for key in ("position_rms_m", "velocity_rms_m_s", "nees_mean")},
     "median_converged_day": "Converged on day (median)",
@@ -108,6 +108,8 @@ def against(key: str, points: Sequence[_Point]) -> list[Chart]:
     charts = []
     for figure, title in _SWEPT_FIGURES.items():
         heights = np.array([point.get(figure) for point in points], float)
+        if np.isnan(heights).all():
+            continue
         marks: list[ChartMark] = [
             Line(name, places[rows], heights[rows], "marked", colour=nth_colour(index))
             for index, (name, rows) in enumerate(groups.items())

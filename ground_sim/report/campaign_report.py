@@ -6,7 +6,7 @@ from typing import Any
 
 from ground_sim.analysis.pooling import RunRecord, succeeded
 from ground_sim.report import campaign_plots
-from ground_sim.report.campaign_plots import MOST_LINES
+from ground_sim.report.charts.chart import MOST_LINES
 from ground_sim.report.page import Page
 from ground_sim.report.rows import SCORING_NOTE, in_full, point_rows, setting_rows, verdict_lines
 from ground_sim.results.output import REPORT

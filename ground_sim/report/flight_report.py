@@ -1,11 +1,12 @@
 """The report on one flight. It shows as much as the results have: errors, and a simulated world."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ground_sim.analysis.assessment import Assessment
+from ground_sim.environment.ephemeris import moon_states
 from ground_sim.environment.timescales import DAY_NS, format_epoch, format_epochs
 from ground_sim.nodes.chief import ESTIMATE
 from ground_sim.report import health_plots, orbit_plots, solution_plots, world_plots
@@ -13,27 +14,37 @@ from ground_sim.report.charts.chart import Chart
 from ground_sim.report.page import Page
 from ground_sim.report.rows import (
     SCORING_NOTE,
-    figure_rows,
+    figures_abreast,
     message_rows,
     setting_rows,
     verdict_lines,
 )
 from ground_sim.results.outcome import Results, Simulation
+from ground_sim.results.solutions import Solutions
 from ground_sim.scenario.keys import values_by_key
 
 _LISTED_EVENTS = 500
+_STATES = {"relative": "the relative state", "absolute": "DRO-B's own state"}
 _RTN_NOTE = "The axes are those of DRO-B's geocentric orbit, so radial is nearly along the links."
 
 
 def flight_page(assessment: Assessment) -> Page:
     results, summary = assessment.results, assessment.summary
-    flown = results.simulation
-    page = Page(results.title, _subtitle(results), results.warnings, verdict_lines(summary))
+    flown, others = results.simulation, _others(assessment)
+    doubts = [f"{name} is not trusted. {doubt}" for name, each in others for doubt in each.doubts]
+    warnings = [*results.warnings, *doubts]
+    page = Page(results.title, _subtitle(results), warnings, verdict_lines(summary))
     note = SCORING_NOTE if assessment.errors else ""
     if flown:
         note += f" Converged means under {flown.scenario.converged_below_m:g} m from then on."
-    page.add("Result", note, rows=figure_rows(summary))
-    _add_errors(page, assessment)
+    estimators = [("dronav", assessment), *others]
+    scores = [summary, *filter(None, [summary.get("smoothed")])]
+    scores += summary.get("own_filters", {}).values()
+    names = [name for name, _ in estimators]
+    page.add("Result", note, rows=figures_abreast(list(zip(names, scores, strict=True))))
+    _add_errors(page, estimators)
+    for name, each in estimators if len(results.solutions.states) else ():
+        _add_rtn(page, results.solutions, each, "" if each is assessment else name)
     _add_residuals(page, results)
     _add_states(page, assessment)
     _add_orbits(page, results)
@@ -44,6 +55,12 @@ def flight_page(assessment: Assessment) -> Page:
     if settings := values_by_key(flown.scenario) if flown else summary.get("settings"):
         page.add("Settings", rows=setting_rows(settings), is_folded=True)
     return page
+
+
+def _others(assessment: Assessment) -> list[tuple[str, Assessment]]:
+    """The smoother and the user's own filters, by name."""
+    smoothed = [("Smoothed", assessment.smoothed)] if assessment.smoothed else []
+    return [*smoothed, *assessment.rivals.items()]
 
 
 def _subtitle(results: Results) -> str:
@@ -57,30 +74,38 @@ def _subtitle(results: Results) -> str:
     return f"{took}, from {first} to {last} UTC."
 
 
-def _add_errors(page: Page, assessment: Assessment) -> None:
-    solutions, truth = assessment.results.solutions, assessment.results.truth
-    errors, orbit = assessment.errors, solutions.states["absolute"]
-    if not (truth and errors and len(errors.days)):
-        if len(orbit):
-            days = (solutions.state_epochs_ns - solutions.first_epoch_ns) / DAY_NS
-            charts = solution_plots.in_rtn(days, orbit, solutions.covariances("relative"))
-            note = f"Of the relative state. There is no truth to give errors. {_RTN_NOTE}"
-            page.add("Sigmas in RTN", note, charts)
+def _add_errors(page: Page, estimators: Sequence[tuple[str, Assessment]]) -> None:
+    ours = estimators[0][1]
+    scored = [(name, a.errors) for name, a in estimators if a.errors and len(a.errors.days)]
+    if not (scored and ours.errors and ours.results.truth):
         return
-    whose = "the relative state" if truth.which == "relative" else "DRO-B's own state"
-    note, bound = f"Estimate less truth of {whose}, in 3D.", assessment.bound_sigmas
-    if bound is not None:
-        bound = bound[solutions.cycles[solutions.has_states]]
+    note, bound = f"Estimate less truth of {_STATES[ours.results.truth.which]}, in 3D.", None
+    if ours.bound_sigmas is not None:
+        solutions = ours.results.solutions
+        bound = ours.errors.days, ours.bound_sigmas[solutions.cycles[solutions.has_states]]
         note += (
             " The bound is for differenced ranges with everything but the relative state known, "
             "so no filter reaches it where forces or clocks are uncertain."
         )
-    page.add("Errors", note, solution_plots.error_sizes({"dronav": errors}, bound))
-    rows = np.isfinite(truth.states[:, 0])
-    covariances = solutions.covariances(truth.which)[rows]
-    charts = solution_plots.in_rtn(errors.days, orbit[rows], covariances, errors.errors)
-    note = f"{_RTN_NOTE} Where the first errors run off the scale, double-click to see them."
-    page.add("Errors and sigmas in RTN", note, charts, columns=3)
+    page.add("Errors", note, solution_plots.error_sizes(scored, bound))
+
+
+def _add_rtn(page: Page, ours: Solutions, assessed: Assessment, name: str) -> None:
+    """Our filter gives the axes, since another may estimate only the relative state."""
+    solutions, truth, errors = assessed.results.solutions, assessed.results.truth, assessed.errors
+    epochs_ns, prefix = solutions.state_epochs_ns, f"{name}: " if name else ""
+    orbit = ours.states["absolute"][np.searchsorted(ours.state_epochs_ns[:-1], epochs_ns)]
+    if truth and errors and len(errors.days):
+        rows = np.isfinite(truth.states[:, 0])
+        covariances = solutions.covariances(truth.which)[rows]
+        charts = solution_plots.in_rtn(errors.days, orbit[rows], covariances, errors.errors)
+        note = f"{_RTN_NOTE} Where the first errors run off the scale, double-click to see them."
+        page.add(f"{prefix}Errors and sigmas in RTN", note, charts, columns=3, is_folded=bool(name))
+    elif len(orbit):
+        days = (epochs_ns - ours.first_epoch_ns) / DAY_NS
+        charts = solution_plots.in_rtn(days, orbit, solutions.covariances("relative"))
+        note = f"Of the relative state. There is no truth to give errors. {_RTN_NOTE}"
+        page.add(f"{prefix}Sigmas in RTN", note, charts)
 
 
 def _add_residuals(page: Page, results: Results) -> None:
@@ -111,31 +136,34 @@ def _add_states(page: Page, assessment: Assessment) -> None:
 
 
 def _add_orbits(page: Page, results: Results) -> None:
-    solutions, flown = results.solutions, results.simulation
+    solutions, flown, name = results.solutions, results.simulation, results.object_name
     if flown:
-        source, epochs_ns, first_ns = "True", flown.world.epochs_ns, flown.scenario.first_epoch_ns
+        source, moon = "True", flown.world.moon
+        days = world_plots.world_days(flown.scenario, flown.world)
         chief, deputy = (flown.world.orbits[key].states for key in ("dro_a", "dro_b"))
     elif len(solutions.states):
-        source, epochs_ns, first_ns = (
-            "Estimated",
-            solutions.state_epochs_ns,
-            solutions.first_epoch_ns,
-        )
+        source, moon = "Estimated", moon_states(solutions.state_epochs_ns)
+        days = (solutions.state_epochs_ns - solutions.first_epoch_ns) / DAY_NS
         deputy = solutions.states["absolute"]
         chief = deputy - solutions.states["relative"]
     else:
         return
     note = f"{source} orbits in the Earth-Moon rotating frame, centred on the Moon."
-    orbits = {"DRO-A": chief, results.object_name: deputy}
-    page.add("Orbits", note, orbit_plots.rotating_frame(epochs_ns, orbits), columns=3)
-    note = "DRO-B less DRO-A, in the axes of DRO-A's geocentric orbit."
-    note += " Negative days are the warm-up." if epochs_ns[0] < first_ns else ""
-    days = (epochs_ns - first_ns) / DAY_NS
-    page.add("Separation", note, [orbit_plots.separation(days, chief, deputy)])
+    charts = orbit_plots.rotating_frame(moon, [("DRO-A", chief), (name, deputy)])
+    page.add("Orbits", note, charts, columns=3)
+    note = "The separation is DRO-B less DRO-A, in the axes of DRO-A's geocentric orbit."
+    note += " Negative days are the warm-up." if days[0] < 0 else ""
+    charts = [
+        orbit_plots.separation(days, chief, deputy),
+        orbit_plots.moon_distance(days, moon, name, deputy),
+    ]
+    page.add("Distances", note, charts)
 
 
 def _add_world(page: Page, flown: Simulation, chief_estimates: list[bytes]) -> None:
     scenario, world = flown.scenario, flown.world
+    if world.keeping:
+        page.add("Station keeping", "As ordered.", rows=world_plots.keeping_rows(world))
     note = f"The beam is {scenario.link.beam_width_deg:g} degrees wide."
     page.add("Link visibility", note, world_plots.visibility(scenario, world), columns=1)
     if chief_estimates:

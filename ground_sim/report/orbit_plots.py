@@ -1,33 +1,26 @@
 """Charts of where the pair flew, whether by the truth or by the estimate."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 
 import numpy as np
 
-from flight.common.arrays import Floats, Ints
-from ground_sim.environment.ephemeris import moon_states
+from flight.common.arrays import Floats
 from ground_sim.formats.trajectory import rtn_axes
 from ground_sim.report.charts.chart import GREY, Chart, ChartMark, Dots, Line
 
 RTN_NAMES = ("Radial", "Transverse", "Normal")
-_ORBIT_POINTS = 3000  # An orbit is smooth, and the Moon's ephemeris is slow.
 _AXIS_LABELS = ("x, away from the Earth", "y, along the Moon's motion", "z, north")
 
 
-def rotating_frame(epochs_ns: Ints, states: Mapping[str, Floats]) -> list[Chart]:
+def rotating_frame(moon: Floats, orbits: Sequence[tuple[str, Floats]]) -> list[Chart]:
     """Three views of each named orbit in the Earth-Moon rotating frame, centred on the Moon."""
-    rows = np.linspace(0, len(epochs_ns) - 1, min(len(epochs_ns), _ORBIT_POINTS), dtype=int)
-    moon = moon_states(epochs_ns[rows])
     axes = rtn_axes(moon)
-    paths = {
-        name: np.einsum("nij,nj->in", axes, each[rows, :3] - moon[:, :3]) / 1e6
-        for name, each in states.items()
-    }
-    extents, charts = np.abs(list(paths.values())).max(axis=(0, 2)), []
+    paths = [np.einsum("nij,nj->in", axes, (each - moon)[:, :3]) / 1e6 for _, each in orbits]
+    extents, charts = np.abs(paths).max(axis=(0, 2)), []
     for across, up in ((0, 1), (0, 2), (1, 2)):
         marks: list[ChartMark] = [
             Line(name, path[across], path[up], "dashed" if index else "solid")
-            for index, (name, path) in enumerate(paths.items())
+            for index, ((name, _), path) in enumerate(zip(orbits, paths, strict=True))
         ]
         marks.append(Dots("Moon", [0], [0], "disc", colour=GREY))
         title, x_label = (f"{_AXIS_LABELS[axis]} (1000 km)" for axis in (up, across))
@@ -37,6 +30,11 @@ def rotating_frame(epochs_ns: Ints, states: Mapping[str, Floats]) -> list[Chart]
         )
         charts.append(view)
     return charts
+
+
+def moon_distance(days: Floats, moon: Floats, name: str, states: Floats) -> Chart:
+    distance = Line(name, days, np.linalg.norm((states - moon)[:, :3], axis=1) / 1e6, colour=GREY)
+    return Chart("Distance from the Moon (1000 km)", [distance])
 
 
 def separation_km(chief: Floats, deputy: Floats) -> Floats:

@@ -7,7 +7,7 @@ from typing import Any
 
 import jinja2
 
-from ground_sim.report.charts.chart import Chart, Lane, nth_colour
+from ground_sim.report.charts.chart import Chart, ChartMark, Dots, Lane, Level, Line, nth_colour
 from ground_sim.report.charts.drawing import Drawing, library, series_lengths
 from ground_sim.report.rows import Rows, origin_rows, shown
 
@@ -33,11 +33,12 @@ class _Section:
         return colours
 
     @property
-    def legend(self) -> dict[str, str]:
-        """Lanes are named on their axis, and a single name has nothing to be told from."""
-        lanes = {m.name for chart in self.charts for m in chart.marks if isinstance(m, Lane)}
-        entries = {name: colour for name, colour in self.colours.items() if name not in lanes}
-        return entries if len(entries) > 1 else {}
+    def legend(self) -> list[tuple[str, str, str]]:
+        """Names, colours and looks. Lanes are named on their axis, and a lone name needs none."""
+        marks = {m.name: m for chart in self.charts for m in chart.marks if not isinstance(m, Lane)}
+        colours = self.colours
+        entries = [(name, colours[name], _look(mark)) for name, mark in marks.items()]
+        return entries if len(entries) > 1 else []
 
     @property
     def listed_rows(self) -> Rows:
@@ -92,6 +93,18 @@ class Page:
         while sum(min(length, most) for length in lengths) > _PAGE_POINTS:
             most = most * 9 // 10
         return most
+
+
+def _look(mark: ChartMark) -> str:
+    """The class of its swatch in the style sheet."""
+    match mark:
+        case Line():
+            return mark.style
+        case Dots():
+            return mark.symbol
+        case Level():
+            return "dashed"
+    return type(mark).__name__.lower()
 
 
 def _first_few(notices: Sequence[str]) -> list[str]:

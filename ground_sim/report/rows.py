@@ -42,13 +42,17 @@ def in_full(setting: object) -> str:
 
 def figure_rows(summary: Mapping[str, Any]) -> Rows:
     """A summary's headline figures, beside the paper's where it has them."""
-    keys = [
-        key for key in FIGURES if summary.get(key) is not None or key in _ALWAYS & summary.keys()
-    ]
-    if paper := summary.get("paper"):
-        rows = [[FIGURES[key], summary[key], paper.get(key, "")] for key in keys]
-        return [["", "dronav", f"Paper ({paper['case']})"], *rows]
-    return [["", "dronav"], *([FIGURES[key], summary[key]] for key in keys)]
+    return figures_abreast([("dronav", summary)])
+
+
+def figures_abreast(named: Sequence[tuple[str, Mapping[str, Any]]]) -> Rows:
+    """The figures that the first summary has, with a column for each summary."""
+    first = named[0][1]
+    keys = [key for key in FIGURES if first.get(key) is not None or key in _ALWAYS & first.keys()]
+    if paper := first.get("paper"):
+        named = [*named, (f"Paper ({paper['case']})", paper)]
+    rows = [[FIGURES[key], *(each.get(key, "") for _, each in named)] for key in keys]
+    return [["", *(name for name, _ in named)], *rows]
 
 
 def message_rows(traffic: Mapping[str, Any]) -> Rows:

@@ -1,6 +1,6 @@
 """Charts of what a filter estimated, and of its errors where there is a truth."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -42,23 +42,23 @@ _STATES = {
 }
 
 
-def error_sizes(by_filter: Mapping[str, Errors], bound_sigmas: Floats | None = None) -> list[Chart]:
-    """The 3D errors and sigmas of each filter. The bound has a row for each of the first's."""
+def error_sizes(
+    by_filter: Sequence[tuple[str, Errors]], bound: tuple[Floats, Floats] | None = None
+) -> list[Chart]:
+    """The 3D errors and sigmas of each named filter. `bound` is the Cramer-Rao days and sigmas."""
     charts = []
     for quantity, unit, part in _PARTS:
         lines = []
-        for index, (name, errors) in enumerate(by_filter.items()):
-            for offset, (what, values) in enumerate(
-                (("error", errors.errors), ("sigma", errors.sigmas))
-            ):
-                sizes, colour = _sizes(values[:, part]), nth_colour(2 * index + offset)
-                label = f"{name}: {what}" if len(by_filter) > 1 else what.capitalize()
-                lines.append(Line(label, errors.days, sizes, colour=colour))
-        if bound_sigmas is not None:
-            sizes = _sizes(bound_sigmas[:, part])
-            lines.append(Line("Cramer-Rao bound", lines[0].x, sizes, "dashed", colour=BLACK))
-        title = f"{quantity.capitalize()} ({unit})"
-        charts.append(Chart(title, lines, log_y=True, height_px=300))
+        for index, (name, each) in enumerate(by_filter):
+            errors, sigmas = _sizes(each.errors[:, part]), _sizes(each.sigmas[:, part])
+            lines += [
+                Line(f"{name}: error", each.days, errors, colour=nth_colour(index)),
+                Line(f"{name}: sigma", each.days, sigmas, "dashed", colour=nth_colour(index)),
+            ]
+        if bound:
+            sizes = _sizes(bound[1][:, part])
+            lines.append(Line("Cramer-Rao bound", bound[0], sizes, colour=BLACK))
+        charts.append(Chart(f"{quantity.capitalize()} ({unit})", lines, log_y=True, height_px=300))
     return charts
 
 

@@ -1,5 +1,7 @@
 """Charts that need the simulated world."""
 
+import math
+
 import numpy as np
 
 from flight.common.arrays import Floats, Records
@@ -7,6 +9,7 @@ from flight.kernels.estimation import layout
 from ground_sim.environment.timescales import DAY_NS, DAY_S
 from ground_sim.nodes.channel import draw_faults, silences
 from ground_sim.report.charts.chart import BLUE, GREY, PURPLE, RED, Chart, Lane, Line, spans
+from ground_sim.report.rows import Rows
 from ground_sim.scenario.schema import Scenario
 from ground_sim.truth.orbits import OBJECT_NAMES
 from ground_sim.truth.world import World
@@ -41,6 +44,14 @@ def chief_errors(scenario: Scenario, world: World, estimates: Records) -> list[C
         lines = Line("Error", days, np.linalg.norm(errors_m, axis=1)), Line("Sigma", days, sigmas_m)
         charts.append(Chart(f"{OBJECT_NAMES[key]} position (m)", lines, log_y=True))
     return charts
+
+
+def keeping_rows(world: World) -> Rows:
+    rows = []
+    for key, orbit in world.orbits.items():
+        if sizes_m_s := [math.hypot(*change_m_s) for _, _, change_m_s, _ in orbit.keeping]:
+            rows.append([OBJECT_NAMES[key], len(sizes_m_s), sum(sizes_m_s), max(sizes_m_s)])
+    return [["", "Burns", "In all (m/s)", "Largest (m/s)"], *rows]
 
 
 def injected_faults(scenario: Scenario, world: World) -> list[Lane]:

@@ -21,6 +21,7 @@ BLUE, ORANGE, GREEN, RED, PURPLE, GREY = COLOURS = (
 )
 BLACK = "#1c2430"
 _PALETTE = *COLOURS, "#56b4e9", "#cc79a7", "#8c564b", "#a3a500", "#332288", "#882255"
+MOST_LINES = 24  # More than this cannot be told apart on one chart.
 
 
 def nth_colour(index: int) -> str:

@@ -212,8 +212,8 @@ def _named(names: Sequence[str]) -> _Json:
 
 
 def _text(label: str) -> str:
-    """plotly reads tags and entities in its labels."""
-    return html.escape(label, quote=False)
+    """plotly reads tags, entities and $TeX$ in its labels."""
+    return html.escape(label, quote=False).replace("$", "&#36;")
 
 
 def _faint(colour: str, opacity: float) -> str:

@@ -1,0 +1,1 @@
+"""`dronav compare`: stored results, side by side."""

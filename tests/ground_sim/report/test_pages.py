@@ -1,0 +1,190 @@
+"""Every kind of page, in a real browser."""
+
+import hashlib
+
+import numpy as np
+import pytest
+
+from flight.storage.recording import STAGES
+from ground_sim.common.invocation import made_by
+from ground_sim.report.charts.chart import Band, Bars, Chart, Dots, Lane, Line
+from ground_sim.report.compare.comparison import compare
+from ground_sim.report.page import Page
+from ground_sim.results.output import read_json
+from hil.profile import figures, presentation
+from hil.profile.phases import Timings
+from tests.browser import await_charts, chart, headings, opened, traces
+from tests.ground_sim.report.conftest import MARKUP, MARKUP_NAME
+from tests.programs import summary
+from tests.reference import DATA
+
+X_RANGE = "(chart) => chart.layout.xaxis.range"
+
+
+def assert_no_markup(tab):
+    assert tab.locator("main img, main b, svg a, tspan[style*=bold]").count() == 0
+
+
+def test_a_run_shows_its_verdict_first_and_what_made_it_last(browser, folders):
+    with opened(browser, folders["run"] / "report.html") as tab:
+        assert tab.title() == f"dronav run: {MARKUP}"
+        assert tab.locator("h1 + .verdict").inner_text().startswith("Trusted")
+        assert tab.locator(".verdict + p").inner_text().startswith(MARKUP)
+        assert headings(tab)[:8] == [
+            *("Result", "Errors", "Errors and sigmas in RTN", "Residuals by link"),
+            *("Estimated clocks", "Estimated accelerations", "Estimated delays", "Orbits"),
+        ]
+        gated = chart(tab, "LEO to DRO-B (m)").locator(".trace").last.locator(".point")
+        assert [each[0] for each in traces(chart(tab, "LEO to DRO-B (m)"))] == ["used", "gated"]
+        row = tab.locator("tr", has_text="LEO to DRO-B").locator("td").all_inner_texts()
+        assert gated.count() == int(row[2]) > 0
+
+        scenario = folders["run"].parent / f"{MARKUP_NAME}.toml"
+        origin = tab.locator("details", has_text="What made it").inner_text()
+        assert f"{scenario}\nSHA-256 {hashlib.sha256(scenario.read_bytes()).hexdigest()}" in origin
+        assert summary(folders["run"])["made_by"]["command"] in origin
+        assert_no_markup(tab)
+
+
+@pytest.mark.parametrize(
+    ("kind", "section"), [("navigate", "Errors and sigmas in RTN"), ("replay", "Sigmas in RTN")]
+)
+def test_a_flight_with_no_world_shows_the_orbit_that_it_estimated(browser, folders, kind, section):
+    with opened(browser, folders[kind] / "report.html") as tab:
+        assert {section, "Residuals by link", "What made it"} <= set(headings(tab))
+        assert (MARKUP if kind == "navigate" else MARKUP_NAME) in tab.locator("h1").inner_text()
+        _, x, y = traces(chart(tab, "y, along the Moon's motion (1000 km)"))[1]
+        # The pair starts 70,000 km from the Moon towards the Earth, and circles it backwards.
+        assert (x[0], y[0]) == pytest.approx((-70, 1), abs=3)
+        assert y[-1] > y[0]
+        assert_no_markup(tab)
+
+
+def test_a_sweep_is_plotted_against_each_of_its_parameters(browser, folders):
+    found_m = {
+        tuple(p["swept"].values()): p["position_rms_m"] for p in summary(folders["sweep"])["points"]
+    }
+    with opened(browser, folders["sweep"] / "report.html") as tab:
+        by_sigma, by_filter = (
+            tab.locator("details", has_text=f"Against {key}").locator(".chart").first
+            for key in ("link.range_sigma_m", "filter.name")
+        )
+        name, x, y = traces(by_sigma)[0]
+        assert (name, x) == ("filter.name=joint", [0.5, 1, 2])
+        assert y == pytest.approx([found_m[sigma_m, "joint"] for sigma_m in x])
+        assert by_filter.locator(".xtick").all_text_contents() == ["joint", "differential"]
+        assert traces(by_filter)[0][2] == pytest.approx(
+            [found_m[2, "joint"], found_m[2, "differential"]]
+        )
+
+        tab.locator("details:not([open]) summary").first.click()
+        await_charts(tab)
+        assert chart(tab, "NEES").locator(".trace").count() == 3
+        assert_no_markup(tab)
+
+
+def test_a_profile_shows_its_deadline_even_when_far_from_it(browser, tmp_path):
+    ones = np.ones(50, int)
+    timings = Timings(ones, np.full((50, len(STAGES)), 2000), 1000 * ones, ones > 0)
+    samples_us = {name: ns / 1e3 for name, ns in timings.samples_ns().items() if len(ns)}
+    stored = dict.fromkeys([*figures.DISTRIBUTIONS, *figures.SCALARS])
+    stored |= read_json(DATA / "format-1/profile.json")
+    stored |= {"rate_hz": 250, "deadline_misses": 0, "node": MARKUP, "made_by": made_by()}
+    presentation.write_report(tmp_path, stored, samples_us | {"latency_us": ones}, timings)
+    with opened(browser, tmp_path / "report.html") as tab:
+        assert tab.locator(".trusted").inner_text() == "Every cycle met its deadline of 4,000 µs."
+        times = chart(tab, "From due to done (µs)")
+        assert set(traces(times)[0][2]) == {1 + 4 * 2}
+        deadline, area = (
+            times.locator(s).bounding_box() for s in (".shapelayer path", ".nsewdrag")
+        )
+        assert area["y"] < deadline["y"] < area["y"] + 0.2 * area["height"]
+        assert_no_markup(tab)
+
+
+def test_a_comparison_overlays_every_kind(browser, folders, tmp_path):
+    compared = compare([*folders.values(), DATA / "format-1/campaign"], tmp_path)["compared"]
+    with opened(browser, tmp_path / "report.html") as tab:
+        names = [each["name"] for each in compared]
+        assert tab.locator(".legend").first.locator("button").count() == len(names) == 11
+        assert set(tab.locator(".legend").first.locator("button").all_inner_texts()) == set(names)
+        assert len(traces(chart(tab, "Position error (m)"))) == 10  # The replay has no truth.
+        assert (
+            "campaign: 1 of 1 runs were flown by a release" in tab.locator(".doubted").inner_text()
+        )
+        assert_no_markup(tab)
+
+
+@pytest.fixture(scope="module")
+def explored(browser, tmp_path_factory):
+    page = Page("", "")
+    charts = [
+        Chart(
+            "Line", [Line(MARKUP, [0, 25, 50], [1, 1.5, 1]), Band("Band", [0, 50], [0, 0], [2, 2])]
+        ),
+        Chart("Dots", [Dots("Dots", [0, 25, 50], [-9e3, 0.25, 9e3], "disc")], linear_within=1),
+        Chart("Labels", [Dots(MARKUP, [0], [0], "disc", [MARKUP])], MARKUP, x_names=["<b>&lt;"]),
+        Chart(
+            "Bars",
+            [
+                Bars(MARKUP, [MARKUP, "<i>1</i>"], [2, 1]),
+            ],
+            "Size",
+        ),
+        Chart("Lanes", [Lane("<u>a</u>", [20], [30])]),
+    ]
+    page.add(MARKUP, MARKUP, charts, [[MARKUP], [MARKUP]])
+    page.write(path := tmp_path_factory.mktemp("page") / "report.html")
+    with opened(browser, path) as tab:
+        yield tab
+
+
+def place(chart, across=0.5, down=0.5):
+    chart.scroll_into_view_if_needed()
+    box = chart.locator(".nsewdrag").bounding_box()
+    return box["x"] + across * box["width"], box["y"] + down * box["height"]
+
+
+def hovered(tab, title, down=0.5):
+    tab.mouse.move(*place(chart(tab, title), down=down), steps=2)
+    label = chart(tab, title).locator(".hoverlayer > g:has(text)").first
+    label.wait_for()
+    return label.text_content()
+
+
+def test_hovering_gives_names_and_values_as_they_are(explored):
+    assert f"{MARKUP} : 1.5" in hovered(explored, "Line")
+    assert "(25, 0.25)" in hovered(explored, "Dots")
+    assert MARKUP in hovered(explored, "Labels")
+    assert f"{MARKUP}: 2" in hovered(explored, "Bars", down=0.25)
+    assert "20 to 30" in hovered(explored, "Lanes")
+
+
+def test_text_in_charts_and_tables_stays_text(explored):
+    assert explored.locator("h2, details p, th, td, .xtitle").all_text_contents().count(MARKUP) == 5
+    assert chart(explored, "Labels").locator(".xtick").all_text_contents() == ["<b>&lt;"]
+    assert chart(explored, "Bars").locator(".ytick").last.text_content() == "<i>1</i>"
+    assert chart(explored, "Lanes").locator(".ytick").all_text_contents() == ["<u>a</u>"]
+    assert_no_markup(explored)
+
+
+def test_charts_of_one_time_axis_zoom_together_and_come_back(explored):
+    line, dots, bars = (chart(explored, title) for title in ("Line", "Dots", "Bars"))
+    unlinked = bars.evaluate(X_RANGE)
+    explored.mouse.move(*place(line, 0.2))
+    explored.mouse.down()
+    explored.mouse.move(*place(line, 0.4), steps=3)
+    explored.mouse.up()
+    explored.wait_for_function("(c) => c.layout.xaxis.range[1] < 30", arg=dots.element_handle())
+    assert dots.evaluate(X_RANGE) == line.evaluate(X_RANGE) == pytest.approx([10, 20], abs=0.3)
+    assert bars.evaluate(X_RANGE) == unlinked
+
+    dots.hover()
+    dots.locator("[data-title='Reset axes']").click()
+    explored.wait_for_function("(c) => c.layout.xaxis.range[1] > 49", arg=line.element_handle())
+
+
+def test_a_legend_hides_and_shows_its_marks(explored):
+    for count in (2, 3):
+        explored.locator(".legend button").first.click()
+        assert chart(explored, "Line").locator(".trace").count() == count
