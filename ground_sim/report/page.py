@@ -1,5 +1,6 @@
 """A report: one offline HTML file of titled sections, each with a note, charts and a table."""
 
+import html
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,8 +12,8 @@ from ground_sim.report.charts.chart import Chart, ChartMark, Dots, Lane, Level, 
 from ground_sim.report.charts.drawing import Drawing, library, series_lengths
 from ground_sim.report.rows import Rows, origin_rows, shown
 
-# A page stays under 10 MB. The library takes 5 MB, a point 11 bytes and a cell about 20.
-_PAGE_POINTS, _SERIES_POINTS, _TABLE_CELLS, _LISTED_NOTICES = 280_000, 6000, 15_000, 30
+# A page stays under 10 MB. The library takes 5 MB and a point 11 bytes.
+_PAGE_POINTS, _SERIES_POINTS, _TABLE_BYTES, _LISTED_NOTICES = 250_000, 6000, 400_000, 30
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,14 @@ class _Section:
 
     @property
     def listed_rows(self) -> Rows:
-        return self.rows[1 : 1 + max(_TABLE_CELLS // len(self.rows[0]), 1)]
+        """Below the heading, up to the one that fills the table's share of the page."""
+        rows, size = [], 0
+        for row in self.rows[1:]:
+            if size > _TABLE_BYTES:
+                break
+            rows.append(row)
+            size += sum(len(f"<td>{html.escape(shown(cell))}</td>") for cell in row)
+        return rows
 
     def drawings(self, most_points: int) -> list[Drawing]:
         colours = self.colours
@@ -83,8 +91,8 @@ class Page:
         environment.filters |= {"shown": shown, "first_few": _first_few}
         environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
         template = environment.get_template("report.html.j2")
-        html = template.render(page=self, most_points=self._most_points(), library=library())
-        path.write_text(html, encoding="utf-8", errors="replace")
+        text = template.render(page=self, most_points=self._most_points(), library=library())
+        path.write_text(text, encoding="utf-8", errors="replace")
 
     def _most_points(self) -> int:
         """Of any one series. The short ones leave their share to the long."""
