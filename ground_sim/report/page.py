@@ -9,11 +9,12 @@ from typing import Any
 import jinja2
 
 from ground_sim.report.charts.chart import Chart, ChartMark, Dots, Lane, Level, Line, nth_colour
-from ground_sim.report.charts.drawing import Drawing, library, series_lengths
+from ground_sim.report.charts.drawing import Drawing, library, series_sizes
 from ground_sim.report.rows import Rows, origin_rows, shown
 
-# A page stays under 10 MB. The library takes 5 MB and a point 11 bytes.
-_PAGE_POINTS, _SERIES_POINTS, _TABLE_BYTES, _LISTED_NOTICES = 250_000, 6000, 400_000, 30
+# A page stays under 10 MB, of which the library takes half.
+_SERIES_BYTES, _TABLE_BYTES = 3_000_000, 400_000
+_SERIES_POINTS, _LISTED_NOTICES = 6000, 30
 
 
 @dataclass(frozen=True)
@@ -97,8 +98,8 @@ class Page:
     def _most_points(self) -> int:
         """Of any one series. The short ones leave their share to the long."""
         marks = (mark for each in self.sections for chart in each.charts for mark in chart.marks)
-        lengths, most = [n for mark in marks for n in series_lengths(mark)], _SERIES_POINTS
-        while sum(min(length, most) for length in lengths) > _PAGE_POINTS:
+        sizes, most = [size for mark in marks for size in series_sizes(mark)], _SERIES_POINTS
+        while sum(min(points, most) * each for points, each in sizes) > _SERIES_BYTES:
             most = most * 9 // 10
         return most
 

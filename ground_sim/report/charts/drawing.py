@@ -6,6 +6,7 @@ plotly's Python side is slow to import and to validate, so only its copy of plot
 import base64
 import html
 import importlib.util
+import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -29,6 +30,7 @@ from ground_sim.report.charts.thinning import joined_spans, kept_rows
 _Json: TypeAlias = dict[str, Any]
 # Each dot or span is an element of its own, so a browser can draw fewer of them than of vertices.
 _MOST_DOTS, _MOST_SPANS = 2400, 1000
+_POINT_BYTES = 2 * 4 * 4 / 3  # Two singles, in base64.
 _LISTED_ON_HOVER = 12  # With more marks than this, hovering names only the nearest.
 _TICK_CHARACTERS = 48
 _LINE_STYLES: dict[str, _Json] = {
@@ -52,15 +54,18 @@ def library() -> str:
     return (Path(spec.origin).parent / "package_data/plotly.min.js").read_text(encoding="utf-8")
 
 
-def series_lengths(mark: ChartMark) -> list[int]:
-    """In points, of those that thinning can shorten."""
+def series_sizes(mark: ChartMark) -> list[tuple[int, float]]:
+    """Of each series that thinning can shorten, its points and the bytes that one takes."""
     match mark:
-        case Line() | Dots():
-            return [np.size(mark.x)]
+        case Line():
+            return [(np.size(mark.x), _POINT_BYTES)]
+        case Dots():
+            label_bytes = len(json.dumps(list(map(_text, mark.labels)))) / max(np.size(mark.x), 1)
+            return [(np.size(mark.x), _POINT_BYTES + label_bytes)]
         case Band():
-            return [np.size(mark.x)] * 2
+            return [(np.size(mark.x), _POINT_BYTES)] * 2
         case Lane():
-            return [np.size(mark.starts)] * 2
+            return [(np.size(mark.starts), 1.5 * _POINT_BYTES)]
     return []
 
 

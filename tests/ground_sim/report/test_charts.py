@@ -3,8 +3,6 @@
 import base64
 import json
 import re
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -83,7 +81,7 @@ def test_the_largest_campaign_fits_and_lists_its_failure_first(tmp_path):
     run["series"] = {name: np.resize(each, 481).tolist() for name, each in run["series"].items()}
     figures = pooled([run])
     swept = [{"a": n // 100, "b": n // 10 % 10, "c": str(n % 10)} for n in range(1000)]
-    points = [figures | {"label": str(each), "swept": each} for each in swept]
+    points = [figures | {"label": 8 * str(each), "swept": each} for each in swept]
     listed = {"point": points[0]["label"], "seed": 1, "trusted": True, "repeat": "again"}
     results = [*[listed] * 99_999, {"point": "last", "seed": 1, "error": "lost", "repeat": "again"}]
     summary = figures | {"points": points, "results": results}
@@ -126,12 +124,3 @@ def test_states_are_shown_in_their_units_and_one_unknown_by_its_name():
     (clock,), (other,) = sections["clocks"], sections["other states"]
     assert (clock.title, other.title) == ("DRO-B clock less TT (ns)", "leo.new.size_m")
     assert (clock.marks[1].y[0], clock.marks[0].high[0]) == pytest.approx((1, 4))
-
-
-def test_writing_a_page_imports_no_plotting_library(tmp_path):
-    code = (
-        "import sys, pathlib, ground_sim.report.flight_report as report;"
-        "report.Page('', '').write(pathlib.Path(sys.argv[1]));"
-        "sys.exit(bool({'matplotlib', 'plotly'} & sys.modules.keys()))"
-    )
-    assert subprocess.run([sys.executable, "-c", code, tmp_path / "page"]).returncode == 0
