@@ -93,3 +93,10 @@ class RunningNode:
 
     def __exit__(self, *_):
         self.process.stop()
+
+
+def free_address():
+    """Of five free ports in a row, on loopback."""
+    sockets = link.Sockets(Address("127.0.0.1", 0), None)
+    sockets.close()
+    return sockets.address

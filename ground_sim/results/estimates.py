@@ -18,7 +18,7 @@ def sampling_cycles(cycles: int) -> int:
 
 
 @dataclass(frozen=True)
-class Estimates:
+class OtherStates:
     """By the name of a state, such as `dro_b.clock.offset_m`. The differential filter has none."""
 
     epochs_ns: Ints
@@ -26,7 +26,7 @@ class Estimates:
     sigmas: dict[str, Floats]
 
     @classmethod
-    def from_messages(cls, heard: Mapping[int, messages.Estimates]) -> "Estimates":
+    def from_messages(cls, heard: Mapping[int, messages.Estimates]) -> "OtherStates":
         ordered = [heard[cycle] for cycle in sorted(heard)]
         names = ordered[0].names if ordered else []
         pairs = np.frombuffer(b"".join(each.pairs for each in ordered), "<f8")

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, Self
 
 from flight.common.arrays import Floats
-from ground_sim.results.estimates import Estimates
+from ground_sim.results.estimates import OtherStates
 from ground_sim.results.solutions import Solutions
 from ground_sim.results.telemetry import Telemetry
 from ground_sim.scenario.schema import Scenario
@@ -50,8 +50,8 @@ class Results:
     smoothed: "Results | None" = None
 
     @cached_property
-    def estimates(self) -> Estimates:
-        return Estimates.from_messages(self.telemetry.estimates)
+    def estimates(self) -> OtherStates:
+        return OtherStates.from_messages(self.telemetry.estimates)
 
     @classmethod
     def simulated(
