@@ -35,7 +35,11 @@ class Assessment:
 
     @cached_property
     def doubts(self) -> list[str]:
-        return doubts(self.results, self.errors)
+        found = doubts(self.results, self.errors)
+        further = (
+            [each for each in self.smoothed.doubts if each not in found] if self.smoothed else []
+        )
+        return found + [f"Of the smoothed orbit: {each}" for each in further]
 
     @cached_property
     def rivals(self) -> dict[str, "Assessment"]:

@@ -10,6 +10,8 @@ is returned, with `trusted` false. Nothing is printed unless `progress` asks for
 in the result's `warnings`. With no `out`, nothing is left on disk.
 """
 
+from ground_sim.api.analyses import compare, design
+from ground_sim.api.calling import DesignedScenario
 from ground_sim.api.flying import campaign, simulate
 from ground_sim.api.from_files import load, navigate, replay
 from ground_sim.common.errors import InputError, RunError
@@ -26,6 +28,7 @@ from ground_sim.results.stored import Result
 __all__ = [
     "ChiefState",
     "Cycle",
+    "DesignedScenario",
     "InputError",
     "LeoFix",
     "MeasuredRange",
@@ -34,6 +37,8 @@ __all__ = [
     "RunError",
     "Setup",
     "campaign",
+    "compare",
+    "design",
     "load",
     "navigate",
     "replay",

@@ -5,7 +5,7 @@ import os
 import sys
 import tempfile
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from enum import Enum
 from pathlib import Path
@@ -21,6 +21,7 @@ from ground_sim.common.progress import Progress, in_lines, silent
 from ground_sim.environment.timescales import parse_epoch
 from ground_sim.results import stored
 from ground_sim.results.stored import Result
+from ground_sim.scenario.schema import Scenario
 from ground_sim.text.paths import expanded
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -29,6 +30,29 @@ Watcher: TypeAlias = bool | Progress
 
 _Arguments = ParamSpec("_Arguments")
 _Outcome = TypeVar("_Outcome")
+
+
+@dataclass(frozen=True, repr=False)
+class DesignedScenario:
+    """What `design` returns. Give it to `simulate`, `campaign` or `budget` as it is."""
+
+    text: str
+    """Of its TOML file."""
+    summary: dict[str, Any]
+    """How the pair fared in a trial flight, with its `warnings`."""
+    path: Path | None
+    """Where it is stored, or None if it was not."""
+    _resolved: Scenario
+
+    def __repr__(self) -> str:
+        return f"<Scenario: {self._resolved.description}>"
+
+
+ScenarioLike: TypeAlias = PathLike | DesignedScenario
+
+
+def scenario_source(scenario: ScenarioLike) -> str | Scenario:
+    return scenario._resolved if isinstance(scenario, DesignedScenario) else os.fspath(scenario)
 
 
 def public(function: Callable[_Arguments, _Outcome]) -> Callable[_Arguments, _Outcome]:
@@ -93,11 +117,15 @@ def choice(name: str, value: object, choices: tuple[str, ...]) -> str:
     return word
 
 
+def utc_text(utc: str | datetime) -> str:
+    if not isinstance(utc, datetime):
+        return str(utc)
+    return (utc.astimezone(UTC) if utc.tzinfo else utc).replace(tzinfo=None).isoformat()
+
+
 def epoch_ns(name: str, utc: str | datetime | None) -> int | None:
-    if isinstance(utc, datetime):
-        utc = (utc.astimezone(UTC) if utc.tzinfo else utc).replace(tzinfo=None).isoformat()
     try:
-        return None if utc is None else parse_epoch(str(utc))
+        return None if utc is None else parse_epoch(utc_text(utc))
     except ValueError as error:
         raise InputError(f"{name}: {error}") from None
 

@@ -1,13 +1,12 @@
 """The public functions that fly scenarios."""
 
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from flight.commands import MAX_SPEED
 from flight.node.link import Address
 from ground_sim.api import calling
-from ground_sim.api.calling import PathLike, Settings, Watcher, public
+from ground_sim.api.calling import PathLike, ScenarioLike, Settings, Watcher, public
 from ground_sim.campaign.plan import MAX_RUNS, sweep_points
 from ground_sim.campaign.runner import run_campaign
 from ground_sim.common.errors import InputError
@@ -36,7 +35,7 @@ def warn_of_idle_keys(*scenarios: Scenario) -> None:
 
 @public
 def simulate(
-    scenario: PathLike = "near",
+    scenario: ScenarioLike = "near",
     *,
     days: float | None = None,
     warmup_days: float | None = None,
@@ -45,6 +44,7 @@ def simulate(
     settings: Settings | None = None,
     out: PathLike | None = None,
     own_filters: Mapping[str, FilterMaker] | None = None,
+    smooth: bool = False,
     transport: str | None = None,
     speed: float | None = None,
     target: str | None = None,
@@ -56,11 +56,12 @@ def simulate(
     """Fly a scenario and score DRO-B's solution, as `dronav run` does.
 
     Args:
-        scenario: A shipped scenario's name, or a TOML file.
+        scenario: A shipped scenario's name, a TOML file, or what `design` returned.
         days, warmup_days, seed, filter: Over the scenario's own. `filter` is its `filter.name`.
         settings: Other scenario keys, as in `{"link.range_sigma_m": 2}`.
         out: A new or empty folder, for the report and all other files.
         own_filters: Classes by name, each flown on the same messages and scored beside ours.
+        smooth: Also find the best orbit after the fact, as the result's `smoothed`.
         transport: `direct`, in this process, or `zmq`, as four. The solution is the same. It is
             `direct` unless `speed` or `target` needs the other.
         speed: Run paced, at this many times real time, and not in lockstep.
@@ -75,7 +76,7 @@ def simulate(
     if name == "direct" and (speed or target):
         raise InputError("--speed and --target need --transport zmq")
     changes = overrides(settings, filter, days=days, warmup_days=warmup_days, seed=seed)
-    resolved = load_scenario(os.fspath(scenario), changes)
+    resolved = load_scenario(calling.scenario_source(scenario), changes)
     warn_of_idle_keys(resolved)
     theirs = [external] if isinstance(external, str) else external
     how = Transport(
@@ -84,13 +85,16 @@ def simulate(
         None if target is None else Target(Address.parse(target), calling.optional_path(keys)),
         {calling.choice("external", each, tuple(TITLES)): Address.parse(listen) for each in theirs},
     )
-    extras, watcher = Extras(own_filters or {}, is_kept=out is not None), calling.watching(progress)
+    extras, watcher = (
+        Extras(own_filters or {}, smooth, is_kept=out is not None),
+        calling.watching(progress),
+    )
     return calling.result_of(lambda at: run_scenario(resolved, at, how, extras, watcher), out)
 
 
 @public
 def campaign(
-    scenario: PathLike = "near",
+    scenario: ScenarioLike = "near",
     *,
     runs: int = 20,
     sweep: Mapping[str, Iterable[Any]] | None = None,
@@ -125,7 +129,7 @@ def campaign(
         is_many = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
         axes[key] = calling.plain(list(values) if is_many else [values])
     changes = overrides(settings, filter, days=days, warmup_days=warmup_days, seed=seed)
-    points = sweep_points(os.fspath(scenario), changes, axes, runs)
+    points = sweep_points(calling.scenario_source(scenario), changes, axes, runs)
     warn_of_idle_keys(*(point.scenario for point in points))
     if workers and scheduler:
         warn("--workers has no effect: with --scheduler, the cluster's workers are used")

@@ -31,6 +31,7 @@ def navigate(
     settings: Settings | None = None,
     out: PathLike | None = None,
     own_filters: Mapping[str, FilterMaker] | None = None,
+    smooth: bool = False,
     step_s: float = 60.0,
     start: str | datetime | None = None,
     stop: str | datetime | None = None,
@@ -72,7 +73,10 @@ def navigate(
     names = leo_name, chief_name, deputy_name
     span_ns = calling.epoch_ns("--start", start), calling.epoch_ns("--stop", stop)
     files = CaseFiles(as_path(ranges), *orbits, optional_path(burns), *names, *span_ns)
-    extras, watcher = Extras(own_filters or {}, is_kept=out is not None), calling.watching(progress)
+    extras, watcher = (
+        Extras(own_filters or {}, smooth, is_kept=out is not None),
+        calling.watching(progress),
+    )
     return calling.result_of(lambda at: navigate_files(files, at, wishes, extras, watcher), out)
 
 
@@ -86,6 +90,7 @@ def replay(
     chief_truth: PathLike | None = None,
     out: PathLike | None = None,
     own_filters: Mapping[str, FilterMaker] | None = None,
+    smooth: bool = False,
     progress: Watcher = False,
 ) -> Result:
     """Fly a recording again, as it was or with other settings, as `dronav replay` does.
@@ -101,7 +106,10 @@ def replay(
     """
     changes = calling.with_keys(settings, {"filter": filter})
     rerun = Rerun(as_path(source), changes, optional_path(truth), optional_path(chief_truth))
-    extras, watcher = Extras(own_filters or {}, is_kept=out is not None), calling.watching(progress)
+    extras, watcher = (
+        Extras(own_filters or {}, smooth, is_kept=out is not None),
+        calling.watching(progress),
+    )
     return calling.result_of(lambda at: replay_recording(rerun, at, extras, watcher), out)
 
 

@@ -51,7 +51,10 @@ def require_size(points: int, runs: int) -> None:
 
 
 def sweep_points(
-    name: str, overrides: Mapping[str, object], axes: Mapping[str, Sequence[object]], runs: int = 1
+    name: str | Scenario,
+    overrides: Mapping[str, object],
+    axes: Mapping[str, Sequence[object]],
+    runs: int = 1,
 ) -> list[Point]:
     """Every combination of the swept keys' values."""
     _check_axes(axes, overrides)

@@ -90,6 +90,7 @@ def navigate(
     leo_sigma: Annotated[float, number("The same for the LEO.", 1e-3, 1e7, "M")] = 1.0,
     assignments: options.FilterSettings = None,
     own_filters: options.OwnFilters = None,
+    smooth: options.Smooth = False,
     force: Annotated[
         bool, typer.Option("--force", help="Fly even if the ranges do not fit the orbits.")
     ] = False,
@@ -112,6 +113,7 @@ def navigate(
             settings=options.settings(assignments),
             out=folder,
             own_filters=options.loaded_filters(own_filters),
+            smooth=smooth,
             step_s=step,
             start=start,
             stop=stop,
@@ -123,8 +125,7 @@ def navigate(
             force=force,
             progress=progress,
         ).summary
-    terminal.say(choice_note(summary))
-    for note in skipped_notes(summary):
+    for note in (*summary["tracking"], choice_note(summary), *skipped_notes(summary)):
         terminal.say(note)
     show_result(summary, folder)
     if not summary["trusted"]:

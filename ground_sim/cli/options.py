@@ -70,6 +70,7 @@ OwnFilters = Annotated[
     list[str] | None,
     typer.Option("--own-filter", metavar="FILE.py:CLASS", help="Also fly and score your filter."),
 ]
+Smooth = Annotated[bool, typer.Option("--smooth", help="Also write the best orbit after the fact.")]
 RemoteAddress = Annotated[
     str | None,
     typer.Option("--target", metavar="ADDRESS", help="Use the DRO-B node at tcp://HOST:PORT."),

@@ -63,6 +63,7 @@ def run(
         str, typer.Option(metavar="ADDRESS", help="Where the ports for that process begin.")
     ] = "tcp://127.0.0.1:5580",
     own_filters: options.OwnFilters = None,
+    smooth: options.Smooth = False,
 ) -> None:
     """Fly a scenario, score DRO-B's solution, and write a report."""
     from ground_sim import api
@@ -78,6 +79,7 @@ def run(
             settings=options.settings(assignments),
             out=folder,
             own_filters=options.loaded_filters(own_filters),
+            smooth=smooth,
             transport=transport,
             speed=speed,
             target=target,
@@ -154,6 +156,7 @@ def replay(
         Path | None, options.file("DRO-A's too, to score the relative state. A run has its own.")
     ] = None,
     own_filters: options.OwnFilters = None,
+    smooth: options.Smooth = False,
 ) -> None:
     """Fly a recording again: bit for bit, or with other settings."""
     from ground_sim import api
@@ -168,6 +171,7 @@ def replay(
             chief_truth=chief_truth,
             out=folder,
             own_filters=options.loaded_filters(own_filters),
+            smooth=smooth,
             progress=progress,
         )
     show_result(result.summary, folder)

@@ -20,6 +20,7 @@ from ground_sim.external.announcements import announcements
 from ground_sim.external.attempts import Attempt, best_attempt
 from ground_sim.external.case import IN_GAP, Case, CaseFiles, load_case, without_gross_offset
 from ground_sim.external.diagnosis import Finding, diagnose
+from ground_sim.external.reduction.reducing import reduced
 from ground_sim.external.tuning import Wishes
 from ground_sim.recorded.extras import Extras, with_extras
 from ground_sim.recorded.log import FlightLog
@@ -46,6 +47,8 @@ def navigate(
     with stage(progress, "Reading the files"):
         case = load_case(sources, step_ns)
     compile_once(progress)
+    with stage(progress, "Reducing the ranges"):
+        case = reduced(case, wishes)
     with stage(progress, "Checking the ranges against the orbits"):
         findings = _checked(case, wishes)
     case = without_gross_offset(case)
@@ -56,7 +59,7 @@ def navigate(
         results, failure = _results(case, flown, findings), None
         if extras.needs_recording and results.about["complete"]:
             log, truth_of = FlightLog(folder), partial(_truth, case)
-            results, failure = with_extras(results, log, extras, truth_of, progress)
+            results, failure = with_extras(results, log, extras, truth_of, progress, flown.anchored)
         publish(folder, assessment := Assessment(results), extras.is_kept)
         summary = output.write_summary(folder, assessment.summary, began_s)
     if failure:
@@ -90,12 +93,16 @@ def _results(case: Case, flown: Attempt, findings: list[Finding]) -> Results:
         "chosen_because": choice.reason,
         "complete": not disk_error,
         "cut_short_by": f"the recording could not be written: {disk_error}" if disk_error else None,
+        "tracking": case.remarks,
         "skipped": _skipped(case, telemetry),
         "warnings": warnings_so_far(),
         "settings": output.as_settings(flown.configuration) | {"clock": choice.clock},
         "made_by": made_by(),
     }
-    title, notes = f"dronav navigate: {case.deputy_name}", warnings_so_far() + skipped_notes(about)
+    title, notes = (
+        f"dronav navigate: {case.deputy_name}",
+        [*warnings_so_far(), *case.remarks, *skipped_notes(about)],
+    )
     doubts += [*_losses(case, telemetry), *_jumps(case, solutions)]
     return Results(
         title, telemetry, solutions, about, notes, truth, doubts, object_name=case.deputy_name

@@ -21,9 +21,14 @@ def publish(folder: Path, assessment: Assessment, is_kept: bool = True) -> None:
     _write_table(folder / "solution.csv", assessment)
     for name, rival in assessment.rivals.items():
         _write_table(folder / assessment.summary["own_filters"][name]["file"], rival)
-    if is_kept:
-        _write_orbit(folder / "dro_b.oem", assessment, "Onboard estimate, one state a cycle")
-        flight_page(assessment).write(folder / REPORT)
+    if smoothed := assessment.smoothed:
+        _write_table(folder / "smoothed.csv", smoothed)
+    if not is_kept:
+        return
+    _write_orbit(folder / "dro_b.oem", assessment, "Onboard estimate, one state a cycle")
+    if smoothed:
+        _write_orbit(folder / "dro_b_smoothed.oem", smoothed, "Smoothed over the whole flight")
+    flight_page(assessment).write(folder / REPORT)
 
 
 def _write_orbit(path: Path, assessment: Assessment, comment: str) -> None:

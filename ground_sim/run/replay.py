@@ -82,13 +82,18 @@ def replay(
         "warnings": warnings_so_far(),
         "made_by": made_by(scenario_keys.get("seed")),
     }
-    if _was_navigated(origin) and "dro_a" in FILTERS[log.configuration["filter"]].dros:
-        # There, the nav states hold the user's orbit of DRO-A, which is their reference.
-        solutions = solutions.anchored(*sent_chief(log, solutions.state_epochs_ns))
+    # In `navigate` the nav states hold the user's orbit of DRO-A, which is their reference.
+    is_anchored = _was_navigated(origin) and "dro_a" in FILTERS[log.configuration["filter"]].dros
+    chief = sent_chief(log, solutions.state_epochs_ns) if is_anchored else None
+
+    def anchored(each: Solutions) -> Solutions:
+        return each.anchored(*chief) if chief else each
+
+    solutions = anchored(solutions)
     truth_of = partial(_truth, truths)
     title = f"Replay of {rerun.source.name or rerun.source}"
     results = Results(title, telemetry, solutions, about, warnings_so_far(), truth_of(solutions))
-    results, failure = with_extras(results, log, extras, truth_of, progress)
+    results, failure = with_extras(results, log, extras, truth_of, progress, anchored)
     assessment = Assessment(results)
     with output.new_folder(folder):
         publish(folder, assessment, extras.is_kept)

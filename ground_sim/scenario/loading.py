@@ -32,11 +32,13 @@ def shipped_names() -> list[str]:
     return sorted(path.stem for path in SHIPPED.glob("*.toml"))
 
 
-def load_scenario(name: str, overrides: Mapping[str, object] | None = None) -> Scenario:
+def load_scenario(name: str | Scenario, overrides: Mapping[str, object] | None = None) -> Scenario:
     """A shipped scenario or a file, with overrides by dotted key, such as `link.range_sigma_m`."""
     origins: dict[str, str] = {}
-    path = _find(name, Path())
-    tree = _read_chain(path, [], origins)
+    if isinstance(name, Scenario):
+        path, tree = Path(name.name), name.model_dump(exclude_none=True)
+    else:
+        tree = _read_chain(path := _find(name, Path()), [], origins)
     for key, value in (overrides or {}).items():
         *sections, leaf = key.lower().split(".", MAX_DEPTH)
         layer: dict[str, Any] = {leaf: value}

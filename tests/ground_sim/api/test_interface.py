@@ -4,11 +4,23 @@ import hashlib
 import pickle
 import shutil
 from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime
 
 import numpy as np
 import pytest
 
-from ground_sim.api import InputError, RunError, campaign, load, navigate, replay, simulate
+from ground_sim.api import (
+    InputError,
+    RunError,
+    campaign,
+    compare,
+    design,
+    load,
+    navigate,
+    replay,
+    simulate,
+)
+from ground_sim.formats.ccsds.oem import read_oem
 from tests.programs import SHORT, dronav, summary
 
 BRIEF = {"days": 0.25, "warmup_days": 0.1}
@@ -119,8 +131,19 @@ def test_navigate_gives_the_commands_result_and_its_replay_the_same_score(run, t
         for pair in zip(("--ranges", "--leo", "--chief", "--initial"), files, strict=True)
         for x in pair
     ]
-    dronav("navigate", *flags, "--truth", truth, "--filter", "joint", "--out", tmp_path)
-    result = navigate(*files, truth=truth, filter="joint")
+    dronav(
+        "navigate",
+        *flags,
+        "--truth",
+        truth,
+        "--filter",
+        "joint",
+        "--set",
+        "range_sigma_m=2",
+        "--out",
+        tmp_path,
+    )
+    result = navigate(*files, truth=truth, filter="joint", settings={"range_sigma_m": 2})
     for key in ("solution_sha256", "position_rms_m", "settings"):
         assert result.summary[key] == summary(tmp_path)[key]
     assert {each["path"] for each in result.summary["made_by"]["inputs"]} == {
@@ -233,3 +256,33 @@ def test_a_users_filter_that_fails_costs_none_of_our_results(run, tmp_path, answ
     assert result.summary["solution_sha256"] == summary(run)["solution_sha256"]
     assert not result.summary["own_filters"]["mine"]["trusted"]
     assert len(result.own_filters["mine"]["day"]) == 7
+
+
+def test_each_way_of_flying_smooths_alike(tmp_path):
+    printed = dronav("run", "near", *SHORT, "--smooth", "--out", tmp_path / "run")
+    flown = load(tmp_path / "run")
+    assert "smoothed" in printed
+    assert list(flown.smoothed) == list(flown.solution)
+    assert flown.smoothed["sigma_x_m"][0] < flown.solution["sigma_x_m"][0] / 3
+    orbit = read_oem(tmp_path / "run" / "dro_b_smoothed.oem")
+    assert len(orbit.covariances) == len(flown.smoothed["day"])
+    again = replay(tmp_path / "run", smooth=True)
+    np.testing.assert_array_equal(again.smoothed["relative_x_m"], flown.smoothed["relative_x_m"])
+
+    truth = tmp_path / "run" / "tracking" / "dro_b_truth.oem"
+    result = navigate(*tracking_files(tmp_path / "run"), truth=truth, filter="joint", smooth=True)
+    assert result.summary["smoothed"]["trusted"]
+    filtered_m, smoothed_m = (
+        abs(each["error_x_m"]).mean() for each in (result.solution, result.smoothed)
+    )
+    assert smoothed_m < filtered_m / 2
+
+
+def test_a_designed_scenario_flies_without_a_file_as_it_does_from_one(tmp_path):
+    made = design("nrho", datetime(2026, 3, 1), 20, days=1, out=tmp_path / "mine.toml")
+    assert made.summary["separation_m"][1] > 0
+    held, stored = (
+        simulate(each, **BRIEF, out=tmp_path / str(n)) for n, each in enumerate((made, made.path))
+    )
+    assert held.summary["solution_sha256"] == stored.summary["solution_sha256"]
+    assert compare([held, tmp_path / "1"]).summary["differing_settings"] == {}
