@@ -32,7 +32,7 @@ _Json: TypeAlias = dict[str, Any]
 _MOST_DOTS, _MOST_SPANS = 2400, 1000
 _POINT_BYTES = 2 * 4 * 4 / 3  # Two singles, in base64.
 _LISTED_ON_HOVER = 12  # With more marks than this, hovering names only the nearest.
-_TICK_CHARACTERS = 48
+_TICK_HEAD, _TICK_TAIL = 16, 30  # What is kept of a long name.
 _LINE_STYLES: dict[str, _Json] = {
     "solid": {"width": 1.2},
     "dashed": {"width": 1.2, "dash": "dash"},
@@ -211,8 +211,10 @@ def _decades(linear_within: float) -> _Json:
 
 def _named(names: Sequence[str]) -> _Json:
     """Names are ticks at whole numbers, since plotly would take some for dates or numbers."""
-    most = _TICK_CHARACTERS
-    ticks = [name if len(name) <= most else "…" + name[1 - most :] for name in names]
+    ticks = [
+        n if len(n) <= _TICK_HEAD + _TICK_TAIL else f"{n[:_TICK_HEAD]}…{n[-_TICK_TAIL:]}"
+        for n in names
+    ]
     return {"tickvals": list(range(len(names))), "ticktext": list(map(_text, ticks))}
 
 

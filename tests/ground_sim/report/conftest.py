@@ -1,5 +1,9 @@
+import shutil
+
+import numpy as np
 import pytest
 
+from ground_sim import api
 from tests.browser import chromium
 from tests.programs import dronav
 
@@ -7,6 +11,16 @@ from tests.programs import dronav
 MARKUP = "</script><!--<img src=x onerror=alert(1)><b>&amp;</b> %{x} $a$ \"'\\ é"
 MARKUP_NAME = MARKUP.replace("/", "")
 BRIEF = ["--days", 0.05, "--warmup-days", 0.05]
+
+
+class Idle:
+    """A user's filter that knows nothing."""
+
+    def __init__(self, _):
+        pass
+
+    def step(self, _):
+        return np.zeros(6), 1e12 * np.eye(6)
 
 
 @pytest.fixture(scope="module")
@@ -26,10 +40,9 @@ def folders(tmp_path_factory):
         "[link]\ninterval_s = 60\n[faults]\noutliers = 0.05\n"
     )
     dronav("run", scenario, *BRIEF, "--transport", "direct", "--out", made["run"])
-    dronav("replay", made["run"], "--out", made["replay"])
 
     plain = made["plain"] = root / "plain"
-    dronav("run", "near", *BRIEF, "--transport", "direct", "--out", plain)
+    api.simulate("near", days=0.05, warmup_days=0.05, own_filters={MARKUP: Idle}, out=plain)
     files = plain / "tracking"
     for path in files.iterdir():
         path.write_text(path.read_text().replace("DRO-B", MARKUP))
@@ -39,6 +52,8 @@ def folders(tmp_path_factory):
         each for flag, name in zip(flags, names, strict=True) for each in (flag, files / name)
     ]
     dronav("navigate", *options, "--out", made["navigate"])
+    state = shutil.copytree(plain / "recording", root / MARKUP_NAME)  # With no truth beside it.
+    api.replay(state, own_filters={MARKUP: Idle}, out=made["replay"])
 
     sweeps = "--sweep", "link.range_sigma_m=2,0.5,1", "--sweep", "filter.name=joint,differential"
     flown = "--runs", 2, "--workers", 1, "--set", f"name='''{MARKUP}'''"

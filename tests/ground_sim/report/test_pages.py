@@ -4,14 +4,18 @@ import numpy as np
 import pytest
 
 from flight.storage.recording import STAGES
+from ground_sim.analysis.assessment import Assessment
 from ground_sim.common.invocation import made_by
 from ground_sim.report.charts.chart import Band, Bars, Chart, Dots, Lane, Line
 from ground_sim.report.compare.comparison import compare
+from ground_sim.report.flight_report import flight_page
 from ground_sim.report.page import Page
+from ground_sim.results.outcome import Results
 from ground_sim.results.output import read_json
 from hil.profile import figures, presentation
 from hil.profile.phases import Timings
 from tests.browser import await_charts, chart, headings, opened, traces
+from tests.flights import fly_scenario
 from tests.ground_sim.report.conftest import MARKUP, MARKUP_NAME
 from tests.programs import summary
 from tests.reference import DATA
@@ -58,6 +62,16 @@ def test_a_flight_with_no_world_shows_the_orbit_that_it_estimated(browser, folde
         assert_no_markup(tab)
 
 
+def test_a_users_filter_is_shown_beside_ours(browser, folders):
+    with opened(browser, folders["plain"] / "report.html") as tab:
+        assert tab.locator("th").all_inner_texts()[1:3] == ["dronav", MARKUP]
+        assert f"{MARKUP}: Errors and sigmas in RTN" in headings(tab)
+        errors_m = traces(chart(tab, "Position (m)"))[2][2]
+        extremes_m = summary(folders["plain"])["separation_m"]
+        assert [min(errors_m), max(errors_m)] == pytest.approx(extremes_m)
+        assert_no_markup(tab)
+
+
 def test_a_sweep_is_plotted_against_each_of_its_parameters(browser, folders):
     found_m = {
         tuple(p["swept"].values()): p["position_rms_m"] for p in summary(folders["sweep"])["points"]
@@ -79,6 +93,16 @@ def test_a_sweep_is_plotted_against_each_of_its_parameters(browser, folders):
         await_charts(tab)
         assert chart(tab, "NEES").locator(".trace").count() == 3
         assert_no_markup(tab)
+
+
+@pytest.mark.parametrize("cycles", [0, 1])
+def test_a_flight_that_was_cut_short_at_once_has_a_page(tmp_path, cycles):
+    brief = {"days": 0.01, "warmup_days": 0}
+    world, [(scenario, heard, _)] = fly_scenario("near", brief, ["joint"])
+    heard.solutions = dict(list(heard.solutions.items())[:cycles])
+    results = Results.simulated(scenario, world, heard, cut_short_by="an interruption")
+    flight_page(Assessment(results)).write(tmp_path / "report.html")
+    assert "not complete: an interruption" in (tmp_path / "report.html").read_text()
 
 
 def test_a_profile_shows_its_deadline_even_when_far_from_it(browser, tmp_path):
