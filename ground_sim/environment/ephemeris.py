@@ -65,7 +65,30 @@ def _tdb_jd(epochs_ns: Ints) -> tuple[Floats, Floats]:
 
 def moon_states(epochs_ns: Ints) -> Floats:
     """Geocentric position (m) and velocity (m/s) of the Moon, one row an epoch."""
-    position_km, velocity_km_day = _de405().position_and_velocity("moon", *_tdb_jd(epochs_ns))
+    return _states("moon", *_tdb_jd(epochs_ns))
+
+
+def centre_states(centre: str, epochs_ns: Ints) -> Floats:
+    """Geocentric states of a body or a barycentre, by its CCSDS name."""
+    if centre == "EARTH":
+        return np.zeros((len(epochs_ns), 6))
+    jd = _tdb_jd(epochs_ns)
+    states = _states("moon", *jd)
+    if centre != "MOON":
+        states *= _de405().earth_share  # The barycentre of the two.
+    if centre in ("SUN", "SOLAR SYSTEM BARYCENTER"):
+        states -= _states("earthmoon", *jd)
+    if centre == "SUN":
+        states += _states("sun", *jd)
+    # jplephem rounds the time by up to a microsecond, and a millimetre of noise in a file's close
+    # samples would spoil their interpolation.
+    days = jd[0] - _de405().jalpha
+    states[:, :3] += states[:, 3:] * (jd[1] - ((days + jd[1]) - days))[:, None] * DAY_S
+    return states
+
+
+def _states(body: str, *jd: Floats) -> Floats:
+    position_km, velocity_km_day = _de405().position_and_velocity(body, *jd)
     return np.hstack([position_km.T * 1e3, velocity_km_day.T * (1e3 / DAY_S)])
 
 

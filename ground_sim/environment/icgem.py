@@ -2,7 +2,6 @@
 
 import math
 import re
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from flight.common.table import GravityField
 from ground_sim.common.errors import InputError
+from ground_sim.common.invocation import warn
 from ground_sim.environment.timescales import format_epoch
 from ground_sim.text.textfile import TextFile, error_at, numbered_lines, open_text, parse_number
 from ground_sim.text.truncation import cut_short, may_be_cut
@@ -56,7 +56,7 @@ def _read_field(file: TextFile, degree: int, day: float) -> GravityField:
                 spans[span] = cosine, sine
                 is_open = number == file.unended_line and len(words) == 5 and m > 0
                 if is_open and may_be_cut(words[4], words[3:4]):
-                    warnings.warn(f"{path}, line {number}: {cut_short(words[4])}", stacklevel=1)
+                    warn(f"{path}, line {number}: {cut_short(words[4])}")
         except ValueError as error:
             raise error_at(path, number, error) from None
 

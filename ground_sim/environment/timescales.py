@@ -4,6 +4,7 @@ import re
 from bisect import bisect_right
 from collections.abc import Sequence
 from datetime import date, timedelta
+from decimal import Decimal
 from functools import cache, lru_cache
 from pathlib import Path
 
@@ -13,15 +14,27 @@ from astropy_iers_data import IERS_LEAP_SECOND_FILE
 from numpy.typing import NDArray
 
 from flight.common.arrays import Bools, Floats, Ints
+from ground_sim.text.textfile import PLAIN_NUMBER, parse_number
 
 SECOND_NS = 10**9
 DAY_S = 86_400
 DAY_NS = DAY_S * SECOND_NS
-TIME_SYSTEMS = ("UTC", "TAI", "TT", "TDB", "GPS")
+J2000_JD, J2000_MJD = "2451545", "51544.5"  # For `parse_count`.
+TIME_SYSTEMS = ("UTC", "TAI", "TT", "TDB", "GPS", "BDT")
+# Galileo, QZSS and NavIC keep within tens of nanoseconds of GPS.
+OTHER_TIME_NAMES = {
+    **dict.fromkeys(("GPST", "GAL", "GALILEO", "QZS", "QZSS", "IRN", "NAVIC"), "GPS"),
+    **dict.fromkeys(("BDS", "BEIDOU"), "BDT"),
+    "TDT": "TT",
+}
 
 _HOUR_NS = 3600 * SECOND_NS
+_CENTURY_NS = 36_525 * DAY_NS
 _TT_MINUS_TAI_NS = 32_184_000_000
-_TT_AHEAD_NS = {"TT": 0, "TDB": 0, "TAI": _TT_MINUS_TAI_NS, "GPS": _TT_MINUS_TAI_NS + 19 * 10**9}
+_TT_AHEAD_NS = {"TT": 0, "TDB": 0} | {
+    system: _TT_MINUS_TAI_NS + behind_tai_s * SECOND_NS
+    for system, behind_tai_s in (("TAI", 0), ("GPS", 19), ("BDT", 33))
+}
 _J2000_DATE, _J2000_MJD = date(2000, 1, 1), 51_544
 _PLAIN_TAIL = len(":mm:ss.123456789012Z")
 _YEARS = range(1900, 2200)
@@ -178,6 +191,29 @@ def _split_at_hours(texts: Sequence[str]) -> tuple[Bools, NDArray[np.bytes_], In
     fractions_ns = (digits[:, 4:14] @ 10 ** np.arange(9, -1, -1) + 5) // 10
     rests_ns = (minutes.astype(np.int64) * 60 + seconds) * SECOND_NS + fractions_ns
     return is_plain, raw.astype(f"S{head}"), rests_ns
+
+
+def from_readings(readings_ns: Ints, time_system: str) -> Ints:
+    """Epochs from what a system's clock reads, counted from its own J2000 in days of 86,400 s."""
+    if time_system == "UTC":
+        days = (readings_ns + DAY_NS // 2) // DAY_NS
+        starts, counts_s = _leap_seconds()
+        if days.min() < starts[0]:
+            raise ValueError("UTC has whole leap seconds only from 1972")
+        leaps_s = np.array(counts_s)[np.searchsorted(starts, days, side="right") - 1]
+        return np.asarray(readings_ns + leaps_s * SECOND_NS + _TT_MINUS_TAI_NS)
+    return (
+        _from_tdb(readings_ns) if time_system == "TDB" else readings_ns + _TT_AHEAD_NS[time_system]
+    )
+
+
+def parse_count(text: str, unit_ns: int = SECOND_NS, at_j2000: str = "0") -> int:
+    """Seconds or days in nanoseconds, with every digit: a Julian date as a float loses 40 us."""
+    parse_number(text)
+    count_ns = (Decimal(text.translate(PLAIN_NUMBER)) - Decimal(at_j2000)) * unit_ns
+    if abs(count_ns) > _CENTURY_NS:
+        raise ValueError(f"{text[:40]!r} is more than a century from 2000")
+    return round(count_ns)
 
 
 def _from_tdb(labels_ns: Ints) -> Ints:

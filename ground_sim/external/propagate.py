@@ -1,6 +1,6 @@
-"""`dronav propagate`: the truth model from an OEM's state."""
+"""`dronav propagate`: the truth model from a state in any orbit file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,10 +9,14 @@ from flight.common.arrays import Floats, Ints
 from ground_sim.common.errors import InputError
 from ground_sim.common.progress import Progress, silent
 from ground_sim.environment.table_fit import build_table
-from ground_sim.formats.ccsds.oem import read_oem, write_oem
+from ground_sim.formats.ccsds.oem import write_oem
+from ground_sim.formats.flight_plan import Surfaces
+from ground_sim.formats.orbits import read_orbit
+from ground_sim.formats.trajectory import Trajectory
 from ground_sim.propagation.continuity import cut_to, sampled_span_ns, split_at_breaks, state_at
 from ground_sim.propagation.fitting import Fit, fit_orbit
 from ground_sim.propagation.propagator import Propagator
+from ground_sim.propagation.spans import over_span, start_state
 
 MAX_STATES = 2_000_000
 
@@ -21,8 +25,12 @@ MAX_STATES = 2_000_000
 class Propagation:
     states: int
     warnings: list[str]
-    miss_m: float | None  # From the file's own state at the end, where it has one.
-    fit: Fit | None
+    miss_m: float | None = None  # From the file's own state at the end, where it has one.
+    fit: Fit | None = None
+    notes: tuple[str, ...] = ()  # What was taken from an OPM.
+
+
+_Flight = tuple[list[tuple[Ints, Floats, None]], list[str], Propagation]  # Segments and comments.
 
 
 def propagate(
@@ -30,7 +38,7 @@ def propagate(
     out: Path,
     span_ns: int,
     step_ns: int,
-    surfaces_m2_kg: Floats,
+    surfaces: Surfaces | Floats,
     start_ns: int | None = None,
     progress: Progress = silent,
     is_fitted: bool = False,
@@ -38,29 +46,64 @@ def propagate(
     """Writes a state each step, and one at the very end. Starts by default from the first state."""
     if span_ns // step_ns >= MAX_STATES:
         raise InputError(f"--hours and --step ask for more than {MAX_STATES} states")
-    given = read_oem(source)
+    if not isinstance(surfaces, Surfaces):
+        surfaces = Surfaces(surfaces[0], surfaces[1], 1.0)
+    given = read_orbit(source)
+    if given.plan and is_fitted:
+        raise InputError(f"{given.source} has too few states to fit: an OPM holds one")
     start_ns = given.first_state()[0] if start_ns is None else start_ns
-    stop_ns = start_ns + span_ns
+    epochs_ns = start_ns + np.append(step_ns * np.arange(-(-span_ns // step_ns)), span_ns)
+    if given.plan:
+        segments, comments, result = _through_manoeuvres(given, epochs_ns, surfaces, progress)
+    else:
+        segments, comments, result = _coast(given, epochs_ns, surfaces.m2_kg(), progress, is_fitted)
+    out.parent.mkdir(parents=True, exist_ok=True)
+    write_oem(out, given.name, segments, comments)
+    return result
+
+
+def _surfaces_note(surfaces_m2_kg: Floats) -> str:
+    return "Cr and Cd, each times area over mass: {:g} and {:g} m2/kg".format(*surfaces_m2_kg)
+
+
+def _through_manoeuvres(
+    given: Trajectory, epochs_ns: Ints, surfaces: Surfaces, progress: Progress
+) -> _Flight:
+    """Each coast and each thrust is a segment, with a state at both of its ends."""
+    start_ns, stop_ns = epochs_ns[[0, -1]].tolist()
+    orbit = over_span(replace(given, covariances={}), start_ns, stop_ns, surfaces, progress)
+    state_at(orbit, start_ns)  # Refuses a start before a manoeuvre that the state already holds.
+    segments = []
+    for arc in orbit.arcs:
+        first_ns, last_ns = max(arc.first_ns, start_ns), min(arc.last_ns, stop_ns)
+        if first_ns < last_ns:
+            inside_ns = epochs_ns[(first_ns < epochs_ns) & (epochs_ns < last_ns)]
+            written_ns = np.concatenate([[first_ns], inside_ns, [last_ns]])
+            segments.append((written_ns, arc.states_at(written_ns), None))
+    notes = [_surfaces_note(surfaces.m2_kg(given.plan, start_ns))]
+    notes += [each.describe() for each in orbit.firings]
+    count = sum(len(written_ns) for written_ns, _, _ in segments)
+    return segments, notes, Propagation(count, orbit.warnings, notes=tuple(notes))
+
+
+def _coast(
+    given: Trajectory, epochs_ns: Ints, surfaces_m2_kg: Floats, progress: Progress, is_fitted: bool
+) -> _Flight:
+    start_ns, stop_ns = epochs_ns[[0, -1]].tolist()
     given = cut_to(given, start_ns, stop_ns)
     propagator = Propagator(build_table(*sampled_span_ns([given], start_ns, stop_ns)))
     given, breaks = split_at_breaks(given, propagator)
-    epochs_ns: Ints = np.append(start_ns + step_ns * np.arange(-(-span_ns // step_ns)), stop_ns)
-    start = state_at(given, start_ns)
+    start = start_state(given, start_ns, propagator, surfaces_m2_kg)
     passed = [each for each in breaks if start_ns < each.after_ns and each.before_ns < stop_ns]
     warnings = given.warnings + [each.describe(given.source) for each in passed]
-    fit, notes = None, []
+    fit, comments = None, []
     if is_fitted:
         fit = fit_orbit(given, passed, propagator, (start_ns, stop_ns), surfaces_m2_kg, progress)
         start, surfaces_m2_kg = fit.state, fit.surfaces_m2_kg
         warnings += fit.warnings
-        notes = [f"Fitted to {fit.states} states, with residuals of {fit.rms_m:.3f} m RMS"]
-        notes += [f"The fit failed: {doubt}" for doubt in fit.doubts]
+        comments = [f"Fitted to {fit.states} states, with residuals of {fit.rms_m:.3f} m RMS"]
+        comments += [f"The fit failed: {doubt}" for doubt in fit.doubts]
     states = propagator.orbit(given.name, start, epochs_ns, surfaces_m2_kg, progress)
-
-    out.parent.mkdir(parents=True, exist_ok=True)
-    notes.append(
-        "Cr and Cd, each times area over mass: {:g} and {:g} m2/kg".format(*surfaces_m2_kg)
-    )
-    write_oem(out, given.name, [(epochs_ns, states, None)], notes)
     miss_m = float(np.linalg.norm(given.states_at(epochs_ns[-1:])[0, :3] - states[-1, :3]))
-    return Propagation(len(states), warnings, None if np.isnan(miss_m) else miss_m, fit)
+    result = Propagation(len(states), warnings, None if np.isnan(miss_m) else miss_m, fit)
+    return [(epochs_ns, states, None)], [*comments, _surfaces_note(surfaces_m2_kg)], result

@@ -1,13 +1,13 @@
 """Reads and writes `burns.csv`: impulses in GCRF, at UTC epochs."""
 
 import math
-import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from flight.commands import COMMANDS
+from ground_sim.common.invocation import warn
 from ground_sim.environment.timescales import format_epoch, parse_epoch
 from ground_sim.text.spreadsheet import Sheet, identifier, read_sheet
 from ground_sim.text.textfile import error_at, open_text
@@ -92,7 +92,7 @@ def _check_ending(path: Path, sheet: Sheet) -> None:
     except ValueError as error:
         raise error_at(path, line, error) from None
     if is_doubtful:
-        warnings.warn(f"{path}, line {line}: {cut_short(last)}", stacklevel=1)
+        warn(f"{path}, line {line}: {cut_short(last)}")
 
 
 def write_burns(path: Path, burns: Iterable[Burn]) -> None:

@@ -9,7 +9,9 @@ from scipy.ndimage import median_filter
 from flight.common.arrays import Bools, Floats, Ints
 from ground_sim.common.errors import InputError
 from ground_sim.environment.timescales import format_epoch
+from ground_sim.formats.flight_plan import Firing
 from ground_sim.formats.trajectory import Arc, Trajectory
+from ground_sim.formats.velocities import END_NOISE_GAIN
 from ground_sim.propagation.propagator import Propagator
 
 # A miss is a break if it is ten times the usual one nearby, and more than these allow for.
@@ -79,9 +81,16 @@ def split_at_breaks(
     trajectory: Trajectory, propagator: Propagator
 ) -> tuple[Trajectory, list[Break]]:
     """The trajectory with no arc that spans a burn or a jump, and the list of those."""
+    if trajectory.plan:  # We flew it, so its burns are known.
+        first_ns, last_ns = sampled_span_ns([trajectory]) if trajectory.arcs else (1, 0)
+        within = (
+            f for f in trajectory.firings if first_ns < f.cutoff_ns and f.ignition_ns < last_ns
+        )
+        return trajectory, [_of_firing(each) for each in within]
     arcs, breaks, is_astray = [], [], []
+    gain = 1.0 if trajectory.has_velocities else END_NOISE_GAIN
     for arc in trajectory.arcs:
-        rows, misses, astray = _broken_rows(arc.epochs_ns, arc.states, propagator)
+        rows, misses, astray = _broken_rows(arc.epochs_ns, arc.states, propagator, gain)
         is_astray += astray.tolist()
         for row, miss in zip(rows, misses, strict=True):
             breaks.append(
@@ -105,8 +114,14 @@ def split_at_breaks(
     )
 
 
+def _of_firing(firing: Firing) -> Break:
+    miss_m = (firing.cutoff_ns - firing.epochs_ns) / 1e9 @ firing.kicks_m_s
+    miss = np.append(miss_m, firing.kicks_m_s.sum(axis=0))
+    return Break(firing.ignition_ns, firing.cutoff_ns, miss, is_declared=True)
+
+
 def _broken_rows(
-    epochs_ns: Ints, states: Floats, propagator: Propagator
+    epochs_ns: Ints, states: Floats, propagator: Propagator, noise_gain: float = 1.0
 ) -> tuple[Ints, Floats, Bools]:
     """The steps that stand out, their misses, and which of all the steps are no coast."""
     misses = np.nan_to_num(states[1:] - propagator.hops(epochs_ns, states))
@@ -122,7 +137,7 @@ def _broken_rows(
         allowed = np.minimum(10.0 * usual, _UNMODELLED_SHARE * gravity_m_s2) + _RADIATION_M_S2
         rounding = 0.0
         if len(sizes) >= _FEW_STEPS:
-            rounding = 10.0 * median_filter(sizes, _NEIGHBOURS, mode="reflect")
+            rounding = 10.0 * noise_gain * median_filter(sizes, _NEIGHBOURS, mode="reflect")
         is_broken |= sizes > floor + np.maximum(allowed * per_m_s2, rounding)
     coasting_m_s = _COARSEST_M_S + _UNMODELLED_SHARE * gravity_m_s2 * steps_s
     is_astray = np.linalg.norm(misses[:, 3:], axis=1) > coasting_m_s

@@ -1,9 +1,49 @@
-"""A given orbit over the span that a command needs."""
+"""A given orbit over the span that a command needs, and the state to start from in it."""
 
+import numpy as np
+from numpy.polynomial import polynomial
+
+from flight.common.arrays import Floats
+from ground_sim.common.progress import Progress, silent
+from ground_sim.formats.flight_plan import Surfaces
 from ground_sim.formats.trajectory import Trajectory
-from ground_sim.propagation.continuity import cut_to
+from ground_sim.propagation.continuity import cut_to, state_at
+from ground_sim.propagation.manoeuvring import flown
+from ground_sim.propagation.propagator import Propagator
+
+_AS_THE_FILE_SAYS = Surfaces()
+_FITTED_POSITIONS = 16
+_DEGREE = 3
 
 
-def over_span(trajectory: Trajectory, first_ns: int, last_ns: int) -> Trajectory:
-    """The samples that interpolation over a span needs."""
+def over_span(
+    trajectory: Trajectory,
+    first_ns: int,
+    last_ns: int,
+    surfaces: Surfaces = _AS_THE_FILE_SAYS,
+    progress: Progress = silent,
+) -> Trajectory:
+    """The samples that interpolation over a span needs. An OPM is flown to make them."""
+    if trajectory.plan:
+        trajectory = flown(trajectory, trajectory.plan, (first_ns, last_ns), surfaces, progress)
     return cut_to(trajectory, first_ns, last_ns)
+
+
+def start_state(
+    trajectory: Trajectory, epoch_ns: int, propagator: Propagator, surfaces_m2_kg: Floats
+) -> Floats:
+    """The state at an epoch, good enough to fly from.
+
+    A velocity from positions alone is poor near their end. So the orbit is flown from it, and the
+    slope of what that misses, which is small and smooth, corrects it.
+    """
+    state = state_at(trajectory, epoch_ns)
+    arc = next(a for a in reversed(trajectory.arcs) if a.first_ns <= epoch_ns <= a.last_ns)
+    rows = np.flatnonzero(arc.epochs_ns >= epoch_ns)[:_FITTED_POSITIONS]
+    if trajectory.has_velocities or len(rows) <= _DEGREE + 1:
+        return state
+    epochs_ns = np.append(epoch_ns, arc.epochs_ns[rows])
+    states = propagator.orbit(trajectory.name, state, epochs_ns, surfaces_m2_kg)
+    misses_m = arc.states[rows, :3] - states[1:, :3]
+    slope_m_s = polynomial.polyfit((epochs_ns[1:] - epoch_ns) / 1e9, misses_m, _DEGREE)[1]
+    return state + np.append(np.zeros(3), slope_m_s)

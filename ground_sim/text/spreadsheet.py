@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from ground_sim.text.textfile import TextFile, error_at, parse_number
 
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN_LINES = 50
+_LONGEST_HEADER = 2**16
 _MAY_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _DECIMAL = re.compile(r"[-+]?\d*([.,])\d+(?:[eE][-+]?\d+)?")
 
@@ -21,6 +22,9 @@ class Sheet:
     rows: list[tuple[int, dict[str, str]]]  # Each row's line, and its cells by column.
     decimal_marks: set[str]  # Those that the file shows beyond doubt.
     last_column: str
+    header_line: int
+    headings: dict[str, str]  # As they were written, by column.
+    titles: list[str]  # The lines above the header.
 
     def number(self, cell: str) -> float:
         """With a decimal point or comma. Raises ValueError."""
@@ -37,14 +41,30 @@ def identifier(text: str) -> str:
     return re.sub(r"[\W_]+", "_", text.lower()).strip("_")
 
 
-def read_sheet(file: TextFile, columns: Sequence[str]) -> Sheet:
-    """The rows below the header. Titles above it, empty rows and other columns are passed over."""
+def read_sheet(
+    file: TextFile,
+    columns: Sequence[str],
+    optional: Sequence[str] = (),
+    naming: Callable[[str], str] = identifier,
+) -> Sheet:
+    """The rows below the header. Titles above it, empty rows and other columns are passed over.
+
+    `naming` says which column a heading stands for.
+    """
     path, lines = file.path, io.StringIO(file.read()).readlines()
-    header_line, delimiter, names = _find_header(path, lines, columns)
-    width = max(index for index, name in enumerate(names) if name) + 1
+    header_line, delimiter, headings = _find_header(path, lines, columns, naming)
+    names, header = list(map(naming, headings)), list(map(identifier, headings))
+    columns = [*columns, *(name for name in optional if name in names)]
+    for column in columns:
+        if names.count(column) != 1:
+            fault = f"has {column} twice" if column in names else f"has no {column}"
+            raise error_at(path, header_line, f"the header {fault}; expected {','.join(columns)}")
+    width = max(index for index, name in enumerate(header) if name) + 1
     rows = []
     for line, cells in _records(path, lines, header_line, delimiter):
-        if not any(cells) or _is_remark(cells[0]) or list(map(identifier, cells)) == names:
+        if not any(cells) or _is_remark(cells[0]):
+            continue
+        if identifier(cells[0]) == header[0] and list(map(identifier, cells)) == header:
             continue
         if any(cells[width:]):
             cause = f"more cells than the header's {width}; a decimal comma needs quotes around it"
@@ -59,7 +79,14 @@ def read_sheet(file: TextFile, columns: Sequence[str]) -> Sheet:
         for cell in row.values()
         if (match := _DECIMAL.fullmatch(cell)) and not _MAY_BE_THOUSANDS.fullmatch(cell)
     }
-    return Sheet(rows, marks or (set() if delimiter == ";" else {"."}), names[-1])
+    return Sheet(
+        rows,
+        marks or (set() if delimiter == ";" else {"."}),
+        names[-1],
+        header_line,
+        dict(zip(names, headings, strict=True)),
+        lines[: header_line - 1],
+    )
 
 
 def _is_remark(first_cell: str) -> bool:
@@ -68,22 +95,21 @@ def _is_remark(first_cell: str) -> bool:
 
 
 def _find_header(
-    path: Path, lines: list[str], columns: Sequence[str]
+    path: Path, lines: list[str], columns: Sequence[str], naming: Callable[[str], str]
 ) -> tuple[int, str, list[str]]:
     candidates = [
-        (number, delimiter, [identifier(cell) for cell in line.split(delimiter)])
+        (number, delimiter, _headings(line[:_LONGEST_HEADER], delimiter))
         for number, line in enumerate(lines[:_HEADER_WITHIN_LINES], start=1)
         for delimiter in _DELIMITERS
     ]
-    best = max(candidates, key=lambda each: len({*columns} & {*each[2]}), default=None)
-    if best is None or not {*columns} & {*best[2]}:
+    found = [len({*columns} & {*map(naming, headings)}) for _, _, headings in candidates]
+    if not any(found):
         raise InputError(f"{path}: found no header; expected {','.join(columns)}")
-    line, _, names = best
-    for column in columns:
-        if names.count(column) != 1:
-            fault = f"has {column} twice" if column in names else f"has no {column}"
-            raise error_at(path, line, f"the header {fault}; expected {','.join(columns)}")
-    return best
+    return candidates[found.index(max(found))]
+
+
+def _headings(line: str, delimiter: str) -> list[str]:
+    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
 
 
 def _records(

@@ -8,13 +8,14 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ground_sim.common.errors import InputError
+from ground_sim.common.invocation import note_input
 from ground_sim.text.compression import unpacked
 from ground_sim.text.encodings import KEEP_BYTES, encoding_of
 
 MAX_FILE_BYTES = 256 * 2**20
+PLAIN_NUMBER = str.maketrans({"D": "e", "d": "e", "\N{MINUS SIGN}": "-"})
 
 _BLOCK = 2**20
-_PLAIN_NUMBER = str.maketrans({"D": "e", "d": "e", "\N{MINUS SIGN}": "-"})
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 
 
@@ -31,21 +32,29 @@ def read_bytes(path: Path, limit_bytes: int) -> bytes:
                 while data.write(file.read(_BLOCK)) and data.tell() <= limit_bytes:
                     pass
                 if data.tell() <= limit_bytes:
+                    note_input(path, data.getvalue())
                     return unpacked(data.getvalue(), limit_bytes)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
-    raise InputError(f"{path}: larger than the limit of {limit_bytes / 2**20:g} MiB")
+    raise _too_large(path, limit_bytes)
+
+
+def _too_large(path: Path, limit_bytes: int) -> InputError:
+    return InputError(f"{path}: larger than the limit of {limit_bytes / 2**20:g} MiB")
 
 
 class TextFile:
     """A file's text, with no byte-order mark, plain spaces, and line feeds between its lines."""
 
-    def __init__(self, path: Path, limit_bytes: int) -> None:
+    def __init__(self, path: Path, limit_bytes: int, data: bytes | None = None) -> None:
+        """`data` is what `read_bytes` gave, if the file has been read already."""
+        data = read_bytes(path, limit_bytes) if data is None else data
+        if len(data) > limit_bytes:
+            raise _too_large(path, limit_bytes)
         self.path = path
         self.unended_line: int | None = None  # The last, once read, if no line feed follows it.
-        data = read_bytes(path, limit_bytes)
         self.encoding = encoding_of(data)
         errors = "strict" if self.encoding.startswith("utf") else KEEP_BYTES
         self._file = io.TextIOWrapper(io.BytesIO(data), self.encoding, errors)
@@ -80,9 +89,11 @@ class TextFile:
 
 
 @contextmanager
-def open_text(path: Path, limit_bytes: int = MAX_FILE_BYTES) -> Iterator[TextFile]:
+def open_text(
+    path: Path, limit_bytes: int = MAX_FILE_BYTES, data: bytes | None = None
+) -> Iterator[TextFile]:
     """A fault in a last line that has no line feed is given its likely cause."""
-    file = TextFile(path, limit_bytes)
+    file = TextFile(path, limit_bytes, data)
     try:
         yield file
     except LineError as error:
@@ -104,7 +115,7 @@ def parse_number(text: str) -> float:
         value = float(text)
     except ValueError:
         try:
-            value = float(text.translate(_PLAIN_NUMBER))
+            value = float(text.translate(PLAIN_NUMBER))
         except ValueError:
             value = math.nan
     if not math.isfinite(value) or "_" in text:

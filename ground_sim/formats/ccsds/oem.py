@@ -5,14 +5,10 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
 
-import erfa
 import numpy as np
 
 from flight.common.arrays import Floats, Ints
-from ground_sim.common.errors import InputError
-from ground_sim.environment.ephemeris import moon_states
 from ground_sim.environment.timescales import SECOND_NS, format_epoch, format_epochs, parse_epoch
-from ground_sim.formats.ccsds.plausibility import first_impossible
 from ground_sim.formats.ccsds.sections import (
     Metadata,
     abridged,
@@ -22,7 +18,10 @@ from ground_sim.formats.ccsds.sections import (
     read_segments,
 )
 from ground_sim.formats.ccsds.syntax import Statement
-from ground_sim.formats.trajectory import Arc, Trajectory, rtn_axes
+from ground_sim.formats.reference import ORBIT_FRAMES, axes_named
+from ground_sim.formats.samples import SAME_PLACE_M, Samples
+from ground_sim.formats.selection import Selection
+from ground_sim.formats.trajectory import Arc, Trajectory
 from ground_sim.text.textfile import TextFile, error_at, open_text, parse_number
 from ground_sim.text.truncation import cut_short, may_be_cut
 
@@ -32,10 +31,7 @@ _KEYS = (
     *("INTERPOLATION", "INTERPOLATION_DEGREE"),
     "MESSAGE_ID",  # It belongs in the header, but some writers put it here.
 )
-_FROM_EME2000 = erfa.bp00(erfa.DJ00, 0.0)[0].T  # The frame bias: 40 m at the Moon.
-_TO_GCRF = {"GCRF": np.eye(3), "ICRF": np.eye(3), "EME2000": _FROM_EME2000, "J2000": _FROM_EME2000}
-_ORBIT_FRAMES = ("RTN", "RIC", "QSW", "RSW", "RSW INERTIAL")
-_SAME_PLACE_M = 0.5
+_UNITS = "an OEM is in km and km/s, from the centre of CENTER_NAME"
 _M_PER_KM = 1e3
 _LOWER = np.tril_indices(6)
 
@@ -45,28 +41,33 @@ _COVARIANCE_LINES = "EPOCH = %s\n" + "".join(" ".join(["%.15e"] * n) + "\n" for 
 
 
 def read_oem(path: Path) -> Trajectory:
-    """The file's one object, in Earth-centred GCRF and SI units."""
-    arcs: list[tuple[Arc, Metadata]] = []
-    covariances: dict[int, Floats] = {}
-    names: list[str] = []
-    warnings: list[str] = []
+    """For a file that is known to be an OEM of one object, as ours are."""
     with open_text(path) as file:
-        for metadata, data in read_segments(file, "OEM", (1, 2, 3), _KEYS):
-            name = metadata.text("OBJECT_NAME")
-            names = names or [name, metadata.text("OBJECT_ID", name)]
-            if canonical(name) != canonical(names[0]):
-                cause = f"the file holds two objects, {names[0]} and {name}; give each its own file"
-                raise metadata.error("OBJECT_NAME", cause)
-            segment = _Segment(metadata, file)
-            segment.read(data)
-            arcs.append((segment.arc(), metadata))
-            covariances |= segment.inertial_covariances()
-            warnings += segment.warnings
+        return parse_oem(file, Selection())
+
+
+def parse_oem(file: TextFile, selection: Selection) -> Trajectory:
+    objects: dict[str, list[_Segment]] = {}
+    for metadata, data in read_segments(file, "OEM", (1, 2, 3), _KEYS):
+        segment = _Segment(metadata, file)
+        segment.read(data)
+        objects.setdefault(canonical(segment.name), []).append(segment)
+    names = {first.name: [first.identifier] for first, *_ in objects.values()}
+    segments = objects[canonical(selection.among(file.path, names))]
+    arcs = [(segment.arc(), segment.metadata) for segment in segments]
+    covariances: dict[int, Floats] = {}
+    for segment, (arc, _) in zip(segments, arcs, strict=True):
+        covariances |= segment.inertial_covariances(arc)
+    warnings = [note for segment in segments for note in segment.warnings]
     arcs.sort(key=lambda each: (each[0].first_ns, each[0].last_ns))
     warnings += [note for before, after in pairwise(arcs) if (note := _conflict(*before, *after))]
-    warnings = abridged(path, list(dict.fromkeys(warnings)))
     return Trajectory(
-        str(path), names[0], names[1], [arc for arc, _ in arcs], covariances, warnings
+        str(file.path),
+        segments[0].name,
+        segments[0].identifier,
+        [arc for arc, _ in arcs],
+        covariances,
+        abridged(file.path, list(dict.fromkeys(warnings))),
     )
 
 
@@ -82,7 +83,7 @@ def _conflict(before: Arc, earlier: Metadata, after: Arc, later: Metadata) -> st
     apart_m = np.linalg.norm(
         (after.states_at(shared_ns) - before.states_at(shared_ns))[:, :3], axis=1
     )
-    if apart_m.max() <= _SAME_PLACE_M:
+    if apart_m.max() <= SAME_PLACE_M:
         return None
     cause = (
         f"this segment and that at line {earlier.line} conflict: they overlap from "
@@ -95,10 +96,11 @@ def _conflict(before: Arc, earlier: Metadata, after: Arc, later: Metadata) -> st
 
 class _Segment:
     def __init__(self, metadata: Metadata, file: TextFile) -> None:
-        self._metadata, self._file = metadata, file
-        self._centre = metadata.choice("CENTER_NAME", ("EARTH", "MOON"))
+        self.metadata, self._file = metadata, file
+        self.name = metadata.text("OBJECT_NAME")
+        self.identifier = metadata.text("OBJECT_ID", self.name)
         self._time_system = metadata.time_system()
-        self._frame = metadata.choice("REF_FRAME", _TO_GCRF)
+        self._frame = metadata.text("REF_FRAME")
         self._lines, self._epochs_ns, self._values_km = array("q"), array("q"), array("d")
         self._last_velocities: list[str] = []  # As they were written.
         self._covariances: list[tuple[int, str, Floats]] = []
@@ -112,7 +114,7 @@ class _Segment:
                 try:
                     self._read_state(entry)
                 except ValueError as error:
-                    raise error_at(self._metadata.path, entry.line, error) from None
+                    raise error_at(self.metadata.path, entry.line, error) from None
 
     def _read_state(self, entry: Statement) -> None:
         fields = entry.value.split(maxsplit=10)
@@ -159,47 +161,39 @@ class _Segment:
                     matrix[rows, : rows + 1] = matrix[: rows + 1, rows] = row
                     rows += 1
             except ValueError as error:
-                raise error_at(self._metadata.path, line, error) from None
+                raise error_at(self.metadata.path, line, error) from None
             if rows == 6 and epoch_ns is not None:
                 self._covariances.append((epoch_ns, frame, matrix))
                 epoch_ns, frame, matrix, rows = None, self._frame, np.zeros((6, 6)), 0
         cause = "COVARIANCE_START has no COVARIANCE_STOP; is the file cut short?"
-        raise error_at(self._metadata.path, start_line, cause)
+        raise error_at(self.metadata.path, start_line, cause)
 
-    def _inertial_states(self, rows: slice) -> Floats:
-        vectors_m = _M_PER_KM * np.frombuffer(self._values_km).reshape(-1, 2, 3)[rows]
-        return np.asarray(vectors_m @ _TO_GCRF[self._frame].T).reshape(-1, 6)
-
-    def inertial_covariances(self) -> dict[int, Floats]:
-        covariances = {}
+    def inertial_covariances(self, arc: Arc) -> dict[int, Floats]:
+        covariances, reference = {}, self.metadata.reference()
         for epoch_ns, frame, covariance in self._covariances:
-            if (rotation := self._rotation(frame, epoch_ns)) is None:
+            row = min(int(np.searchsorted(arc.epochs_ns, epoch_ns)), len(arc.epochs_ns) - 1)
+            axes = axes_named(frame)
+            if axes is None or (axes in ORBIT_FRAMES and arc.epochs_ns[row] != epoch_ns):
                 cause = f"a covariance in {frame[:40]} cannot be turned to GCRF, and is not used"
                 self.warnings.append(f"{self._file.path}: {cause}")
             else:
-                both = np.kron(np.eye(2), rotation)
-                covariances[epoch_ns] = both @ covariance @ both.T
+                covariances[epoch_ns] = reference.inertial_covariance(
+                    axes, epoch_ns, arc.states[row], covariance
+                )
         return covariances
 
-    def _rotation(self, frame: str, epoch_ns: int) -> Floats | None:
-        """From a covariance's frame to GCRF, or None if that is not known."""
-        row = int(np.searchsorted(np.frombuffer(self._epochs_ns, np.int64), epoch_ns))
-        if frame in _ORBIT_FRAMES and self._epochs_ns[row : row + 1].tolist() == [epoch_ns]:
-            return np.asarray(rtn_axes(self._inertial_states(slice(row, row + 1)))[0].T)
-        return _TO_GCRF.get(frame)
-
     def arc(self) -> Arc:
-        metadata, epochs_ns = self._metadata, np.array(self._epochs_ns, dtype=np.int64)
+        metadata, epochs_ns = self.metadata, np.array(self._epochs_ns, dtype=np.int64)
+        reference = metadata.reference()
         if len(epochs_ns) == 0:
             raise metadata.error("", "the segment has no states; is the file cut short?")
-        states = self._inertial_states(slice(None))
-        if self._centre == "MOON":
-            try:
-                states += moon_states(epochs_ns)
-            except InputError as error:
-                raise metadata.error("CENTER_NAME", error) from None
-        if fault := first_impossible(epochs_ns, states):
-            raise error_at(metadata.path, self._lines[fault[0]], fault[1])
+        with np.errstate(over="ignore"):
+            vectors = _M_PER_KM * np.frombuffer(self._values_km).reshape(-1, 6)
+        samples = Samples(
+            metadata.path, np.array(self._lines), epochs_ns, vectors, reference, _UNITS
+        )
+        states = samples.arc().states
+        self.warnings += reference.warnings(metadata.path)
         first_ns, last_ns = int(epochs_ns[0]), int(epochs_ns[-1])
         ends_ns = [first_ns, last_ns, *(epoch_ns for epoch_ns, _, _ in self._covariances)]
         self.warnings += metadata.span_warnings(min(ends_ns), max(ends_ns), must_fill=True)

@@ -1,4 +1,4 @@
-"""What OEM and TDM share: a versioned header, and segments that each open with metadata."""
+"""What the messages share: a versioned header, and segments that each open with metadata."""
 
 import difflib
 from collections.abc import Collection, Iterator
@@ -7,8 +7,16 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from ground_sim.common.errors import InputError
-from ground_sim.environment.timescales import SECOND_NS, TIME_SYSTEMS, format_epoch, parse_epoch
+from ground_sim.environment.frames import FRAMES, FRAMES_OF_DATE, frame_named
+from ground_sim.environment.timescales import (
+    OTHER_TIME_NAMES,
+    SECOND_NS,
+    TIME_SYSTEMS,
+    format_epoch,
+    parse_epoch,
+)
 from ground_sim.formats.ccsds.syntax import Statement, read_entries
+from ground_sim.formats.reference import CENTRES, Reference, centre_named
 from ground_sim.text.textfile import TextFile, error_at, parse_number
 
 _MAX_WARNINGS = 10
@@ -29,6 +37,15 @@ class Metadata:
     path: Path
     line: int
     entries: dict[str, Statement]
+
+    def add(self, entry: Statement, keys: Collection[str], what: str) -> None:
+        # A misspelt key would otherwise let a default stand in for it.
+        if entry.key not in keys:
+            nearest = difflib.get_close_matches(entry.key[:40], keys, 1)
+            hint = f"; did you mean {nearest[0]}?" if nearest else ""
+            raise error_at(self.path, entry.line, f"{entry.key[:40]} is not {what}{hint}")
+        if self.entries.setdefault(entry.key, entry) is not entry:
+            raise error_at(self.path, entry.line, f"{entry.key} is given twice")
 
     def error(self, key: str, cause: object) -> InputError:
         line = self.entries[key].line if key in self.entries else self.line
@@ -56,7 +73,15 @@ class Metadata:
             raise self.error(key, f"{key}: {error}") from None
 
     def time_system(self) -> str:
-        return self.choice("TIME_SYSTEM", TIME_SYSTEMS)
+        other = OTHER_TIME_NAMES.get(canonical(self.text("TIME_SYSTEM")))
+        return other or self.choice("TIME_SYSTEM", TIME_SYSTEMS)
+
+    def reference(self) -> Reference:
+        """Of an orbit message."""
+        centre = centre_named(self.text("CENTER_NAME")) or self.choice("CENTER_NAME", CENTRES)
+        frame = frame_named(self.text("REF_FRAME")) or self.choice("REF_FRAME", FRAMES)
+        is_held = frame in FRAMES_OF_DATE and self.text("REF_FRAME_EPOCH", "")
+        return Reference(frame, centre, self.epoch_ns("REF_FRAME_EPOCH") if is_held else None)
 
     def epoch_ns(self, key: str) -> int | None:
         if key not in self.entries:
@@ -93,7 +118,7 @@ def read_segments(
 ) -> Iterator[tuple[Metadata, Iterator[Statement]]]:
     """Each segment's metadata and data. The data must be used up before the next is asked for."""
     path, entries = file.path, read_entries(file)
-    _check_version(path, next(entries, None), kind, versions)
+    check_version(path, next(entries, None), kind, versions)
     opening: list[Statement] = []
 
     def data() -> Iterator[Statement]:
@@ -113,7 +138,7 @@ def read_segments(
         yield _read_metadata(path, opening.pop().line, entries, keys), data()
 
 
-def _check_version(
+def check_version(
     path: Path, first: Statement | None, kind: str, versions: Collection[int]
 ) -> None:
     if first is None:
@@ -135,13 +160,7 @@ def _read_metadata(
             return metadata
         if not entry.key:
             raise error_at(path, entry.line, "expected KEY = value or META_STOP")
-        # A misspelt key would otherwise let a default stand in for it.
-        if entry.key not in keys:
-            nearest = difflib.get_close_matches(entry.key[:40], keys, 1)
-            hint = f"; did you mean {nearest[0]}?" if nearest else ""
-            raise error_at(path, entry.line, f"{entry.key[:40]} is not a metadata key{hint}")
-        if metadata.entries.setdefault(entry.key, entry) is not entry:
-            raise error_at(path, entry.line, f"{entry.key} is given twice")
+        metadata.add(entry, keys, "a metadata key")
     raise error_at(path, line, "META_START has no META_STOP; is the file cut short?")
 
 

@@ -21,13 +21,11 @@ _OBSERVATIONS_OR_LINE = re.compile(
 )
 _MARKER = re.compile(r"(META|DATA|COVARIANCE)_(START|STOP)", re.IGNORECASE)
 _COMMENT = re.compile(r"COMMENT\b", re.IGNORECASE)
-_AXES = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
-_COVARIANCE_ROWS = [
-    [f"C{row}_{column}" for column in _AXES[: i + 1]] for i, row in enumerate(_AXES)
-]
-_UNITS = {axis: "km/s" if "DOT" in axis else "km" for axis in _AXES} | {
+AXES = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
+COVARIANCE_ROWS = [[f"C{row}_{column}" for column in AXES[: i + 1]] for i, row in enumerate(AXES)]
+UNITS = {axis: "km/s" if "DOT" in axis else "km" for axis in AXES} | {
     name: ("km**2", "km**2/s", "km**2/s**2")[name.count("DOT")]
-    for row in _COVARIANCE_ROWS
+    for row in COVARIANCE_ROWS
     for name in row
 }
 _GROUPS = ("STATEVECTOR", "COVARIANCEMATRIX", "OBSERVATION")
@@ -113,6 +111,7 @@ class _XmlTranslator:
         self._open_tags: list[Statement] = []
         self._group: dict[str, Statement] = {}
         self._is_leaf = False
+        self._is_flat = False  # An OPM's KVN has a key, and maybe a unit, for every number.
 
     def _error(self, cause: str) -> InputError:
         return error_at(self._path, self._line, cause)
@@ -128,9 +127,11 @@ class _XmlTranslator:
         tag, line = name.rpartition(":")[2].upper(), self._line
         if len(self._open_tags) == _MAX_DEPTH:
             raise self._error("elements are nested too deeply")
-        if tag in _UNITS and attributes.get("units", _UNITS[tag]).lower() != _UNITS[tag]:
-            raise self._error(f"{tag} must be in {_UNITS[tag]}, not {attributes['units']!r}")
+        units = attributes.get("units", "")
+        if tag in UNITS and not self._is_flat and units.lower() not in ("", UNITS[tag]):
+            raise self._error(f"{tag} must be in {UNITS[tag]}, not {units[:40]!r}")
         if attributes.get("id", "").upper().startswith("CCSDS_") and tag != "NDM":
+            self._is_flat = tag == "OPM"
             self.entries.append(
                 Statement(line, attributes["id"].upper(), attributes.get("version", ""))
             )
@@ -138,20 +139,23 @@ class _XmlTranslator:
             self.entries.append(Statement(line, "META_START", ""))
         elif tag == "DATA":
             self.entries.append(Statement(line, "DATA_START", ""))
-        self._open_tags.append(Statement(line, tag, ""))
+        self._open_tags.append(
+            Statement(line, tag, f" [{units}]" if units and self._is_flat else "")
+        )
         self._text.clear()
         self._is_leaf = True
 
     def _close(self, _: str) -> None:
-        line, tag, _ = self._open_tags.pop()
+        line, tag, units = self._open_tags.pop()
         parent = self._open_tags[-1].key if self._open_tags else ""
-        if tag in _GROUPS:
+        groups = () if self._is_flat else _GROUPS
+        if tag in groups:
             self._close_group(line, tag)
         elif tag in ("METADATA", "DATA"):
             self.entries.append(Statement(self._line, f"{tag[:4]}_STOP", ""))
         elif self._is_leaf and tag != "COMMENT" and parent != "":
-            entry = Statement(line, tag, "".join(self._text).strip())
-            if parent not in _GROUPS:
+            entry = Statement(line, tag, "".join(self._text).strip() + units)
+            if parent not in groups:
                 self.entries.append(entry)
             elif self._group.setdefault(tag, entry) is not entry:
                 raise self._error(f"{tag} is given twice")
@@ -168,7 +172,7 @@ class _XmlTranslator:
             return " ".join(group[key].value for key in keys)
 
         if tag == "STATEVECTOR":
-            self.entries.append(Statement(line, "", values("EPOCH", *_AXES)))
+            self.entries.append(Statement(line, "", values("EPOCH", *AXES)))
         elif tag == "OBSERVATION":
             self.entries += [
                 Statement(entry.line, key, values("EPOCH", key))
@@ -180,5 +184,5 @@ class _XmlTranslator:
             self.entries.append(Statement(line, "EPOCH", values("EPOCH")))
             if "COV_REF_FRAME" in group:
                 self.entries.append(group["COV_REF_FRAME"])
-            self.entries += [Statement(line, "", values(*row)) for row in _COVARIANCE_ROWS]
+            self.entries += [Statement(line, "", values(*row)) for row in COVARIANCE_ROWS]
             self.entries.append(Statement(line, "COVARIANCE_STOP", ""))

@@ -126,10 +126,10 @@ def test_segments_are_never_interpolated_across(tmp_path, fly):
 def test_a_covariance_in_the_orbits_frame_is_turned_and_an_unknown_one_is_set_aside(oem_path):
     first, second = "EPOCH = 2023-01-01T00:00:00.000\n", "EPOCH = 2023-01-01T00:01:00.000\n"
     edited(oem_path, first, f"{first}COV_REF_FRAME = RTN\n")
-    trajectory = read_oem(edited(oem_path, second, f"{second}COV_REF_FRAME = ITRF\n"))
+    trajectory = read_oem(edited(oem_path, second, f"{second}COV_REF_FRAME = MCI\n"))
     radial = rtn_axes(LEO_STATE[None])[0, 0]
     assert radial @ trajectory.covariances[EPOCH_NS][:3, :3] @ radial == pytest.approx(4.0)
-    assert ["a covariance in ITRF" in note for note in trajectory.warnings] == [True]
+    assert ["a covariance in MCI" in note for note in trajectory.warnings] == [True]
 
 
 SAVED_AS = {
@@ -172,7 +172,7 @@ def test_every_kind_of_file_reads_the_same_however_it_was_saved(oem_path, tdm_pa
     ("old", "new", "cause"),
     [
         ("= EARTH", "= MARS", "line 9: CENTER_NAME = MARS cannot be used"),
-        ("= GCRF", "= TOD", "line 10: REF_FRAME = TOD"),
+        ("= GCRF", "= MCI", "line 10: REF_FRAME = MCI"),
         ("= UTC", "= MET", "line 11: TIME_SYSTEM = MET"),
         ("VERS = 2.0", "VERS = 4.0", "line 1: OEM version '4.0'"),
         ("REF_FRAME", "REF_FRAM", "did you mean REF_FRAME"),
@@ -238,7 +238,7 @@ def test_xml_entities_are_never_expanded_and_a_huge_file_is_not_read(tmp_path):
 
 @needs_shared
 def test_every_public_file_is_read_or_refused_for_its_content():
-    reasons = "CENTER_NAME = MARS|TIME_SYSTEM = MRT|REF_FRAME = TOD|range units|no RANGE"
+    reasons = "CENTER_NAME = MARS|TIME_SYSTEM = MRT|range units|no RANGE"
     paths = [p for p in (SHARED / "public").rglob("*.*") if re.search("(?i)oem|tdm", p.name)]
     outcomes = []
     for path in paths:
@@ -246,4 +246,4 @@ def test_every_public_file_is_read_or_refused_for_its_content():
             outcomes.append(bool(read_tdm(path) if "TDM" in path.name else read_oem(path).arcs))
         except InputError as error:
             outcomes.append((re.search(reasons, str(error)) and "refused") or str(error))
-    assert sorted(outcomes, key=str) == [True] * 8 + ["refused"] * 21
+    assert sorted(outcomes, key=str) == [True] * 9 + ["refused"] * 20

@@ -7,19 +7,20 @@ from ground_sim.common.errors import InputError
 from ground_sim.environment.timescales import parse_epoch
 from ground_sim.external.propagate import propagate
 from ground_sim.formats.ccsds.oem import read_oem, write_oem
+from ground_sim.formats.flight_plan import Surfaces
 from ground_sim.propagation.propagator import Propagator
 from tests.programs import dronav
 from tests.reference import DRO_STATE, LEO_STATE, SHARED, epochs_ns, needs_shared, orekit_csv
 
 HOUR_NS = 3600 * 10**9
-GUESS_M2_KG = np.array([0.01, 0.044])
+GUESS = Surfaces(cr=0.5)
 
 
 def fitted(folder, seconds, states):
     write_oem(folder / "in.oem", "X", [(epochs_ns(seconds), states, None)])
     span_ns = int(seconds[-1]) * 10**9
     files = folder / "in.oem", folder / "out.oem"
-    return propagate(*files, span_ns, HOUR_NS, GUESS_M2_KG, is_fitted=True).fit
+    return propagate(*files, span_ns, HOUR_NS, GUESS, is_fitted=True).fit
 
 
 def orekit_dro(hours):
@@ -82,7 +83,7 @@ def test_a_jump_fails_the_command_and_marks_its_file(tmp_path):
 def test_artemis_ones_longest_coast(tmp_path):
     source = SHARED / "public/flown/artemis1_orion_asflown_to_20221201.oem"
     start_ns = parse_epoch("2022-11-29T15:41:04")
-    arguments = source, tmp_path / "it", 89_200 * 10**9, HOUR_NS, GUESS_M2_KG, start_ns
+    arguments = source, tmp_path / "it", 89_200 * 10**9, HOUR_NS, GUESS, start_ns
     fit = propagate(*arguments, is_fitted=True).fit
     assert fit.surfaces_m2_kg[0] == pytest.approx(0.0045, rel=0.05)
     assert (fit.states, fit.doubts) == (373, [])

@@ -12,7 +12,6 @@ _FARTHEST_M = 5e9  # Three times as far as the Earth can hold anything.
 _FASTEST_M_S = 2e4
 _SLOWEST_SHARE = 0.1  # Of the speed that the positions imply.
 _ROWS_AT_ONCE = 2**14
-_UNITS = "an OEM is in km and km/s, from the centre of CENTER_NAME"
 
 
 def first_impossible(epochs_ns: Ints, states: Floats) -> tuple[int, str] | None:
@@ -28,11 +27,11 @@ def first_impossible(epochs_ns: Ints, states: Floats) -> tuple[int, str] | None:
     ):
         if not is_right.all():
             row = int(is_right.argmin())
-            return row, f"this state {cause.format(f'{values[row] / 1e3:.6g}')}; {_UNITS}"
+            return row, "this state " + cause.format(f"{values[row] / 1e3:.6g}")
     implied_m_s = np.linalg.norm(np.diff(states[:, :3], axis=0), axis=1) / np.diff(epochs_ns) * 1e9
     is_slow = np.maximum(speeds_m_s[1:], speeds_m_s[:-1]) < _SLOWEST_SHARE * implied_m_s
     if 2 * is_slow.sum() > len(is_slow):
-        return int(is_slow.argmax()), f"the velocities are too small for the positions; {_UNITS}"
+        return int(is_slow.argmax()), "the velocities are too small for the positions"
     return None
 
 
@@ -45,3 +44,12 @@ def _from_moon_m(epochs_ns: Ints, states: Floats, distances_m: Floats) -> Floats
         offsets = states[rows] - moon_states(epochs_ns[rows])
         from_moon_m[rows] = np.linalg.norm(offsets[:, :3], axis=1)
     return from_moon_m
+
+
+def is_covariance(matrix: Floats) -> bool:
+    """Whether no direction has a negative variance, beyond what a few written digits explain."""
+    variances = np.diag(matrix)
+    if not np.isfinite(matrix).all() or (variances < 0).any():
+        return False
+    sigmas = np.sqrt(np.where(variances > 0, variances, 1.0))
+    return bool(np.linalg.eigvalsh(matrix / np.outer(sigmas, sigmas))[0] > -1e-2)

@@ -1,0 +1,42 @@
+"""Which object is meant, where a file holds several."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ground_sim.common.errors import InputError
+from ground_sim.text.spreadsheet import identifier
+
+_MOST_LISTED = 200
+
+
+@dataclass(frozen=True)
+class Selection:
+    name: str | None = None
+    is_binding: bool = False  # Otherwise a file's only object is taken, whatever it is called.
+
+    def among(self, path: Path, objects: Mapping[str, Sequence[str]]) -> str:
+        """One of the keys. Each has its other names beside it."""
+        if len(objects) == 1 and not self.is_binding:
+            return next(iter(objects))
+        wanted = self.name or ""
+        # Exactly first, so that -5 is not 5; then however it was typed; then by another name.
+        for found in (
+            [key for key in objects if key == wanted],
+            [key for key in objects if identifier(key) == identifier(wanted)],
+            [key for key in objects if identifier(wanted) in map(identifier, objects[key])],
+        ):
+            if wanted and len(found) == 1:
+                return found[0]
+        labels = [_label(key, others) for key, others in list(objects.items())[:_MOST_LISTED]]
+        listed = ", ".join(labels + ["..."] * (len(objects) > _MOST_LISTED))
+        count = {1: "one object", 2: "two objects"}.get(len(objects), f"{len(objects)} objects")
+        fault = f", and {wanted[:40]!r} does not pick one" if wanted else ""
+        raise InputError(
+            f"{path}: the file holds {count} ({listed}){fault}; say which, as in "
+            f"'{path}#{next(iter(objects))[:40]}'"
+        )
+
+
+def _label(key: str, others: Sequence[str]) -> str:
+    return " = ".join(name[:40] for name in dict.fromkeys([key, *others[:2]]) if name)
