@@ -8,14 +8,14 @@ LOWEST_TESTS ?= tests/test_formats.py tests/hil \
 	$(patsubst %,tests/flight/%.py,test_messages test_isolation node/test_node) \
 	$(patsubst %,tests/ground_sim/%,scenario environment external run/test_run.py campaign)
 
-.PHONY: run test lint compile format lowest bench paper worlds flight accuracy fuzz kills floods survival \
+.PHONY: run test lint compile tools tutorial format lowest bench paper worlds flight accuracy fuzz kills floods survival \
 	arm network clean
 
 run: .venv/.run  ## Fly `near` as four processes.
 	$(BIN)/dronav run near
 
 test: .venv/.dev  ## All that CI checks.
-	$(MAKE) --no-print-directory -j2 lint compile
+	$(MAKE) --no-print-directory -j2 compile tools lint
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/.dev
@@ -23,6 +23,12 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+tools:  ## A browser for the tests of the pages, and what the C example links to.
+	.ci/tools
+
+tutorial: .venv/.dev  ## The tutorial as written, installed from a wheel and from a git URL.
+	$(LONG) tests/docs/test_manual.py
 
 compile: .venv/.dev
 	$(BIN)/dronav-flight --compile

@@ -49,14 +49,14 @@ def note_input(path: Path, content: bytes | None = None) -> None:
     current.sha256[str(path.absolute())] = digest.hexdigest()
 
 
-def warn(text: str) -> None:
+def warn(text: str, category: type[Warning] = UserWarning) -> None:
     """Keep a warning for the result, and unless the call is quiet, issue it now."""
     if current := _CURRENT.get():
         if text in current.warnings:
             return
         current.warnings.append(text)
     if not (current and current.is_quiet):
-        warnings.warn(text, stacklevel=2)
+        warnings.warn(text, category, stacklevel=2)
 
 
 def warnings_so_far() -> list[str]:
