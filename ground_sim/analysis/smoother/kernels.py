@@ -27,7 +27,7 @@ from flight.kernels.compiler.intrinsics import (
     dot_rows,
     stack_floats,
 )
-from flight.kernels.compiler.jit import inlined, kernel
+from flight.kernels.compiler.jit import kernel, outlined
 from flight.kernels.estimation.algebra import (
     ESTIMATE,
     MAX_COLUMNS,
@@ -39,13 +39,14 @@ from flight.kernels.estimation.algebra import (
 from flight.kernels.filters.interface import publish
 
 _BLOCK = 8 * LANES  # As many sums as the processor keeps in its registers.
-_WIDTH = -(-(MAX_COLUMNS + 1 + MAX_STATES) // _BLOCK) * _BLOCK
+_WIDTH, _NARROW = (-(-n // _BLOCK) * _BLOCK for n in (MAX_COLUMNS + 1 + MAX_STATES, MAX_STATES))
 # An ESTIMATE whose root has room for the lower rows above, and working space.
 SMOOTHED = np.dtype(
     [
         ("root", "f8", (MAX_STATES, _WIDTH)),
         ("upper", "f8", (MAX_STATES, _WIDTH)),
-        ("duals", "f8", (MAX_COLUMNS, _WIDTH)),
+        ("duals", "f8", (MAX_COLUMNS, _NARROW)),
+        ("shares", "f8", (MAX_STATES, _NARROW)),
         ("variances", "f8", MAX_STATES),
         *((name, ESTIMATE[name]) for name in ("size", "columns", "compressions", "state")),
     ]
@@ -56,15 +57,16 @@ _DEPENDENT = 1e-22
 _ROUNDING = 1.001
 
 
-@inlined
-def _add_product(target: Floats, factors: Floats, rows: Floats, count: int, width: int) -> None:
-    """target += factors @ rows, for `count` rows and whole blocks up to `width`."""
+@outlined
+def _add_product(target: Floats, left: Floats, right: Floats, width: int) -> None:
+    """target += left @ right, in whole blocks up to `width`. `right` has the rows that count."""
     sums = stack_floats(_BLOCK)
     for first in range(0, width, _BLOCK):
-        copy_row(sums, target[first:], _BLOCK)
-        for row in range(count):
-            add_to_row(sums, factors[row], rows[row, first:], _BLOCK)
-        copy_row(target[first:], sums, _BLOCK)
+        for row in range(len(target)):
+            copy_row(sums, target[row, first:], _BLOCK)
+            for inner in range(len(right)):
+                add_to_row(sums, left[row, inner], right[inner, first:], _BLOCK)
+            copy_row(target[row, first:], sums, _BLOCK)
 
 
 @kernel
@@ -98,13 +100,14 @@ def _step_back(smoothed: Record, before: Record, predicted: Record) -> bool:
     size, middle = smoothed.size, -(-predicted.columns // LANES) * LANES
     _fill_upper(smoothed, predicted, middle)
     _orthogonalise(smoothed, middle, before.columns)
-    is_sound, smoothed.columns, shares = True, middle + 1 + size, stack_floats(_WIDTH)
+    is_sound, smoothed.columns = True, middle + 1 + size
+    for row in range(size):
+        clear_row(smoothed.shares[row], size)
+        copy_row(smoothed.root[row], before.root[row], max(before.columns, size))
+    _add_product(smoothed.shares[:size], before.root[:], smoothed.duals[: before.columns], size)
+    _add_product(smoothed.root[:size], smoothed.shares[:], smoothed.upper[:size], smoothed.columns)
     for row in range(size):
         lower, filtered = smoothed.root[row], before.root[row]
-        clear_row(shares, _WIDTH)
-        _add_product(shares, filtered, smoothed.duals[:], before.columns, size)
-        copy_row(lower, filtered, max(before.columns, size))
-        _add_product(lower, shares, smoothed.upper[:], size, smoothed.columns)
         smoothed.state[row], lower[middle] = before.state[row] + lower[middle], 0.0
         is_sound &= math.isfinite(smoothed.state[row])
         variance = dot_rows(lower, lower, smoothed.columns)
