@@ -30,7 +30,7 @@ def smooth(entries: Iterable[Entry], solutions: Solutions, progress: Progress = 
     """
     cycles = solutions.cycles[solutions.has_states]
     states, clocks = solutions.states.copy(), solutions.clocks.copy()
-    is_smoothed, total = np.zeros(len(cycles), bool), 2 * len(cycles)
+    is_recorded, total = np.zeros(len(cycles), bool), 2 * len(cycles)
 
     def rows_of(some: range) -> slice:
         return slice(*np.searchsorted(cycles, (some.start, some.stop)).tolist())
@@ -44,15 +44,16 @@ def smooth(entries: Iterable[Entry], solutions: Solutions, progress: Progress = 
     sweep = Sweep()
     for stretch in last_first(forward()):
         memories, rows = sweep.through(stretch), np.r_[rows_of(stretch.cycles)]
-        rows = rows[memories["has_states"][cycles[rows] % SLOTS] != 0]
-        states[rows], is_smoothed[rows] = memories["states"][cycles[rows] % SLOTS], True
+        is_recorded[rows] = True
+        rows = rows[memories["has_states"][cycles[rows] % SLOTS] != 0]  # Late data can undo one.
+        states[rows] = memories["states"][cycles[rows] % SLOTS]
         if len(clocks):
             clocks[rows] = memories["clock"][cycles[rows] % SLOTS]
         progress(_STAGE, total - rows_of(stretch.cycles).stop, total)
     for run_up in sweep.run_ups:
         run_up.widen(states[rows_of(run_up.cycles)], clocks[rows_of(run_up.cycles)])
     progress(_STAGE, total, total)
-    doubts = list(_doubts(cycles[~is_smoothed], sweep.failed_cycles))
+    doubts = list(_doubts(cycles[~is_recorded], sweep.failed_cycles))
     return Smoothed(replace(solutions, states=states, clocks=clocks), doubts)
 
 
@@ -60,10 +61,10 @@ def _doubts(missing_cycles: Ints, failed_cycles: list[int]) -> Iterator[str]:
     if len(missing_cycles):
         yield (
             f"The recording lacks {len(missing_cycles)} cycles, from cycle {missing_cycles[0]} on, "
-            "so the smoothed orbit has the filter's estimates there."
+            "so the smoothed orbit has the filter's there."
         )
     if failed_cycles:
         yield (
-            f"The smoother failed numerically in {len(failed_cycles)} cycles, from cycle "
-            f"{min(failed_cycles)} on, and began again from the filter's estimate before each."
+            f"The smoother failed numerically in {len(failed_cycles)} of its steps, first at cycle "
+            f"{min(failed_cycles)}, and the cycles before each lack the benefit of later data."
         )
