@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ground_sim.campaign.pools import local_cores
 from ground_sim.cli import terminal
-from hil.bench import targets
+from hil.bench import smoothing, targets
 
 SECTIONS = {
     "kernels": targets.kernels,
@@ -15,6 +15,7 @@ SECTIONS = {
     "runs": targets.runs,
     "workers": targets.workers,
     "soak": targets.soak,
+    "smoother": smoothing.smoother,
 }
 
 

@@ -1,0 +1,48 @@
+"""The smoother's time beside the filter's, and the memory of a whole command that smooths."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from flight.storage import recording
+from ground_sim.analysis.smoother import smooth
+from ground_sim.results.solutions import Solutions
+from hil.bench.targets import Figure
+
+_DAYS = 50
+
+
+def smoother(scratch: Path) -> Iterator[Figure]:
+    """The filters with the most states and the fewest. Both times begin from the recording."""
+    for name in ("near-flight", "near"):
+        _peak_mb(scratch / f"{name}-short", name, days=0.1)  # Compiles.
+        _times_s(scratch / f"{name}-short")  # Loads what was compiled.
+        peak_mb = _peak_mb(scratch / name, name, _DAYS)
+        filter_s, smoother_s = _times_s(scratch / name)
+        yield Figure(f"{name}, {_DAYS} days: the filter (CPU s)", filter_s)
+        yield Figure("the smoother (CPU s)", smoother_s)
+        yield Figure("smoother / filter", smoother_s / filter_s, at_most=3)
+        yield Figure("peak memory of `run --smooth` (MB)", peak_mb, at_most=1000)
+
+
+def _peak_mb(out: Path, scenario: str, days: float) -> float:
+    options = "--days", str(days), "--warmup-days", str(days / 5), "--transport", "direct"
+    command = [sys.executable, "-m", "ground_sim.cli", "run", scenario, *options, "--smooth"]
+    quiet = subprocess.DEVNULL
+    with subprocess.Popen([*command, "--out", str(out)], stdout=quiet, stderr=quiet) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise subprocess.CalledProcessError(os.waitstatus_to_exitcode(status), command)
+    return usage.ru_maxrss * 1024 / 1e6
+
+
+def _times_s(out: Path) -> tuple[float, float]:
+    reader, player = recording.Reader(out / recording.FOLDER), recording.Player()
+    began_s = time.process_time()
+    solutions = Solutions.from_frames(dict(enumerate(filter(None, map(player.play, reader)))))
+    filtered_s = time.process_time()
+    smooth(reader, solutions)
+    return filtered_s - began_s, time.process_time() - filtered_s
