@@ -53,6 +53,7 @@ class Basis:
     is_differenced: bool = False  # Only B less A is of use, and range A may be made up.
     # Where DRO-A has no ranges: what DRO-B's leave over its rough orbit.
     deputy_residuals: RangeSeries | None = None
+    modulus_m: float = np.inf  # The shortest that was resolved for DRO-B, one way.
     followed_share: float = 1.0  # Of the ranges: those that DRO-B's rough orbit fits.
 
 

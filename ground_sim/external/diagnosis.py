@@ -118,25 +118,25 @@ def _of_differences(
     if not (case.basis.is_differenced and paths.keys() >= {"range_a", "range_b"}):
         return
     of_a, of_b = paths["range_a"].sample(), paths["range_b"].sample()
-    _, a, b = (
+    tags_ns, a, b = (
         each[:LEAST_RANGES] for each in np.intersect1d(of_a.tags_ns, of_b.tags_ns, True, True)
     )
-    if len(a) < LEAST_RANGES:
+    if len(tags_ns) < LEAST_RANGES:
         return
-    measured_m, modelled_m = (
-        of_b.measured_m[b] - of_a.measured_m[a],
-        of_b.modelled_m[b] - of_a.modelled_m[a],
-    )
-    span_s = (of_b.tags_ns[b[-1]] - case.first_ns) / SECOND_NS
-    allowed_m = 4.0 * np.hypot(
-        settings["position_sigma_m"], span_s * settings["velocity_sigma_m_s"]
-    )
-    as_given_m = np.median(np.abs(measured_m - modelled_m))
-    for scale, cause in _DIFFERENCE_SCALES.items():
-        if np.median(np.abs(measured_m / scale - modelled_m)) < min(allowed_m, as_given_m / 4):
-            if as_given_m > allowed_m:
-                yield Finding(f"by the initial state, the differenced ranges are {cause}")
-            return
+    times_s, sigma_m_s = (tags_ns - case.first_ns) / SECOND_NS, settings["velocity_sigma_m_s"]
+    sigma_m = np.hypot(settings["position_sigma_m"], times_s[-1] * sigma_m_s)
+    sigma_m_s = np.hypot(sigma_m_s, sigma_m * _LEO_SPEED_M_S / _DRO_DISTANCE_M)
+
+    def fits(scale: float) -> bool:
+        left_m = (of_b.measured_m[b] - of_a.measured_m[a]) / scale
+        left_m -= of_b.modelled_m[b] - of_a.modelled_m[a]
+        rate_m_s = np.median(np.abs(np.diff(left_m) / np.diff(times_s)))
+        return bool(np.median(np.abs(left_m)) < 4.0 * sigma_m and rate_m_s < 4.0 * sigma_m_s)
+
+    scales = [scale for scale in _DIFFERENCE_SCALES if fits(scale)]
+    if len(scales) == 1 and not fits(1.0):
+        cause = _DIFFERENCE_SCALES[scales[0]]
+        yield Finding(f"by the initial state, the differenced ranges are {cause}")
 
 
 def _lateness_s(path: RangePath) -> float:
@@ -187,7 +187,7 @@ def _of_deputy(
     outward, of_chief = paths["range_b"], paths["range_a"].sample() if "range_a" in paths else None
     gross_s = _lateness_s(outward)
     fit = fit_deputy(case, settings, outward, of_chief, gross_s if abs(gross_s) > 600.0 else 0.0)
-    if fit and (wrong_start := list(_of_start(settings, fit))):
+    if fit and (wrong_start := list(_of_start(case, settings, fit))):
         yield from wrong_start
         return
     estimates = [(fit.late_s, fit.late_sigma_s)] if fit else []
@@ -205,6 +205,8 @@ def _of_deputy(
     for late_s, sigma_s in estimates:
         if abs(late_s) > allowed_s + 4.0 * sigma_s:
             offset = f"against the others, those of the ranges to DRO-B are {_described(late_s)}"
+            if case.basis.is_differenced:  # Tags that are all far out look the same.
+                offset += "; or check the differences' time system and TIMETAG_REF"
             yield Finding(f"one receiver's tags are offset: {offset}")
             return
 
@@ -223,14 +225,20 @@ def _described(late_s: float) -> str:
     return f"{text}, unless an orbit is worse than --chief-sigma and --leo-sigma say"
 
 
-def _of_start(settings: Mapping[str, Any], fit: DeputyFit) -> Iterator[Finding]:
-    """Not fatal, since the filter doubts a start that the ranges contradict, and can recover."""
+def _of_start(case: Case, settings: Mapping[str, Any], fit: DeputyFit) -> Iterator[Finding]:
+    """Not fatal, since the filter doubts a start that the ranges contradict, and can recover.
+
+    A modulus that was resolved from that start cannot.
+    """
     off_m, off_m_s = np.linalg.norm(fit.change.reshape(2, 3), axis=1)
     sigma_m, sigma_m_s = settings["position_sigma_m"], settings["velocity_sigma_m_s"]
     allowed = 6.0 * np.repeat([sigma_m, sigma_m_s], 3) + 3.0 * fit.change_sigmas
     if (np.abs(fit.change) > allowed).any():
+        is_fatal = bool(2.0 * off_m > case.basis.modulus_m)
         yield Finding(
             f"the initial state looks wrong: the ranges put DRO-B {off_m / 1e3:.4g} km and "
-            f"{off_m_s:.3g} m/s from it, where its sigmas are {sigma_m:g} m and {sigma_m_s:g} m/s",
-            is_fatal=False,
+            f"{off_m_s:.3g} m/s from it, where its sigmas are {sigma_m:g} m and {sigma_m_s:g} m/s"
+            + ". That is too far out to have resolved RANGE_MODULUS"
+            * is_fatal,
+            is_fatal,
         )

@@ -37,10 +37,10 @@ _Verdicts: TypeAlias = dict[Observable, dict[int, bool | None]]
 @dataclass(frozen=True)
 class Followed:
     orbit: RoughOrbit
-    # For each observable, by node: whether its ranges there fit, with no doubt of the modulus.
+    # For each range: whether those at its node fit, with no doubt of the modulus.
     is_sure: dict[Observable, Bools]
-    # And the sigma of the range that was expected there, for each leg.
-    sigmas_m: dict[Observable, Floats]
+    # For those whose modulus was ever too short: the sigma of the range that was then expected.
+    doubts_m: dict[Observable, float]
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ class _Follower:
             for key, each in observed.items()
         }
         self._is_sure = {key: np.zeros(nodes, bool) for key in observed}
-        self._sigmas_m = {key: np.full(nodes, np.inf) for key in observed}
+        self._doubts_m: dict[Observable, float] = {}
 
     def run(self) -> Followed:
         last = len(self._orbit.states) - 1
@@ -107,7 +107,11 @@ class _Follower:
             rooms = rough.LATER_ROOMS if has_begun else rough.first_rooms(self._wishes)
             belief = self._take_stretch(belief, range(first, stop), rooms)
             first = belief.node + 1
-        return Followed(self._orbit, self._is_sure, self._sigmas_m)
+        is_sure = {
+            key: self._is_sure[key][self._orbit.nodes(each.epochs_ns)]
+            for key, each in self._observed.items()
+        }
+        return Followed(self._orbit, is_sure, self._doubts_m)
 
     def _take_stretch(self, start: _Belief, nodes: range, rooms: tuple[Room, ...]) -> _Belief:
         """Returns the belief at the last node that is done with. If no room will do, it coasts."""
@@ -180,7 +184,7 @@ class _Follower:
                 state, since_fit = belief.state, belief.since_fit.copy()
                 covariance = belief.covariance + since_fit * widening @ since_fit.T
                 for each in samples[node]:
-                    state, covariance, is_fit = self._updated(state, covariance, node, each)
+                    state, covariance, is_fit = self._updated(state, covariance, each)
                     verdicts.setdefault(each.key, {})[node] = is_fit
                     if is_fit:
                         rough.restart(since_fit, each.key)
@@ -207,7 +211,7 @@ class _Follower:
         return last
 
     def _updated(
-        self, state: Floats, covariance: Floats, node: int, sample: _Sample
+        self, state: Floats, covariance: Floats, sample: _Sample
     ) -> tuple[Floats, Floats, bool | None]:
         partials, noise_m2 = sample.partials.copy(), self._noise_m**2
         expected_m = partials @ state
@@ -221,9 +225,10 @@ class _Follower:
             noise_m2 += _ABERRATION**2 * (moved_m @ moved_m)
         shared = covariance @ partials
         variance_m2 = max(float(partials @ shared), 0.0) + noise_m2
-        sigma_m = self._sigmas_m[sample.key][node] = variance_m2**0.5
+        sigma_m = variance_m2**0.5
         modulus_m = sample.key.modulus_m / sample.key.legs
         if 0.0 < modulus_m < 2.0 * SURE_SIGMAS * sigma_m:
+            self._doubts_m.setdefault(sample.key, sigma_m)
             return state, covariance, None
         innovation_m = nearest_zero(sample.residual_m - expected_m, modulus_m)
         if abs(innovation_m) > SURE_SIGMAS * sigma_m:

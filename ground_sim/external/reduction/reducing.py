@@ -10,14 +10,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from flight.common.arrays import Bools, Floats, Ints
+from flight.common.arrays import Floats, Ints
 from flight.common.names import RANGE_PATHS
 from ground_sim.common.errors import InputError
-from ground_sim.environment.timescales import format_epoch
 from ground_sim.external import tuning
 from ground_sim.external.case import IN_GAP, OUTSIDE_SPAN, Basis, Case
 from ground_sim.external.reduction import matching
-from ground_sim.external.reduction.following import SURE_SIGMAS, Followed, follow
+from ground_sim.external.reduction.ambiguity import resolvable
+from ground_sim.external.reduction.following import follow
 from ground_sim.external.reduction.halving import as_round_trips
 from ground_sim.external.reduction.matching import PATH_NAMES, Observed
 from ground_sim.external.reduction.mixing import Paths, RangeKind, chosen
@@ -26,10 +26,7 @@ from ground_sim.external.reduction.tracing import Places, nearest_zero, residual
 from ground_sim.external.tuning import Wishes
 from ground_sim.formats.ccsds.observables import Observable, light_time_ns
 from ground_sim.formats.ccsds.tdm import RangeSeries, joined, merged, one_way
-from ground_sim.text.textfile import error_at
 
-UNRESOLVED = "RANGE whose modulus the orbits cannot resolve"
-_UNRESOLVED_SHARE = 0.1  # Of all the ranges. With more the case is refused.
 _BATCH_ROWS = 2**14
 
 
@@ -43,59 +40,29 @@ def reduced(case: Case, wishes: Wishes) -> Case:
     observed = observed | {one_way(*RANGE_PATHS[name]): each for name, each in case.ranges.items()}
     last_ns = max(int(each.epochs_ns[-1]) for each in observed.values())
     followed = follow(case, observed, settings, wishes, last_ns)
-    is_sure = {
-        key: followed.is_sure[key][followed.orbit.nodes(each.epochs_ns)]
-        for key, each in observed.items()
-    }
-    observed = _resolvable(case, observed, followed, is_sure)
+    observed = resolvable(case, observed, followed)
     if count := sum(len(each.epochs_ns) for key, each in observed.items() if key.modulus_m):
         remarks.append(f"Resolved the modulus of {count} ranges from the orbits")
 
     kinds = _by_kind(case, observed, followed.orbit)
     ranges, used = chosen(case, kinds, settings["step_ns"], _are_free(wishes, followed.orbit))
     signs = {kind.clock_sign for kind in used}
+    moduli_m = (
+        key.modulus_m / key.legs
+        for key in observed
+        if key.modulus_m and "dro_b" in key.participants
+    )
     basis = Basis(
         clock_sign=used[0].clock_sign if len(signs) == 1 else 0,
         is_differenced=used[0].is_difference or len(used) > 1,
         deputy_residuals=None if "range_a" in ranges else _left(ranges["range_b"], followed.orbit),
-        followed_share=float(np.concatenate(list(is_sure.values())).mean()),
+        modulus_m=min(moduli_m, default=np.inf),
+        followed_share=float(np.concatenate(list(followed.is_sure.values())).mean()),
     )
     if len(kinds) > 1:
         remarks.append(f"Used the {' and the '.join(kind.describe() for kind in used)} ranges")
     case.warnings.extend(_of_clocks(wishes, observed, basis))
     return replace(case, ranges=ranges, observed={}, basis=basis, remarks=remarks)
-
-
-def _resolvable(
-    case: Case, observed: Observed, followed: Followed, is_sure: dict[Observable, Bools]
-) -> Observed:
-    """Without the ranges whose modulus is in doubt."""
-    doubted = {key: ~rows for key, rows in is_sure.items() if key.modulus_m and not rows.all()}
-    if doubted:
-        first_ns, key = min(
-            ((int(observed[key].epochs_ns[rows][0]), key) for key, rows in doubted.items()),
-            key=lambda pair: pair[0],
-        )
-        count = sum(int(rows.sum()) for rows in doubted.values())
-        sigma_m = followed.sigmas_m[key][followed.orbit.nodes(np.array([first_ns]))[0]]
-        cause = (
-            f"RANGE_MODULUS cannot be resolved safely for {count} ranges, from "
-            f"{format_epoch(first_ns)} UTC. It is {key.modulus_m / key.legs:.4g} m one way, which "
-            f"needs a range known to {key.modulus_m / key.legs / 2 / SURE_SIGMAS:.4g} m; by the "
-            f"orbits, the clocks and how the ranges fit them, it is known to {sigma_m:.4g} m"
-        )
-        if count > _UNRESOLVED_SHARE * sum(len(each.epochs_ns) for each in observed.values()):
-            advice = (
-                "Check the time system and the units, give a better initial state with its "
-                "covariance, list the burns, or use --stop. If free clocks start close to TT, say "
-                "how close with --set relative_bias_sigma_m"
-            )
-            raise error_at(case.source, key.line, f"{cause}. {advice}")
-        case.warnings.append(f"{error_at(case.source, key.line, cause)}. Those are skipped")
-    return {
-        key: each.kept(is_sure[key], case.skipped, UNRESOLVED) if key.modulus_m else each
-        for key, each in observed.items()
-    }
 
 
 def _by_kind(case: Case, observed: Observed, orbit: RoughOrbit) -> dict[RangeKind, Paths]:

@@ -1,0 +1,77 @@
+"""`dronav navigate` on two-way, differenced and mixed ranges."""
+
+import shutil
+
+import numpy as np
+import pytest
+
+from flight.kernels.estimation.layout import DIFFERENCE
+from ground_sim.results.stored import load
+from tests.ground_sim.external.test_external import navigate, scored
+from tests.programs import dronav, summary
+from tests.reference import SHARED, needs_shared
+from tests.tracking_files import Formation, write
+
+TAGS_S = np.arange(300.0, 30_000, 60)
+
+
+def ranged(files, *paths, tags_s=TAGS_S, **form):
+    formation = Formation(files)
+    write(files / "ranges.tdm", *(formation.segment(each, tags_s, **form) for each in paths))
+    return files
+
+
+def is_honest(result):
+    is_near = result["position_rms_m"] < 2 * result["position_sigma_rms_m"]
+    return result["trusted"] and is_near and result["nees_mean"] < 15
+
+
+def test_two_way_ranges_are_navigated_and_the_reading_is_told(files, tmp_path):
+    printed = navigate(ranged(files, "1,2,1", "1,3,1", scale=0.5), tmp_path / "out")
+    assert "990 two-way ranges as half of the round trip" in printed
+
+
+def test_the_joint_filter_shows_and_counts_no_made_up_range_even_in_replay(files, tmp_path):
+    result = scored(
+        ranged(files, "1,3 1,2"), tmp_path / "out", "--filter", "joint", "--clock", "tied"
+    )
+    assert is_honest(result)
+    assert result["messages"]["ranges"]["used"] == len(TAGS_S)
+    dronav("replay", tmp_path / "out", "--out", tmp_path / "again")
+    assert summary(tmp_path / "again")["cycles_that_differ"] == 0
+    innovations = load(tmp_path / "again").solutions.innovations
+    ranges = innovations[~np.isin(innovations["measurement"], [3, 4, 5])]  # The rest are fixes.
+    assert set(ranges["measurement"]) == {DIFFERENCE}
+    assert 0.8 < np.std(ranges["value_m"] / ranges["sigma_m"]) < 1.2
+
+
+@pytest.mark.parametrize(
+    ("paths", "form", "options", "cause"),
+    [
+        (["1,2 1,3"], {}, ["--filter", "subtraction"], "needs DRO-B's own ranges"),
+        (["1,2", "1,3,1"], {}, ["--filter", "joint"], "DRO-A has no ranges of the kind"),
+        (["1,2 1,3"], {"scale": -1}, [], "PATH_2 less PATH_1"),
+        (["1,2,1", "1,3,1"], {"scale": 1e3}, [], "1000 times too long"),
+    ],
+)
+def test_what_cannot_work_is_refused_with_its_cause(files, tmp_path, paths, form, options, cause):
+    printed = navigate(ranged(files, *paths, **form), tmp_path / "out", *options, status=2)
+    assert cause in " ".join(printed.split())
+    assert not (tmp_path / "out").exists()
+
+
+@needs_shared
+@pytest.mark.long
+@pytest.mark.parametrize("name", ["differential", "joint"])
+def test_orekits_formation_is_found_within_twice_its_one_way_error(tmp_path, name):
+    files = shutil.copytree(
+        SHARED / "reference/tracking", tmp_path / "in", copy_function=shutil.copyfile
+    )
+    one_way_m = scored(files, tmp_path / "one-way", "--filter", name)["position_rms_m"]
+    tags_s = Formation(files).in_view(np.arange(300.0, 863_700, 60))
+    for paths in (["1,2,1", "1,3,1"], ["1,2 1,3"]):
+        ranged(files, *paths, tags_s=tags_s, modulus_m=1e5)
+        result = scored(files, tmp_path / paths[0], "--filter", name)
+        print(f"\n{name}, {paths}: {result['position_rms_m']:.2f} m against {one_way_m:.2f} m")
+        assert is_honest(result)
+        assert result["position_rms_m"] < 2 * one_way_m
