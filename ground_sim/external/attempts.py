@@ -21,7 +21,6 @@ from ground_sim.results.solutions import Solutions
 from ground_sim.results.telemetry import Telemetry
 from ground_sim.run.deputy import Deputy
 
-_LOWER = np.tril_indices(6)
 _QUIET_SCALE = 5.0  # A wander that has grown by more than this has found a force.
 _CHI_SQUARED_6 = 22.5  # Passed by chance once in a thousand.
 
@@ -40,12 +39,10 @@ class Attempt:
         """The joint filter has its own DRO-A, but the user's OEM is their reference."""
         if "dro_a" not in FILTERS[self.choice.filter].dros:
             return solutions
-        cycles, states = solutions.cycles[solutions.has_states], solutions.states.copy()
-        chief, covariances = self.feed.chief_states[cycles], self.feed.chief_covariances()[cycles]
-        rows, packed = np.isfinite(chief[:, 0]), covariances[:, *_LOWER]
-        states["absolute"][rows] = (states["relative"] + chief)[rows]
-        states["absolute_covariance"][rows] = (states["relative_covariance"] + packed)[rows]
-        return replace(solutions, states=states)
+        cycles = solutions.cycles[solutions.has_states]
+        return solutions.anchored(
+            self.feed.chief_states[cycles], self.feed.chief_covariances()[cycles]
+        )
 
     @property
     def misfit(self) -> float:

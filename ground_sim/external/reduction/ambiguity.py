@@ -2,8 +2,9 @@
 
 from ground_sim.environment.timescales import format_epoch
 from ground_sim.external.case import Case
-from ground_sim.external.reduction.following import SURE_SIGMAS, Followed
+from ground_sim.external.reduction.following import Followed
 from ground_sim.external.reduction.matching import Observed
+from ground_sim.external.reduction.rough_states import SURE_SIGMAS
 from ground_sim.text.textfile import error_at
 
 UNRESOLVED = "RANGE whose modulus the orbits cannot resolve"

@@ -19,13 +19,19 @@ from ground_sim.environment.timescales import DAY_S, SECOND_NS
 from ground_sim.external.case import Case
 from ground_sim.external.reduction import rough_states as rough
 from ground_sim.external.reduction.matching import Observed
-from ground_sim.external.reduction.rough_states import NODE_NS, NODE_S, Room, RoughOrbit
+from ground_sim.external.reduction.rough_states import (
+    NODE_NS,
+    NODE_S,
+    SURE_SIGMAS,
+    Room,
+    RoughOrbit,
+)
 from ground_sim.external.reduction.tracing import nearest_zero, residuals_m
 from ground_sim.external.tuning import Wishes
 from ground_sim.formats.ccsds.observables import Observable
+from ground_sim.formats.ccsds.tdm import RangeSeries
 from ground_sim.propagation.continuity import state_at
 
-SURE_SIGMAS = 4.0
 _STRETCH_NODES, _LONGEST_NODES = 16, round(DAY_S / NODE_S)  # With ranges, and in all.
 _OUTLIER_SHARE = 1 / 3
 _LEAST_NOISE_M = 3.0
@@ -66,7 +72,18 @@ def follow(
     case: Case, observed: Observed, settings: Mapping[str, Any], wishes: Wishes, last_ns: int
 ) -> Followed:
     """With no ranges it coasts. `settings` are those of `configure`."""
-    return _Follower(case, observed, settings, wishes, last_ns).run()
+    return _Follower(case, observed, settings, wishes, last_ns).run(
+        rough.FIRST_ROOMS, rough.LATER_ROOMS
+    )
+
+
+def fits_the_start(
+    case: Case, key: Observable, ranges: RangeSeries, settings: Mapping[str, Any], wishes: Wishes
+) -> bool:
+    """Whether most of some ranges agree with the first guess, to within its own sigmas."""
+    follower = _Follower(case, {key: ranges}, settings, wishes, int(ranges.epochs_ns[-1]))
+    followed = follower.run(rough.FIRST_ROOMS[:1], rough.LATER_ROOMS[:1])
+    return bool(followed.is_sure[key].mean() > 0.5)
 
 
 class _Follower:
@@ -94,7 +111,7 @@ class _Follower:
         self._is_sure = {key: np.zeros(nodes, bool) for key in observed}
         self._doubts_m: dict[Observable, float] = {}
 
-    def run(self) -> Followed:
+    def run(self, first_rooms: tuple[Room, ...], later_rooms: tuple[Room, ...]) -> Followed:
         last = len(self._orbit.states) - 1
         measured = np.unique(np.concatenate([[last], *(at for at, _ in self._chosen.values())]))
         covariance = rough.first_covariance(self._settings, self._wishes)
@@ -104,7 +121,7 @@ class _Follower:
             ahead = measured[np.searchsorted(measured, first) :][:_STRETCH_NODES]
             stop = min(int(ahead[-1]), first + _LONGEST_NODES) + 1
             has_begun = any(self._is_sure[key].any() for key in of_deputy)
-            rooms = rough.LATER_ROOMS if has_begun else rough.first_rooms(self._wishes)
+            rooms = later_rooms if has_begun else first_rooms
             belief = self._take_stretch(belief, range(first, stop), rooms)
             first = belief.node + 1
         is_sure = {

@@ -13,6 +13,7 @@ import numpy as np
 from flight.common.arrays import Floats, Ints
 from flight.common.names import RANGE_PATHS
 from ground_sim.common.errors import InputError
+from ground_sim.environment.timescales import SECOND_NS
 from ground_sim.external import tuning
 from ground_sim.external.case import IN_GAP, OUTSIDE_SPAN, Basis, Case
 from ground_sim.external.reduction import matching
@@ -84,10 +85,21 @@ def _by_kind(case: Case, observed: Observed, orbit: RoughOrbit) -> dict[RangeKin
         ranges, notes = merged(parts, label, {} if is_made_up else case.skipped)
         case.warnings.extend(notes)
         paths = kinds.setdefault(kind, {})
-        paths[path] = joined([ranges, paths[path]]) if path in paths else ranges
+        if path in paths and len(paths[path].epochs_ns):
+            ranges = _with_other_end(paths[path], ranges, {} if is_made_up else case.skipped)
+        paths[path] = ranges
     if not any(len(paths["range_b"].epochs_ns) for paths in kinds.values() if "range_b" in paths):
         raise InputError(f"{case.source}: none of DRO-B's ranges can be used: {case.skipped}")
     return kinds
+
+
+def _with_other_end(ours: RangeSeries, theirs: RangeSeries, skipped: dict[str, int]) -> RangeSeries:
+    """Two ranges of one moment could not be told apart in pairing them with the other DRO's."""
+    before, after = (
+        np.searchsorted(ours.epochs_ns, theirs.epochs_ns + way * SECOND_NS) for way in (-1, 1)
+    )
+    cause = "RANGE within a second of one from the other end"
+    return joined([ours, theirs.kept(before == after, skipped, cause)])
 
 
 def _stand_ins(case: Case, key: Observable, ranges: RangeSeries, orbit: RoughOrbit) -> Paths:

@@ -17,13 +17,14 @@ from ground_sim.scenario.flight_model import CLOCK_ROOM_M, CLOCK_ROOM_M_S
 
 NODE_S = 240
 NODE_NS = NODE_S * SECOND_NS
-# DRO-B's orbit; each DRO's clock offset and drift; and the error that both DROs' ranges share, for
-# ranges from them, two-way ranges and ranges to them.
-CLOCKS, _SHARED, SIZE = {"dro_a": 6, "dro_b": 8}, slice(10, 13), 13
+# DRO-B's orbit; each DRO's clock offset and drift; the passing error that both DROs' ranges share,
+# for ranges from them, two-way ranges and ranges to them; and a fixed delay in two-way ranges.
+CLOCKS, _SHARED, _DELAY, SIZE = {"dro_a": 6, "dro_b": 8}, slice(10, 13), 13, 14
 _SHARED_M, _SHARED_FADING = 10.0, np.exp(-NODE_S / 1000.0)
 # A walk of velocity, or of a clock's drift, as fast over a day as half of the radiation pressure.
 _WALK_M_S = 6e-8 * (NODE_S * DAY_S) ** 0.5
-_TIED_M, _FREE_SIGMAS = 30.0, 4.0
+SURE_SIGMAS = 4.0
+_TIED_M, _FREE_M = 30.0, CLOCK_ROOM_M / SURE_SIGMAS
 
 
 def _variances(
@@ -32,9 +33,10 @@ def _variances(
     offset_m: float = 0.0,
     drift_m_s: float = 0.0,
     shared_m: float = 0.0,
+    delay_m: float = 0.0,
 ) -> Floats:
     sigmas = [position_m] * 3 + [velocity_m_s] * 3 + [offset_m, drift_m_s] * 2 + [shared_m] * 3
-    return np.square(sigmas)
+    return np.square([*sigmas, delay_m])
 
 
 @dataclass(frozen=True)
@@ -50,28 +52,25 @@ def _for_burns(m_s: float) -> Floats:
 
 
 _NONE = _variances()
-_FREE = _variances(offset_m=CLOCK_ROOM_M / _FREE_SIGMAS, drift_m_s=CLOCK_ROOM_M_S)
-_LOST = _variances(1e6, 30.0, 1e6, 30.0)
+_LOST = _variances(1e6, 30.0, 1e6, 30.0, delay_m=1e6)
 LATER_ROOMS = (
     *(Room(_NONE, _for_burns(m_s)) for m_s in (0.0, 0.03, 0.3, 3.0, 30.0)),
     Room(_LOST, _NONE),
 )
-
-
-def first_rooms(wishes: Wishes) -> tuple[Room, ...]:
-    """Ranges that contradict the start say nothing of how far out it is, so the steps are long."""
-    clocks = [] if wishes.clock else [_variances(offset_m=1e3, drift_m_s=CLOCK_ROOM_M_S), _FREE]
-    wider = [_NONE, *clocks, _FREE + _variances(1e5, 10.0), _LOST]
-    return *(Room(each, _NONE) for each in wider), Room(_LOST, _for_burns(3.0))
+# Ranges that contradict the start say nothing of how far out it is, so these steps are long.
+_OFFSETS = [_variances(0.0, 0.0, m, CLOCK_ROOM_M_S, 0.0, m) for m in (1e3, _FREE_M)]
+FIRST_ROOMS = (
+    *(Room(each, _NONE) for each in (_NONE, *_OFFSETS, _OFFSETS[1] + _variances(1e5, 10.0), _LOST)),
+    Room(_LOST, _for_burns(3.0)),
+)
 
 
 def first_covariance(settings: Mapping[str, Any], wishes: Wishes) -> Floats:
     guess = settings["position_sigma_m"], settings["velocity_sigma_m_s"]
-    variances = _variances(*guess, _TIED_M, 0.0, _shared_m(wishes))
-    if "relative_bias_sigma_m" in wishes.settings:
-        variances += _variances(0.0, 0.0, settings["relative_bias_sigma_m"], CLOCK_ROOM_M_S)
-    elif wishes.clock not in (None, "tied"):
-        variances += _FREE
+    variances = _variances(*guess, _TIED_M, 0.0, _shared_m(wishes), _TIED_M)
+    free_m = _FREE_M if wishes.clock not in (None, "tied") else 0.0
+    if offset_m := wishes.settings.get("relative_bias_sigma_m", free_m):
+        variances += _variances(0.0, 0.0, offset_m, CLOCK_ROOM_M_S)
     return np.diag(variances)
 
 
@@ -122,6 +121,7 @@ def bias_partials(key: Observable, offsets_s: Floats) -> Floats:
         row = CLOCKS[dro_of(route)]
         partials[:, row], partials[:, row + 1] = weight, weight * offsets_s
     partials[:, _SHARED.start + 1 + sign] = not key.is_difference
+    partials[:, _DELAY] = not (key.is_difference or sign)
     return partials
 
 

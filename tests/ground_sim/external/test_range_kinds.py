@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from flight.kernels.estimation.layout import DIFFERENCE
-from ground_sim.results.stored import load
+from flight.storage import recording
+from ground_sim.results.solutions import Solutions
 from tests.ground_sim.external.test_external import navigate, scored
 from tests.programs import dronav, summary
 from tests.reference import SHARED, needs_shared
@@ -39,7 +40,9 @@ def test_the_joint_filter_shows_and_counts_no_made_up_range_even_in_replay(files
     assert result["messages"]["ranges"]["used"] == len(TAGS_S)
     dronav("replay", tmp_path / "out", "--out", tmp_path / "again")
     assert summary(tmp_path / "again")["cycles_that_differ"] == 0
-    innovations = load(tmp_path / "again").solutions.innovations
+    entries = recording.Reader(tmp_path / "out" / recording.FOLDER)
+    frames = filter(None, map(recording.Player().play, entries))
+    innovations = Solutions.from_frames(dict(enumerate(frames))).innovations
     ranges = innovations[~np.isin(innovations["measurement"], [3, 4, 5])]  # The rest are fixes.
     assert set(ranges["measurement"]) == {DIFFERENCE}
     assert 0.8 < np.std(ranges["value_m"] / ranges["sigma_m"]) < 1.2

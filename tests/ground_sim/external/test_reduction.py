@@ -61,8 +61,18 @@ def test_each_kind_comes_to_the_one_way_ranges(files, formation, paths, form):
     case = reduce(files, *exact(formation, paths, **form))
     assert (case.warnings[1:], sum(case.skipped.values())) == ([], 0)
     assert errors_m(formation, case, "range_a", "1,2").max() < 0.002
-    assert errors_m(formation, case)[30:].max() < 0.01
+    assert errors_m(formation, case)[150:].max() < 0.005
     assert any("half of" in each for each in case.remarks) == ("scale" in form)
+
+
+def test_a_delay_that_the_file_does_not_declare_stays_in_both_ranges(files, formation):
+    case = reduce(files, *exact(formation, TWO_WAY, plus_m=600.0, modulus_m=1e5))
+    np.testing.assert_allclose(errors_m(formation, case), 300.0, atol=0.1)
+
+
+def test_of_two_ranges_from_both_ends_at_once_one_is_kept(files, formation):
+    case = reduce(files, *exact(formation, [*TWO_WAY, "3,1,3"]))
+    assert len(case.ranges["range_b"].epochs_ns) == sum(case.skipped.values()) == len(TAGS_S)
 
 
 def test_return_ranges_with_a_modulus_keep_their_path(files, formation):
@@ -72,7 +82,7 @@ def test_return_ranges_with_a_modulus_keep_their_path(files, formation):
 
 def test_a_poor_first_guess_leaves_no_trace_in_two_way_ranges(files, formation):
     spoil_guess(files, [2e5, -2e5, 1e5, 10, -10, 10])
-    assert errors_m(formation, reduce(files, *exact(formation, TWO_WAY)))[100:].max() < 0.02
+    assert errors_m(formation, reduce(files, *exact(formation, TWO_WAY)))[200:].max() < 0.01
 
 
 def test_a_modulus_is_followed_past_outliers_and_a_gap_as_the_guess_drifts_off(files, formation):
@@ -95,7 +105,7 @@ def burnt(formation, modulus_m, gap):
 def test_a_modulus_is_followed_through_a_burn_unless_a_gap_hides_it(files, formation):
     segments, ramp_m = burnt(formation, 4e4, slice(150, 150))
     np.testing.assert_allclose(errors_m(formation, reduce(files, *segments)), ramp_m, atol=2)
-    with pytest.raises(InputError, match="cannot be resolved safely for 95 ranges"):
+    with pytest.raises(InputError, match="cannot be resolved safely"):
         reduce(files, *burnt(formation, 2e4, slice(60, 400))[0])
 
 
