@@ -36,7 +36,7 @@ class CaseFiles:
     initial: Path
     truth: Path | None = None
     burns: Path | None = None
-    # The TDM's participants, where they are not the OEMs' object names or ids.
+    # The TDM's participants, where they are not the orbit files' object names or ids.
     leo_name: str | None = None
     chief_name: str | None = None
     deputy_name: str | None = None
@@ -126,7 +126,7 @@ def load_case(sources: CaseFiles, step_ns: int) -> Case:
         propagator,
         first_ns,
         cycles,
-        initial.name,
+        initial.name if initial.is_named else names[1],
         guess - continuity.state_at(chief, first_ns),
         initial.covariances.get(first_ns),
         leo,
@@ -169,8 +169,9 @@ def _participants(
 ) -> list[str]:
     """What the TDM calls DRO-A, DRO-B and the LEO. It may lack DRO-A."""
 
-    def participant(orbit: Trajectory, given: str | None, option: str) -> str:
-        candidates = [given] if given else [orbit.name, orbit.identifier]
+    def participant(orbit: Trajectory, given: str | None, option: str, usual: str) -> str:
+        own = [orbit.name, orbit.identifier, *([] if orbit.is_named else [usual])]
+        candidates = [given] if given else own
         for candidate in candidates:
             if name := tracking.participant(candidate):
                 return name
@@ -187,10 +188,10 @@ def _participants(
             f"{known}. Say which with {option}{hint}"
         )
 
-    source = participant(leo, sources.leo_name, "--leo-name")
+    source = participant(leo, sources.leo_name, "--leo-name", "LEO")
     targets = [
-        participant(chief, sources.chief_name, "--chief-name"),
-        participant(initial, sources.deputy_name, "--deputy-name"),
+        participant(chief, sources.chief_name, "--chief-name", "DRO-A"),
+        participant(initial, sources.deputy_name, "--deputy-name", "DRO-B"),
     ]
     if len({source, *targets}) < 3:
         raise InputError(

@@ -177,11 +177,15 @@ def _of_tags_and_start(
             if is_fatal:
                 return
     if "range_b" in paths:
-        yield from _of_deputy(case, settings, paths, allowed_s)
+        yield from _of_deputy(case, settings, paths, allowed_s, sigmas_m[0])
 
 
 def _of_deputy(
-    case: Case, settings: Mapping[str, Any], paths: Mapping[str, RangePath], allowed_s: float
+    case: Case,
+    settings: Mapping[str, Any],
+    paths: Mapping[str, RangePath],
+    allowed_s: float,
+    chief_sigma_m: float,
 ) -> Iterator[Finding]:
     """DRO-B's orbit is not given, so its tags show only against its dynamics, or a return path."""
     outward, of_chief = paths["range_b"], paths["range_a"].sample() if "range_a" in paths else None
@@ -190,7 +194,9 @@ def _of_deputy(
     if fit and (wrong_start := list(_of_start(case, settings, fit))):
         yield from wrong_start
         return
-    estimates = [(fit.late_s, fit.late_sigma_s)] if fit else []
+    # The fit is to ranges less DRO-A's residuals, and so can take that orbit's error for a lag.
+    of_chief_s = 0.25 * chief_sigma_m / _LEO_SPEED_M_S
+    estimates = [(fit.late_s, fit.late_sigma_s + of_chief_s)] if fit else []
     if fit and "return_b" in paths:
         # The two paths meet the LEO a light time apart, so a poor orbit looks like poor tags too.
         last_ns = int(outward.ranges.epochs_ns[0]) + _TAG_WINDOW_NS

@@ -91,7 +91,7 @@ def choices(case: Case, wishes: Wishes, has_burns: bool) -> list[Choice]:
         _ALONE: bool(name),
         "there are return ranges": is_dual,
         "the clocks run free": clocks[0] != "tied",
-        "there is a list of burns": has_burns,
+        "there are burns": has_burns,
         "a setting is for that filter": bool(ABSOLUTE_SETTINGS.keys() & wishes.settings.keys()),
     }
     reason = next((reason for reason, holds in needs.items() if holds), None)
