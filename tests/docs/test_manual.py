@@ -10,8 +10,9 @@ import pytest
 from flight.commands import COMMANDS
 from flight.task import Task
 from ground_sim import api
+from ground_sim.environment.table_fit import build_table
 from tests.programs import RunningNode, summary
-from tests.reference import EPOCH_NS, ROOT
+from tests.reference import DAY_NS, EPOCH_NS, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -56,8 +57,9 @@ def keys_of(report):
 
 
 def test_the_joint_filters_configure_is_whole_and_every_housekeeping_key_is_named(
-    context, tmp_path, table
+    context, tmp_path
 ):
+    table = build_table(EPOCH_NS, EPOCH_NS + DAY_NS, has_planets=True)
     written = next(block for kind, block in blocks(text("messages.md")) if kind == "toml")
     arguments = tomllib.loads(written) | {"table": table.to_bytes(), "first_epoch_ns": EPOCH_NS}
     (task := Task()).command("configure", arguments)
