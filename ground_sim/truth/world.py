@@ -17,14 +17,14 @@ from ground_sim.formats.ccsds.tdm import RangeSeries
 from ground_sim.propagation.propagator import Propagator
 from ground_sim.scenario import onboard
 from ground_sim.scenario.schema import Scenario
-from ground_sim.truth.clocks import dro_clock_m, leo_clock_m, tag_times_s
-from ground_sim.truth.dense import DenseOrbit
 from ground_sim.truth.formation import formation_warnings
 from ground_sim.truth.gravitation import clock_rates
+from ground_sim.truth.links.clocks import dro_clock_m, leo_clock_m, tag_times_s
+from ground_sim.truth.links.dense import DenseOrbit
+from ground_sim.truth.links.ranging import Visibility, beam_needed_deg, measure
+from ground_sim.truth.links.signals import Tracer
 from ground_sim.truth.noise import smooth_error
 from ground_sim.truth.orbits import Inputs, Orbit, read_inputs, true_orbit
-from ground_sim.truth.ranging import Visibility, beam_needed_deg, measure
-from ground_sim.truth.signals import Tracer
 
 # Each DRO's ranges: from the LEO, and back to it.
 _DROS = {"dro_a": ("range_a", "return_a"), "dro_b": ("range_b", "return_b")}

@@ -12,7 +12,7 @@ from ground_sim.environment.icgem import read_icgem
 from ground_sim.environment.timescales import parse_epoch
 from ground_sim.propagation.propagator import Propagator
 from ground_sim.scenario.loading import load_scenario
-from ground_sim.truth import clocks, signals
+from ground_sim.truth.links import clocks, signals
 from ground_sim.truth.world import generate
 from tests.reference import (
     DRO_STATE,

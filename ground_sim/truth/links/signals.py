@@ -10,8 +10,8 @@ from flight.kernels.dynamics.forces import MOON_RADIUS_M
 from flight.kernels.measurement.light_time import SPEED_OF_LIGHT_M_S
 from ground_sim.propagation.propagator import Propagator
 from ground_sim.scenario.schema import Scenario
-from ground_sim.truth.dense import DenseOrbit
 from ground_sim.truth.gravitation import lengths, shapiro_m
+from ground_sim.truth.links.dense import DenseOrbit
 
 _PIECE_TAGS = 20_000  # Keeps the working arrays small.
 _LIGHT_TIME_PASSES = 2  # Each gains a factor of c/v, which is over 100,000 for a DRO.

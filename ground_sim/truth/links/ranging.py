@@ -8,8 +8,8 @@ from flight.common.arrays import Bools, Floats
 from ground_sim.common.randomness import stream
 from ground_sim.formats.ccsds.tdm import RangeSeries
 from ground_sim.scenario.schema import Scenario
+from ground_sim.truth.links.signals import Signals
 from ground_sim.truth.noise import gauss_markov
-from ground_sim.truth.signals import Signals
 
 
 @dataclass(frozen=True)
