@@ -6,12 +6,14 @@ that is good to 0.3 mm over a minute, and to some millimetres over two. A window
 still, or that has only a lone tag far from its epoch, is integrated after all.
 """
 
+import math
+
 import numpy as np
 
 from flight.common.arrays import Floats, Record, Vector
 from flight.kernels.compiler.jit import inlined, kernel, outlined
 from flight.kernels.dynamics.forces import Surface, acceleration, oblate_earth
-from flight.kernels.dynamics.model import locate_bodies
+from flight.kernels.dynamics.model import locate_bodies, moon_position_m
 from flight.kernels.dynamics.orbit import Motion, coast, combined, motion_of, set_motion
 from flight.kernels.dynamics.vector import minus, norm, plus, position, scaled
 
@@ -20,6 +22,9 @@ _SHORTEST_S, _LONGEST_S = 4.0, 125.0
 # A correction times the square of the span. Below this it bends a low orbit by under 0.03 mm, and
 # the fit is kept.
 _STALE_M_S2 = 30.0
+_ROUGH_PASSES = 3
+# Over a shorter arc about the Moon, taking its pull as steady bends the fit by under 0.03 mm.
+_LUNAR_ARC_RAD = 0.01
 
 # Times are offsets from `time_s`.
 ARC = np.dtype(
@@ -95,16 +100,22 @@ def _interpolate(arc: Record) -> None:
 
 @outlined
 def _fit(model: Record, sky: Floats, arc: Record) -> None:
-    """Picard's iteration. The first passes only place the nodes, for which the Earth will do."""
+    """Picard's iteration. The first passes only place the nodes, for which the Earth will do.
+
+    Close to the Moon it will not, and the full forces take a second pass.
+    """
     motion, surface = motion_of(arc.motion[:]), (arc.surface[0], arc.surface[1])
     locate_bodies(model, sky, arc.time_s)
     rest = minus(acceleration(model, *motion, surface), oblate_earth(model, motion[0]))
     arc.terms.fill(0.0)
-    for is_last in (False, False, False, True):
+    from_moon_m = norm(minus(motion[0], moon_position_m(model)))
+    lunar_rate_rad_s = math.sqrt(model.moon_gm_m3_s2 / from_moon_m**3)
+    full_passes = 2 if lunar_rate_rad_s * (arc.last_s - arc.first_s) > _LUNAR_ARC_RAD else 1
+    for done in range(_ROUGH_PASSES + full_passes):
         for node in range(_NODES):
             r, v = _evaluate(arc, _node_s(arc, node))
             pull: Vector = plus(rest, 1.0, oblate_earth(model, r))
-            if is_last:
+            if done >= _ROUGH_PASSES:
                 locate_bodies(model, sky, arc.time_s + _node_s(arc, node))
                 pull = acceleration(model, r, v, surface)
             arc.pulls[node, 0], arc.pulls[node, 1], arc.pulls[node, 2] = pull

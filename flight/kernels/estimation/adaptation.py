@@ -13,14 +13,14 @@ from flight.kernels.compiler.jit import kernel
 from flight.kernels.estimation.algebra import variance_of
 from flight.kernels.estimation.layout import LEO_CRAFT
 
-_WINDOW_S = 4 * 3600.0
-_LARGEST_RATIO = 9.0  # Three sigma, so that one surprise cannot set the noise for days.
+WINDOW_S = 4 * 3600.0
+LARGEST_RATIO = 9.0  # Three sigma, so that one surprise cannot set the noise for days.
 # The change of the logarithm in one window, per unit of the ratio. It is quick at first.
-_FIRST_GAIN, _LAST_GAIN, _SETTLING_S = 0.4, 0.08, 2 * 86_400.0
-_LEAST, _MOST = math.log(0.01), math.log(1000.0)
+FIRST_GAIN, LAST_GAIN, SETTLING_S = 0.4, 0.08, 2 * 86_400.0
+LEAST, MOST = math.log(0.01), math.log(1000.0)
 # Without return ranges a free clock can stand in for a slow force, and the data cannot show that
 # the force is small. The noise then stays above this.
-_LEAST_ONE_WAY, _ONE_WAY_AFTER_S = math.log(0.5), 86_400.0
+LEAST_ONE_WAY, ONE_WAY_AFTER_S = math.log(0.5), 86_400.0
 
 
 @kernel
@@ -42,19 +42,19 @@ def before_updates(context: Record, memory: Record) -> None:
 @kernel
 def after_updates(context: Record, memory: Record, was_measured: bool) -> None:
     _tally(context, memory, 1.0)
-    windows, age_s = context.step_s / _WINDOW_S, memory.time_s - memory.started_s
-    gain = max(_FIRST_GAIN / (1.0 + age_s / _SETTLING_S), _LAST_GAIN) * windows
-    is_one_way = memory.time_s - memory.last_return_s > _ONE_WAY_AFTER_S
+    windows, age_s = context.step_s / WINDOW_S, memory.time_s - memory.started_s
+    gain = max(FIRST_GAIN / (1.0 + age_s / SETTLING_S), LAST_GAIN) * windows
+    is_one_way = memory.time_s - memory.last_return_s > ONE_WAY_AFTER_S
     for craft in range(len(memory.gauges)):
         gauge, square = memory.gauges[craft], 0.0
         for state in range(len(gauge.corrections)):
             square += gauge.corrections[state] ** 2
             gauge.corrections[state] *= 1.0 - windows
         if was_measured and gauge.variance > 0.0:
-            gauge.log_scale += gain * (min(square / gauge.variance, _LARGEST_RATIO) - 1.0)
+            gauge.log_scale += gain * (min(square / gauge.variance, LARGEST_RATIO) - 1.0)
         gauge.variance *= (1.0 - windows) ** 2
         is_blind = is_one_way and context.plan.has_free_clocks and craft != LEO_CRAFT
-        gauge.log_scale = min(max(gauge.log_scale, _LEAST_ONE_WAY if is_blind else _LEAST), _MOST)
+        gauge.log_scale = min(max(gauge.log_scale, LEAST_ONE_WAY if is_blind else LEAST), MOST)
 
 
 @kernel

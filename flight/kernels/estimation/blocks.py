@@ -64,7 +64,7 @@ def _markov(
     return Block(craft, name, states, MARKOV, (sigma,), time_s, sigmas=sigmas, **more)
 
 
-def _clock_signs(craft: str) -> dict[str, tuple[int, float]]:
+def clock_signs(craft: str) -> dict[str, tuple[int, float]]:
     """A clock that is ahead lengthens the ranges that it receives, and shortens those it sends."""
     paths = RANGE_PATHS.items()
     return {path: (0, 1.0 if ends[1] == craft else -1.0) for path, ends in paths if craft in ends}
@@ -101,7 +101,7 @@ def dro_blocks(craft: str, settings: Settings) -> Iterator[Block]:
         (settings["dro_clock_white_m2_s"], settings["dro_clock_walk_m2_s3"]),
         nav_place=layout.BIAS,
         sigmas=() if is_chief else own_sigmas,
-        adds_to=_clock_signs(craft),
+        adds_to=clock_signs(craft),
         is_clock=True,
     )
     yield _wander(craft, "dro", settings)
@@ -111,7 +111,7 @@ def dro_blocks(craft: str, settings: Settings) -> Iterator[Block]:
     yield Block(
         craft, "push", _ACCELERATION_STATES, CONSTANT, sigmas=sigmas, force=layout.ALONG_BODY
     )
-    for path in _clock_signs(craft):
+    for path in clock_signs(craft):
         size = settings["delay_sigma_m"], settings["delay_time_s"]
         yield _markov(craft, path, ("delay_m",), *size, adds_to={path: (0, 1.0)})
 
@@ -135,7 +135,7 @@ def leo_blocks(settings: Settings) -> Iterator[Block]:
     )
     yield _wander("leo", "leo", settings)
     size = settings["leo_clock_sigma_m"], settings["leo_clock_time_s"]
-    yield _markov("leo", "clock", ("offset_m",), *size, adds_to=_clock_signs("leo"), is_clock=True)
+    yield _markov("leo", "clock", ("offset_m",), *size, adds_to=clock_signs("leo"), is_clock=True)
     size = settings["fix_bias_sigma_m"], settings["fix_bias_time_s"]
     adds_to = {f"fix_{axis}": (index, 1.0) for index, axis in enumerate(_AXES)}
     yield _markov("leo", "fix_bias", _ORBIT_STATES[:3], *size, adds_to=adds_to)

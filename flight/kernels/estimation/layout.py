@@ -250,6 +250,9 @@ MEMORY = aligned_record(
         ("chief_covariance", "f8", 21),
         ("chief_doubts", "i8"),
         ("leaked", "f8", 2),  # The variances of its position and velocity in a relative estimate.
+        ("is_coupled", "i8"),  # Whether the next two are in use; see `filters.coupling`.
+        ("chief_root", "f8", (6, 6)),
+        ("coupling", "f8", (6, 6)),
         ("estimate", ESTIMATE),
     ]
 )

@@ -18,7 +18,7 @@ from flight.kernels.estimation.time_update import surface_of
 from flight.kernels.measurement.light_time import SPEED_OF_LIGHT_M_S
 from flight.kernels.measurement.normal_points import average, sight, weigh
 
-_CURVATURE_WEIGHT = 5.0
+CURVATURE_WEIGHT = 5.0
 _FASTEST_TURN_RAD_S = 3e-5  # Of the line of sight: the LEO's speed over the DRO's distance.
 
 
@@ -52,7 +52,7 @@ def curvature_noise_m2(estimate: Record, first: int, range_m: float) -> float:
     Without it a filter that is far out would believe its first ranges, and never recover. The
     term is the same from one range to the next, so it is weighted well above its own size.
     """
-    return (_CURVATURE_WEIGHT * variance_of(estimate, first, AXES) / range_m) ** 2
+    return (CURVATURE_WEIGHT * variance_of(estimate, first, AXES) / range_m) ** 2
 
 
 @kernel

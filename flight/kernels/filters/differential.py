@@ -3,6 +3,7 @@
 import math
 
 from flight.common.arrays import Floats, Record, Records, Vector
+from flight.kernels.compiler.intrinsics import stack_floats
 from flight.kernels.compiler.jit import inlined, kernel
 from flight.kernels.dynamics.arc import place_arc
 from flight.kernels.dynamics.orbit import Motion, combined, motion_of, set_motion
@@ -45,13 +46,14 @@ from flight.kernels.estimation.observing import (
     scatter_limit_m,
     slope_variance_m2_s2,
 )
+from flight.kernels.filters import coupling
 from flight.kernels.filters.given_chief import advance_chief
 from flight.kernels.measurement.normal_points import average, sight, weigh
 
 _ORBIT = 0  # Its first row.
 _DIAGONALS = (0, 2, 5), (9, 14, 20)  # Of the position and the velocity, in a packed covariance.
-_LEAK_TIME_S = 8 * 86_400.0
-_LARGEST_LEAK = 25.0  # Over the filter's own variance. Beyond it the ranges have no weight.
+LEAK_TIME_S = 8 * 86_400.0
+LARGEST_LEAK = 25.0  # Over the filter's own variance. Beyond it the ranges have no weight.
 
 
 @kernel
@@ -60,6 +62,7 @@ def start(memory: Record, relative: Motion, sigmas: tuple[float, float]) -> None
     set_motion(memory.estimate.state[:], relative)
     widen_orbit(memory.estimate, _ORBIT, sigmas)
     memory.leaked[0] = memory.leaked[1] = 0.0
+    coupling.forget(memory)
 
 
 @kernel
@@ -71,13 +74,18 @@ def predict(model: Record, sky: Floats, context: Record, memory: Record, time_s:
     """
     estimate, step_s = memory.estimate, context.step_s
     _remember_leaks(memory, step_s)
-    start = combined(motion_of(memory.chief[:]), 1.0, motion_of(estimate.state[:]))
+    chief = motion_of(memory.chief[:])
+    start = combined(chief, 1.0, motion_of(estimate.state[:]))
     surface = nominal_surface(context.settings, SATELLITE_B)
     end = step_orbit(model, sky, context, memory.time_s, start, surface)
     advance_chief(model, sky, context, memory)
     set_motion(estimate.state[:], combined(end, -1.0, motion_of(memory.chief[:])))
     fill_transition(model, sky, memory.time_s, step_s, start, end)
     transform(estimate, _ORBIT, model.transition)
+    if memory.is_coupled:
+        coupling.carry_with_deputy(memory, model.transition[:])
+        fill_transition(model, sky, memory.time_s, step_s, chief, motion_of(memory.chief[:]))
+        coupling.carry_with_chief(memory, model.transition[:])
     add_process_noise(estimate, _ORBIT, end, context.plan.blocks[0].noise[:], step_s)
     if context.burn_count:
         apply_burns(context, memory, SATELLITE_A, _ORBIT, -1.0, time_s)
@@ -164,12 +172,18 @@ def update(
     noise_m2 += curvature_noise_m2(estimate, _ORBIT, b.path_m)
     parallax = minus(position(b.sight[:]), position(a.sight[:]))
     noise_m2 += _reference_variance_m2(inputs.nav_covariance[:], parallax)
+    shares_m, gain = stack_floats(ORBIT_STATES), stack_floats(ORBIT_STATES)
+    if memory.is_coupled:
+        noise_m2 += coupling.project(memory, position(b.sight[:]), parallax, b.offset_s, shares_m)
+        coupling.fill_gain(estimate, noise_m2, gain)
     observed = DIFFERENCE, b.offset_s, b.residual_m - a.residual_m, noise_m2
     verdict = judge(settings, inputs.gate, memory, *observed)
     record_verdicts(inputs.ranges[TO_A], of_a, verdict, GATED)
     record_verdicts(inputs.ranges[TO_B], of_b, verdict, GATED)
     if verdict == USED:
         memory.last_used_s = memory.time_s
+        if memory.is_coupled:
+            coupling.absorb(memory, gain, shares_m)
 
 
 @kernel
@@ -189,9 +203,9 @@ def _leak(memory: Record, part: int) -> float:
 @kernel
 def _remember_leaks(memory: Record, step_s: float) -> None:
     """What has leaked into the estimate stays there long after DRO-A's solution has improved."""
-    fading = math.exp(-2.0 * step_s / _LEAK_TIME_S)
+    fading = math.exp(-2.0 * step_s / LEAK_TIME_S)
     for part in range(2):
-        largest = _LARGEST_LEAK * variance_of(memory.estimate, _ORBIT + AXES * part, AXES)
+        largest = LARGEST_LEAK * variance_of(memory.estimate, _ORBIT + AXES * part, AXES)
         memory.leaked[part] = fading * max(memory.leaked[part], min(_leak(memory, part), largest))
 
 
@@ -203,7 +217,7 @@ def allow_for_jump(memory: Record, jump_m: float) -> None:
 
 @kernel
 def publish(memory: Record) -> None:
-    """DRO-A's error is taken as independent.
+    """Unless it is coupled, DRO-A's error is taken as independent.
 
     The share of it that does not cancel lasts for days, so the filter cannot average it away as
     it does noise, and it is added to the relative covariance here.
@@ -214,7 +228,10 @@ def publish(memory: Record) -> None:
     set_motion(states.absolute[:], combined(motion_of(memory.chief[:]), 1.0, relative))
     pack_covariance(estimate.root[:], ORBIT_STATES, estimate.columns, packed)
     for index in range(len(packed)):
-        states.absolute_covariance[index] = packed[index] + chief[index]
+        states.absolute_covariance[index] = packed[index] + (not memory.is_coupled) * chief[index]
+    if memory.is_coupled:
+        coupling.add_covariance(memory, 1.0, states.absolute_covariance[:])
+        coupling.add_covariance(memory, 0.0, packed)
     for part in range(2):
         variance = max(_leak(memory, part), memory.leaked[part]) / AXES
         for index in _DIAGONALS[part]:

@@ -7,7 +7,7 @@ from flight.kernels.compiler.intrinsics import stack_floats
 from flight.kernels.compiler.jit import inlined, kernel
 from flight.kernels.dynamics.orbit import motion_of, set_motion
 from flight.kernels.dynamics.transition import fill_transition
-from flight.kernels.dynamics.vector import minus, norm, position
+from flight.kernels.dynamics.vector import minus, norm, plus, position
 from flight.kernels.estimation.craft import nominal_surface, step_orbit
 from flight.kernels.estimation.layout import DOUBTED, JUMP, SATELLITE_A, USED
 from flight.kernels.estimation.monitor import note
@@ -43,7 +43,8 @@ def advance_chief(model: Record, sky: Floats, context: Record, memory: Record) -
 def age_chief_covariance(model: Record, sky: Floats, context: Record, memory: Record) -> None:
     """Carry DRO-A's last covariance over a step for which no nav state was taken."""
     chief, step_s, packed = motion_of(memory.chief[:]), context.step_s, memory.chief_covariance
-    fill_transition(model, sky, memory.time_s - step_s, step_s, chief, chief)
+    before = plus(chief[0], -step_s, chief[1]), chief[1]  # Near enough for the gravity gradient.
+    fill_transition(model, sky, memory.time_s - step_s, step_s, before, chief)
     kick_m_s = context.settings.dro_acceleration_sigma_m_s2[0] * step_s
     transition, half = model.transition, stack_floats(36)
     for i in range(6):

@@ -20,7 +20,7 @@ from flight.kernels.estimation.layout import (
 from flight.kernels.estimation.monitor import note, step_m
 from flight.kernels.estimation.observing import open_arcs
 from flight.kernels.estimation.time_update import predict_blocks
-from flight.kernels.filters import absolute, differential
+from flight.kernels.filters import absolute, coupling, differential
 from flight.kernels.filters.given_chief import (
     adopt_chief,
     advance_chief,
@@ -101,12 +101,15 @@ def update(
     open_arcs(context, inputs, memory.time_s)
     if not _takes_chief_as_given(context):
         return absolute.update(model, sky, context, inputs, memory, fresh)
+    predicted = motion_of(memory.chief[:])
     if inputs.has_nav_state:
         verdict, jump_m = follow_chief(inputs, memory)
     has_chief = bool(inputs.has_nav_state) and verdict == USED
     if not has_chief:
         age_chief_covariance(model, sky, context, memory)
     if context.plan.is_relative:
+        if has_chief and (memory.is_coupled or coupling.is_near_moon(model, memory)):
+            coupling.follow_correction(memory, predicted, jump_m > 0.0)
         if jump_m > 0.0:
             differential.allow_for_jump(memory, jump_m)
         differential.update(model, sky, context, inputs, memory, has_chief)
@@ -143,6 +146,7 @@ def recover(context: Record, memory: Record, measurement: int, sigmas: tuple[flo
 def reset_covariance(context: Record, memory: Record, sigmas: tuple[float, float]) -> None:
     """Keep the estimate, and give the relative state these uncorrelated errors."""
     absolute.forget_relative_errors(context, memory)
+    memory.coupling.fill(0.0)
     widen_orbit(memory.estimate, context.plan.orbit_rows[SATELLITE_B], sigmas)
 
 
