@@ -14,7 +14,6 @@ from ground_sim.design.scenario_text import Tree, designed_tree, scenario_text
 from ground_sim.design.three_body import ORBITS, TITLES
 from ground_sim.design.trial import Trial, fly_trial
 from ground_sim.environment.earth_rotation import gcrf_to_itrf
-from ground_sim.environment.ephemeris import require_span
 from ground_sim.environment.timescales import DAY_NS, DAY_S, format_epoch, parse_epoch
 from ground_sim.scenario.keys import flattened
 from ground_sim.scenario.loading import load_scenario, shipped_names
@@ -55,7 +54,7 @@ def design(
         _check_file(out, force)
     base = load_scenario(extends)
     span_s = (base.warmup_days + min(days or base.days, MOST_DAYS) + _SPARE_DAYS) * DAY_S
-    start_ns = _start_ns(epoch, span_s)
+    start_ns = _start_ns(epoch)
     surface_a, surface_b = (each.cr * each.area_to_mass_m2_kg for each in (base.dro_a, base.dro_b))
     with stage(progress, "Designing DRO-A"):
         route, chief = chief_chain(ORBITS[orbit].corrected(), start_ns, span_s, surface_a)
@@ -95,13 +94,11 @@ def _check_file(out: Path, force: bool) -> None:
         raise InputError(f"{out} exists; choose another --out, or pass --force")
 
 
-def _start_ns(epoch: str, span_s: float) -> int:
+def _start_ns(epoch: str) -> int:
     try:
-        start_ns = parse_epoch(epoch)
+        return parse_epoch(epoch)
     except ValueError as error:
         raise InputError(f"epoch: {error}") from None
-    require_span(start_ns, start_ns + round(span_s * 1e9))
-    return start_ns
 
 
 def _leo_start(base: Scenario, start_ns: int) -> Floats:

@@ -9,7 +9,7 @@ from ground_sim.common.progress import silent
 from ground_sim.environment.ephemeris import moon_states
 from ground_sim.propagation.propagator import Propagator
 from ground_sim.scenario.schema import Scenario
-from ground_sim.truth.formation import formation_warnings
+from ground_sim.truth.formation.cautions import formation_warnings
 from ground_sim.truth.links.ranging import beam_needed_deg
 from ground_sim.truth.links.signals import passes_within
 from ground_sim.truth.orbits import read_inputs, true_orbit

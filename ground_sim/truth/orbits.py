@@ -18,8 +18,8 @@ from ground_sim.propagation.propagator import Propagator
 from ground_sim.scenario.onboard import OrderedBurn
 from ground_sim.scenario.schema import Satellite, Scenario
 from ground_sim.scenario.unloadings import unloading_cycles
+from ground_sim.truth.formation.keeping import Keeper
 from ground_sim.truth.given import given_states
-from ground_sim.truth.keeping import Keeper
 from ground_sim.truth.noise import gauss_markov
 from ground_sim.truth.perturbations import perturbations
 

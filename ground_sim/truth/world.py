@@ -1,6 +1,5 @@
 """All that is true in one run of a scenario, and the first guesses drawn about it."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +16,7 @@ from ground_sim.formats.ccsds.tdm import RangeSeries
 from ground_sim.propagation.propagator import Propagator
 from ground_sim.scenario import onboard
 from ground_sim.scenario.schema import Scenario
-from ground_sim.truth.formation import formation_warnings
+from ground_sim.truth.formation.cautions import formation_warnings
 from ground_sim.truth.gravitation import clock_rates
 from ground_sim.truth.links.clocks import dro_clock_m, leo_clock_m, tag_times_s
 from ground_sim.truth.links.dense import DenseOrbit
@@ -129,21 +128,11 @@ def deputy_guess(scenario: Scenario, world: World) -> Floats:
 
 def chief_guess(scenario: Scenario, world: World, cycle: int) -> tuple[Floats, Floats]:
     """The nav state that DRO-A starts or restarts from, with drawn errors, and its sigmas."""
-    row, tuning, forces = scenario.warmup_cycles + cycle, scenario.dro_a_filter, scenario.forces
-    state, sigmas = np.zeros((2, layout.NAV_STATES))
-    random = stream(scenario.seed, f"dro_a guess {row}")
-    for key, first, orbit_sigmas in (
-        ("dro_a", layout.FIRST_DRO, (tuning.position_sigma_m, tuning.velocity_sigma_m_s)),
-        ("leo", layout.LEO, (tuning.leo_position_sigma_m, tuning.leo_velocity_sigma_m_s)),
-    ):
-        orbit, cr = slice(first, first + 6), getattr(scenario, key).cr
-        sigmas[orbit] = np.repeat(orbit_sigmas, 3)
+    row, sigmas = scenario.warmup_cycles + cycle, onboard.chief_sigmas(scenario, cycle)
+    state, random = np.zeros(layout.NAV_STATES), stream(scenario.seed, f"dro_a guess {row}")
+    for key, first in (("dro_a", layout.FIRST_DRO), ("leo", layout.LEO)):
+        orbit = slice(first, first + 6)
         state[orbit] = world.orbits[key].states[row] + sigmas[orbit] * random.standard_normal(6)
-        state[first + layout.CR], sigmas[first + layout.CR] = cr, forces.cr_sigma_fraction * cr
-    density = layout.LEO + layout.DENSITY
-    state[density], sigmas[density] = 1.0, forces.density_sigma_fraction
-    age_s, clocks = row * scenario.step_s, scenario.clocks
-    receiver = onboard.dro_clock_sigmas(scenario, age_s)
-    transmitter = onboard.aged_sigmas(onboard.transmitter_sigmas(scenario), clocks.leo, age_s)
-    sigmas[[layout.BIAS, layout.DRIFT]] = list(map(math.hypot, receiver, transmitter))
+        state[first + layout.CR] = getattr(scenario, key).cr
+    state[layout.LEO + layout.DENSITY] = 1.0
     return state, sigmas
