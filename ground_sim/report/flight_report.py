@@ -99,7 +99,7 @@ def _add_rtn(page: Page, ours: Solutions, assessed: Assessment, name: str) -> No
         rows = np.isfinite(truth.states[:, 0])
         covariances = solutions.covariances(truth.which)[rows]
         charts = solution_plots.in_rtn(errors.days, orbit[rows], covariances, errors.errors)
-        note = f"{_RTN_NOTE} Where the first errors run off the scale, double-click to see them."
+        note = f"{_RTN_NOTE} Where errors run off the scale, double-click to see them."
         page.add(f"{prefix}Errors and sigmas in RTN", note, charts, columns=3, is_folded=bool(name))
     elif len(orbit):
         days = (epochs_ns - ours.first_epoch_ns) / DAY_NS

@@ -87,7 +87,7 @@ def _spread(sizes: Floats) -> Chart:
     edges = _HISTOGRAM_EDGES
     counts = np.histogram(sizes.clip(edges[0], edges[-1]), len(edges) - 1, (edges[0], edges[-1]))[0]
     marks: list[ChartMark] = [
-        Histogram("used", edges, counts / len(sizes) / np.diff(edges), colour=BLUE),
+        Histogram("all that were used", edges, counts / len(sizes) / np.diff(edges), colour=BLUE),
         Line("standard normal", edges, np.exp(-(edges**2) / 2) / np.sqrt(2 * np.pi), colour=BLACK),
     ]
     return Chart("Density, over all links", marks, "Residual / its sigma")

@@ -52,12 +52,12 @@ def error_sizes(
         for index, (name, each) in enumerate(by_filter):
             errors, sigmas = _sizes(each.errors[:, part]), _sizes(each.sigmas[:, part])
             lines += [
-                Line(f"{name}: error", each.days, errors, colour=nth_colour(index)),
-                Line(f"{name}: sigma", each.days, sigmas, "dashed", colour=nth_colour(index)),
+                Line(f"{name}: error", each.days, errors, colour=nth_colour(2 * index)),
+                Line(f"{name}: sigma", each.days, sigmas, colour=nth_colour(2 * index + 1)),
             ]
         if bound:
             sizes = _sizes(bound[1][:, part])
-            lines.append(Line("Cramer-Rao bound", bound[0], sizes, colour=BLACK))
+            lines.append(Line("Cramer-Rao bound", bound[0], sizes, "dashed", colour=BLACK))
         charts.append(Chart(f"{quantity.capitalize()} ({unit})", lines, log_y=True, height_px=300))
     return charts
 
@@ -93,7 +93,7 @@ def _in_band(title: str, days: Floats, errors: Floats, sigmas: Floats) -> Chart:
 
 def _settled(curves: Floats) -> tuple[float, float] | None:
     """A range that suits these once their first swings are over, if those would flatten them."""
-    low, high = np.percentile(curves[:, curves.shape[1] // 5 :], [2, 98]).tolist()
+    low, high = np.percentile(curves[:, curves.shape[1] // 5 :], [0.5, 99.5]).tolist()
     room = 0.2 * (high - low)
     return (low - room, high + room) if np.ptp(curves) > 3.0 * (high - low) > 0 else None
 

@@ -113,14 +113,18 @@ class Drawing:
         chart = self._chart
         axis = self._axis("x", chart.log_x) | {"title": {"text": _text(chart.x_label)}}
         if chart.x_names:
-            axis |= _named(chart.x_names) | {"range": [-0.5, len(chart.x_names) - 0.5]}
+            axis |= _named(chart.x_names, "bottom") | {"range": [-0.5, len(chart.x_names) - 0.5]}
         return axis
 
     def _y_axis(self) -> _Json:
         chart = self._chart
         axis = self._axis("y", chart.log_y)
         if names := self._row_names:
-            return axis | _named(names) | {"range": [len(names) - 0.5, -0.5], "fixedrange": True}
+            return (
+                axis
+                | _named(names, "left")
+                | {"range": [len(names) - 0.5, -0.5], "fixedrange": True}
+            )
         if chart.linear_within:
             axis |= _decades(chart.linear_within)
         if chart.is_to_scale:
@@ -136,7 +140,7 @@ class Drawing:
                 line = _LINE_STYLES[mark.style] | {"color": colour}
                 self._add(mark, **self._points(mark.x, mark.y), mode=mode, line=line)
             case Band():
-                edge = {"mode": "lines", "line": {"width": 0.5, "color": _faint(colour, 0.5)}}
+                edge = {"mode": "lines", "line": {"width": 0.5, "color": _faint(colour, 0.35)}}
                 self._add(mark, **self._points(mark.x, mark.high), **edge, connectgaps=True)
                 bands = sum(isinstance(each, Band) for each in self._chart.marks)
                 shade = _faint(colour, 0.24 / bands)
@@ -203,19 +207,23 @@ class Drawing:
 
 def _decades(linear_within: float) -> _Json:
     """The ticks of an axis on which a value stands at arcsinh(value / linear_within)."""
-    sizes = 10.0 ** (np.ceil(np.log10(linear_within)) + np.arange(12))
+    sizes = 10.0 ** (np.round(np.log10(linear_within)) + np.arange(12))
     ticks = np.concatenate([-sizes[::-1], [0.0], sizes])
     texts = [f"{tick:g}" for tick in ticks]
     return {"tickvals": np.arcsinh(ticks / linear_within).tolist(), "ticktext": texts}
 
 
-def _named(names: Sequence[str]) -> _Json:
+def _named(names: Sequence[str], side: str) -> _Json:
     """Names are ticks at whole numbers, since plotly would take some for dates or numbers."""
     ticks = [
         n if len(n) <= _TICK_HEAD + _TICK_TAIL else f"{n[:_TICK_HEAD]}…{n[-_TICK_TAIL:]}"
         for n in names
     ]
-    return {"tickvals": list(range(len(names))), "ticktext": list(map(_text, ticks))}
+    return {
+        "tickvals": list(range(len(names))),
+        "ticktext": list(map(_text, ticks)),
+        "automargin": side,
+    }
 
 
 def _text(label: str) -> str:

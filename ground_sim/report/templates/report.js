@@ -1,13 +1,13 @@
 // Draws the charts one at a time, those in view first, so that the page answers from the start.
 (() => {
   const axis = {
-    automargin: true, zeroline: false, gridcolor: "#e9edf1", linecolor: "#9aa5b1", showline: true,
+    zeroline: false, gridcolor: "#e9edf1", linecolor: "#9aa5b1", showline: true,
     exponentformat: "e", minexponent: 5, title: { standoff: 6, font: { size: 12 } },
   };
   const template = {
     layout: {
       font: { family: "system-ui, sans-serif", size: 11, color: "#4a5563" },
-      margin: { l: 56, r: 10, t: 6, b: 42 },
+      margin: { l: 64, r: 16, t: 6, b: 44 },
       showlegend: false,
       hoverlabel: { namelength: -1 },
       xaxis: { ...axis, hoverformat: ".6~g", spikethickness: 1 },
