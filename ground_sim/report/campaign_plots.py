@@ -90,8 +90,13 @@ def overlaid(by_label: Sequence[tuple[str, Sequence[RunRecord]]]) -> list[Chart]
     return charts
 
 
-def against(key: str, points: Sequence[_Point]) -> list[Chart]:
-    """The pooled figures against one swept key, with a line for each choice of the others."""
+def against(
+    key: str, points: Sequence[_Point], by_point: Sequence[Sequence[RunRecord]]
+) -> list[Chart]:
+    """The pooled figures against one swept key, with a line for each choice of the others.
+
+    A lone line has its runs around it, to show how much of its shape is chance.
+    """
     values = [point["swept"][key] for point in points]
     names: list[str] = []
     if all(type(value) in (int, float) for value in values):
@@ -114,7 +119,12 @@ def against(key: str, points: Sequence[_Point]) -> list[Chart]:
             Line(name, places[rows], heights[rows], "marked", colour=nth_colour(index))
             for index, (name, rows) in enumerate(groups.items())
         ]
-        if len(groups) > MOST_LINES:
+        if len(groups) == 1:
+            name = figure.removeprefix("median_")
+            of_runs = np.array([run.get(name) for runs in by_point for run in runs], float)
+            their_places = places.repeat([len(runs) for runs in by_point])
+            marks.append(Dots("Each run", their_places, of_runs, colour=ORANGE))
+        elif len(groups) > MOST_LINES:
             marks = [Dots("Points", places, heights, "disc", [each["label"] for each in points])]
         if is_doubted.any():
             doubted = places[is_doubted], heights[is_doubted]

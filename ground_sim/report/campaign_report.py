@@ -46,7 +46,7 @@ def write_campaign_report(
     warnings = [*summary.get("warnings", ()), *failures]
     page = Page(f"dronav campaign: {names}", subtitle, warnings, verdict_lines(summary))
     page.add("Pooled over the runs", SCORING_NOTE, rows=point_rows(summary))
-    _add_sweeps(page, summary["points"])
+    _add_sweeps(page, summary["points"], by_point)
     _add_points(page, summary["points"], scenarios, by_point)
     # A long table is cut short, so the runs that need looking into come first.
     ordered = sorted(listed, key=lambda run: bool(run.get("trusted")))
@@ -61,7 +61,9 @@ def write_campaign_report(
     page.write(folder / REPORT)
 
 
-def _add_sweeps(page: Page, points: Sequence[Mapping[str, Any]]) -> None:
+def _add_sweeps(
+    page: Page, points: Sequence[Mapping[str, Any]], by_point: Sequence[Sequence[RunRecord]]
+) -> None:
     """Points that differ by no key that they all have go by their labels."""
     swept = [point.get("swept", {}) for point in points]
     keys = [key for key in swept[0] if all(key in each for each in swept)]
@@ -70,7 +72,7 @@ def _add_sweeps(page: Page, points: Sequence[Mapping[str, Any]]) -> None:
     if len(points) > 1 and not keys:
         keys, points = ["point"], [{**each, "swept": {"point": each["label"]}} for each in points]
     for key in keys[:_PLOTTED_KEYS]:
-        page.add(f"Against {key}", "", campaign_plots.against(key, points))
+        page.add(f"Against {key}", "", campaign_plots.against(key, points, by_point))
 
 
 def _add_points(

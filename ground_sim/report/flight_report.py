@@ -84,8 +84,8 @@ def _add_errors(page: Page, estimators: Sequence[tuple[str, Assessment]]) -> Non
         solutions = ours.results.solutions
         bound = ours.errors.days, ours.bound_sigmas[solutions.cycles[solutions.has_states]]
         note += (
-            " The bound is for differenced ranges with everything but the relative state known, "
-            "so no filter reaches it where forces or clocks are uncertain."
+            " The bound is for differenced one-way ranges, with all but the relative state known. "
+            "Uncertain forces or clocks keep a filter above it, and other data can take one below."
         )
     page.add("Errors", note, solution_plots.error_sizes(scored, bound))
 

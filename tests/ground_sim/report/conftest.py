@@ -39,7 +39,7 @@ def folders(tmp_path_factory):
         f"extends = 'near-flight'\nname = '''{MARKUP}'''\ndescription = '''{MARKUP}'''\n"
         "[link]\ninterval_s = 60\n[faults]\noutliers = 0.05\n"
     )
-    dronav("run", scenario, *BRIEF, "--transport", "direct", "--out", made["run"])
+    dronav("run", scenario, *BRIEF, "--transport", "direct", "--smooth", "--out", made["run"])
 
     plain = made["plain"] = root / "plain"
     api.simulate("near", days=0.05, warmup_days=0.05, own_filters={MARKUP: Idle}, out=plain)

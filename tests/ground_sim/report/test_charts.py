@@ -3,21 +3,29 @@
 import base64
 import json
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ground_sim.analysis.assessment import Assessment
 from ground_sim.analysis.pooling import pooled
 from ground_sim.report import campaign_plots
 from ground_sim.report.campaign_report import write_campaign_report
 from ground_sim.report.charts.chart import Band, Chart, Dots, Line
 from ground_sim.report.charts.thinning import joined_spans, kept_rows
+from ground_sim.report.flight_report import flight_page
 from ground_sim.report.page import Page
 from ground_sim.report.solution_plots import estimated_states, in_rtn
+from ground_sim.report.world_plots import keeping_rows
+from ground_sim.results.outcome import Results
 from ground_sim.results.output import read_json
 from ground_sim.scenario.loading import load_scenario
+from ground_sim.truth.orbits import Orbit
+from tests.flights import fly_scenario
+from tests.programs import summary
 from tests.reference import DATA
 
 
@@ -84,8 +92,8 @@ def test_the_largest_campaign_fits_and_lists_its_failure_first(tmp_path):
     points = [figures | {"label": 8 * str(each), "swept": each} for each in swept]
     listed = {"point": points[0]["label"], "seed": 1, "trusted": True, "repeat": "again"}
     results = [*[listed] * 99_999, {"point": "last", "seed": 1, "error": "lost", "repeat": "again"}]
-    summary = figures | {"points": points, "results": results}
-    write_campaign_report(tmp_path, summary, [load_scenario("near", {})] * 1000, [[run]] * 1000)
+    whole = figures | {"points": points, "results": results}
+    write_campaign_report(tmp_path, whole, [load_scenario("near", {})] * 1000, [[run]] * 1000)
     assert (tmp_path / "report.html").stat().st_size < 10e6
     assert "<td>last</td>" in (tmp_path / "report.html").read_text()
 
@@ -102,10 +110,13 @@ def test_the_largest_campaign_fits_and_lists_its_failure_first(tmp_path):
 )
 def test_a_swept_value_is_a_number_or_else_a_category(values, names, is_log):
     points = [{"swept": {"key": v}, "trusted": v != 2, "position_rms_m": 5.0} for v in values]
-    (chart,) = campaign_plots.against("key", points)
+    (chart,) = campaign_plots.against(
+        "key", points, [[{"position_rms_m": 4.0}, {"error": ""}]] * len(points)
+    )
     assert (chart.x_label, chart.x_names, chart.log_x) == ("key", names, is_log)
     assert chart.marks[0].x.tolist() == (list(range(len(names))) or values)
-    assert [mark.x.tolist() for mark in chart.marks[1:]] == ([[2]] if 2 in values else [])
+    assert chart.marks[1].y[::2].tolist() == [4.0] * len(values)
+    assert [mark.x.tolist() for mark in chart.marks[2:]] == ([[2]] if 2 in values else [])
 
 
 def test_errors_and_sigmas_are_turned_into_rtn():
@@ -124,3 +135,28 @@ def test_states_are_shown_in_their_units_and_one_unknown_by_its_name():
     (clock,), (other,) = sections["clocks"], sections["other states"]
     assert (clock.title, other.title) == ("DRO-B clock less TT (ns)", "leo.new.size_m")
     assert (clock.marks[1].y[0], clock.marks[0].high[0]) == pytest.approx((1, 4))
+
+
+def test_a_users_filter_is_shown_beside_ours(folders):
+    html = (folders["plain"] / "report.html").read_text()
+    assert "<th>dronav</th><th>&lt;/script&gt;" in html
+    errors_m = heights(html)[2]  # It says that the pair is together.
+    assert [min(errors_m), max(errors_m)] == pytest.approx(
+        summary(folders["plain"])["separation_m"]
+    )
+
+
+@pytest.mark.parametrize("cycles", [0, 1])
+def test_a_flight_that_was_cut_short_at_once_has_a_page(tmp_path, cycles):
+    world, [(scenario, heard, _)] = fly_scenario(
+        "near", {"days": 0.01, "warmup_days": 0}, ["joint"]
+    )
+    heard.solutions = dict(list(heard.solutions.items())[:cycles])
+    results = Results.simulated(scenario, world, heard, cut_short_by="an interruption")
+    assert "not complete: an interruption" in written(flight_page(Assessment(results)), tmp_path)
+
+
+def test_station_keeping_is_totalled_for_each_satellite_that_did_any():
+    burns = [("dro_b", 1, [3.0, 0.0, 4.0], 0.1), ("dro_b", 9, [0.0, -1.0, 0.0], 0.1)]
+    orbits = {"dro_a": Orbit(None, {}), "dro_b": Orbit(None, {}, burns)}
+    assert keeping_rows(SimpleNamespace(orbits=orbits))[1:] == [["DRO-B", 2, 6.0, 5.0]]

@@ -40,7 +40,9 @@ def test_only_the_settings_that_differ_are_listed_and_in_full(folders, tmp_path)
 
 
 def test_a_campaign_is_compared_point_by_point(folders, tmp_path):
-    found = compare([folders["sweep"], folders["plain"]], tmp_path)
+    printed = dronav("compare", folders["sweep"], folders["plain"], "--out", tmp_path)
+    assert ("1 to 2" in printed, printed.endswith("Trusted: 7 of 7.\n")) == (True, True)
+    found = summary(tmp_path)
     assert found["differing_settings"]["link.range_sigma_m"] == [2, 2, 0.5, 0.5, 1, 1, 0.5]
     assert found["differing_settings"]["seed"] == [*["1 to 2"] * 6, 1]
     assert [each["nees_mean"] for each in found["compared"][:6]] == [

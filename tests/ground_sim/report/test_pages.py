@@ -1,21 +1,19 @@
 """Every kind of page, in a real browser."""
 
+import hashlib
+
 import numpy as np
 import pytest
 
 from flight.storage.recording import STAGES
-from ground_sim.analysis.assessment import Assessment
 from ground_sim.common.invocation import made_by
 from ground_sim.report.charts.chart import Band, Bars, Chart, Dots, Lane, Line
 from ground_sim.report.compare.comparison import compare
-from ground_sim.report.flight_report import flight_page
 from ground_sim.report.page import Page
-from ground_sim.results.outcome import Results
 from ground_sim.results.output import read_json
 from hil.profile import figures, presentation
 from hil.profile.phases import Timings
 from tests.browser import await_charts, chart, headings, opened, traces
-from tests.flights import fly_scenario
 from tests.ground_sim.report.conftest import MARKUP, MARKUP_NAME
 from tests.programs import summary
 from tests.reference import DATA
@@ -32,8 +30,9 @@ def test_a_run_shows_its_verdict_first_and_what_made_it_last(browser, folders):
         assert tab.title() == f"dronav run: {MARKUP}"
         assert tab.locator("h1 + .verdict").inner_text().startswith("Trusted")
         assert tab.locator(".verdict + p").inner_text().startswith(MARKUP)
-        assert headings(tab)[:8] == [
-            *("Result", "Errors", "Errors and sigmas in RTN", "Residuals by link"),
+        assert headings(tab)[:9] == [
+            *("Result", "Errors", "Errors and sigmas in RTN", "Smoothed: Errors and sigmas in RTN"),
+            "Residuals by link",
             *("Estimated clocks", "Estimated accelerations", "Estimated delays", "Orbits"),
         ]
         gated = chart(tab, "LEO to DRO-B (m)").locator(".trace").last.locator(".point")
@@ -43,7 +42,7 @@ def test_a_run_shows_its_verdict_first_and_what_made_it_last(browser, folders):
 
         scenario = folders["run"].parent / f"{MARKUP_NAME}.toml"
         origin = tab.locator("details", has_text="What made it").inner_text()
-        assert scenario.name[:8] in origin
+        assert f"{scenario}\nSHA-256 {hashlib.sha256(scenario.read_bytes()).hexdigest()}" in origin
         assert summary(folders["run"])["made_by"]["command"] in origin
         assert_no_markup(tab)
 
@@ -59,16 +58,6 @@ def test_a_flight_with_no_world_shows_the_orbit_that_it_estimated(browser, folde
         # The pair starts 70,000 km from the Moon towards the Earth, and circles it backwards.
         assert (x[0], y[0]) == pytest.approx((-70, 1), abs=3)
         assert y[-1] > y[0]
-        assert_no_markup(tab)
-
-
-def test_a_users_filter_is_shown_beside_ours(browser, folders):
-    with opened(browser, folders["plain"] / "report.html") as tab:
-        assert tab.locator("th").all_inner_texts()[1:3] == ["dronav", MARKUP]
-        assert f"{MARKUP}: Errors and sigmas in RTN" in headings(tab)
-        errors_m = traces(chart(tab, "Position (m)"))[2][2]
-        extremes_m = summary(folders["plain"])["separation_m"]
-        assert [min(errors_m), max(errors_m)] == pytest.approx(extremes_m)
         assert_no_markup(tab)
 
 
@@ -93,16 +82,6 @@ def test_a_sweep_is_plotted_against_each_of_its_parameters(browser, folders):
         await_charts(tab)
         assert chart(tab, "NEES").locator(".trace").count() == 3
         assert_no_markup(tab)
-
-
-@pytest.mark.parametrize("cycles", [0, 1])
-def test_a_flight_that_was_cut_short_at_once_has_a_page(tmp_path, cycles):
-    brief = {"days": 0.01, "warmup_days": 0}
-    world, [(scenario, heard, _)] = fly_scenario("near", brief, ["joint"])
-    heard.solutions = dict(list(heard.solutions.items())[:cycles])
-    results = Results.simulated(scenario, world, heard, cut_short_by="an interruption")
-    flight_page(Assessment(results)).write(tmp_path / "report.html")
-    assert "not complete: an interruption" in (tmp_path / "report.html").read_text()
 
 
 def test_a_profile_shows_its_deadline_even_when_far_from_it(browser, tmp_path):
@@ -201,8 +180,7 @@ def test_charts_of_one_time_axis_zoom_together_and_come_back(explored):
     assert dots.evaluate(X_RANGE) == line.evaluate(X_RANGE) == pytest.approx([10, 20], abs=0.3)
     assert bars.evaluate(X_RANGE) == unlinked
 
-    dots.hover()
-    dots.locator("[data-title='Reset axes']").click()
+    dots.dblclick()
     explored.wait_for_function("(c) => c.layout.xaxis.range[1] > 49", arg=line.element_handle())
 
 
