@@ -133,6 +133,7 @@ CONTEXT = aligned_record(
         # Never set in flight. The smoother needs each prediction as it is before compression.
         ("keeps_prediction", "i8"),
         ("prediction", ESTIMATE),
+        ("prior", ESTIMATE),  # And a relative estimate as DRO-A's correction left it.
         ("relative_root", "f8", (6, MAX_COLUMNS)),
     ]
 )

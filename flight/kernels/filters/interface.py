@@ -112,6 +112,8 @@ def update(
             coupling.follow_correction(memory, predicted, jump_m > 0.0)
         if jump_m > 0.0:
             differential.allow_for_jump(memory, jump_m)
+        if context.keeps_prediction:
+            copy_estimate(context.prior, memory.estimate)
         differential.update(model, sky, context, inputs, memory, has_chief)
     else:
         absolute.update(model, sky, context, inputs, memory, fresh)
