@@ -11,7 +11,10 @@ import numpy as np
 from flight.common.arrays import Floats
 from ground_sim.truth.gravitation import dots, lengths
 
-# The sizes drawn below suit 100 kg with a Cr of 1.3 and 2 m2.
+# Each is drawn evenly: three sides in m, the array in m2, and the light absorbed and mirrored.
+_LEAST, _MOST = np.array([[0.5, 0.5, 0.5, 1.4, 0.65, 0.1], [0.8, 0.8, 0.8, 1.7, 0.75, 0.15]])
+SHAPE_DRAWS = len(_LEAST)
+# Those sizes suit 100 kg with a Cr of 1.3 and 2 m2.
 _DRAWN_SURFACE_M2 = 1.3 * 2.0
 
 
@@ -32,14 +35,14 @@ class BoxAndArray:
 
     @classmethod
     def drawn(cls, random: np.random.Generator, surface_m2_kg: float) -> Self:
+        return cls.at(random.random(SHAPE_DRAWS), surface_m2_kg)
+
+    @classmethod
+    def at(cls, quantiles: Floats, surface_m2_kg: float) -> Self:
         """One that feels about as much as a sphere with this Cr times area over mass."""
-        sides_m, per_kg = random.uniform(0.5, 0.8, 3), surface_m2_kg / _DRAWN_SURFACE_M2
-        return cls(
-            faces_m2_kg=sides_m.prod() / sides_m * per_kg,
-            array_m2_kg=random.uniform(1.4, 1.7) * per_kg,
-            absorbed=random.uniform(0.65, 0.75),
-            mirrored=random.uniform(0.1, 0.15),
-        )
+        sizes, per_kg = _LEAST + (_MOST - _LEAST) * quantiles, surface_m2_kg / _DRAWN_SURFACE_M2
+        sides_m, (array_m2, absorbed, mirrored) = sizes[:3], sizes[3:].tolist()
+        return cls(sides_m.prod() / sides_m * per_kg, array_m2 * per_kg, absorbed, mirrored)
 
     def response_m2_kg(self, axes: Floats, sunward: Floats) -> Floats:
         """The acceleration for each N/m2 of sunlight. No part shades another."""

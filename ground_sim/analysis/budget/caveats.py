@@ -1,0 +1,100 @@
+"""What a linear analysis cannot follow: it refuses, doubts its figures, or notes what it did."""
+
+import numpy as np
+
+from flight.common.arrays import Bools
+from flight.common.names import CRAFT_NAMES
+from flight.kernels.filters.coupling import NEAR_MOON_M
+from ground_sim.analysis.budget.loop import Variances
+from ground_sim.analysis.budget.world.considered import Considered
+from ground_sim.common.errors import InputError
+from ground_sim.scenario import onboard
+from ground_sim.scenario.schema import Scenario
+from ground_sim.truth.gravitation import lengths
+
+# A filter that is this many sigmas out, for this share of the time, gates ranges and raises alarms.
+_STRAINED_SIGMAS, _STRAINED_SHARE = 3.0, 0.1
+# Errors of DRO-A and of the LEO whose squares, which are left out, reach a metre or so of range.
+_LARGEST_ERRORS_M = np.array([30e3, 3e3])
+_SMALLEST_ERROR_M = 0.05  # The filters' integration, which is left out, makes centimetres.
+_INSTEAD = "analyse the joint filter, or fly a campaign"
+
+
+def require_followable(world: Considered) -> None:
+    scenario, survey = world.scenario, world.tracks["dro_a"].survey
+    name = scenario.filter.name
+    if name != "joint" and scenario.downtimes("dro_a"):
+        raise InputError(
+            f"faults.restarts: when DRO-A restarts, what the {name} filter does depends on how "
+            f"far its nav state jumps, which a linear analysis cannot follow; {_INSTEAD}"
+        )
+    if name == "differential" and lengths(survey.positions_m - survey.moon_m).min() < NEAR_MOON_M:
+        raise InputError(
+            f"filter.name: within {NEAR_MOON_M / 1e3:,.0f} km of the Moon the differential filter "
+            f"follows DRO-A's corrections, and the budget has no model of that; {_INSTEAD}"
+        )
+
+
+def doubts(scenario: Scenario, variances: Variances) -> list[str]:
+    faults, keeping = scenario.faults, scenario.station_keeping
+    true_m2, claimed_m2 = variances.errors[..., :3].sum((1, 2)), variances.claimed[:, :3].sum(1)
+    chief_m2, chief_claimed_m2 = variances.chief_m2.swapaxes(0, 1)
+    gate_m = scenario.filter.gate_sigma * onboard.deputy_settings(scenario)["range_sigma_m"]
+    found: dict[str, object] = {
+        f"The error of {whose} filter is over {_STRAINED_SIGMAS:g} times its sigma {share:.0%} of "
+        "the time. It would gate ranges and raise alarms, which this analysis leaves out.": (
+            share > _STRAINED_SHARE
+        )
+        for whose, share in (
+            ("DRO-B's", _share((true_m2 > _STRAINED_SIGMAS**2 * claimed_m2)[:, None])),
+            ("DRO-A's", _share(chief_m2 > _STRAINED_SIGMAS**2 * chief_claimed_m2)),
+        )
+    }
+    found |= {
+        "DRO-A's errors stay too large for a linear analysis: 30 km of its own orbit, or 3 km of "
+        "the LEO's.": _share(chief_m2 > _LARGEST_ERRORS_M**2) > 0.5,
+        f"The error falls below {_SMALLEST_ERROR_M:g} m, where that of the filter's own "
+        "integration, which is left out, begins to show.": true_m2[-1] < _SMALLEST_ERROR_M**2,
+        f"Some outliers are under {gate_m:g} m and would pass the gate, and their errors are left "
+        "out.": faults.outliers and faults.outlier_min_m < gate_m,
+        "The errors of station-keeping burns are left out, since their sizes follow the flight.": (
+            keeping.execution_sigma_fraction and (keeping.dro_a or keeping.dro_b)
+        ),
+    }
+    found |= {
+        f"{key} follows an ephemeris. It is taken to feel the scenario's forces, and whatever "
+        "else moves it in that file is left out.": getattr(scenario, key).ephemeris
+        for key in CRAFT_NAMES
+    }
+    return [sentence for sentence, is_so in found.items() if is_so]
+
+
+def _share(is_so: Bools) -> float:
+    """Of the rows, of which there may be none."""
+    return np.count_nonzero(is_so.any(axis=1)) / max(len(is_so), 1)
+
+
+def notes(scenario: Scenario) -> list[str]:
+    faults, least_gap, most_gap = scenario.faults, *scenario.unloading_gap_cycles
+    found = {
+        "Noise that follows the data is set to what it would be on average.": (
+            scenario.filter.flight_model or scenario.dro_a_filter.flight_model
+        ),
+        "The times of the wheel unloadings are averaged over three timetables.": (
+            scenario.unloadings.sigma_m_s and least_gap < most_gap
+        ),
+        "A burn that is not announced is taken to raise an alarm at once, after which the filter "
+        "doubts that orbit as much as a first guess. The hours after it are rough.": any(
+            not burn.announced for burn in faults.burns
+        ),
+        "Messages that are lost, corrupt or too late thin the ranges evenly. Those that are only "
+        "late, out of order or repeated change nothing.": any(
+            (faults.loss, faults.corruption, faults.delay, faults.reordering, faults.duplicates)
+        ),
+        "Outliers are taken as gated, and so as lost.": faults.outliers,
+        "Ranges are sparse. The filters' allowance for the curvature of the LEO's orbit is "
+        "counted, and the curvature itself is not.": (
+            onboard.chief_settings(scenario)["curvature_noise"]
+        ),
+    }
+    return [sentence for sentence, is_so in found.items() if is_so]

@@ -1,0 +1,63 @@
+"""What a filter believes of the world: its own list of blocks, as a linear model."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from flight.common.arrays import Floats
+from flight.common.names import CRAFT_NAMES
+from flight.kernels.estimation import layout
+from flight.kernels.estimation.blocks import Block, Settings
+from ground_sim.analysis.budget.linear import (
+    LinearModel,
+    added_to,
+    clock_span,
+    markov_span,
+)
+from ground_sim.analysis.budget.world.considered import Considered
+from ground_sim.analysis.budget.world.tracks import Track
+
+
+def name_of(block: Block) -> str:
+    """An orbit is named as the world's is, even a relative one."""
+    return f"{block.craft}.{'orbit' if block.dynamics == layout.ORBIT else block.name}"
+
+
+def assumed_model(blocks: Sequence[Block], settings: Settings, world: Considered) -> LinearModel:
+    """Each block's noise is labelled with its name."""
+    model, spans, coverage = LinearModel(), world.spans, world.coverage
+    for block in blocks:
+        name, track, ones = name_of(block), world.tracks[block.craft], np.eye(len(block.states))
+        transition, noise, weight = ones, 0.0 * ones, 1.0
+        partials = added_to(len(ones), block.adds_to)
+        if block.is_clock:
+            partials = coverage.clock_partials(block.craft, settings["receiver_tags"])
+        if block.dynamics == layout.ORBIT:
+            transition, noise = track.transitions, track.shaken(block.noise)
+            partials = coverage.partials[block.craft]
+        elif block.dynamics == layout.CLOCK:
+            transition, noise = clock_span(spans, *block.noise)
+        elif block.dynamics == layout.MARKOV:
+            felt_each = world.scenario.interval_cycles if block.adds_to else 1
+            decay, share, weight = markov_span(spans, block.time_s, felt_each)
+            transition, noise = decay * ones, block.noise[0] * share * ones
+        model.add(name, transition, weight * partials[..., : len(ones)])
+        model.disturb([name], noise, name)
+        if block.force != layout.NO_FORCE:
+            pushed = track.pushed(_accelerations_m_s2(block, settings, track))
+            model.drive(f"{block.craft}.orbit", name, weight * pushed)
+    # A LEO clock that runs free has no block: the DROs' clocks are then reckoned from it.
+    clocks = [name_of(block) for block in blocks if block.dynamics == layout.CLOCK]
+    _, noise = clock_span(spans, settings["leo_clock_white_m2_s"], settings["leo_clock_walk_m2_s3"])
+    model.disturb(clocks, noise, "leo.clock")
+    return model
+
+
+def _accelerations_m_s2(block: Block, settings: Settings, track: Track) -> Floats:
+    """Per unit of each of the block's states."""
+    area_to_mass_m2_kg = settings["area_to_mass_m2_kg"][CRAFT_NAMES.index(block.craft)]
+    if block.force == layout.RADIATION:
+        return np.asarray(area_to_mass_m2_kg * track.survey.light_n_m2[..., None])
+    if block.force == layout.DRAG:
+        return np.asarray(settings["cd"] * area_to_mass_m2_kg * track.survey.drag_n_m2[..., None])
+    return track.attitude()[0].swapaxes(1, 2) if block.force == layout.ALONG_BODY else np.eye(3)

@@ -1,0 +1,133 @@
+"""The world and the filters that watch it, as one linear system, from the warm-up to the end."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from flight.commands import checked_arguments
+from flight.common.arrays import Floats
+from flight.common.names import SATELLITE_NAMES
+from flight.kernels.estimation import layout
+from flight.kernels.estimation.adaptation import WINDOW_S
+from ground_sim.analysis.budget.filters.deputies import DEPUTIES
+from ground_sim.analysis.budget.filters.mirror import Mirror, WorldLeg
+from ground_sim.analysis.budget.gathering import LONGEST_SPAN_S
+from ground_sim.analysis.budget.ledger import Ledger, Source
+from ground_sim.analysis.budget.linear import FIXES, MEASUREMENTS, sudden_noise
+from ground_sim.analysis.budget.world.considered import ORBIT_ROWS, Considered
+from ground_sim.analysis.budget.world.impulses import Impulse
+from ground_sim.scenario import onboard
+
+# Noise that follows the data is revised after each leg, so a leg must fit in its window.
+_LEG_SPANS = int(WINDOW_S / LONGEST_SPAN_S)
+
+
+@dataclass(frozen=True)
+class Variances:
+    errors: Floats  # [node, source, state] of the relative state, from DRO-B's first node.
+    claimed: Floats  # [node, state], as the filter publishes them.
+    # [leg, (true, claimed), (its own position, the LEO's)] of DRO-A's filter, while it is needed.
+    chief_m2: Floats
+
+
+class ClosedLoop:
+    """The ledger's states are the world's, but for its orbits, and then each running filter's."""
+
+    def __init__(self, world: Considered, impulses: Sequence[Impulse]) -> None:
+        scenario, self._world, self._model = world.scenario, world, world.model.copy()
+        for source in (Source.BURNS, Source.UNLOADINGS):
+            for dro in SATELLITE_NAMES:
+                own = (each for each in impulses if (each.source, each.satellite) == (source, dro))
+                roots = sudden_noise(world.spans, ((each.cycle, each.true_root()) for each in own))
+                self._model.disturb([f"{dro}.orbit"], roots, source)
+        chief = _with_defaults(onboard.chief_settings(scenario)) | {"filter": "liaison"}
+        deputy = _with_defaults(onboard.deputy_settings(scenario))
+        self._chief = Mirror(chief, world, impulses)
+        self._deputy = DEPUTIES[scenario.filter.name](deputy, world, impulses, self._chief)
+        self._ledger, self._size = Ledger(world.first_variances()), world.model.size - ORBIT_ROWS
+        self._chief_m2: list[Floats] = []
+
+    def fly(self, on_span: Callable[[int], None]) -> Variances:
+        spans, chief, deputy = self._world.spans, self._chief, self._deputy
+        self._start_chief()
+        for leg in _legs(0, spans.warmup_count):
+            # Ranges of the warm-up reach DRO-B only as the errors of the nav state.
+            self._advance(leg, [chief], Source.DRO_A_ORBIT, np.zeros((0, self._size + chief.size)))
+            on_span(leg.stop)
+        self._start_deputy()
+        filters = [chief, deputy] if deputy.needs_chief else [deputy]
+        picks = zip(filters, deputy.relative()[-len(filters) :], strict=True)
+        parts = [np.pad(pick, ((0, 0), (0, each.gauges.size))) for each, pick in picks]
+        output = np.hstack([np.zeros((6, self._size)), *parts])
+        errors = [self._ledger.read(output)[None]]
+        claimed = [deputy.published_variances(slice(spans.warmup_count, spans.warmup_count + 1))]
+        for leg in _legs(spans.warmup_count, spans.count):
+            errors.append(self._advance(leg, filters, Source.RANGE_NOISE, output))
+            claimed.append(deputy.published_variances(slice(leg.start + 1, leg.stop + 1)))
+            on_span(leg.stop)
+        chief_m2 = np.reshape(self._chief_m2, (-1, 2, 2))
+        return Variances(np.concatenate(errors), np.concatenate(claimed), chief_m2)
+
+    def _start_chief(self) -> None:
+        """Its orbits are drawn about the truth. Its other states start at their nominal values."""
+        scenario, chief, size = self._world.scenario, self._chief, self._size
+        root = chief.rows_of_nav_state() * onboard.chief_sigmas(scenario, -scenario.warmup_cycles)
+        chief.start(root)
+        matrix = np.eye(size + chief.size, size)
+        matrix[size : size + len(root)] = -chief.truth[:, ORBIT_ROWS:]
+        drawn = np.pad(root, ((size, chief.gauges.size), (0, 0)))
+        places = {Source.DRO_A_ORBIT: layout.FIRST_DRO, Source.LEO_ORBIT: layout.LEO}
+        self._ledger.transform(matrix, {key: drawn[:, at : at + 6] for key, at in places.items()})
+
+    def _start_deputy(self) -> None:
+        """It copies DRO-A's estimates, and adds a relative state that is drawn about the truth."""
+        chief, deputy, size = self._chief, self._deputy, self._size
+        copied = deputy.rows_of_nav_state() @ chief.rows_of_nav_state().T
+        guess = deputy.orbit_of("dro_b").T * deputy.guess_sigmas
+        deputy.start(np.hstack([copied @ chief.roots[-1], guess]))
+        kept = size + chief.size * deputy.needs_chief
+        matrix = np.zeros((kept + deputy.size, size + chief.size))
+        matrix[:kept] = np.eye(kept, size + chief.size)
+        errors = np.hstack([(copied @ chief.truth - deputy.truth)[:, ORBIT_ROWS:], copied])
+        matrix[kept : kept + len(errors), : errors.shape[1]] = errors
+        drawn = np.pad(guess, ((kept, deputy.gauges.size), (0, 0)))
+        self._ledger.transform(matrix, {Source.FIRST_GUESS: drawn})
+
+    def _advance(
+        self, spans: slice, filters: Sequence[Mirror], range_noise: Source, output: Floats
+    ) -> Floats:
+        """Over a leg. Returns what `Ledger.advance` does."""
+        transitions, noises, partials = self._model.matrices(spans)
+        used = np.flatnonzero(noises.any(axis=(0, 1)))
+        of_measurements = [range_noise] * MEASUREMENTS
+        of_measurements[FIXES] = [Source.GNSS] * layout.AXES
+        labels = [*(self._model.noise_labels[column] for column in used), *of_measurements]
+        *firsts, size = np.cumsum([self._size, *(each.size for each in filters)]).tolist()
+        before = np.eye(self._model.size, size + len(labels), -ORBIT_ROWS)
+        after = np.zeros((len(noises), *before.shape))
+        after[:, :, : self._size] = transitions[:, :, ORBIT_ROWS:]
+        after[:, :, size:-MEASUREMENTS] = noises[:, :, used]
+        leg = WorldLeg(spans, transitions, partials, before, after)
+        placed = list(zip(filters, firsts, strict=True))
+        responses = [after[:, ORBIT_ROWS:], *(each.fly(leg, first) for each, first in placed)]
+        errors = self._ledger.advance(np.concatenate(responses, axis=1), labels, output)
+        variances = self._ledger.variances()
+        for each, first in placed:
+            own, of_gauges = np.split(variances[first : first + each.size], [each.model.size])
+            each.gauges.adapt(spans, of_gauges)
+            if each is self._chief:
+                both = np.stack([own, (each.roots[-1] ** 2).sum(axis=1)])
+                sums = [both[:, rows][:, :3].sum(axis=1) for rows in each.orbits.values()]
+                self._chief_m2.append(np.transpose(sums))
+        return errors
+
+
+def _with_defaults(settings: dict[str, Any]) -> dict[str, Any]:
+    unused = {"table": b"", "guess": [0.0] * 6, "first_epoch_ns": 0}
+    return checked_arguments("configure", unused | settings)
+
+
+def _legs(first: int, stop: int) -> Iterator[slice]:
+    return (slice(k, min(k + _LEG_SPANS, stop)) for k in range(first, stop, _LEG_SPANS))

@@ -1,0 +1,147 @@
+"""The world, as its departure from the nominal orbits: the consider parameters and their noise."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from flight.common.arrays import Floats
+from flight.common.names import CRAFT_NAMES, RANGE_PATHS, SATELLITE_NAMES
+from flight.common.table import Table
+from flight.kernels.measurement.light_time import SPEED_OF_LIGHT_M_S
+from ground_sim.analysis.budget.ledger import Source
+from ground_sim.analysis.budget.linear import (
+    FIXES,
+    MEASUREMENTS,
+    ROWS,
+    LinearModel,
+    added_to,
+    clock_span,
+    markov_span,
+)
+from ground_sim.analysis.budget.world.coverage import DRO_OF, Coverage
+from ground_sim.analysis.budget.world.pushes import unknown_forces
+from ground_sim.analysis.budget.world.tracks import Track
+from ground_sim.scenario import onboard
+from ground_sim.scenario.schema import Scenario
+from ground_sim.truth import gravitation
+from ground_sim.truth.world import GNSS_BIAS_PERIODS_S
+
+ORBIT_ROWS = 6 * len(CRAFT_NAMES)  # They come first.
+_CLOCKS = {"dro_a": Source.DRO_A_CLOCK, "dro_b": Source.DRO_B_CLOCK, "leo": Source.LEO_CLOCK}
+
+
+class Considered:
+    """An effect that is the same in every run is a constant state with a mean square of one.
+
+    One that a filter may model is named after the setting that makes it do so.
+    """
+
+    def __init__(self, scenario: Scenario, table: Table, tracks: Mapping[str, Track]) -> None:
+        self.scenario, self._table, self.tracks = scenario, table, tracks
+        self.coverage, self.spans = Coverage(scenario, tracks), tracks["leo"].spans
+        self.model = LinearModel()
+        self._sigmas: list[tuple[Source, str, Sequence[float]]] = []
+        for craft in CRAFT_NAMES:
+            self.model.add(
+                f"{craft}.orbit", tracks[craft].transitions, self.coverage.partials[craft]
+            )
+        self._add_clocks()
+        self._add_links()
+        for force in unknown_forces(scenario, table, tracks):
+            self._add(force.source, force.name, pushes_m_s2=force.pushes_m_s2, time_s=force.time_s)
+        if scenario.gnss.enabled and scenario.gnss.bias_sigma_m:
+            self._add_fix_bias()
+
+    def first_variances(self) -> dict[Source, Floats]:
+        """Of the states after the orbits."""
+        variances: dict[Source, Floats] = defaultdict(lambda: np.zeros(self.model.size))
+        for source, name, sigmas in self._sigmas:
+            variances[source][self.model.rows[name]] += np.square(sigmas)
+        return {source: each[ORBIT_ROWS:] for source, each in variances.items()}
+
+    def _add(
+        self,
+        source: Source,
+        name: str,
+        *,
+        pushes_m_s2: Mapping[str, Floats] | None = None,
+        partials: Floats | None = None,
+        time_s: float = math.inf,
+    ) -> None:
+        """States of unit sigma that push some craft or add to measurements, if they do anything.
+
+        They are constants, or with a time Gauss-Markov processes.
+        """
+        effects = list(pushes_m_s2.values()) if pushes_m_s2 else [np.asarray(partials)]
+        if not any(effect.any() for effect in effects):
+            return
+        ones, (decay, noise, weight) = np.eye(effects[0].shape[-1]), (1.0, 0.0, 1.0)
+        if time_s < math.inf:
+            felt_each = 1 if pushes_m_s2 else self.scenario.interval_cycles
+            decay, noise, weight = markov_span(self.spans, time_s, felt_each)
+        self.model.add(name, decay * ones, None if partials is None else weight * partials)
+        self.model.disturb([name], noise * ones, source)
+        self._sigmas.append((source, name, [1.0] * len(ones)))
+        for craft, push_m_s2 in (pushes_m_s2 or {}).items():
+            self.model.drive(f"{craft}.orbit", name, weight * self.tracks[craft].pushed(push_m_s2))
+
+    def _add_clocks(self) -> None:
+        clocks, link, c = self.scenario.clocks, self.scenario.link, SPEED_OF_LIGHT_M_S
+        for craft, source in _CLOCKS.items():
+            name, is_leo = f"{craft}.clock", craft == "leo"
+            clock = clocks.leo if is_leo else clocks.dro
+            transition, noise = clock_span(self.spans, *onboard.clock_noise(clock))
+            partials = self.coverage.clock_partials(craft, link.receiver_tags)
+            self.model.add(name, transition, partials)
+            self.model.disturb([name], noise, source)
+            delay_s = link.common_delay_sigma_s if is_leo else link.receiver_delay_sigma_s
+            self._sigmas.append((source, name, [c * clock.offset_sigma_s, c * clock.drift_sigma]))
+            self._sigmas.append((Source.DELAYS, name, [c * delay_s, 0.0]))
+        steering = c * clocks.leo.markov_sigma_s * partials[..., :1]
+        self._add(Source.LEO_CLOCK, "steering", partials=steering, time_s=clocks.leo.markov_time_s)
+        if clocks.relativistic or clocks.dro.rate_offset:
+            self.model.add("relativistic_clocks", np.eye(1))
+            self._sigmas.append((Source.RELATIVITY, "relativistic_clocks", [1.0]))
+            for dro in SATELLITE_NAMES:
+                rates = self._clock_rates(dro)
+                changes_m_s = c * np.diff(0.5 * (rates[1:] + rates[:-1]), prepend=0.0)
+                gains = changes_m_s[:, None, None] * [[self.spans.span_s], [1.0]]
+                self.model.drive(f"{dro}.clock", "relativistic_clocks", gains)
+
+    def _clock_rates(self, dro: str) -> Floats:
+        clocks, table, survey = self.scenario.clocks, self._table, self.tracks[dro].survey
+        bodies = [(table.moon_gm_m3_s2, survey.moon_m), (table.sun_gm_m3_s2, survey.sun_m)]
+        rates = gravitation.clock_rates(table.earth.gm_m3_s2, bodies, survey.states)
+        return clocks.relativistic * rates - clocks.dro.rate_offset
+
+    def _add_links(self) -> None:
+        link, coverage = self.scenario.link, self.coverage
+        paths = [name for name, (sender, _) in RANGE_PATHS.items() if link.dual or sender == "leo"]
+        each = added_to(len(paths), {name: (state, 1.0) for state, name in enumerate(paths)})
+        self._add(Source.DELAYS, "delays", partials=link.delay_sigma_m * each)
+        wanders = link.delay_wander_m * each
+        self._add(Source.DELAYS, "delay wanders", partials=wanders, time_s=link.delay_time_s)
+        if link.shapiro:
+            delays_m = np.zeros((self.spans.count, MEASUREMENTS, 1))
+            for name, dro in DRO_OF.items():
+                path = self.tracks[dro].states[:, :3], coverage.paths_m[dro]
+                each_m = gravitation.shapiro_m(self._table.earth.gm_m3_s2, *path)
+                delays_m[:, ROWS[name], 0] = coverage.mean(dro, each_m)
+            self._add(Source.RELATIVITY, "shapiro_delay", partials=delays_m)
+
+    def _add_fix_bias(self) -> None:
+        """Its waves fill a band. Each axis is an oscillator, with as much power in mid-band."""
+        least_s, most_s = GNSS_BIAS_PERIODS_S
+        turn_rad = math.tau * self.spans.span_s / math.sqrt(least_s * most_s)
+        damping = 2.0 * math.log(most_s / least_s) / math.pi
+        rates, modes = np.linalg.eig(turn_rad * np.array([[-damping, -1.0], [1.0, 0.0]]))
+        transition = (modes * np.exp(rates) @ np.linalg.inv(modes)).real
+        variances, axes = np.linalg.eigh(np.eye(2) - transition @ transition.T)
+        partials = np.zeros((MEASUREMENTS, 6))
+        partials[FIXES, ::2] = self.scenario.gnss.bias_sigma_m * np.eye(3)
+        self.model.add("fix bias", np.kron(np.eye(3), transition), partials)
+        noise = np.kron(np.eye(3), axes * np.sqrt(np.abs(variances)))
+        self.model.disturb(["fix bias"], noise, Source.GNSS)
+        self._sigmas.append((Source.GNSS, "fix bias", [1.0] * 6))

@@ -1,0 +1,76 @@
+"""Burns and wheel unloadings: what they leave in the orbits, and what a filter allows for them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from flight.common.arrays import Floats
+from flight.common.names import SATELLITE_NAMES
+from ground_sim.analysis.budget.ledger import Source
+from ground_sim.scenario.schema import Scenario
+
+_TIMETABLES = 3
+
+
+@dataclass(frozen=True)
+class Impulse:
+    source: Source
+    satellite: str
+    cycle: int
+    sigma_m_s: float
+    unannounced_m_s: Sequence[float] = ()
+
+    def true_root(self) -> Floats:
+        """Of the mean square of what the filters are not told of it."""
+        errors_m_s = np.vstack(
+            [self.sigma_m_s * np.eye(3), np.reshape(self.unannounced_m_s, (-1, 3))]
+        )
+        return np.pad(errors_m_s.T, ((3, 0), (0, 0)))
+
+    def assumed_root(self, alarm_sigmas: Floats) -> Floats:
+        """One that is not announced raises an alarm, and the filter then doubts that orbit."""
+        return np.diag(alarm_sigmas) if self.unannounced_m_s else self.true_root()
+
+
+def timetables(scenario: Scenario) -> list[list[Impulse]]:
+    """Equally likely lists of impulses, which stand for all that the seeds can draw.
+
+    The time of a DRO's nth unloading is a sum of n even draws. The timetables put it in the middle
+    of each equal share of that sum's spread, and never in the same share for both DROs.
+    """
+    burns = [
+        Impulse(
+            Source.BURNS,
+            burn.satellite,
+            cycle,
+            burn.sigma_m_s,
+            () if burn.announced or not any(burn.delta_v_m_s) else burn.delta_v_m_s,
+        )
+        for burn in scenario.faults.burns
+        if (cycle := scenario.cycle_at(burn.day)) < scenario.cycles
+    ]
+    least, most = scenario.unloading_gap_cycles
+    if not scenario.unloadings.sigma_m_s or least >= scenario.warmup_cycles + scenario.cycles:
+        return [burns]
+    count = _TIMETABLES if most > least else 1
+    scores = [NormalDist().inv_cdf((share + 0.5) / count) for share in range(count)]
+    return [
+        burns
+        + [
+            Impulse(Source.UNLOADINGS, dro, cycle, scenario.unloadings.sigma_m_s)
+            for shift, dro in enumerate(SATELLITE_NAMES)
+            for cycle in _unloading_cycles(scenario, scores[(table + shift) % count])
+        ]
+        for table in range(count)
+    ]
+
+
+def _unloading_cycles(scenario: Scenario, score: float) -> list[int]:
+    least, most = scenario.unloading_gap_cycles
+    counts = np.arange(1, (scenario.warmup_cycles + scenario.cycles) // least + 1)
+    rows = counts * (least + most) / 2 + score * (most - least) * np.sqrt(counts) / math.sqrt(12.0)
+    cycles = np.rint(rows).astype(int) - scenario.warmup_cycles
+    return [int(cycle) for cycle in cycles if cycle < scenario.cycles - 1]

@@ -1,0 +1,134 @@
+"""The three nominal orbits, and how a small change to each moves it."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from flight.common.arrays import Floats, Ints
+from ground_sim.analysis.budget.gathering import Spans
+from ground_sim.analysis.budget.linear import narrowed
+from ground_sim.common.errors import InputError
+from ground_sim.common.progress import Progress, silent
+from ground_sim.propagation.propagator import Propagator, Survey
+from ground_sim.scenario.schema import Scenario, Section
+from ground_sim.truth.gravitation import lengths
+from ground_sim.truth.orbits import Inputs, true_orbit
+from ground_sim.truth.spacecraft import body_axes
+
+# Transition matrices are chained over this many spans, which is too few for rounding to grow.
+_CHAINED_SPANS = 72
+
+
+@dataclass(frozen=True)
+class Track:
+    """Arrays are indexed [span, cycle, ...], or by span alone."""
+
+    spans: Spans
+    states: Floats  # At each of the spans' rows.
+    survey: Survey  # At those rows too, or for a DRO, at the nodes alone.
+    transitions: Floats
+    pushes: Floats  # The state at the span's end, per m/s2 held over a cycle.
+    places: Floats  # The position at a cycle's end, per unit of the state at the nearest node.
+
+    def attitude(self) -> tuple[Floats, Floats]:
+        """A DRO's body axes, and the direction of the Sun, at each row of the survey."""
+        to_sun_m = self.survey.sun_m - self.survey.positions_m
+        sunward = to_sun_m / lengths(to_sun_m)
+        return body_axes(self.survey.positions_m, sunward), sunward
+
+    def pushed(self, accelerations_m_s2: Floats) -> Floats:
+        """What each span makes of accelerations [row of the survey, axis, case], or steady ones."""
+        shape = len(self.survey.states), *accelerations_m_s2.shape[-2:]
+        at_rows = np.broadcast_to(accelerations_m_s2, shape)
+        # A radial pull that lagged by half a cycle would have a part along the track, which tells.
+        held = (0.5 * (at_rows[1:] + at_rows[:-1])).reshape(self.spans.count, -1, *shape[1:])
+        pushes = self.pushes if held.shape[1] > 1 else self.pushes.sum(axis=1, keepdims=True)
+        return np.asarray((pushes @ held).sum(axis=1))
+
+    def shaken(self, sigmas_m_s2: tuple[float, ...]) -> Floats:
+        """A root of each span's noise from white accelerations: radial, transverse and normal."""
+        r, v = np.split(self.spans.split(self.states), 2, axis=-1)
+        radial, normal = r / lengths(r), np.cross(r, v)
+        normal /= lengths(normal)
+        axes = np.stack([radial, np.cross(normal, radial), normal], axis=-1) * sigmas_m_s2
+        return narrowed((self.pushes @ axes).swapaxes(1, 2).reshape(self.spans.count, 6, -1))
+
+
+def nominal_tracks(
+    scenario: Scenario, spans: Spans, inputs: Inputs, progress: Progress
+) -> dict[str, Track]:
+    """The LEO's is a rough forecast: its plane and height matter here, and its phase does not."""
+    table, starts = inputs
+    nominal, propagator, epochs_ns = _undrawn(scenario), Propagator(table), scenario.epochs_ns
+    rows, tracks = spans.rows, {}
+    for key, start in starts.items():
+        satellite = getattr(scenario, key)
+        surface_m2_kg = satellite.area_to_mass_m2_kg * np.array([satellite.cr, scenario.forces.cd])
+        surfaces = np.tile(surface_m2_kg, (len(epochs_ns), 1))
+        if key == "leo" and not satellite.ephemeris:
+            survey = _joined([propagator.survey(start, epochs_ns, surfaces)], rows)
+            states = survey.states
+            if (states[1:] == states[:-1]).all(axis=1).any():  # The forecast stops at the ground.
+                raise InputError("LEO hits the Earth before the scenario ends")
+        else:
+            states = true_orbit(nominal, key, start, propagator, epochs_ns, silent).states[rows]
+            surveyed = slice(None, None, 1 if key == "leo" else spans.cycles)
+            survey = _along(propagator, epochs_ns[rows][surveyed], states[surveyed], surfaces)
+        tracks[key] = _linearised(spans, propagator, epochs_ns[rows], states, survey)
+        progress("Nominal orbits", len(tracks), len(starts))
+    return tracks
+
+
+def _undrawn(scenario: Scenario) -> Scenario:
+    """With nothing left in its orbits that depends on the seed."""
+    burns = [_without(burn, "sigma_m_s") for burn in scenario.faults.burns]
+    of_forces = "cr_sigma_fraction", "thermal_sigma_m_s2", "wander_sigma_m_s2", "box_and_array"
+    of_keeping = "position_sigma_m", "velocity_sigma_m_s", "execution_sigma_fraction"
+    sections = {
+        "forces": _without(scenario.forces, *of_forces),
+        "faults": scenario.faults.model_copy(update={"burns": burns}),
+        "unloadings": _without(scenario.unloadings, "sigma_m_s"),
+        "station_keeping": _without(scenario.station_keeping, *of_keeping),
+    }
+    return scenario.model_copy(update=sections)
+
+
+def _without(section: Section, *keys: str) -> Section:
+    return section.model_copy(update={key: type(getattr(section, key))() for key in keys})
+
+
+def _along(propagator: Propagator, epochs_ns: Ints, states: Floats, surfaces: Floats) -> Survey:
+    """A survey is a forecast, which soon leaves an unstable orbit; so this one often restarts."""
+    pieces = [
+        propagator.survey(states[first], epochs_ns[first : first + _CHAINED_SPANS], surfaces)
+        for first in range(0, len(states), _CHAINED_SPANS)
+    ]
+    return replace(_joined(pieces, slice(None)), states=states)
+
+
+def _joined(surveys: list[Survey], rows: slice) -> Survey:
+    columns = ([getattr(survey, each.name) for survey in surveys] for each in fields(Survey))
+    return Survey(*(np.concatenate(pieces)[rows] for pieces in columns))
+
+
+def _linearised(
+    spans: Spans, propagator: Propagator, epochs_ns: Ints, states: Floats, survey: Survey
+) -> Track:
+    cycles, count = spans.cycles, spans.count
+    transitions, pushes = np.empty((count, 6, 6)), np.empty((count, cycles, 6, 3))
+    places = np.empty((count, cycles, 3, 6))
+    for first in range(0, count, _CHAINED_SPANS):
+        these = slice(first, first + _CHAINED_SPANS)
+        rows = slice(first * cycles, these.stop * cycles + 1)
+        chain = propagator.transitions(epochs_ns[rows], states[rows])
+        from_nodes = np.linalg.inv(chain[::cycles])[:, None]
+        within = chain[1:].reshape(-1, cycles, 6, 6)
+        ahead = within @ from_nodes[:-1]
+        transitions[these] = ahead[:, -1]
+        places[these, : spans.early] = ahead[:, : spans.early, :3]
+        places[these, spans.early :] = within[:, spans.early :, :3] @ from_nodes[1:]
+        # Under gravity a transition matrix is symplectic, so its inverse is its own blocks, moved.
+        back = np.concatenate([-ahead[..., :3, 3:], ahead[..., :3, :3]], axis=-1).swapaxes(2, 3)
+        kicks = np.concatenate([ahead[:, -1:, :, 3:], ahead[:, -1:] @ back], axis=1)
+        pushes[these] = 0.5 * spans.step_s * (kicks[:, :-1] + kicks[:, 1:])
+    return Track(spans, states, survey, transitions, pushes, places)
