@@ -13,7 +13,7 @@ from ground_sim.formats.ccsds.oem import write_oem
 from ground_sim.formats.flight_plan import Surfaces
 from ground_sim.formats.orbits import read_orbit
 from ground_sim.formats.trajectory import Trajectory
-from ground_sim.propagation.continuity import cut_to, sampled_span_ns, split_at_breaks, state_at
+from ground_sim.propagation.continuity import sampled_span_ns, split_at_breaks, state_at
 from ground_sim.propagation.fitting import Fit, fit_orbit
 from ground_sim.propagation.propagator import Propagator
 from ground_sim.propagation.spans import over_span, start_state
@@ -90,7 +90,7 @@ def _coast(
     given: Trajectory, epochs_ns: Ints, surfaces_m2_kg: Floats, progress: Progress, is_fitted: bool
 ) -> _Flight:
     start_ns, stop_ns = epochs_ns[[0, -1]].tolist()
-    given = cut_to(given, start_ns, stop_ns)
+    given = over_span(given, start_ns, stop_ns)
     propagator = Propagator(build_table(*sampled_span_ns([given], start_ns, stop_ns)))
     given, breaks = split_at_breaks(given, propagator)
     start = start_state(given, start_ns, propagator, surfaces_m2_kg)

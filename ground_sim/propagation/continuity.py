@@ -73,8 +73,9 @@ def sampled_span_ns(trajectories: list[Trajectory], *epochs_ns: int) -> tuple[in
 
 def _part(arc: Arc, first: int, stop: int) -> Arc:
     epochs_ns = arc.epochs_ns[first:stop]
-    useable = max(arc.first_ns, int(epochs_ns[0])), min(arc.last_ns, int(epochs_ns[-1]))
-    return Arc(epochs_ns, arc.states[first:stop], *useable)
+    first_ns = max(arc.first_ns, int(epochs_ns[0])) if first else arc.first_ns
+    last_ns = min(arc.last_ns, int(epochs_ns[-1])) if stop < len(arc.epochs_ns) else arc.last_ns
+    return Arc(epochs_ns, arc.states[first:stop], first_ns, last_ns)
 
 
 def split_at_breaks(

@@ -1,5 +1,7 @@
 """A given orbit over the span that a command needs, and the state to start from in it."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.polynomial import polynomial
 
@@ -12,6 +14,8 @@ from ground_sim.propagation.manoeuvring import flown
 from ground_sim.propagation.propagator import Propagator
 
 _AS_THE_FILE_SAYS = Surfaces()
+# A file in TDB or in Julian dates may fall this far short of a span that it was made to cover.
+_ROUNDING_NS = 1_000_000
 _FITTED_POSITIONS = 16
 _DEGREE = 3
 
@@ -26,6 +30,10 @@ def over_span(
     """The samples that interpolation over a span needs. An OPM is flown to make them."""
     if trajectory.plan:
         trajectory = flown(trajectory, trajectory.plan, (first_ns, last_ns), surfaces, progress)
+    elif arcs := list(trajectory.arcs):
+        arcs[0] = replace(arcs[0], first_ns=arcs[0].first_ns - _ROUNDING_NS)
+        arcs[-1] = replace(arcs[-1], last_ns=arcs[-1].last_ns + _ROUNDING_NS)
+        trajectory = replace(trajectory, arcs=arcs)
     return cut_to(trajectory, first_ns, last_ns)
 
 

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
 
 from ground_sim.common.errors import InputError
@@ -14,6 +15,10 @@ _DELIMITERS = ",;\t|"
 _HEADER_WITHIN_LINES = 50
 _LONGEST_HEADER = 2**16
 _MAY_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+# With both marks, or with blanks, there is no doubt which is which.
+_GROUPED = re.compile(
+    r"[-+]?[1-9]\d{0,2}(?P<group>[., '\u202f\u2019])\d{3}((?P=group)\d{3})*(?P<point>[.,])\d+"
+)
 _DECIMAL = re.compile(r"[-+]?\d*([.,])\d+(?:[eE][-+]?\d+)?")
 
 
@@ -30,6 +35,8 @@ class Sheet:
         """With a decimal point or comma. Raises ValueError."""
         if (match := _MAY_BE_THOUSANDS.fullmatch(cell)) and match[1] not in self.decimal_marks:
             raise ValueError(f"{cell!r} is ambiguous: is {match[1]!r} a decimal or thousands mark?")
+        if (match := _GROUPED.fullmatch(cell)) and match["group"] != match["point"]:
+            cell = cell.replace(match["group"], "")
         try:
             return parse_number(cell.replace(",", "."))
         except ValueError:
@@ -66,6 +73,9 @@ def read_sheet(
             continue
         if identifier(cells[0]) == header[0] and list(map(identifier, cells)) == header:
             continue
+        if not rows and list(map(naming, joined := _with_units(headings, cells))) == names:
+            headings = joined
+            continue
         if any(cells[width:]):
             cause = f"more cells than the header's {width}; a decimal comma needs quotes around it"
             raise error_at(path, line, cause)
@@ -87,6 +97,16 @@ def read_sheet(
         dict(zip(names, headings, strict=True)),
         lines[: header_line - 1],
     )
+
+
+def _with_units(headings: list[str], cells: list[str]) -> list[str]:
+    """The headings, if these cells were a row of their units."""
+    return [
+        heading
+        if f"_{identifier(heading)}".endswith(f"_{identifier(cell)}")
+        else f"{heading} {cell}"
+        for heading, cell in zip_longest(headings, cells, fillvalue="")
+    ]
 
 
 def _is_remark(first_cell: str) -> bool:

@@ -126,16 +126,20 @@ def _si(block: Metadata, key: str) -> float:
 def _ending_warnings(file: TextFile, message: _Message) -> list[str]:
     """An OPM has no mark at its end, so only its last number can show a cut."""
     for block in (message.body, *message.manoeuvres[-1:]):
-        for group in (AXES[3:], _COVARIANCE, _DELTA_V):
-            last = block.entries.get(group[-1])
-            if last and last.line == file.unended_line and not last.value.endswith("]"):
-                others = [block.text(key, "0").partition("[")[0].strip() for key in group[-3:-1]]
-                try:
-                    # A zero is often written short.
-                    if last.value not in ("0.0", "0") and may_be_cut(last.value, others):
-                        return [str(block.error(last.key, cut_short(last.value)))]
-                except ValueError as error:
-                    raise block.error(last.key, error) from None
+        for keys in (AXES[3:], _COVARIANCE[-3:], _DELTA_V):
+            if keys[-1] not in block.entries or block.entries[keys[-1]].line != file.unended_line:
+                continue
+            *others, last = (block.text(key, "") for key in keys)
+            if last.endswith("]"):
+                continue
+            fault = block.error(keys[-1], cut_short(last))
+            try:
+                is_doubtful = others[-1].endswith("]") or may_be_cut(last, others)
+            except ValueError:
+                if last.strip("-+0."):  # People write a zero short.
+                    raise fault from None
+                is_doubtful = True
+            return [str(fault)] * is_doubtful
     return []
 
 

@@ -35,7 +35,15 @@ _COMPONENT = re.compile(
     r"(?:_(?:in_)?(?P<length>km|m|(?:kilo)?met(?:er|re)s)"
     r"(?P<per>_?(?:per_|p)?(?:s|sec|second)(?:_1)?|_(?:per_)?(?:d|day))?)?"
 )
-_TITLE = re.compile(r"""[#%/"'\s]*(?:COMMENT\s+)?([a-z _-]+?)["\s]*[:=,;|\t]+(.*)""", re.IGNORECASE)
+_TITLE_NAMES = _LABEL_NAMES | {"epoch": r"(start_)?epoch"}
+# A key ends with a colon or an equals sign, or fills the line's first cell.
+_KEY = "|".join(_TITLE_NAMES.values()).replace("(", "(?:").replace("_", "[ _-]")
+_TITLE_KEY = re.compile(
+    rf"""(\b(?:{_KEY})(?=\s*[:=])|^[#"\s]*(?:{_KEY})(?="?[,;|\t]))["\s]*[:=]?""", re.IGNORECASE
+)
+_VAGUE_FRAMES = ("eci", "inertial", "fixed")  # A heading with one is refused for its frame.
+
+Claim = tuple[str, int, str]  # A label, the line that gives it, and its text.
 
 
 def _time_system_named(text: str) -> str | None:
@@ -72,8 +80,8 @@ def meaning(heading: str) -> Meaning:
     labels, rest = [], []
     for word in re.sub(r"^(m?jd)(?=[a-z])", r"\1_", whole).split("_"):
         found = [each for each in ("frame", "center", "time_system") if VALUES[each][0](word)]
-        if found and not word.isdigit():
-            labels.append((found[0], word))
+        if (found or word in _VAGUE_FRAMES) and not word.isdigit():
+            labels.append((found[0] if found else "frame", word))
         else:
             rest.append(word)
     if match := _COMPONENT.fullmatch("_".join(rest)):
@@ -90,15 +98,16 @@ def meaning(heading: str) -> Meaning:
     return Meaning(f"other {whole}")
 
 
-def titled_labels(sheet: Sheet) -> dict[str, tuple[int, str]]:
-    """From lines above the header such as `# frame: ITRF`: each label's line and text."""
-    labels = {}
+def titled_labels(sheet: Sheet) -> list[Claim]:
+    """From lines above the header, such as `# frame: ITRF` or `frame=TOD, centre=Moon`."""
+    claims = []
     for line, title in enumerate(sheet.titles, start=1):
-        if match := _TITLE.match(title[:200]):
-            label = _matching({**_LABEL_NAMES, "epoch": r"(start_)?epoch"}, identifier(match[1]))
-            if label and (text := match[2].strip("\"',;| \t")):
-                labels[label] = line, text
-    return labels
+        _, *parts = _TITLE_KEY.split(title[:1000])
+        for key, value in zip(parts[::2], parts[1::2], strict=True):
+            label = _matching(_TITLE_NAMES, identifier(key))
+            if label and (text := value.strip("\"',;| \t\n")):
+                claims.append((label, line, text))
+    return claims
 
 
 def _matching(patterns: dict[str, str], name: str) -> str | None:

@@ -19,6 +19,7 @@ from ground_sim.formats.orbits.headings import (
     LENGTHS_M,
     TIME_COLUMNS,
     VALUES,
+    Claim,
     meaning,
     titled_labels,
 )
@@ -40,14 +41,15 @@ def parse_state_table(file: TextFile, selection: Selection) -> Trajectory:
     sheet = read_sheet(file, _POSITION, optional, lambda heading: meaning(heading).column)
     if not sheet.rows:
         raise error_at(path, sheet.header_line, "no states follow the header; is it cut short?")
-    titled = titled_labels(sheet)
+    claims = titled_labels(sheet)
+    titled = {label: (line, text) for label, line, text in claims}
     objects: dict[str, _Rows] = {}
     for line, cells in sheet.rows:
         name = cells.get("object") or titled.get("object", (0, ""))[1]
         objects.setdefault(name, []).append((line, cells))
     name = selection.among(path, {each or path.stem: () for each in objects})
     rows = objects.get(name) or objects[""]
-    said = _said(path, sheet, titled, rows)
+    said = _said(path, sheet, claims, rows)
     columns = (*_POSITION, *(_VELOCITY if sheet.headings.keys() & _VELOCITY else ()))
     samples = Samples(
         path,
@@ -68,12 +70,10 @@ def parse_state_table(file: TextFile, selection: Selection) -> Trajectory:
     return trajectory_of(pieces, name if name in objects else "", warnings=warnings)
 
 
-def _said(
-    path: Path, sheet: Sheet, titled: dict[str, tuple[int, str]], rows: _Rows
-) -> dict[str, str]:
+def _said(path: Path, sheet: Sheet, titled: list[Claim], rows: _Rows) -> dict[str, str]:
     """The frame, centre, time system and units: from titles, headings and columns, which agree."""
     used = [*_POSITION, *_VELOCITY, *_time_columns(path, sheet)]
-    claims = [(label, line, text) for label, (line, text) in titled.items()]
+    claims = list(titled)
     for heading in (sheet.headings[column] for column in used if column in sheet.headings):
         claims += [(label, sheet.header_line, text) for label, text in meaning(heading).labels]
     for label in sheet.headings.keys() & LABELS:
@@ -117,7 +117,8 @@ def _epochs_ns(
                 raise ValueError("seconds need a line such as '# epoch: 2023-01-01T00:00:00' above")
             line = origin[0]
             origin_ns = parse_epoch(origin[1], even_system)
-        for row, (line, cells) in enumerate(rows):  # noqa: B007
+        for row in range(len(rows)):
+            line, cells = rows[row]
             text = " ".join(cells[column] for column in columns)
             if columns[0] in _COUNTS:
                 counts_ns[row] = parse_count(text.replace(",", "."), *_COUNTS[columns[0]])
