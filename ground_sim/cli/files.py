@@ -1,4 +1,4 @@
-"""The commands that work on CCSDS files: propagate and navigate."""
+"""The commands that work on users' files: propagate and navigate."""
 
 from enum import StrEnum
 from pathlib import Path
@@ -11,6 +11,8 @@ from ground_sim.cli.options import file, number
 from ground_sim.cli.simulation import show_result
 from ground_sim.common.errors import InputError, RunError
 
+_ORBIT_HELP = "An OEM, OPM, Horizons table, STK .e, SP3, SPK or CSV. FILE#OBJECT picks an object."
+
 
 class ClockName(StrEnum):
     tied = "tied"
@@ -19,17 +21,22 @@ class ClockName(StrEnum):
 
 
 def _participant(whose: str) -> Any:
-    return typer.Option(metavar="NAME", help=f"{whose} name in the TDM, if not its OEM's.")
+    help = f"{whose} name in the TDM, and in an orbit file that holds several."
+    return typer.Option(metavar="NAME", help=help)
+
+
+def _surface(what: str, default: float) -> Any:
+    return number(f"{what}. By default an OPM's own, or {default}.", 0, 100)
 
 
 def propagate(
-    source: Annotated[Path, typer.Argument(metavar="START.oem", help="Holds the start state.")],
+    source: Annotated[Path, typer.Argument(metavar="ORBIT", help=_ORBIT_HELP)],
     hours: Annotated[float, number("How long to propagate.", 1e-6, 24_000, "H")],
     out: Annotated[Path, file("The OEM to write.", "FILE.oem")],
     step: Annotated[float, number("Seconds between the states written.", 1e-3, 1e8, "S")] = 60.0,
-    cr: Annotated[float, number("Radiation pressure coefficient; 0 for none.", 0, 100)] = 1.3,
-    cd: Annotated[float, number("Drag coefficient; 0 for none.", 0, 100)] = 2.2,
-    area_to_mass: Annotated[float, number("In m2/kg.", 0, 100)] = 0.02,
+    cr: Annotated[float | None, _surface("Radiation pressure coefficient; 0 for none", 1.3)] = None,
+    cd: Annotated[float | None, _surface("Drag coefficient; 0 for none", 2.2)] = None,
+    area_to_mass: Annotated[float | None, _surface("In m2/kg", 0.02)] = None,
     start: Annotated[
         str | None, typer.Option(metavar="UTC", help="Start here, and not at the first state.")
     ] = None,
@@ -38,23 +45,22 @@ def propagate(
     ] = False,
     force: Annotated[bool, typer.Option("--force", help="Replace the output file.")] = False,
 ) -> None:
-    """Propagate an OEM's first state under the truth model."""
+    """Propagate an orbit file's first state under the truth model, and fly an OPM's manoeuvres."""
     if out.exists() and not force:
         raise InputError(f"{out} exists; choose another --out, or pass --force")
-    import numpy as np
-
     from ground_sim.api.calling import epoch_ns
     from ground_sim.external.propagate import propagate as propagate_file
+    from ground_sim.formats.flight_plan import Surfaces
 
     span_ns, step_ns = round(hours * 3600e6) * 1000, round(step * 1e9)
-    surfaces_m2_kg = area_to_mass * np.array([cr, cd])
+    surfaces = Surfaces(cr, cd, area_to_mass)
     with terminal.progress_display() as progress:
         start_ns = epoch_ns("--start", start)
-        result = propagate_file(
-            source, out, span_ns, step_ns, surfaces_m2_kg, start_ns, progress, fit
-        )
+        result = propagate_file(source, out, span_ns, step_ns, surfaces, start_ns, progress, fit)
     for warning in result.warnings:
         terminal.warn(warning)
+    for note in result.notes:
+        terminal.say(note)
     if result.fit:
         terminal.say(result.fit.describe())
     terminal.say(f"Wrote {result.states} states to {out}")
@@ -68,9 +74,11 @@ def navigate(
     ranges: Annotated[
         Path, file("Ranges between the LEO and the DROs: one-way, two-way or differenced.", "F.tdm")
     ],
-    leo: Annotated[Path, file("The LEO's orbit.")],
+    leo: Annotated[Path, file(f"The LEO's orbit. {_ORBIT_HELP}")],
     chief: Annotated[Path, file("DRO-A's orbit.")],
-    initial: Annotated[Path, file("Its first state is the first guess of DRO-B.")],
+    initial: Annotated[
+        Path, file("Its first state is the first guess of DRO-B, with an OPM's manoeuvres.")
+    ],
     out: options.Out = None,
     truth: options.Truth = None,
     burns: Annotated[Path | None, file("Burns and wheel unloadings.", "F.csv")] = None,
@@ -85,7 +93,7 @@ def navigate(
     chief_name: Annotated[str | None, _participant("DRO-A's")] = None,
     deputy_name: Annotated[str | None, _participant("DRO-B's")] = None,
     chief_sigma: Annotated[
-        float, number("DRO-A's error per axis in m, if its OEM has no covariance.", 0, 1e7, "M")
+        float, number("DRO-A's error per axis in m, if its file has no covariance.", 0, 1e7, "M")
     ] = 1.0,
     leo_sigma: Annotated[float, number("The same for the LEO.", 1e-3, 1e7, "M")] = 1.0,
     assignments: options.FilterSettings = None,

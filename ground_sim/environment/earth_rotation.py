@@ -1,6 +1,5 @@
 """GCRF to ITRF by the IERS 2010 conventions, without sub-daily terms."""
 
-import warnings
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -12,6 +11,7 @@ from scipy.interpolate import CubicSpline
 
 from flight.common.arrays import Floats, Ints
 from ground_sim.common.errors import InputError
+from ground_sim.common.invocation import warn
 from ground_sim.environment.timescales import DAY_NS, DAY_S, tai_minus_utc_s
 
 _J2000_MJD = 51_544.5
@@ -67,12 +67,11 @@ def gcrf_to_itrf(epochs_ns: Ints) -> Floats:
             f"{_date(data.first_day)}"
         )
     if days.max() > data.last_day:
-        warnings.warn(
+        warn(
             f"the IERS Earth-orientation data end on {_date(data.last_day)}; after that, polar "
             "motion and UT1 - TAI are held at their last values. A newer astropy-iers-data "
             "package reaches further.",
             EarthOrientationWarning,
-            stacklevel=1,
         )
     xp, yp, ut1_minus_tt_s, dx, dy = data.spline(np.minimum(days, data.last_day)).T
     x, y, s = erfa.xys06a(jd, fraction)

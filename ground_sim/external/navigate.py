@@ -53,8 +53,9 @@ def navigate(
         findings = _checked(case, wishes)
     case = without_gross_offset(case)
     burns = announcements(case, wishes.chief_sigma_m, step_ns)
+    is_planned = any(burn["satellite"] == "dro_b" for cycle in burns.values() for burn in cycle)
     with output.new_folder(folder):
-        choices = tuning.choices(case, wishes, has_burns=sources.burns is not None)
+        choices = tuning.choices(case, wishes, has_burns=is_planned or sources.burns is not None)
         flown = best_attempt(case, wishes, choices, burns, folder, progress)
         results, failure = _results(case, flown, findings), None
         if extras.needs_recording and results.about["complete"]:

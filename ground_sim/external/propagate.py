@@ -38,7 +38,7 @@ def propagate(
     out: Path,
     span_ns: int,
     step_ns: int,
-    surfaces: Surfaces | Floats,
+    surfaces: Surfaces,
     start_ns: int | None = None,
     progress: Progress = silent,
     is_fitted: bool = False,
@@ -46,8 +46,6 @@ def propagate(
     """Writes a state each step, and one at the very end. Starts by default from the first state."""
     if span_ns // step_ns >= MAX_STATES:
         raise InputError(f"--hours and --step ask for more than {MAX_STATES} states")
-    if not isinstance(surfaces, Surfaces):
-        surfaces = Surfaces(surfaces[0], surfaces[1], 1.0)
     given = read_orbit(source)
     if given.plan and is_fitted:
         raise InputError(f"{given.source} has too few states to fit: an OPM holds one")

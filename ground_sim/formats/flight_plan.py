@@ -59,25 +59,27 @@ class FlightPlan:
         )
         return 1.0 - spent_kg / self.mass_kg if self.mass_kg else 1.0
 
+    def areas_to_mass_m2_kg(self, epoch_ns: int) -> list[float | None]:
+        mass_kg = (self.mass_kg or 0.0) * self.mass_share(epoch_ns)
+        return [area / mass_kg if area is not None and mass_kg else None for area in self.areas_m2]
+
 
 @dataclass(frozen=True)
 class Surfaces:
-    """What a user says of a spacecraft. The rest is as its OPM has it, or else as ours are."""
+    """What a user insists on for a spacecraft. The rest is as its OPM has it, or else `usual`."""
 
     cr: float | None = None
     cd: float | None = None
     area_to_mass_m2_kg: float | None = None
+    usual: tuple[float, float, float] = 1.3, 2.2, 0.02  # The same three.
 
     def m2_kg(self, plan: FlightPlan | None = None, epoch_ns: int = 0) -> Floats:
         """Cr and Cd, each times area over mass."""
-        cr, cd = plan.coefficients if plan else (None, None)
-        ratios: list[float | None] = [None, None]
-        if plan and plan.mass_kg:
-            mass_kg = plan.mass_kg * plan.mass_share(epoch_ns)
-            ratios = [None if area_m2 is None else area_m2 / mass_kg for area_m2 in plan.areas_m2]
-        coefficients = [_first(self.cr, cr, 1.3), _first(self.cd, cd, 2.2)]
-        return np.multiply(coefficients, [_first(self.area_to_mass_m2_kg, r, 0.02) for r in ratios])
+        own = [*plan.coefficients, *plan.areas_to_mass_m2_kg(epoch_ns)] if plan else [None] * 4
+        insisted = self.cr, self.cd, self.area_to_mass_m2_kg, self.area_to_mass_m2_kg
+        choices = zip(insisted, own, (*self.usual, self.usual[2]), strict=True)
+        values = np.array([next(each for each in three if each is not None) for three in choices])
+        return np.asarray(values[:2] * values[2:])
 
 
-def _first(*values: float | None) -> float:
-    return next(value for value in values if value is not None)
+AS_GIVEN = Surfaces()

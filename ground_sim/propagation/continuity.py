@@ -55,13 +55,13 @@ class Break:
         return f"{source}: {what} {where}, between {before} and {after} UTC"
 
 
-def cut_to(trajectory: Trajectory, first_ns: int, last_ns: int) -> Trajectory:
-    """Only the samples that interpolation over a span needs."""
-    arcs = []
+def cut_to(trajectory: Trajectory, first_ns: int, last_ns: int, more: int = 0) -> Trajectory:
+    """Only the samples that interpolation over a span needs, and so many more at each end."""
+    arcs, margin = [], _MARGIN_ROWS + more
     for arc in trajectory.arcs:
         if arc.first_ns <= last_ns and first_ns <= arc.last_ns:
             first, stop = np.searchsorted(arc.epochs_ns, [first_ns, last_ns])
-            arcs.append(_part(arc, max(first - _MARGIN_ROWS, 0), stop + _MARGIN_ROWS))
+            arcs.append(_part(arc, max(first - margin, 0), stop + margin))
     return replace(trajectory, arcs=arcs)
 
 

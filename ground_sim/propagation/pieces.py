@@ -6,6 +6,7 @@ import numpy as np
 
 from flight.common.arrays import Floats, Ints
 from ground_sim.environment.table_fit import build_table
+from ground_sim.formats.flight_plan import AS_GIVEN, Surfaces
 from ground_sim.formats.trajectory import Trajectory
 from ground_sim.propagation.continuity import Break, sampled_span_ns, split_at_breaks
 from ground_sim.propagation.propagator import Propagator
@@ -18,8 +19,10 @@ class Pieces(NamedTuple):
     propagator: Propagator
 
     @classmethod
-    def of(cls, whole: Trajectory, first_ns: int, last_ns: int) -> "Pieces":
-        orbit = over_span(whole, first_ns, last_ns)
+    def of(
+        cls, whole: Trajectory, first_ns: int, last_ns: int, surfaces: Surfaces = AS_GIVEN
+    ) -> "Pieces":
+        orbit = over_span(whole, first_ns, last_ns, surfaces)
         propagator = Propagator(build_table(*sampled_span_ns([orbit], first_ns, last_ns)))
         return cls(*split_at_breaks(orbit, propagator), propagator)
 

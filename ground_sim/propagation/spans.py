@@ -7,13 +7,12 @@ from numpy.polynomial import polynomial
 
 from flight.common.arrays import Floats
 from ground_sim.common.progress import Progress, silent
-from ground_sim.formats.flight_plan import Surfaces
+from ground_sim.formats.flight_plan import AS_GIVEN, Surfaces
 from ground_sim.formats.trajectory import Trajectory
 from ground_sim.propagation.continuity import cut_to, state_at
 from ground_sim.propagation.manoeuvring import flown
 from ground_sim.propagation.propagator import Propagator
 
-_AS_THE_FILE_SAYS = Surfaces()
 # A file in TDB or in Julian dates may fall this far short of a span that it was made to cover.
 _ROUNDING_NS = 1_000_000
 _FITTED_POSITIONS = 16
@@ -24,7 +23,7 @@ def over_span(
     trajectory: Trajectory,
     first_ns: int,
     last_ns: int,
-    surfaces: Surfaces = _AS_THE_FILE_SAYS,
+    surfaces: Surfaces = AS_GIVEN,
     progress: Progress = silent,
 ) -> Trajectory:
     """The samples that interpolation over a span needs. An OPM is flown to make them."""
@@ -34,7 +33,9 @@ def over_span(
         arcs[0] = replace(arcs[0], first_ns=arcs[0].first_ns - _ROUNDING_NS)
         arcs[-1] = replace(arcs[-1], last_ns=arcs[-1].last_ns + _ROUNDING_NS)
         trajectory = replace(trajectory, arcs=arcs)
-    return cut_to(trajectory, first_ns, last_ns)
+    return cut_to(
+        trajectory, first_ns, last_ns, 0 if trajectory.has_velocities else _FITTED_POSITIONS
+    )
 
 
 def start_state(

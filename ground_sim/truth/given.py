@@ -8,9 +8,11 @@ from flight.common.arrays import Floats, Ints
 from ground_sim.common.errors import InputError
 from ground_sim.common.invocation import warn
 from ground_sim.environment.timescales import format_epoch
+from ground_sim.formats.flight_plan import Surfaces
 from ground_sim.formats.orbits import read_orbit
 from ground_sim.propagation.continuity import is_coarse
 from ground_sim.propagation.pieces import Pieces
+from ground_sim.propagation.spans import start_state
 from ground_sim.scenario.schema import Scenario
 
 
@@ -19,10 +21,14 @@ def given_states(scenario: Scenario) -> dict[str, Floats]:
     given: dict[str, Floats] = {}
     for key in ("leo", "dro_a", "dro_b"):
         satellite = getattr(scenario, key)
+        usual = Surfaces(usual=(satellite.cr, scenario.forces.cd, satellite.area_to_mass_m2_kg))
         if satellite.ephemeris:
-            given[key] = _from_file(f"{key}.ephemeris", satellite.ephemeris, scenario.epochs_ns)
+            given[key] = _from_file(
+                f"{key}.ephemeris", satellite.ephemeris, scenario.epochs_ns, usual
+            )
         elif satellite.oem:
-            given[key] = _from_file(f"{key}.oem", satellite.oem, np.array([scenario.start_ns]))[0]
+            start_ns = np.array([scenario.start_ns])
+            given[key] = _from_file(f"{key}.oem", satellite.oem, start_ns, usual)[0]
         elif satellite.state:
             given[key] = np.array(satellite.state)
         else:
@@ -34,9 +40,9 @@ def given_states(scenario: Scenario) -> dict[str, Floats]:
     return given
 
 
-def _from_file(key: str, name: str, epochs_ns: Ints) -> Floats:
+def _from_file(key: str, name: str, epochs_ns: Ints, surfaces: Surfaces) -> Floats:
     whole = read_orbit(Path(name))
-    pieces = Pieces.of(whole, int(epochs_ns[0]), int(epochs_ns[-1]))
+    pieces = Pieces.of(whole, int(epochs_ns[0]), int(epochs_ns[-1]), surfaces)
     states = pieces.states_at(epochs_ns)
     if len(missing_ns := epochs_ns[np.isnan(states[:, 0])]):
         first, last = (format_epoch(int(missing_ns[end])) for end in (0, -1))
@@ -51,9 +57,14 @@ def _from_file(key: str, name: str, epochs_ns: Ints) -> Floats:
         )
     for text in pieces.orbit.warnings:
         warn(text)
-    if len(epochs_ns) > 1:
-        for each in pieces.breaks:
-            warn(f"{each.describe(name)}; only faults.burns tells the filters of one")
-        if is_coarse(pieces.orbit):
-            warn(f"{name}: the states are too far apart to interpolate to a metre")
+    if len(epochs_ns) == 1:
+        if whole.has_velocities:
+            return states
+        return start_state(pieces.orbit, int(epochs_ns[0]), pieces.propagator, surfaces.m2_kg())[
+            None
+        ]
+    for each in pieces.breaks:
+        warn(f"{each.describe(name)}; only faults.burns tells the filters of one")
+    if is_coarse(pieces.orbit):
+        warn(f"{name}: the states are too far apart to interpolate to a metre")
     return states

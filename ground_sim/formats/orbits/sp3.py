@@ -183,7 +183,8 @@ def _pieces(
             f"{path}: {name} has no position at {missing} of {len(body.epochs_ns)} epochs"
         )
     velocities_m_s = _M_PER_DM * _vectors(path, track.velocities, rows)
-    vectors = _M_PER_KM * given_km[is_known]
+    with np.errstate(over="ignore"):
+        vectors = _M_PER_KM * given_km[is_known]
     if velocities_m_s.any(axis=1).all():
         vectors = np.hstack([vectors, velocities_m_s])
     lines, texts = zip(*(track.positions[row] for row in rows), strict=True)

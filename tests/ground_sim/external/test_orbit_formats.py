@@ -7,9 +7,11 @@ import pytest
 
 from ground_sim.formats.ccsds.oem import read_oem
 from ground_sim.formats.trajectory import rtn_axes
+from ground_sim.scenario.loading import load_scenario
+from ground_sim.truth.given import given_states
 from tests.ground_sim.formats.orbits import writers
 from tests.programs import dronav, summary
-from tests.reference import EPOCH_NS, SHARED, epochs_ns, needs_shared
+from tests.reference import DRO_STATE, EPOCH_NS, SHARED, epochs_ns, needs_shared, orekit_csv
 
 BURN_S, BURN_M_S = 7200, [0.2, 0.0, 0.1]
 
@@ -64,6 +66,29 @@ def test_other_formats_navigate_as_oems_do_and_an_opms_manoeuvre_is_announced(bu
     assert found["events"]["burn_applied"] == 1
     assert "innovation_alarm" not in found["events"]
     assert found["position_rms_m"] < 1.5 * expected["position_rms_m"]
+
+
+def test_propagate_takes_an_opms_own_surfaces_unless_flags_say_otherwise(tmp_path):
+    more = "MASS = 100\nSOLAR_RAD_AREA = 1\nSOLAR_RAD_COEFF = 1.5\nDRAG_AREA = 2\nDRAG_COEFF = 2\n"
+    more += writers.manoeuvre(60, [0, 3, 4], "TNW", 10, spent_kg=0)
+    (tmp_path / "it").write_text(writers.opm([0], DRO_STATE[None], more=more))
+    command = "propagate", tmp_path / "it", "--hours", 1, "--out", tmp_path / "out", "--force"
+    assert "0.015 and 0.04 m2/kg\nFlew 5 m/s at 2023-01-01T00:01:00.000" in dronav(*command)
+    assert "0.01 and 0.04 m2/kg" in dronav(*command, "--cr", 1)
+
+
+def test_a_scenario_takes_a_start_or_a_whole_truth_from_an_opm_or_positions(tmp_path):
+    rows = orekit_csv("dro_arc.csv")[:20]
+    (tmp_path / "a").write_text(writers.opm(rows[1:, 0], rows[1:, 1:7]))
+    (tmp_path / "b").write_text(writers.sp3(rows[:, 0], {"L01": rows[:, 1:4]}, frame="GCRF"))
+    scenario = load_scenario("near", {"days": 0.125, "warmup_days": 0})
+    files = {
+        "dro_a": scenario.dro_a.model_copy(update={"ephemeris": str(tmp_path / "a")}),
+        "dro_b": scenario.dro_b.model_copy(update={"oem": str(tmp_path / "b#L01")}),
+    }
+    given = given_states(scenario.model_copy(update=files))
+    np.testing.assert_allclose(given["dro_a"][:121:60], rows[:3, 1:7], atol=1e-3, rtol=0)
+    np.testing.assert_allclose(given["dro_b"][3:], rows[0, 4:7], atol=1e-6, rtol=0)
 
 
 @needs_shared

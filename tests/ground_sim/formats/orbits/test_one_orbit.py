@@ -238,3 +238,20 @@ def test_spk_of_a_low_orbit(tmp_path, orbits, frame):
         0.01,
         3e-4,
     )
+
+
+@pytest.mark.parametrize(
+    ("frame", "state_km"),
+    [
+        ("MOD_FK5", "5094.0290167 6127.8709363 6380.2478885 -4.746262495 0.786014149 5.531791025"),
+        ("TOD_FK5", "5094.5147804 6127.3664612 6380.3445328 -4.746088567 0.786077222 5.531931288"),
+        ("TEME", "5094.1801621 6127.6446595 6380.3445327 -4.746131487 0.785818041 5.531931288"),
+    ],
+)
+def test_the_older_frames_against_vallados_example(read, frame, state_km):
+    def state(frame, numbers):
+        header = writers.oem([], np.empty((0, 6)), frame)
+        return read(f"{header}2004-04-06T07:51:28.386009 {numbers}\n").first_state()[1]
+
+    expected = state("J2000", "5102.5096 6123.01152 6378.1363 -4.7432196 0.7905366 5.53375619")
+    assert np.abs(state(frame, state_km) - expected).max() < 0.01
