@@ -22,7 +22,7 @@ _COLUMNS = [slice(first, first + 14) for first in (4, 18, 32)]
 _MANOEUVRE_COLUMN = 78
 _UNITS = "an SP3 file is in km and dm/s"
 _M_PER_KM, _M_PER_DM = 1e3, 0.1
-_GAP_STEPS = 1.5
+_GAP_STEPS = 3.5
 
 
 @dataclass
@@ -190,7 +190,8 @@ def _pieces(
     lines, texts = zip(*(track.positions[row] for row in rows), strict=True)
     epochs_ns = np.array(body.epochs_ns)[rows]
     steps_ns = np.diff(epochs_ns)
-    is_gap = steps_ns > _GAP_STEPS * np.median(steps_ns) if len(steps_ns) else steps_ns > 0
+    usual_ns = np.median(steps_ns) if len(steps_ns) else 0
+    is_gap = (np.diff(rows) > 1) | (steps_ns > _GAP_STEPS * usual_ns)
     is_flagged = [text[_MANOEUVRE_COLUMN:].upper().startswith("M") for text in texts[1:]]
     starts = np.flatnonzero(is_gap | np.array(is_flagged, bool)) + 1
     samples = Samples(path, np.array(lines), epochs_ns, vectors, reference, _UNITS)
