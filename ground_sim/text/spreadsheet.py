@@ -67,7 +67,7 @@ def read_sheet(
             fault = f"has {column} twice" if column in names else f"has no {column}"
             raise error_at(path, header_line, f"the header {fault}; expected {','.join(columns)}")
     width = max(index for index, name in enumerate(header) if name) + 1
-    rows = []
+    rows: list[tuple[int, dict[str, str]]] = []
     for line, cells in _records(path, lines, header_line, delimiter):
         if not any(cells) or _is_remark(cells[0]):
             continue
