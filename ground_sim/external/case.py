@@ -51,6 +51,7 @@ class Basis:
     # How a DRO's clock enters: 1 as in a range to it, -1 as in one from it, and 0 not at all.
     clock_sign: int = 1
     is_differenced: bool = False  # Only B less A is of use, and range A may be made up.
+    chief_cr: tuple[float, float] | None = None  # With its sigma, to make up for that.
     # Where DRO-A has no ranges: what DRO-B's leave over its rough orbit.
     deputy_residuals: RangeSeries | None = None
     modulus_m: float = np.inf  # The shortest that was resolved for DRO-B, one way.

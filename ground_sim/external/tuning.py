@@ -169,7 +169,7 @@ def tune(case: Case, wishes: Wishes, choice: Choice) -> tuple[dict[str, Any], Pr
         )
         clock_sigmas = bias_m, drift_m_s
     sigmas_m = wishes.chief_sigma_m, wishes.leo_sigma_m, _FIX_WHITE_SHARE * wishes.leo_sigma_m
-    return configuration, Priors(*sigmas_m, *_other_states(configuration, clock_sigmas))
+    return configuration, Priors(*sigmas_m, *_other_states(case, configuration, clock_sigmas))
 
 
 def _free_clocks(kind: str, sigmas: tuple[float, float]) -> dict[str, Any]:
@@ -230,11 +230,13 @@ def _common_error(epochs_ns: Ints, residuals_m: Floats, range_sigma_m: float) ->
 
 
 def _other_states(
-    configuration: Mapping[str, Any], clock_sigmas: tuple[float, float]
+    case: Case, configuration: Mapping[str, Any], clock_sigmas: tuple[float, float]
 ) -> tuple[Floats, Floats]:
     state, sigmas = np.zeros((2, layout.NAV_STATES))
     rows = [layout.CR, layout.LEO + layout.CR]
     state[rows], sigmas[rows] = configuration["cr"][::2], configuration["cr_sigma"]
+    if (fitted := case.basis.chief_cr) and fitted[1] < configuration["cr_sigma"]:
+        state[layout.CR], sigmas[layout.CR] = fitted
     density = layout.LEO + layout.DENSITY
     state[density], sigmas[density] = 1.0, configuration["density_sigma"]
     sigmas[[layout.BIAS, layout.DRIFT]] = clock_sigmas

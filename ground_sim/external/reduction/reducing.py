@@ -5,7 +5,6 @@ orbits. DRO-B's is only a rough one, but its error is in both terms and cancels,
 it: 2.5 mm in 100 m. For a difference, range A is made up from the orbits and B holds the residual.
 """
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +17,7 @@ from ground_sim.external import tuning
 from ground_sim.external.case import IN_GAP, OUTSIDE_SPAN, Basis, Case
 from ground_sim.external.reduction import matching
 from ground_sim.external.reduction.ambiguity import resolvable
+from ground_sim.external.reduction.chief_radiation import chief_cr
 from ground_sim.external.reduction.following import follow
 from ground_sim.external.reduction.halving import as_round_trips
 from ground_sim.external.reduction.matching import PATH_NAMES, Observed
@@ -29,6 +29,10 @@ from ground_sim.formats.ccsds.observables import Observable, light_time_ns
 from ground_sim.formats.ccsds.tdm import RangeSeries, joined, merged, one_way
 
 _BATCH_ROWS = 2**14
+_UNSEEN_CLOCK = (
+    "two-way ranges that a DRO measures cannot show its clock, so their tags are taken as "
+    "corrected. Each microsecond left in them can move the orbit by 0.4 m"
+)
 
 
 def reduced(case: Case, wishes: Wishes) -> Case:
@@ -42,27 +46,27 @@ def reduced(case: Case, wishes: Wishes) -> Case:
     last_ns = max(int(each.epochs_ns[-1]) for each in observed.values())
     followed = follow(case, observed, settings, wishes, last_ns)
     observed = resolvable(case, observed, followed)
-    if count := sum(len(each.epochs_ns) for key, each in observed.items() if key.modulus_m):
-        remarks.append(f"Resolved the modulus of {count} ranges from the orbits")
-
     kinds = _by_kind(case, observed, followed.orbit)
     ranges, used = chosen(case, kinds, settings["step_ns"], _are_free(wishes, followed.orbit))
-    signs = {kind.clock_sign for kind in used}
-    moduli_m = (
-        key.modulus_m / key.legs
-        for key in observed
-        if key.modulus_m and "dro_b" in key.participants
-    )
+    of_deputy = [key for key in observed if "dro_b" in key.participants]
     basis = Basis(
-        clock_sign=used[0].clock_sign if len(signs) == 1 else 0,
+        clock_sign=used[0].clock_sign if len({kind.clock_sign for kind in used}) == 1 else 0,
         is_differenced=used[0].is_difference or len(used) > 1,
         deputy_residuals=None if "range_a" in ranges else _left(ranges["range_b"], followed.orbit),
-        modulus_m=min(moduli_m, default=np.inf),
+        modulus_m=min((key.modulus_m / key.legs or np.inf) for key in of_deputy),
         followed_share=float(np.concatenate(list(followed.is_sure.values())).mean()),
     )
+    if count := sum(len(each.epochs_ns) for key, each in observed.items() if key.modulus_m):
+        remarks.append(f"Resolved the modulus of {count} ranges from the orbits")
     if len(kinds) > 1:
         remarks.append(f"Used the {' and the '.join(kind.describe() for kind in used)} ranges")
-    case.warnings.extend(_of_clocks(wishes, observed, basis))
+    if basis.is_differenced:
+        basis = replace(basis, chief_cr=chief_cr(case, settings["area_to_mass_m2_kg"][0]))
+        remarks.append("Only DRO-B's range less DRO-A's was used, and is shown and counted")
+    if wishes.clock not in (None, "tied") and not basis.clock_sign:
+        remarks.append("Two-way ranges hold no clock's offset, so none was estimated")
+        if any(key.legs == 2 and key.routes[0].stops[0] != "leo" for key in observed):
+            case.warnings.append(_UNSEEN_CLOCK)
     return replace(case, ranges=ranges, observed={}, basis=basis, remarks=remarks)
 
 
@@ -89,7 +93,8 @@ def _by_kind(case: Case, observed: Observed, orbit: RoughOrbit) -> dict[RangeKin
             ranges = _with_other_end(paths[path], ranges, {} if is_made_up else case.skipped)
         paths[path] = ranges
     if not any(len(paths["range_b"].epochs_ns) for paths in kinds.values() if "range_b" in paths):
-        raise InputError(f"{case.source}: none of DRO-B's ranges can be used: {case.skipped}")
+        causes = "; ".join(cause for cause, count in case.skipped.items() if count)
+        raise InputError(f"{case.source}: none of DRO-B's ranges is left. Skipped: {causes}")
     return kinds
 
 
@@ -148,12 +153,3 @@ def _are_free(wishes: Wishes, orbit: RoughOrbit) -> bool:
         return wishes.clock != "tied"
     offsets_m = np.abs(orbit.states[:, CLOCKS["dro_a"]])
     return bool(np.percentile(offsets_m, 90) > tuning.tied_within_m(wishes))
-
-
-def _of_clocks(wishes: Wishes, observed: Observed, basis: Basis) -> Iterator[str]:
-    is_tagged_there = any(key.legs == 2 and key.routes[0].stops[0] != "leo" for key in observed)
-    if wishes.clock not in (None, "tied") and not basis.clock_sign and is_tagged_there:
-        yield (
-            "two-way ranges that a DRO measures cannot show its clock, so their tags are taken as "
-            "corrected. Each microsecond left in them can move the orbit by 0.4 m"
-        )

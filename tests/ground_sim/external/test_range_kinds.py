@@ -7,18 +7,19 @@ import pytest
 
 from flight.kernels.estimation.layout import DIFFERENCE
 from flight.storage import recording
+from ground_sim.formats.ccsds.tdm import read_tdm
 from ground_sim.results.solutions import Solutions
 from tests.ground_sim.external.test_external import navigate, scored
 from tests.programs import dronav, summary
-from tests.reference import SHARED, needs_shared
-from tests.tracking_files import Formation, write
+from tests.reference import EPOCH_NS, SHARED, needs_shared
+from tests.tracking_files import Formation, segment, write
 
 TAGS_S = np.arange(300.0, 30_000, 60)
 
 
-def ranged(files, *paths, tags_s=TAGS_S, **form):
+def ranged(files, *paths, **form):
     formation = Formation(files)
-    write(files / "ranges.tdm", *(formation.segment(each, tags_s, **form) for each in paths))
+    write(files / "ranges.tdm", *(formation.segment(each, TAGS_S, **form) for each in paths))
     return files
 
 
@@ -71,10 +72,17 @@ def test_orekits_formation_is_found_within_twice_its_one_way_error(tmp_path, nam
         SHARED / "reference/tracking", tmp_path / "in", copy_function=shutil.copyfile
     )
     one_way_m = scored(files, tmp_path / "one-way", "--filter", name)["position_rms_m"]
-    tags_s = Formation(files).in_view(np.arange(300.0, 863_700, 60))
-    for paths in (["1,2,1", "1,3,1"], ["1,2 1,3"]):
-        ranged(files, *paths, tags_s=tags_s, modulus_m=1e5)
-        result = scored(files, tmp_path / paths[0], "--filter", name)
-        print(f"\n{name}, {paths}: {result['position_rms_m']:.2f} m against {one_way_m:.2f} m")
+    to_a, to_b = read_tdm(files / "ranges.tdm").links.values()
+    tags_ns, a, b = np.intersect1d(to_a.epochs_ns, to_b.epochs_ns, return_indices=True)
+    tags_s, formation = (tags_ns - EPOCH_NS) / 1e9, Formation(files)
+    kinds = {
+        "two-way": [formation.segment(path, tags_s, modulus_m=1e5) for path in ("1,2,1", "1,3,1")],
+        "differenced": [segment(["1,2", "1,3"], tags_s, to_b.ranges_m[b] - to_a.ranges_m[a])],
+    }
+    for kind, segments in kinds.items():
+        write(files / "ranges.tdm", *segments)
+        result = scored(files, tmp_path / kind, "--filter", name)
+        keys = "position_rms_m", "position_sigma_rms_m", "nees_mean"
+        print(f"\n{name}, {kind}:", *(f"{result[key]:.2f}" for key in keys), f"({one_way_m:.2f})")
         assert is_honest(result)
         assert result["position_rms_m"] < 2 * one_way_m

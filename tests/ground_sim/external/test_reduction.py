@@ -125,6 +125,13 @@ def test_two_way_ranges_need_no_clock_model_and_no_room_for_one(files, formation
     assert {each.clock for each in choices(case, Wishes(clock="quartz"), False)} == {"tied"}
 
 
+def test_differences_come_with_the_radiation_pressure_that_dro_a_shows(files, formation):
+    segments = exact(formation, DIFFERENCE, np.arange(300.0, 86_000, 600))
+    cr, sigma = reduce(files, *segments, settings={"area_to_mass_m2_kg": [0.01] * 3}).basis.chief_cr
+    assert cr == pytest.approx(2.6, abs=3 * sigma)
+    assert sigma < 0.01
+
+
 def test_a_difference_beside_its_own_ranges_is_not_counted_twice(files, formation):
     case = reduce(files, *exact(formation, ["1,2", "1,3", *DIFFERENCE]))
     assert case.skipped[OF_ANOTHER_KIND] == len(case.ranges["range_b"].epochs_ns) == len(TAGS_S)
