@@ -7,9 +7,11 @@ import pytest
 
 from flight.kernels.estimation.layout import DIFFERENCE
 from flight.storage import recording
+from ground_sim.formats.ccsds.oem import read_oem
 from ground_sim.formats.ccsds.tdm import read_tdm
 from ground_sim.results.solutions import Solutions
 from tests.ground_sim.external.test_external import navigate, scored
+from tests.ground_sim.external.test_reduction import spoil_guess
 from tests.programs import dronav, summary
 from tests.reference import EPOCH_NS, SHARED, needs_shared
 from tests.tracking_files import Formation, segment, write
@@ -64,13 +66,27 @@ def test_what_cannot_work_is_refused_with_its_cause(files, tmp_path, paths, form
     assert not (tmp_path / "out").exists()
 
 
+def orekits(folder):
+    source = SHARED / "reference/tracking"
+    return shutil.copytree(source, folder / "in", copy_function=shutil.copyfile)
+
+
+@needs_shared
+def test_a_start_that_is_out_by_a_whole_modulus_is_found_out(tmp_path):
+    files = orekits(tmp_path)
+    formation, tags_s = Formation(files), np.arange(300.0, 350_000, 240)
+    write(files / "ranges.tdm", formation.segment("1,2 1,3", tags_s, modulus_m=2e4))
+    outward = read_oem(files / "dro_b_initial.oem").first_state()[1][:3]
+    spoil_guess(files, [*(2e4 * outward / np.linalg.norm(outward)), 0, 0, 0])
+    printed = navigate(files, tmp_path / "out", status=2)
+    assert "too far out to have resolved RANGE_MODULUS" in " ".join(printed.split())
+
+
 @needs_shared
 @pytest.mark.long
 @pytest.mark.parametrize("name", ["differential", "joint"])
 def test_orekits_formation_is_found_within_twice_its_one_way_error(tmp_path, name):
-    files = shutil.copytree(
-        SHARED / "reference/tracking", tmp_path / "in", copy_function=shutil.copyfile
-    )
+    files = orekits(tmp_path)
     one_way_m = scored(files, tmp_path / "one-way", "--filter", name)["position_rms_m"]
     to_a, to_b = read_tdm(files / "ranges.tdm").links.values()
     tags_ns, a, b = np.intersect1d(to_a.epochs_ns, to_b.epochs_ns, return_indices=True)
