@@ -12,7 +12,7 @@ in the result's `warnings`. With no `out`, nothing is left on disk.
 
 from ground_sim.api.analyses import compare, design
 from ground_sim.api.calling import DesignedScenario
-from ground_sim.api.flying import campaign, simulate
+from ground_sim.api.flying import budget, campaign, simulate
 from ground_sim.api.from_files import load, navigate, replay
 from ground_sim.common.errors import InputError, RunError
 from ground_sim.recorded.own_filter import (
@@ -36,6 +36,7 @@ __all__ = [
     "Result",
     "RunError",
     "Setup",
+    "budget",
     "campaign",
     "compare",
     "design",

@@ -8,7 +8,6 @@ from datetime import datetime
 from ground_sim.api import calling
 from ground_sim.api.calling import DesignedScenario, PathLike, Watcher, public
 from ground_sim.common.errors import InputError
-from ground_sim.design import designer
 from ground_sim.report.compare import comparison
 from ground_sim.results.stored import Result
 
@@ -35,6 +34,8 @@ def design(
         days: How long the pair must hold, after the warm-up.
         extends: The scenario that gives all but the orbits, such as `near-flight`.
     """
+    from ground_sim.design import designer
+
     path = calling.optional_path(out)
     made = designer.design(
         str(orbit),

@@ -1,4 +1,4 @@
-"""The public functions that fly scenarios."""
+"""The public functions that take a scenario. Each imports only the work that it needs."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -8,7 +8,6 @@ from flight.node.link import Address
 from ground_sim.api import calling
 from ground_sim.api.calling import PathLike, ScenarioLike, Settings, Watcher, public
 from ground_sim.campaign.plan import MAX_RUNS, sweep_points
-from ground_sim.campaign.runner import run_campaign
 from ground_sim.common.errors import InputError
 from ground_sim.common.invocation import warn
 from ground_sim.nodes.outsider import DEFAULT_ADDRESS, TITLES
@@ -22,15 +21,21 @@ from ground_sim.scenario.schema import Scenario
 from ground_sim.station.client import Target
 
 
-def overrides(
+def _overrides(
     settings: Settings | None, filter_name: str | None, **keys: float | None
 ) -> dict[str, Any]:
     return calling.with_keys(settings, {**keys, "filter.name": filter_name})
 
 
-def warn_of_idle_keys(*scenarios: Scenario) -> None:
+def _warn_of_idle_keys(*scenarios: Scenario) -> None:
     for sentence in idle_keys_of_all(scenarios):
         warn(sentence)
+
+
+def _resolved(scenario: ScenarioLike, changes: Settings) -> Scenario:
+    resolved = load_scenario(calling.scenario_source(scenario), changes)
+    _warn_of_idle_keys(resolved)
+    return resolved
 
 
 @public
@@ -75,9 +80,8 @@ def simulate(
     )
     if name == "direct" and (speed or target):
         raise InputError("--speed and --target need --transport zmq")
-    changes = overrides(settings, filter, days=days, warmup_days=warmup_days, seed=seed)
-    resolved = load_scenario(calling.scenario_source(scenario), changes)
-    warn_of_idle_keys(resolved)
+    changes = _overrides(settings, filter, days=days, warmup_days=warmup_days, seed=seed)
+    resolved = _resolved(scenario, changes)
     theirs = [external] if isinstance(external, str) else external
     how = Transport(
         name,
@@ -90,6 +94,28 @@ def simulate(
         calling.watching(progress),
     )
     return calling.result_of(lambda at: run_scenario(resolved, at, how, extras, watcher), out)
+
+
+@public
+def budget(
+    scenario: ScenarioLike = "near",
+    *,
+    days: float | None = None,
+    warmup_days: float | None = None,
+    filter: str | None = None,
+    settings: Settings | None = None,
+    out: PathLike | None = None,
+    progress: Watcher = False,
+) -> Result:
+    """The error to expect of a scenario, and what causes it, as `dronav budget` finds them.
+
+    The summary has `position_rms_m` and the ranked `sources`, and the result's `budget` has each
+    over time. The arguments are as for `simulate`.
+    """
+    from ground_sim.run.budget import write_budget
+
+    resolved = _resolved(scenario, _overrides(settings, filter, days=days, warmup_days=warmup_days))
+    return calling.result_of(lambda at: write_budget(resolved, at, calling.watching(progress)), out)
 
 
 @public
@@ -121,6 +147,8 @@ def campaign(
 
     The others are as for `simulate`.
     """
+    from ground_sim.campaign.runner import run_campaign
+
     runs = calling.number("runs", runs, 1, MAX_RUNS, is_whole=True)
     if workers is not None:
         workers = calling.number("workers", workers, 1, MAX_RUNS, is_whole=True)
@@ -128,9 +156,9 @@ def campaign(
     for key, values in calling.with_keys(sweep, {}).items():
         is_many = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
         axes[key] = calling.plain(list(values) if is_many else [values])
-    changes = overrides(settings, filter, days=days, warmup_days=warmup_days, seed=seed)
+    changes = _overrides(settings, filter, days=days, warmup_days=warmup_days, seed=seed)
     points = sweep_points(calling.scenario_source(scenario), changes, axes, runs)
-    warn_of_idle_keys(*(point.scenario for point in points))
+    _warn_of_idle_keys(*(point.scenario for point in points))
     if workers and scheduler:
         warn("--workers has no effect: with --scheduler, the cluster's workers are used")
     if (first := points[0].scenario.seed) + runs > 2**63:

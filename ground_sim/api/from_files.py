@@ -5,9 +5,6 @@ from datetime import datetime
 
 from ground_sim.api import calling
 from ground_sim.api.calling import PathLike, Settings, Watcher, as_path, optional_path, public
-from ground_sim.external.case import CaseFiles
-from ground_sim.external.navigate import navigate as navigate_files
-from ground_sim.external.tuning import Wishes
 from ground_sim.recorded.extras import Extras
 from ground_sim.recorded.own_filter import FilterMaker
 from ground_sim.recorded.retuning import configure_arguments
@@ -61,6 +58,10 @@ def navigate(
 
     The others are as for `simulate`.
     """
+    from ground_sim.external.case import CaseFiles
+    from ground_sim.external.navigate import navigate as navigate_files
+    from ground_sim.external.tuning import Wishes
+
     step_ns = round(calling.number("step_s", step_s, 0.1, 120) * 1e9)
     wishes = Wishes(
         {"step_ns": step_ns} | configure_arguments(calling.with_keys(settings, {"filter": filter})),

@@ -13,7 +13,7 @@ from typing import Annotated, Any
 import typer
 
 from flight.system.lifeline import interrupt, on_interruption
-from ground_sim.cli import comparing, design, files, operations, simulation, terminal
+from ground_sim.cli import budgeting, comparing, design, files, operations, simulation, terminal
 from ground_sim.cli.options import with_paths_expanded
 from ground_sim.common.invocation import invoked_as, release
 
@@ -56,6 +56,7 @@ add_command(simulation.campaign)
 add_command(simulation.replay)
 add_command(design.design)
 add_command(comparing.compare)
+add_command(budgeting.budget)
 add_command(files.propagate)
 add_command(files.navigate)
 add_command(operations.keys)

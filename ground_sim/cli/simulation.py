@@ -30,10 +30,10 @@ def show_result(summary: Mapping[str, Any], folder: Path) -> None:
         terminal.show([["", name], *figure_rows(scores)[1:]])
         terminal.say("\n  ".join(verdict_lines(scores)))
     terminal.say(f"solution_sha256: {summary['solution_sha256']}")
-    _show_verdict(summary, folder)
+    show_verdict(summary, folder)
 
 
-def _show_verdict(summary: Mapping[str, Any], folder: Path) -> None:
+def show_verdict(summary: Mapping[str, Any], folder: Path) -> None:
     terminal.say(f"Report: {folder / 'report.html'}")
     terminal.say("\n  ".join(verdict_lines(summary)))
 
@@ -138,7 +138,7 @@ def campaign(
 
 def show_campaign(summary: Mapping[str, Any], folder: Path) -> None:
     terminal.show(point_rows(summary))
-    _show_verdict(summary, folder)
+    show_verdict(summary, folder)
     if failed := [each for each in summary["results"] if "error" in each]:
         lines = [f"{each['point']}, seed {each['seed']}: {each['error']}" for each in failed[:10]]
         raise RunError("\n".join([f"{len(failed)} of {summary['runs']} runs failed", *lines]))

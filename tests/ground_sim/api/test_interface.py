@@ -12,6 +12,7 @@ import pytest
 from ground_sim.api import (
     InputError,
     RunError,
+    budget,
     campaign,
     compare,
     design,
@@ -286,3 +287,12 @@ def test_a_designed_scenario_flies_without_a_file_as_it_does_from_one(tmp_path):
     )
     assert held.summary["solution_sha256"] == stored.summary["solution_sha256"]
     assert compare([held, tmp_path / "1"]).summary["differing_settings"] == {}
+
+
+def test_budget_gives_the_commands_result(tmp_path):
+    assert "Range noise" in dronav(
+        "budget", "near", "--days", 2, "--warmup-days", 1, "--out", tmp_path
+    )
+    result = budget("near", days=2, warmup_days=1)
+    assert result.summary["sources"] == summary(tmp_path)["sources"]
+    np.testing.assert_array_equal(result.budget["position_m"], load(tmp_path).budget["position_m"])

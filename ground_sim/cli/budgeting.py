@@ -1,0 +1,36 @@
+"""The command that says what limits a scenario's accuracy."""
+
+from pathlib import Path
+
+from ground_sim.cli import options, terminal
+from ground_sim.cli.simulation import show_verdict
+
+
+def budget(
+    scenario: options.ScenarioName,
+    out: options.Out = None,
+    days: options.Days = None,
+    warmup_days: options.WarmupDays = None,
+    assignments: options.Assignments = None,
+    filter_name: options.Filter = None,
+) -> None:
+    """Find the error to expect of a scenario, and rank its sources, without flying it."""
+    from ground_sim import api
+    from ground_sim.report.budget_report import expected_rows, source_rows
+
+    folder = options.output_folder(out, f"{Path(scenario).stem}-budget")
+    with terminal.progress_display() as progress:
+        summary = api.budget(
+            scenario,
+            days=days,
+            warmup_days=warmup_days,
+            filter=filter_name,
+            settings=options.settings(assignments),
+            out=folder,
+            progress=progress,
+        ).summary
+    terminal.show(expected_rows(summary))
+    terminal.show(source_rows(summary))
+    for note in summary["notes"]:
+        terminal.say(note)
+    show_verdict(summary, folder)
