@@ -15,7 +15,8 @@ def _script(name, *arguments):
     return subprocess.check_output([sys.executable, FOLDER / name, *map(str, arguments)], text=True)
 
 
-def scored(folder, orbits, pair, seed, interval_s, clock, ranges="dual.tdm", days=10):
+def navigated(folder, orbits, pair, seed, interval_s, clock, ranges="dual.tdm", options=()):
+    """Returns the folders of the case and of its result."""
     case, out = folder / f"{pair}-case", folder / f"{pair}-out"
     _script(
         "flight_like_files.py", orbits, case, pair, seed, "--interval", interval_s, "--clock", clock
@@ -23,7 +24,15 @@ def scored(folder, orbits, pair, seed, interval_s, clock, ranges="dual.tdm", day
     files = {"ranges": ranges, "leo": "leo.oem", "chief": "dro_a.oem", "burns": "burns.csv"}
     files["initial"] = "dro_b_initial.oem"
     flags = [part for key, name in files.items() for part in (f"--{key}", case / name)]
-    dronav(
-        "navigate", "--filter", "joint", *flags, "--chief-sigma", 20, "--clock", clock, "--out", out
-    )
-    return json.loads(_script("score.py", case, out / "solution.csv", days)) | {"of": summary(out)}
+    flags += ["--chief-sigma", 20, "--clock", clock, *options]
+    dronav("navigate", "--filter", "joint", *flags, "--out", out)
+    return case, out
+
+
+def score(case, table, days, spared_days=0):
+    return json.loads(_script("score.py", case, table, days, spared_days))
+
+
+def scored(folder, orbits, pair, seed, interval_s, clock, ranges="dual.tdm", days=10):
+    case, out = navigated(folder, orbits, pair, seed, interval_s, clock, ranges)
+    return score(case, out / "solution.csv", days) | {"of": summary(out)}

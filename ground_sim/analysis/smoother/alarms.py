@@ -4,6 +4,7 @@ The filter widens its estimate only at the alarm, so the smoother puts the whole
 unannounced burn or a clock's step there. The cycles since the event are out by up to that leap.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,7 @@ from flight.common.arrays import Floats, Record, Records
 from flight.kernels.estimation.layout import AXES, LEO_CRAFT
 
 _DIAGONAL = np.flatnonzero(np.equal(*np.tril_indices(6)))
-_MARGIN, _LONGEST_S = 1.5, 2 * 86_400.0
+_MARGIN, _SLOWEST_M_S, _LONGEST_S = 1.5, 1e-9, 2 * 86_400.0
 
 
 @dataclass(frozen=True)
@@ -30,23 +31,21 @@ class RunUp:
         clocks["sigma_s"] = np.hypot(clocks["sigma_s"], self.clock_leap_s)
 
 
-def run_up(
-    context: Record, cycle: int, monitors: Records, added: Floats, before: Record, after: Record
-) -> RunUp:
-    """`before` and `after` are the smoothed MEMORY either side of the widening, which `added` those
-    columns to the root. `monitors` are the filter's, a cycle earlier."""
+def run_up(context: Record, earlier: Record, added: Floats, either: Records) -> RunUp:
+    """That of an alarm which `added` some columns to the root.
+
+    `earlier` is the MEMORY of the cycle before, and `either` holds the smoothed one on either side
+    of the widening.
+    """
+    before, after = either
     leaps = {key: after["states"][key] - before["states"][key] for key in ("relative", "absolute")}
-    span_s = after["time_s"] - monitors["run_began_s"][monitors["run_length"] > 0].min(
-        initial=after["time_s"]
-    )
+    monitors, time_s, step_s = earlier["monitors"], after["time_s"], context["step_s"]
+    span_s = time_s - monitors["run_began_s"][monitors["run_length"] > 0].min(initial=time_s)
     rows = context["plan"]["orbit_rows"][:LEO_CRAFT]
     has_moved = bool(added[rows[rows >= 0]].any())
     if has_moved:  # A burn was as long ago as its velocity took to build up its distance.
         distance_m, speed_m_s = np.linalg.norm(leaps["relative"].reshape(2, AXES), axis=1)
-        reach_m = _MARGIN * distance_m
-        span_s = max(
-            span_s, reach_m / speed_m_s if reach_m < _LONGEST_S * speed_m_s else _LONGEST_S
-        )
-    first = cycle - int(np.ceil(span_s / context["step_s"])) - 1
-    clock_leap_s = after["clock"]["offset_s"] - before["clock"]["offset_s"]
-    return RunUp(range(first, cycle), has_moved, leaps, float(clock_leap_s))
+        span_s = max(span_s, _MARGIN * distance_m / max(speed_m_s, _SLOWEST_M_S))
+    cycle, count = round(time_s / step_s), math.ceil(min(span_s, _LONGEST_S) / step_s) + 1
+    clock_leap_s = float(after["clock"]["offset_s"] - before["clock"]["offset_s"])
+    return RunUp(range(cycle - count, cycle), has_moved, leaps, clock_leap_s)

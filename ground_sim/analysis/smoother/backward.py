@@ -76,9 +76,7 @@ class Sweep:
         bound(kernels.publish_smoothed, self._smoothed, flight.contexts, memories)(0)
         measured, widened = flight.alarms[cycle]
         added = widened["root"][:, measured["columns"] :]
-        found = run_up(
-            flight.contexts[0], cycle, flight.memories[slot - 1]["monitors"], added, *memories
-        )
+        found = run_up(flight.contexts[0], flight.memories[slot - 1], added, memories)
         self.run_ups.append(found)
         if found.has_moved:
             self._cuts.add(found.cycles.start)

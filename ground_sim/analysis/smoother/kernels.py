@@ -35,7 +35,9 @@ from flight.kernels.estimation.algebra import (
     clear,
     compress,
     copy_estimate,
+    new_column,
 )
+from flight.kernels.estimation.layout import ROLLBACK
 from flight.kernels.filters.interface import publish
 
 _BLOCK = 8 * LANES  # As many sums as the processor keeps in its registers.
@@ -120,8 +122,23 @@ def _step_back(smoothed: Record, before: Record, predicted: Record) -> bool:
 
 
 @kernel
-def keep_prediction(contexts: Records, predictions: Records, slot: int) -> None:
-    copy_estimate(predictions[slot], contexts[0].prediction)
+def keep_prediction(contexts: Records, memories: Records, predictions: Records, slot: int) -> int:
+    """Keep all that the step did before its measurements. Returns the columns that those met.
+
+    A nav state may shift and widen a relative estimate, which is no news of the cycles before.
+    """
+    context, kept = contexts[0], predictions[slot]
+    copy_estimate(kept, context.prediction)
+    is_undone = memories[slot].incidents[ROLLBACK] > memories[slot - 1].incidents[ROLLBACK]
+    if is_undone or not context.plan.is_relative:
+        return int(context.plan.size)
+    prior = context.prior
+    copy_row(kept.state, prior.state, prior.size)
+    for source in range(prior.size, prior.columns):
+        column = new_column(kept)
+        for row in range(prior.size):
+            kept.root[row, column] = prior.root[row, source]
+    return int(prior.columns)
 
 
 @kernel

@@ -34,21 +34,21 @@ class Reflight:
         # By cycle: the estimate as the measurements left it, and as an alarm then widened it.
         self.alarms: dict[int, Records] = {}
         self._table: Table | None = None
-        self._keep = bound(kernels.keep_prediction, self.contexts, self.predictions)
+        self._keep = bound(kernels.keep_prediction, self.contexts, self.memories, self.predictions)
         self._triangulate = bound(kernels.triangulate, self.estimates)
 
     def fly(self, stretch: Stretch) -> None:
         self._load(stretch)
-        size, columns = len(stretch.state_names), column(self.estimates, "columns")
-        has_states = column(self.memories, "has_states")
+        columns = column(self.estimates, "columns")
         self._triangulate((stretch.cycles.start - 1) % SLOTS)
         for cycle in stretch.cycles:
             slot = cycle % SLOTS
-            self._step(cycle)
-            self._keep(slot)
-            if columns[slot] != size and has_states[slot]:
-                if self.memories[slot]["started_s"] != self.memories[slot]["time_s"]:
-                    self._sort_widenings(cycle, size)
+            mode = self._step(cycle)
+            measured = self._keep(slot)
+            if columns[slot] > measured:  # After a start, or an alarm.
+                if mode == layout.FAULT:
+                    both = self.alarms[cycle] = self.estimates[[slot, slot]]
+                    both[0]["columns"], both[0]["root"][:, measured:] = measured, 0.0
                 self._triangulate(slot)  # Or the next prediction might run out of columns.
 
     def links(self, cycles: range) -> list[bool]:
@@ -80,26 +80,3 @@ class Reflight:
             used = self._inputs[name][(slice(None), *map(slice, values.shape[1:]))]
             used[slots] = values[: len(cycles)]
         self.alarms.clear()
-
-    def _sort_widenings(self, cycle: int, size: int) -> None:
-        """Columns were added after the compression: before the measurements, or after them.
-
-        Those before, for a jump of DRO-A, belong to the prediction. The measurements have mixed
-        them up, so they are read from a step that takes none.
-        """
-        slot = cycle % SLOTS
-        inputs, estimate, predicted = (
-            self._inputs[slot],
-            self.estimates[slot],
-            self.predictions[slot],
-        )
-        gate, inputs["gate"] = inputs["gate"], layout.INHIBIT
-        self._step(cycle)
-        columns, first = estimate["columns"], predicted["columns"]
-        predicted["columns"] += columns - size
-        predicted["root"][:, first : predicted["columns"]] = estimate["root"][:, size:columns]
-        inputs["gate"] = gate
-        self._step(cycle)
-        if estimate["columns"] > columns:
-            both = self.alarms[cycle] = self.estimates[[slot, slot]]
-            both[0]["columns"], both[0]["root"][:, columns:] = columns, 0.0

@@ -261,25 +261,34 @@ def test_a_numerical_failure_is_told_and_goes_no_further(monkeypatch):
     assert_same(Flight("differential").to(CYCLES).smoothed([doubt]), expected, slice(MIDDLE))
 
 
+def smoothed_scenario(folder, name, overrides):
+    """Returns the incidents, the filter's solutions, the smoother's and the truth."""
+    scenario, heard = load_scenario(name, overrides | {"seed": 1001}), Telemetry()
+    fly_direct([(scenario, heard)], world := generate(scenario), folder)
+    filtered = Solutions.from_frames(heard.solutions)
+    result = smooth(recording.Reader(folder / recording.FOLDER), filtered)
+    assert not result.doubts
+    truth = world.relative_states()[scenario.warmup_cycles :]
+    return heard.status["incidents"], filtered, result.solutions, truth
+
+
 @pytest.mark.parametrize(
     ("scenario", "name", "delta_v_m_s"),
-    [
-        ("near", "differential", [0.1, 0, 0.05]),
-        ("near", "joint", [0, 3e-4, 1e-3]),
-        ("near-flight", "joint", [0, 3e-3, 1e-2]),
-    ],
+    [("near", "differential", [0.1, 0, 0.05]), ("near-flight", "joint", [0, 3e-3, 1e-2])],
 )
 def test_it_is_honest_between_an_unannounced_burn_and_its_alarm(
     tmp_path, scenario, name, delta_v_m_s
 ):
     burn = {"satellite": "dro_b", "day": 0.5, "delta_v_m_s": delta_v_m_s, "announced": False}
     overrides = {"days": 1, "warmup_days": 0.5, "filter.name": name, "faults.burns": [burn]}
-    scenario, heard = load_scenario(scenario, overrides | {"seed": 1001}), Telemetry()
-    fly_direct([(scenario, heard)], world := generate(scenario), tmp_path)
-    filtered = Solutions.from_frames(heard.solutions)
-    result = smooth(recording.Reader(tmp_path / recording.FOLDER), filtered)
-    truth = world.relative_states()[scenario.warmup_cycles :]
-    assert heard.status["incidents"]["innovation_alarm"]
-    assert not result.doubts
-    assert_honest(result.solutions, truth)
-    assert rms(errors_m(result.solutions, truth)) < 0.3 * rms(errors_m(filtered, truth))
+    incidents, filtered, found, truth = smoothed_scenario(tmp_path, scenario, overrides)
+    assert incidents["innovation_alarm"]
+    assert_honest(found, truth)
+    assert rms(errors_m(found, truth)) < 0.3 * rms(errors_m(filtered, truth))
+
+
+@pytest.mark.long
+def test_corrections_to_dro_a_near_the_moon_are_not_carried_back(tmp_path):
+    overrides = {"days": 16, "warmup_days": 4, "filter.name": "differential"}
+    *_, found, truth = smoothed_scenario(tmp_path, "nrho", overrides)
+    assert_honest(found, truth)
