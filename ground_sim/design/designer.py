@@ -51,7 +51,7 @@ def design(
     orbit = orbit.strip().lower()
     _check_request(orbit, separation_km, days)
     if out:
-        _check_file(out, force)
+        _check_file(out, extends, force)
     base = load_scenario(extends)
     span_s = (base.warmup_days + min(days or base.days, MOST_DAYS) + _SPARE_DAYS) * DAY_S
     start_ns = _start_ns(epoch)
@@ -87,9 +87,11 @@ def _check_request(orbit: str, separation_km: float, days: float | None) -> None
         raise InputError(f"days must be above 0, and at most {MOST_DAYS:g}")
 
 
-def _check_file(out: Path, force: bool) -> None:
+def _check_file(out: Path, extends: str, force: bool) -> None:
     if out.is_dir():
         raise InputError(f"{out} is a folder; give the name of a file")
+    if out.resolve() == Path(extends).resolve():
+        raise InputError(f"{out} cannot extend itself; choose another --out")
     if out.exists() and not force:
         raise InputError(f"{out} exists; choose another --out, or pass --force")
 
