@@ -11,9 +11,9 @@ import math
 from flight.common.arrays import Floats, Record, Vector
 from flight.kernels.compiler.intrinsics import dot_rows, stack_floats
 from flight.kernels.compiler.jit import inlined, kernel, outlined
-from flight.kernels.dynamics.model import moon_position_m
+from flight.kernels.dynamics.model import locate_bodies, moon_position_m
 from flight.kernels.dynamics.orbit import Motion, combined, motion_of, set_motion
-from flight.kernels.dynamics.vector import dot, minus, norm, plus, position, velocity
+from flight.kernels.dynamics.vector import cross, dot, minus, norm, plus, position, scaled, velocity
 from flight.kernels.estimation.algebra import factor_covariance, innovation_variance, new_column
 from flight.kernels.estimation.layout import ORBIT_STATES
 
@@ -32,10 +32,22 @@ def is_near_moon(model: Record, memory: Record) -> bool:
 
 
 @kernel
-def forget(memory: Record) -> None:
+def start(model: Record, sky: Floats, memory: Record) -> None:
+    """Begin coupled if DRO-A is bound to come near, for its errors are largest at the start.
+
+    That is if it is slower than a circular orbit of the Moon, in the frame that turns with the
+    Moon. Far out, a halo or an NRHO has under 0.75 of that speed, and a DRO 1.5 or more.
+    """
     memory.coupling.fill(0.0)
     memory.chief_root.fill(0.0)
-    memory.is_coupled = False
+    locate_bodies(model, sky, memory.time_s - 1.0)
+    second_ago_m = moon_position_m(model)
+    locate_bodies(model, sky, memory.time_s)
+    moon_m, (r, v) = moon_position_m(model), motion_of(memory.chief[:])
+    moon_m_s, from_moon_m = minus(moon_m, second_ago_m), minus(r, moon_m)
+    spin_rad_s = scaled(1.0 / dot(moon_m, moon_m), cross(moon_m, moon_m_s))
+    own_m_s = minus(minus(v, moon_m_s), cross(spin_rad_s, from_moon_m))
+    memory.is_coupled = dot(own_m_s, own_m_s) * norm(from_moon_m) < model.moon_gm_m3_s2
 
 
 @inlined

@@ -62,7 +62,6 @@ def start(memory: Record, relative: Motion, sigmas: tuple[float, float]) -> None
     set_motion(memory.estimate.state[:], relative)
     widen_orbit(memory.estimate, _ORBIT, sigmas)
     memory.leaked[0] = memory.leaked[1] = 0.0
-    coupling.forget(memory)
 
 
 @kernel

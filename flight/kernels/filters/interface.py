@@ -62,6 +62,7 @@ def start(model: Record, sky: Floats, context: Record, inputs: Record, memory: R
     relative, sigmas = _guess_now(model, sky, context, memory)
     if context.plan.is_relative:
         differential.start(memory, relative, sigmas)
+        coupling.start(model, sky, memory)
     else:
         absolute.start(model, sky, context, inputs, memory, relative, sigmas)
 

@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 
+from flight.kernels.dynamics.model import make_model
 from flight.kernels.estimation.layout import MEMORY
 from flight.kernels.filters import coupling
+from ground_sim.scenario.loading import load_scenario
 from tests.flights import fly_scenario
-from tests.reference import motion, relative_error
+from tests.reference import motion, relative_error, table_time_s
 
 SCALES = np.repeat([10.0, 1e-4], 3)
 
@@ -49,6 +51,16 @@ def test_a_jump_corrects_nothing_and_leaves_the_error_as_the_filters_own():
     assert not memory["estimate"]["state"].any()
     assert not memory["coupling"].any()
     np.testing.assert_allclose(total_covariance(memory), effects @ effects.T, 1e-9)
+
+
+@pytest.mark.parametrize("name", ["near", "nrho", "halo"])
+def test_all_but_a_dro_begin_coupled_however_far_out_they_are(table, name):
+    scenario, memory = load_scenario(name), np.zeros(1, MEMORY)[0]
+    for time_s, *state in scenario.station_keeping.dro_a[:14] or [[0, *scenario.dro_a.state]]:
+        memory["time_s"], memory["chief"] = table_time_s(table, time_s), state
+        model = make_model(table)[0]
+        coupling.start(model, table.sky, memory)
+        assert (memory["is_coupled"] or coupling.is_near_moon(model, memory)) == (name != "near")
 
 
 def test_both_filters_are_honest_through_perilunes_while_dro_a_is_still_poor():
