@@ -1,6 +1,6 @@
 """The report on one flight. It shows as much as the results have: errors, and a simulated world."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from ground_sim.report import health_plots, orbit_plots, solution_plots, world_p
 from ground_sim.report.charts.chart import Chart
 from ground_sim.report.page import Page
 from ground_sim.report.rows import (
+    OUR_NAME,
     SCORING_NOTE,
     figures_abreast,
     message_rows,
@@ -24,6 +25,7 @@ from ground_sim.results.solutions import Solutions
 from ground_sim.scenario.keys import values_by_key
 
 _LISTED_EVENTS = 500
+_SMOOTHED = "Smoothed"
 _STATES = {"relative": "the relative state", "absolute": "DRO-B's own state"}
 _RTN_NOTE = "The axes are those of DRO-B's geocentric orbit, so radial is nearly along the links."
 
@@ -34,17 +36,12 @@ def flight_page(assessment: Assessment) -> Page:
     doubts = [f"{name} is not trusted. {doubt}" for name, each in others for doubt in each.doubts]
     warnings = [*results.warnings, *doubts]
     page = Page(results.title, _subtitle(results), warnings, verdict_lines(summary))
-    note = SCORING_NOTE if assessment.errors else ""
-    if flown:
-        note += f" Converged means under {flown.scenario.converged_below_m:g} m from then on."
-    estimators = [("dronav", assessment), *others]
-    scores = [summary, *filter(None, [summary.get("smoothed")])]
-    scores += summary.get("own_filters", {}).values()
-    names = [name for name, _ in estimators]
-    page.add("Result", note, rows=figures_abreast(list(zip(names, scores, strict=True))))
-    _add_errors(page, estimators)
-    for name, each in estimators if len(results.solutions.states) else ():
-        _add_rtn(page, results.solutions, each, "" if each is assessment else name)
+    _add_result(page, assessment)
+    _add_errors(page, assessment)
+    if len(results.solutions.states):
+        _add_rtn(page, results.solutions, assessment)
+        for name, each in others:
+            _add_rtn(page, results.solutions, each, name)
     _add_residuals(page, results)
     _add_states(page, assessment)
     _add_orbits(page, results)
@@ -59,7 +56,7 @@ def flight_page(assessment: Assessment) -> Page:
 
 def _others(assessment: Assessment) -> list[tuple[str, Assessment]]:
     """The smoother and the user's own filters, by name."""
-    smoothed = [("Smoothed", assessment.smoothed)] if assessment.smoothed else []
+    smoothed = [(_SMOOTHED, assessment.smoothed)] if assessment.smoothed else []
     return [*smoothed, *assessment.rivals.items()]
 
 
@@ -74,8 +71,18 @@ def _subtitle(results: Results) -> str:
     return f"{took}, from {first} to {last} UTC."
 
 
-def _add_errors(page: Page, estimators: Sequence[tuple[str, Assessment]]) -> None:
-    ours = estimators[0][1]
+def _add_result(page: Page, assessment: Assessment) -> None:
+    summary, flown = assessment.summary, assessment.results.simulation
+    note = SCORING_NOTE if assessment.errors else ""
+    if flown:
+        note += f" Converged means under {flown.scenario.converged_below_m:g} m from then on."
+    smoothed = [(_SMOOTHED, summary["smoothed"])] if assessment.smoothed else []
+    scores = [(OUR_NAME, summary), *smoothed, *summary.get("own_filters", {}).items()]
+    page.add("Result", note, rows=figures_abreast(scores))
+
+
+def _add_errors(page: Page, ours: Assessment) -> None:
+    estimators = (OUR_NAME, ours), *_others(ours)
     scored = [(name, a.errors) for name, a in estimators if a.errors and len(a.errors.days)]
     if not (scored and ours.errors and ours.results.truth):
         return
@@ -90,7 +97,7 @@ def _add_errors(page: Page, estimators: Sequence[tuple[str, Assessment]]) -> Non
     page.add("Errors", note, solution_plots.error_sizes(scored, bound))
 
 
-def _add_rtn(page: Page, ours: Solutions, assessed: Assessment, name: str) -> None:
+def _add_rtn(page: Page, ours: Solutions, assessed: Assessment, name: str = "") -> None:
     """Our filter gives the axes, since another may estimate only the relative state."""
     solutions, truth, errors = assessed.results.solutions, assessed.results.truth, assessed.errors
     epochs_ns, prefix = solutions.state_epochs_ns, f"{name}: " if name else ""

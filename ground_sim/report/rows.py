@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 Rows: TypeAlias = Sequence[Sequence[object]]
 
+OUR_NAME = "dronav"
 SCORING_NOTE = "RMS and NEES are over the last quarter of the days."
 FIGURES = {
     "position_rms_m": "Position RMS (m)",
@@ -42,7 +43,7 @@ def in_full(setting: object) -> str:
 
 def figure_rows(summary: Mapping[str, Any]) -> Rows:
     """A summary's headline figures, beside the paper's where it has them."""
-    return figures_abreast([("dronav", summary)])
+    return figures_abreast([(OUR_NAME, summary)])
 
 
 def figures_abreast(named: Sequence[tuple[str, Mapping[str, Any]]]) -> Rows:

@@ -120,11 +120,8 @@ class Drawing:
         chart = self._chart
         axis = self._axis("y", chart.log_y)
         if names := self._row_names:
-            return (
-                axis
-                | _named(names, "left")
-                | {"range": [len(names) - 0.5, -0.5], "fixedrange": True}
-            )
+            top_down = {"range": [len(names) - 0.5, -0.5], "fixedrange": True}
+            return axis | _named(names, "left") | top_down
         if chart.linear_within:
             axis |= _decades(chart.linear_within)
         if chart.is_to_scale:
