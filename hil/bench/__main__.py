@@ -1,4 +1,4 @@
-"""`make bench`: each speed and memory target beside what this machine does, now."""
+"""`make bench` and `make speed`: each speed and memory target beside what this machine does."""
 
 import argparse
 import platform
@@ -7,9 +7,9 @@ from pathlib import Path
 
 from ground_sim.campaign.pools import local_cores
 from ground_sim.cli import terminal
-from hil.bench import smoothing, targets
+from hil.bench import flight_cycle, smoothing, targets, whole_flights
 
-SECTIONS = {
+_BENCH = {
     "kernels": targets.kernels,
     "node": targets.node,
     "runs": targets.runs,
@@ -17,12 +17,23 @@ SECTIONS = {
     "soak": targets.soak,
     "smoother": smoothing.smoother,
 }
+_SPEED = {
+    "flights": whole_flights.flights,
+    "first-run": whole_flights.first_run,
+    "joint-step": whole_flights.joint_step,
+    "cycle": flight_cycle.cycle,
+    "tail": flight_cycle.tail,
+    "growth": whole_flights.growth,
+}
+SECTIONS = _BENCH | _SPEED
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m hil.bench", description=__doc__)
-    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; default all")
-    names = parser.parse_args().sections or list(SECTIONS)
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}")
+    parser.add_argument("--speed", action="store_true", help=f"default to {', '.join(_SPEED)}")
+    options = parser.parse_args()
+    names = options.sections or list(_SPEED if options.speed else _BENCH)
     if strangers := set(names) - set(SECTIONS):
         parser.error(f"unknown section {min(strangers)}")
     terminal.say(f"{platform.machine()}, {local_cores()} cores, Python {platform.python_version()}")

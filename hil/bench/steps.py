@@ -21,20 +21,25 @@ from hil.bench.peers import Contender
 from hil.workload import Workload, make_workload
 
 _ROUNDS, _TURN = 25, 128
+CYCLES = _ROUNDS * _TURN
 _BLOCK = 16  # Inputs are prepared this many at a time, which fits within the filter's horizon.
 
 
-def medians_us(contenders: Mapping[str, Contender]) -> dict[str, float]:
-    """Each takes a short turn in every round, so a busy spell slows them all alike."""
+def medians_us(contenders: Mapping[str, Contender], last: dict[str, Any]) -> dict[str, float]:
+    """Each takes a short turn in every round, so a busy spell slows them all alike.
+
+    `last` is given what each returned last.
+    """
     times_ns: dict[str, list[int]] = {name: [] for name in contenders}
-    for turn in range(0, _ROUNDS * _TURN, _TURN):
+    for turn in range(0, CYCLES, _TURN):
         for (name, prepare), first in product(
             contenders.items(), range(turn, turn + _TURN, _BLOCK)
         ):
             for call in [prepare(cycle) for cycle in range(first, first + _BLOCK)]:
                 began_ns = time.perf_counter_ns()
-                call()
+                answer = call()
                 times_ns[name].append(time.perf_counter_ns() - began_ns)
+                last[name] = answer
     return {name: float(np.median(times)) / 1e3 for name, times in times_ns.items()}
 
 
@@ -70,7 +75,7 @@ def our_cycle(workload: Workload) -> Contender:
 
 
 def measure() -> dict[str, float]:
-    cycles = _ROUNDS * _TURN + 1
+    cycles = CYCLES + 1
     workload = make_workload("differential", cycles)
     world = workload.world
     position_m = world.orbits["leo"].states[0, :3].copy()
@@ -90,5 +95,6 @@ def measure() -> dict[str, float]:
             "filterpy step": peers.filterpy_ekf(world),
             "dronav 70x70": lambda _: our_gravity,
             "brahe 70x70": lambda _: their_gravity,
-        }
+        },
+        {},
     )

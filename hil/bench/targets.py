@@ -1,8 +1,5 @@
 """The benchmark's sections. Each takes a scratch folder and yields its figures."""
 
-import subprocess
-import sys
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +9,7 @@ import zmq
 from flight.node import link
 from ground_sim.environment.timescales import DAY_S
 from ground_sim.station.hold import Station
+from hil.bench.releases import THIS_RELEASE
 from hil.bench.steps import measure
 from hil.profile.driver import Hops, drive
 from hil.profile.profiling import Plan, profile
@@ -62,15 +60,11 @@ def node(scratch: Path) -> Iterator[Figure]:
 
 
 def _wall_s(out: Path, *arguments: str) -> float:
-    """Of the whole command, as a user would time it."""
-    began_s = time.monotonic()
-    command = [sys.executable, "-m", "ground_sim.cli", *arguments, "--out", str(out)]
-    subprocess.run(command, check=True, capture_output=True)
-    return time.monotonic() - began_s
+    return THIS_RELEASE.dronav(out, *arguments).wall_s
 
 
 def runs(scratch: Path) -> Iterator[Figure]:
-    _wall_s(scratch / "warm", "run", "near", "--days", "0.1", "--warmup-days", "0")
+    THIS_RELEASE.warm_up(scratch)
     zmq_s = _wall_s(scratch / "zmq", "run", "near")
     direct_s = _wall_s(scratch / "direct", "run", "near", "--transport", "direct")
     joint_s = _wall_s(scratch / "joint", "run", "near", "--filter", "joint")
