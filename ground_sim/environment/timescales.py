@@ -52,6 +52,10 @@ _MONTHS = (
 _NAMED_MONTH = re.compile(r"(\d\d?|\d{4})[- ]([a-z]{3,9})[- ](\d{4}|\d\d?)(?!\d)", re.IGNORECASE)
 _DAY_MINUTES = 1440
 _FARTHEST_ZONE_MINUTES = 14 * 60
+# Looking up the parts of an epoch is several times quicker than numpy's own formatting.
+_MINUTES = np.array([b"T%02d:%02d:" % divmod(minute, 60) for minute in range(_DAY_MINUTES)])
+_SECONDS = np.array([b"%02d." % second for second in range(61)])
+_THOUSANDTHS = np.array([b"%03d" % count for count in range(1000)])
 
 
 @cache
@@ -220,19 +224,31 @@ def _from_tdb(labels_ns: Ints) -> Ints:
     return labels_ns - np.rint(tdb_minus_tt_s(labels_ns) * SECOND_NS).astype(np.int64)
 
 
-def format_epochs(epochs_ns: Ints) -> list[str]:
+def epoch_column(epochs_ns: Ints) -> NDArray[np.bytes_]:
     """In UTC, with as many decimals as the finest of them needs: 3, 6 or 9."""
     days, counts_s = (np.array(column) for column in _leap_seconds())
     tai_ns = epochs_ns - _TT_MINUS_TAI_NS + DAY_NS // 2
     # Each count takes over one second early, so that a leap second reads as a second 59 again.
     takeovers_ns = days * DAY_NS + (counts_s - 1) * SECOND_NS
     index = np.maximum(np.searchsorted(takeovers_ns, tai_ns, side="right") - 1, 0)
-    labels = np.datetime64(_J2000_DATE, "ns") + (tai_ns - counts_s[index] * SECOND_NS)
-    decimals = 9 if (tai_ns % 1000).any() else 6 if (tai_ns % 10**6).any() else 3
-    texts: list[str] = labels.astype("S29").astype(f"U{20 + decimals}").tolist()
-    for row in np.flatnonzero((index > 0) & (tai_ns < takeovers_ns[index] + SECOND_NS)):
-        texts[row] = f"{texts[row][:17]}60{texts[row][19:]}"
-    return texts
+    is_leap = (index > 0) & (tai_ns < takeovers_ns[index] + SECOND_NS)
+    dates, rests_ns = np.divmod(tai_ns - counts_s[index] * SECOND_NS, DAY_NS)
+    minutes, rests_ns = np.divmod(rests_ns, 60 * SECOND_NS)
+    seconds, rests_ns = np.divmod(rests_ns, SECOND_NS)
+    first = dates.min() if len(dates) else 0
+    calendar = np.datetime64(_J2000_DATE) + np.arange(first, dates.max(initial=first) + 1)
+    parts = [calendar.astype("S10")[dates - first], _MINUTES[minutes], _SECONDS[seconds + is_leap]]
+    for unit_ns in (10**6, 10**3, 1):
+        thousandths, rests_ns = np.divmod(rests_ns, unit_ns)
+        parts.append(_THOUSANDTHS[thousandths])
+        if not rests_ns.any():
+            break
+    texts = np.rec.fromarrays(parts)
+    return np.asarray(texts).view(f"S{texts.itemsize}")
+
+
+def format_epochs(epochs_ns: Ints) -> list[str]:
+    return [text.decode() for text in epoch_column(epochs_ns).tolist()]
 
 
 def format_epoch(epoch_ns: int) -> str:

@@ -8,10 +8,11 @@ import numpy as np
 from flight.common.arrays import Floats
 from flight.common.names import MODE_NAMES
 from ground_sim.analysis.assessment import Assessment
-from ground_sim.environment.timescales import DAY_NS, format_epochs
+from ground_sim.environment.timescales import DAY_NS, epoch_column
 from ground_sim.formats.ccsds.oem import write_oem
 from ground_sim.report.flight_report import flight_page
 from ground_sim.results.output import REPORT
+from ground_sim.text.columns import formatted_rows
 
 _STATE_COLUMNS = ("x_m", "y_m", "z_m", "vx_m_s", "vy_m_s", "vz_m_s")
 
@@ -58,9 +59,8 @@ def _write_table(path: Path, assessment: Assessment) -> None:
         groups.append((["clock_offset_s"], "%.14g", clocks["offset_s"]))
         groups.append((["clock_sigma_s"], "%.6g", clocks["sigma_s"]))
     line = ",".join(["%s,%s", *(form for names, form, _ in groups for _ in names)]) + "\n"
-    modes = [MODE_NAMES[mode] for mode in solutions.modes[solutions.has_states]]
-    values = np.column_stack([group[2] for group in groups])
+    modes = np.array(MODE_NAMES, "S")[solutions.modes[solutions.has_states]]
+    values = (group[2] for group in groups)
     with path.open("w") as file:
         file.write(",".join(["epoch_utc,mode", *(n for group in groups for n in group[0])]) + "\n")
-        for epoch, mode, row in zip(format_epochs(epochs_ns), modes, values, strict=True):
-            file.write(line % (epoch, mode, *row.tolist()))
+        file.writelines(formatted_rows(line, epoch_column(epochs_ns), modes, *values))

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from flight.common.arrays import Floats, Ints
-from ground_sim.environment.timescales import SECOND_NS, format_epoch, format_epochs, parse_epoch
+from ground_sim.environment.timescales import SECOND_NS, epoch_column, format_epoch, parse_epoch
 from ground_sim.formats.ccsds.sections import (
     Metadata,
     abridged,
@@ -22,6 +22,7 @@ from ground_sim.formats.reference import ORBIT_FRAMES, axes_named
 from ground_sim.formats.samples import SAME_PLACE_M, Samples
 from ground_sim.formats.selection import Selection
 from ground_sim.formats.trajectory import Arc, Trajectory
+from ground_sim.text.columns import formatted_rows
 from ground_sim.text.textfile import TextFile, error_at, open_text, parse_number
 from ground_sim.text.truncation import cut_short, may_be_cut
 
@@ -219,17 +220,16 @@ def write_oem(
     with path.open("w", encoding="ascii") as file:
         file.write(header("OEM", comments))
         for epochs_ns, states, covariances in pieces:
-            epochs = format_epochs(epochs_ns)
+            epochs = epoch_column(epochs_ns)
+            start, stop = epochs[0].decode(), epochs[-1].decode()
             file.write(
                 f"\nMETA_START\nOBJECT_NAME = {plain(name)}\nOBJECT_ID = {plain(name)}\n"
                 "CENTER_NAME = EARTH\nREF_FRAME = GCRF\nTIME_SYSTEM = UTC\n"
-                f"START_TIME = {epochs[0]}\nSTOP_TIME = {epochs[-1]}\nMETA_STOP\n\n"
+                f"START_TIME = {start}\nSTOP_TIME = {stop}\nMETA_STOP\n\n"
             )
-            for epoch, state in zip(epochs, states / _M_PER_KM, strict=True):
-                file.write(_STATE_LINE % (epoch, *state.tolist()))
+            file.writelines(formatted_rows(_STATE_LINE, epochs, states / _M_PER_KM))
             if covariances is not None:
                 file.write("\nCOVARIANCE_START\n")
                 triangles = covariances[:, *_LOWER] / _M_PER_KM**2
-                for epoch, triangle in zip(epochs, triangles, strict=True):
-                    file.write(_COVARIANCE_LINES % (epoch, *triangle.tolist()))
+                file.writelines(formatted_rows(_COVARIANCE_LINES, epochs, triangles))
                 file.write("COVARIANCE_STOP\n")

@@ -3,17 +3,17 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from flight.common.arrays import Bools, Floats, Ints
 from ground_sim.common.errors import InputError
-from ground_sim.environment.timescales import format_epochs
+from ground_sim.environment.timescales import epoch_column, format_epochs
 from ground_sim.formats.ccsds.observables import Convention, Observable, SignalRoute
 from ground_sim.formats.ccsds.observations import range_rows
 from ground_sim.formats.ccsds.sections import abridged, canonical, header, plain, read_segments
+from ground_sim.text.columns import formatted_rows
 from ground_sim.text.encodings import other_readings
 from ground_sim.text.textfile import open_text
 
@@ -186,10 +186,6 @@ def write_tdm(
             )
             for first in range(0, len(ranges.epochs_ns), _ROWS_A_WRITE):
                 rows = slice(first, first + _ROWS_A_WRITE)
-                epochs, ranges_km = (
-                    format_epochs(ranges.epochs_ns[rows]),
-                    ranges.ranges_m[rows] / 1e3,
-                )
-                fields = chain.from_iterable(zip(epochs, ranges_km.tolist(), strict=True))
-                file.write("RANGE = %s %.9f\n" * len(epochs) % tuple(fields))
+                columns = epoch_column(ranges.epochs_ns[rows]), ranges.ranges_m[rows] / 1e3
+                file.writelines(formatted_rows("RANGE = %s %.9f\n", *columns))
             file.write("DATA_STOP\n")

@@ -4,7 +4,7 @@ from astropy.time import Time
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ground_sim.environment.timescales import format_epoch, parse_epoch
+from ground_sim.environment.timescales import DAY_NS, format_epoch, format_epochs, parse_epoch
 from tests.reference import EPOCH_NS
 
 J2000 = Time("2000-01-01T12:00:00", scale="tt")
@@ -52,3 +52,13 @@ def test_any_epoch_round_trips(epoch_ns):
 def test_an_epoch_that_never_was_is_refused(text):
     with pytest.raises(ValueError, match="is not an epoch"):
         parse_epoch(text)
+
+
+@pytest.mark.parametrize(("unit_ns", "decimals"), [(10**6, 3), (10**3, 6), (1, 9)])
+def test_a_column_of_epochs_is_written_as_astropy_writes_it(unit_ns, decimals):
+    counts = np.random.default_rng(1).integers(-8 * 10**17 // unit_ns, 8 * 10**17 // unit_ns, 300)
+    epochs_ns = counts * unit_ns
+    days, rests_ns = np.divmod(epochs_ns, DAY_NS)
+    times = Time(2_451_545.0 + days, rests_ns / DAY_NS, format="jd", scale="tt", precision=decimals)
+    assert format_epochs(epochs_ns) == times.utc.isot.tolist()
+    assert format_epochs(epochs_ns[:0]) == []
