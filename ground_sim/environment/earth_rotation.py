@@ -1,17 +1,16 @@
 """GCRF to ITRF by the IERS 2010 conventions, without sub-daily terms."""
 
-from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
 import erfa
 import numpy as np
 from astropy_iers_data import IERS_A_FILE
-from scipy.interpolate import CubicSpline
 
 from flight.common.arrays import Floats, Ints
 from ground_sim.common.errors import InputError
 from ground_sim.common.invocation import warn
+from ground_sim.environment.spline import Spline
 from ground_sim.environment.timescales import DAY_NS, DAY_S, tai_minus_utc_s
 
 _J2000_MJD = 51_544.5
@@ -31,25 +30,20 @@ class EarthOrientationWarning(UserWarning):
     """An epoch lies beyond the last IERS prediction."""
 
 
-@dataclass(frozen=True)
-class _Orientation:
-    first_day: float  # TT days since J2000.
-    last_day: float
-    spline: CubicSpline  # xp, yp, UT1 - TT, dX, dY, in radians and seconds.
-
-
 @cache
-def _orientation() -> _Orientation:
-    lines = [line for line in Path(IERS_A_FILE).read_text().splitlines() if line[58:68].strip()]
+def _orientation() -> Spline:
+    """xp, yp, UT1 - TT, dX and dY, in radians and seconds, against TT days since J2000."""
+    lines = [line for line in Path(IERS_A_FILE).read_bytes().splitlines() if line[58:68].strip()]
     mjd_utc = np.array([float(line[7:15]) for line in lines])
-    values = _TO_SI * [
-        [float(line[final].strip() or line[rapid].strip() or 0) for final, rapid in _COLUMNS]
-        for line in lines
+    columns = [
+        [float(line[final].strip() or line[rapid].strip() or 0) for line in lines]
+        for final, rapid in _COLUMNS
     ]
+    values = _TO_SI * np.transpose(columns)
     tt_minus_utc_s = tai_minus_utc_s(mjd_utc) + _TT_MINUS_TAI_S
     values[:, 2] -= tt_minus_utc_s  # UT1 - TT has no leap seconds to interpolate across.
     days = mjd_utc - _J2000_MJD + tt_minus_utc_s / DAY_S
-    return _Orientation(days[0], days[-1], CubicSpline(days, values))
+    return Spline(days, values)
 
 
 def _date(day: float) -> str:
@@ -60,20 +54,21 @@ def gcrf_to_itrf(epochs_ns: Ints) -> Floats:
     """Rotation matrices, one an epoch. Past the IERS data its last values hold, with a warning."""
     whole_days, rest_ns = np.divmod(epochs_ns, DAY_NS)
     jd, fraction = erfa.DJ00 + whole_days, rest_ns / DAY_NS
-    days, data = whole_days + fraction, _orientation()
-    if days.min() < data.first_day:
+    days, spline = whole_days + fraction, _orientation()
+    first_day, last_day = spline.knots[[0, -1]]
+    if days.min() < first_day:
         raise InputError(
             f"{_date(days.min())} is before the IERS Earth-orientation data, which start on "
-            f"{_date(data.first_day)}"
+            f"{_date(first_day)}"
         )
-    if days.max() > data.last_day:
+    if days.max() > last_day:
         warn(
-            f"the IERS Earth-orientation data end on {_date(data.last_day)}; after that, polar "
+            f"the IERS Earth-orientation data end on {_date(last_day)}; after that, polar "
             "motion and UT1 - TAI are held at their last values. A newer astropy-iers-data "
             "package reaches further.",
             EarthOrientationWarning,
         )
-    xp, yp, ut1_minus_tt_s, dx, dy = data.spline(np.minimum(days, data.last_day)).T
+    xp, yp, ut1_minus_tt_s, dx, dy = spline(np.minimum(days, last_day))
     x, y, s = erfa.xys06a(jd, fraction)
     return np.asarray(
         erfa.c2tcio(

@@ -1,10 +1,12 @@
 """Fits the table that truth and filters both read their environment from."""
 
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from flight.common.arrays import Floats, Ints
 from flight.common.table import CHEBYSHEV_TERMS, GravityField, Table
 from ground_sim.environment import ephemeris
 from ground_sim.environment.earth_rotation import gcrf_to_itrf
@@ -54,3 +56,15 @@ def build_table(
         sun_gm_m3_s2=ephemeris.sun_gm_m3_s2(),
         planet_gms_m3_s2=tuple(ephemeris.planet_gms_m3_s2().tolist()) if has_planets else (),
     )
+
+
+def fitted_sky(table: Table, epochs_ns: Ints, channels: slice, order: int = 0) -> Floats:
+    """Those channels at each epoch, or a derivative in seconds. Quick for epochs in order."""
+    segments = np.clip((epochs_ns - table.start_ns) // table.segment_ns, 0, len(table.sky) - 1)
+    places = 2.0 * (epochs_ns - table.start_ns - segments * table.segment_ns) / table.segment_ns - 1
+    basis = chebyshev.chebvander(places, CHEBYSHEV_TERMS - 1)
+    if order:
+        derivatives = chebyshev.chebder(np.eye(CHEBYSHEV_TERMS), order, 2e9 / table.segment_ns)
+        basis = basis[:, :-order] @ derivatives
+    edges = pairwise([0, *(np.flatnonzero(np.diff(segments)) + 1), len(segments)])
+    return np.vstack([basis[a:b] @ table.sky[segments[a], :, channels] for a, b in edges])

@@ -1,7 +1,7 @@
 """Velocities for a file that gives positions alone."""
 
 import numpy as np
-from scipy.ndimage import median_filter
+import scipy
 
 from flight.common.arrays import Floats, Ints
 
@@ -38,7 +38,7 @@ def _first_rows(epochs_ns: Ints, positions_m: Floats, points: int) -> Ints:
         spans_s = (epochs_ns[order:] - epochs_ns[:-order]) / 1e9
         differences = np.diff(differences, axis=0) / spans_s[:, None]
     roughness_m = np.linalg.norm(differences, axis=1) * spans_s ** (points - 1)
-    is_smooth = roughness_m <= _ROUGH * median_filter(roughness_m, _NEIGHBOURS, mode="reflect")
+    is_smooth = roughness_m <= _ROUGH * scipy.ndimage.median_filter(roughness_m, _NEIGHBOURS)
     behind = np.array(sorted(range(points), key=lambda count: abs(count - points // 2)))
     firsts = np.clip(np.arange(len(epochs_ns)) - behind[:, None], 0, len(is_smooth) - 1)
     return np.asarray(firsts[is_smooth[firsts].argmax(axis=0), np.arange(len(epochs_ns))])

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-from scipy.ndimage import median_filter
+import scipy
 
 from flight.common.arrays import Bools, Floats, Ints
 from ground_sim.common.errors import InputError
@@ -134,11 +134,11 @@ def _broken_rows(
         (slice(3, 6), _FLOOR_M_S, steps_s),
     ):
         sizes = np.linalg.norm(misses[:, part], axis=1)
-        usual = median_filter(sizes / np.maximum(per_m_s2, 1e-9), _NEIGHBOURS, mode="reflect")
+        usual = scipy.ndimage.median_filter(sizes / np.maximum(per_m_s2, 1e-9), _NEIGHBOURS)
         allowed = np.minimum(10.0 * usual, _UNMODELLED_SHARE * gravity_m_s2) + _RADIATION_M_S2
         rounding = 0.0
         if len(sizes) >= _FEW_STEPS:
-            rounding = 10.0 * noise_gain * median_filter(sizes, _NEIGHBOURS, mode="reflect")
+            rounding = 10.0 * noise_gain * scipy.ndimage.median_filter(sizes, _NEIGHBOURS)
         is_broken |= sizes > floor + np.maximum(allowed * per_m_s2, rounding)
     coasting_m_s = _COARSEST_M_S + _UNMODELLED_SHARE * gravity_m_s2 * steps_s
     is_astray = np.linalg.norm(misses[:, 3:], axis=1) > coasting_m_s

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.optimize import least_squares
+import scipy
 
 from flight.common.arrays import Floats, Ints
 from flight.kernels.dynamics.atmosphere import EARTH_RADIUS_M
@@ -159,7 +159,7 @@ class _Search:
     def solve(self, guess: Floats, free: list[int]) -> tuple[Floats, Floats, Floats, bool]:
         """The unknowns, their sigmas, each state's residual, and whether the search converged."""
         per_step = np.diag(_STEPS)[:, free]
-        result = least_squares(
+        result = scipy.optimize.least_squares(
             lambda steps: self._residuals_m(tuple(guess + per_step @ steps)).copy(),
             np.zeros(len(free)),
             lambda steps: self._jacobian(guess + per_step @ steps, free),

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
-from scipy.special import chdtri
+import scipy
 
 from flight.common.arrays import Floats
 from ground_sim.analysis.pooling import RunRecord, rms_series, series, succeeded
@@ -71,7 +71,7 @@ def _percentiles(days: Floats, results: Sequence[RunRecord], name: str) -> list[
 
 def _chi_square(title: str, days: Floats, sums: Floats, counts: Floats, freedom: int) -> Chart:
     days, sums, counts = days[counts > 0], sums[counts > 0], counts[counts > 0]
-    low, high = (chdtri(freedom * counts, above) / counts for above in (0.975, 0.025))
+    low, high = (scipy.special.chdtri(freedom * counts, above) / counts for above in (0.975, 0.025))
     band = Band("Chi-square, 95 %", days, low, high, colour=GREEN)
     is_wild = bool((sums / counts > 10 * freedom).any())
     return Chart(title, [band, Line("Mean", days, sums / counts, colour=RED)], log_y=is_wild)

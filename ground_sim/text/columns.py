@@ -18,7 +18,7 @@ from flight.common.arrays import Floats, Ints
 _Words: TypeAlias = list[NDArray[np.uint32]]  # Each is for all rows, or has one for each row.
 
 _FIELD = re.compile(r"(%s|%\.(?:[1-9]|1[0-5])[efg])")
-_PIECE_ROWS = 4096  # Few enough for the processor's cache.
+_PIECE_ROWS = 6000  # These fit the processor's cache. A power of two would be slow to transpose.
 _WORD = np.dtype("<u4")
 _GROUP = 10_000
 _LARGEST_POWER, _LARGEST_EXPONENT, _MOST_DIGITS = 120, 98, 18
@@ -48,7 +48,7 @@ _DECADES = np.where(_TENS_LACK > 0, np.nextafter(_TENS, np.inf), _TENS)  # The f
 
 
 class _UnusualError(Exception):
-    """A number is not finite, is out of the tables' range, or is too near a tie to round."""
+    """A number is not finite, or is out of the tables' range."""
 
 
 def formatted_rows(line: str, *columns: NDArray[Any]) -> Iterator[str]:
@@ -124,9 +124,11 @@ def _rounded(sizes: Floats, powers: Any) -> Ints:
     rests = a * c - products + a * d + b * c + b * d + sizes * _TENS_LACK[powers]
     rests += products - nearest
     further = np.rint(rests)
-    if np.abs(rests - further).max() > _NEAR_A_TIE:
-        raise _UnusualError
-    return np.asarray(nearest.astype(np.int64) + further.astype(np.int64))
+    digits: Ints = nearest.astype(np.int64) + further.astype(np.int64)
+    for row in np.flatnonzero(np.abs(rests - further) > _NEAR_A_TIE):
+        power = int(np.broadcast_to(powers, len(sizes))[row])
+        digits[row] = round(Fraction(sizes[row]) * Fraction(10) ** power)
+    return digits
 
 
 def _halves(values: Floats) -> tuple[Floats, Floats]:

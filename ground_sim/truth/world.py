@@ -1,17 +1,18 @@
 """All that is true in one run of a scenario, and the first guesses drawn about it."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from flight.common.arrays import Floats, Ints
-from flight.common.table import Table
+from flight.common.table import MOON, SUN, Table
 from flight.kernels.estimation import layout
 from flight.kernels.measurement.light_time import SPEED_OF_LIGHT_M_S
 from ground_sim.common.invocation import warn
 from ground_sim.common.progress import Progress, silent
 from ground_sim.common.randomness import stream
-from ground_sim.environment.ephemeris import moon_states, sun_positions_m
+from ground_sim.environment.table_fit import fitted_sky
 from ground_sim.formats.ccsds.tdm import RangeSeries
 from ground_sim.propagation.propagator import Propagator
 from ground_sim.scenario import onboard
@@ -61,7 +62,10 @@ def generate(
     """`inputs` are the scenario's table and start states, if the caller has already read them."""
     table, starts = inputs or read_inputs(scenario)
     epochs_ns = scenario.epochs_ns
-    propagator, moon = Propagator(table), moon_states(epochs_ns)
+    propagator = Propagator(table)
+    moon = np.hstack(
+        [fitted_sky(table, epochs_ns, slice(MOON, MOON + 3), order) for order in (0, 1)]
+    )
     orbits = {
         key: true_orbit(scenario, key, start, propagator, epochs_ns, progress)
         for key, start in starts.items()
@@ -73,7 +77,7 @@ def generate(
         clocks_m[key] = dro_clock_m(scenario, key, tags_s, rates)
     steps_s = tags_s[::per_step].copy()
     dense = {
-        key: DenseOrbit(steps_s, orbit, propagator.gravity_m_s2(epochs_ns, orbit.states))
+        key: DenseOrbit(steps_s, orbit, partial(propagator.gravity_m_s2, epochs_ns))
         for key, orbit in orbits.items()
     }
     tracer = Tracer(scenario, propagator, tags_s, dense, clocks_m, moon[:, :3])
@@ -91,7 +95,8 @@ def _clock_rates(
 ) -> Floats:
     if not scenario.clocks.relativistic:
         return np.zeros(len(epochs_ns))
-    bodies = [(table.moon_gm_m3_s2, moon[:, :3]), (table.sun_gm_m3_s2, sun_positions_m(epochs_ns))]
+    sun_m = fitted_sky(table, epochs_ns, slice(SUN, SUN + 3))
+    bodies = [(table.moon_gm_m3_s2, moon[:, :3]), (table.sun_gm_m3_s2, sun_m)]
     return clock_rates(table.earth.gm_m3_s2, bodies, orbit.states)
 
 

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
 
 from flight.common.arrays import Floats
 from flight.kernels.measurement.light_time import SPEED_OF_LIGHT_M_S
@@ -50,7 +49,8 @@ def dro_clock_m(scenario: Scenario, key: str, tags_s: Floats, rates: Floats) -> 
     """`rates` are a perfect clock's against TT, at each step."""
     clock, steps_s = scenario.clocks.dro, tags_s[:: scenario.ranges_per_step]
     ahead_m = _free_running_m(scenario, key, onboard.receiver_sigmas(scenario), clock, tags_s)
-    gained_s = cumulative_trapezoid(rates - clock.rate_offset, steps_s, initial=0)
+    mean_rates = (rates[:-1] + rates[1:]) / 2 - clock.rate_offset
+    gained_s = np.append(0.0, np.cumsum(scenario.step_s * mean_rates))
     return np.asarray(ahead_m + SPEED_OF_LIGHT_M_S * np.interp(tags_s, steps_s, gained_s))
 
 

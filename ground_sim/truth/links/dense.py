@@ -1,5 +1,8 @@
 """A true orbit between its steps."""
 
+from collections.abc import Callable
+from functools import cached_property
+
 import numpy as np
 
 from flight.common.arrays import Floats
@@ -16,28 +19,42 @@ class DenseOrbit:
     Signals reach a second or two beyond the ends, and there it is a parabola.
     """
 
-    def __init__(self, times_s: Floats, orbit: Orbit, accelerations_m_s2: Floats) -> None:
-        r, v, a = orbit.states[:, :3], orbit.states[:, 3:], accelerations_m_s2
-        step_s, arriving = times_s[1] - times_s[0], v.copy()
-        for row, change_m_s in orbit.burns.items():
-            arriving[row] -= change_m_s
+    def __init__(self, times_s: Floats, orbit: Orbit, gravity: Callable[[Floats], Floats]) -> None:
+        """`gravity` gives the accelerations at the states, should any time fall between them."""
+        self._times_s, self._orbit, self._gravity = times_s, orbit, gravity
+
+    @cached_property
+    def _terms(self) -> Floats:
+        """By power, axis and step, since numpy is quickest along a long last dimension."""
+        states, step_s = self._orbit.states, self._times_s[1] - self._times_s[0]
+        terms = np.zeros((6, 3, len(states)))
+        terms[:3] = states[:, :3].T, states[:, 3:].T, self._gravity(states).T / 2
+        r, v, half_a = terms[:3]
+        changes_m_s = np.diff(v)
+        for row, change_m_s in self._orbit.burns.items():
+            if row:
+                changes_m_s[:, row - 1] -= change_m_s
         misses_m = [
-            r[1:] - r[:-1] - step_s * (v[:-1] + step_s / 2 * a[:-1]),
-            step_s * (arriving[1:] - v[:-1] - step_s * a[:-1]),
-            step_s**2 * (a[1:] - a[:-1]),
+            np.diff(r) - step_s * (v + step_s * half_a)[:, :-1],
+            step_s * (changes_m_s - 2 * step_s * half_a[:, :-1]),
+            2 * step_s**2 * np.diff(half_a),
         ]
-        self._times_s = times_s
-        self._terms = np.zeros((6, len(times_s), 3))
-        self._terms[:3] = r, v, a / 2
         weights = _HERMITE / step_s ** np.arange(3, 6)[:, None]
-        self._terms[3:, :-1] = np.einsum("ij,jnk->ink", weights, misses_m)
+        terms[3:, :, :-1] = np.tensordot(weights, misses_m, axes=1)
+        return terms
 
     def states(self, times_s: Floats) -> Floats:
+        """A row for each time, with each column contiguous."""
         rows = np.maximum(np.searchsorted(self._times_s, times_s, side="right") - 1, 0)
-        since_s, terms = (times_s - self._times_s[rows])[:, None], self._terms.take(rows, axis=1)
-        terms[3:, times_s < self._times_s[0]] = 0.0
-        positions_m, velocities_m_s = terms[5], np.zeros_like(terms[5])
-        for term in terms[4::-1]:
-            velocities_m_s = velocities_m_s * since_s + positions_m
-            positions_m = positions_m * since_s + term
-        return np.hstack([positions_m, velocities_m_s])
+        since_s = times_s - self._times_s[rows]
+        if not since_s.any():
+            return np.asfortranarray(self._orbit.states[rows])
+        terms, states = self._terms.take(rows, axis=2), np.zeros((6, len(rows)))
+        terms[3:, :, since_s < 0] = 0.0
+        positions_m, velocities_m_s = states[:3], states[3:]
+        for term in terms[::-1]:
+            velocities_m_s *= since_s
+            velocities_m_s += positions_m
+            positions_m *= since_s
+            positions_m += term
+        return states.T

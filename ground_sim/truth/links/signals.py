@@ -13,7 +13,7 @@ from ground_sim.scenario.schema import Scenario
 from ground_sim.truth.gravitation import lengths, shapiro_m
 from ground_sim.truth.links.dense import DenseOrbit
 
-_PIECE_TAGS = 20_000  # Keeps the working arrays small.
+_PIECE_TAGS = 4096  # Keeps the working arrays in the processor's cache.
 _LIGHT_TIME_PASSES = 2  # Each gains a factor of c/v, which is over 100,000 for a DRO.
 
 
@@ -55,7 +55,7 @@ class Tracer:
         # Without `receiver_tags` a tag is TT, and both clocks are read at it.
         seconds_per_m = link.receiver_tags / SPEED_OF_LIGHT_M_S
         heard_s = self.tags_s - seconds_per_m * self.clocks_m[receiver]
-        paths_m, gravity_m = np.empty((count, 3)), np.zeros(count)
+        paths_m, gravity_m = np.empty((count, 3), order="F"), np.zeros(count)
         behind_earth, behind_moon = np.zeros((2, count), bool)
         steps_s, moon_axes_m = (
             self.tags_s[:: self.scenario.ranges_per_step].copy(),
@@ -66,9 +66,7 @@ class Tracer:
             ends = self.orbits[receiver].states(heard_s[rows])
             ends_m, paths_m[rows] = ends[:, :3], self._paths_m(sender, heard_s[rows], ends)
             if link.occultation:
-                moon_m = np.column_stack(
-                    [np.interp(heard_s[rows], steps_s, x) for x in moon_axes_m]
-                )
+                moon_m = np.array([np.interp(heard_s[rows], steps_s, x) for x in moon_axes_m]).T
                 behind_earth[rows] = passes_within(air_m, np.zeros(3), ends_m, paths_m[rows])
                 behind_moon[rows] = passes_within(MOON_RADIUS_M, moon_m, ends_m, paths_m[rows])
             if link.shapiro:

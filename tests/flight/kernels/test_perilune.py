@@ -1,5 +1,7 @@
 """The fixed step through a polar perilune of 3,000 km, against scipy's adaptive integrator."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -53,7 +55,7 @@ def test_the_truth_holds_at_its_steps_and_between_them(table, reference, step_s)
     times_s, propagator = np.arange(0.0, END_S + 1, step_s), Propagator(table)
     states = propagator.orbit("DRO-A", reference(0.0), epochs_ns(times_s), np.array(SURFACE))
     dense = DenseOrbit(
-        times_s, Orbit(states, {}), propagator.gravity_m_s2(epochs_ns(times_s), states)
+        times_s, Orbit(states, {}), partial(propagator.gravity_m_s2, epochs_ns(times_s))
     )
     for time_s in (PERILUNE_S + 0.5 * step_s, END_S):
         found_m = dense.states(np.array([time_s]))[0, :3]

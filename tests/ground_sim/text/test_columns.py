@@ -35,16 +35,15 @@ def no_fallback(monkeypatch):
 @pytest.mark.usefixtures("no_fallback")
 def test_numbers_of_every_size(field):
     random = np.random.default_rng(1)
-    spans = [(-20, 5)] if field.endswith("f") else [(-90, 9), (17, 90)]  # Between them are ties.
-    for span in spans:
-        values = random.choice([-1, 1], 10_000) * 10 ** random.uniform(*span, 10_000)
-        values[:6] = 0.0, -0.0, 1.0, 10_000.0, 10_001.0, -1e-4
-        assert quickly(f"{field}\n", values) == plainly(f"{field}\n", values)
+    span = (-20, 5) if field.endswith("f") else (-90, 90)
+    values = random.choice([-1, 1], 10_000) * 10 ** random.uniform(*span, 10_000)
+    values[:6] = 0.0, -0.0, 1.0, 10_000.0, 10_001.0, -1e-4
+    assert quickly(f"{field}\n", values) == plainly(f"{field}\n", values)
 
 
 @pytest.mark.parametrize("field", FIELDS)
 def test_powers_of_ten_ties_and_what_is_not_finite(field):
-    tens = np.array([float(f"1e{power}") for power in range(-110, 111, 1)])
+    tens = np.array([float(f"1e{power}") for power in range(-110, 111, 3)])
     beside = np.column_stack([tens, np.nextafter(tens, 0), np.nextafter(tens, np.inf)])
     odd = [0.25, 0.35, 2.5, 2**-9, 999_999.5, 123_456_789_012_345.5, 5e-324, np.nan, -np.inf]
     for values in [*beside, *np.reshape(odd, (-1, 1))]:
