@@ -8,7 +8,7 @@ LOWEST_TESTS ?= tests/test_formats.py tests/hil \
 	$(patsubst %,tests/flight/%.py,test_messages test_isolation node/test_node) \
 	$(patsubst %,tests/ground_sim/%,scenario environment external run/test_run.py campaign)
 
-.PHONY: run test lint compile tools tutorial format lowest bench paper worlds flight accuracy fuzz kills floods survival \
+.PHONY: run test lint compile tools tutorial format lowest bench speed paper worlds flight accuracy fuzz kills floods survival \
 	arm network clean
 
 run: .venv/.run  ## Fly `near` as four processes.
@@ -43,6 +43,10 @@ lowest: $(LOWEST)/.dev  ## Tests with each dependency at its lower bound, in a v
 
 bench: .venv/.bench  ## Speed and memory beside the targets; ONLY=kernels picks a section.
 	$(BIN)/python -m hil.bench $(ONLY)
+
+speed: .venv/.bench  ## Whole flights beside release 1, and a cycle beside peers; ONLY=cycle picks one.
+	$(BIN)/python -m compileall -q flight ground_sim hil
+	$(BIN)/python -m hil.bench --speed $(ONLY)
 
 paper worlds: .venv/.run  ## The paper's table and figures; the stressed and clocks worlds.
 	$(BIN)/python -m ground_sim.studies.paper $@ --out runs/$@

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ground_sim.campaign.pools import local_cores
 from ground_sim.cli import terminal
-from hil.bench import flight_cycle, smoothing, targets, whole_flights
+from hil.bench import budgets, flight_cycle, smoothers, targets, whole_flights
 
 _BENCH = {
     "kernels": targets.kernels,
@@ -15,7 +15,7 @@ _BENCH = {
     "runs": targets.runs,
     "workers": targets.workers,
     "soak": targets.soak,
-    "smoother": smoothing.smoother,
+    "smoother": smoothers.smoother,
 }
 _SPEED = {
     "flights": whole_flights.flights,
@@ -25,7 +25,7 @@ _SPEED = {
     "tail": flight_cycle.tail,
     "growth": whole_flights.growth,
 }
-SECTIONS = _BENCH | _SPEED
+SECTIONS = _BENCH | _SPEED | {"budgets": budgets.budgets}
 
 
 def main() -> None:

@@ -1,8 +1,5 @@
 """The smoother's time beside the filter's, and the memory of a whole command that smooths."""
 
-import os
-import subprocess
-import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,6 +7,7 @@ from pathlib import Path
 from flight.storage import recording
 from ground_sim.analysis.smoother import smooth
 from ground_sim.results.solutions import Solutions
+from hil.bench.releases import THIS_RELEASE
 from hil.bench.targets import Figure
 
 _DAYS = 50
@@ -30,13 +28,7 @@ def smoother(scratch: Path) -> Iterator[Figure]:
 
 def _peak_mb(out: Path, scenario: str, days: float) -> float:
     options = "--days", str(days), "--warmup-days", str(days / 5), "--transport", "direct"
-    command = [sys.executable, "-m", "ground_sim.cli", "run", scenario, *options, "--smooth"]
-    quiet = subprocess.DEVNULL
-    with subprocess.Popen([*command, "--out", str(out)], stdout=quiet, stderr=quiet) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise subprocess.CalledProcessError(os.waitstatus_to_exitcode(status), command)
-    return usage.ru_maxrss * 1024 / 1e6
+    return THIS_RELEASE.dronav(out, "run", scenario, *options, "--smooth").peak_mb
 
 
 def _times_s(out: Path) -> tuple[float, float]:
