@@ -9,7 +9,7 @@ import numpy as np
 from flight.common.arrays import Floats
 from ground_sim.common.errors import InputError
 from ground_sim.common.progress import Progress, silent, stage
-from ground_sim.design.pair import chief_chain, deputy_chain
+from ground_sim.design.pair import PairOrbits
 from ground_sim.design.scenario_text import Tree, designed_tree, scenario_text
 from ground_sim.design.three_body import ORBITS, TITLES
 from ground_sim.design.trial import Trial, fly_trial
@@ -57,13 +57,14 @@ def design(
     start_ns = _start_ns(epoch)
     surface_a, surface_b = (each.cr * each.area_to_mass_m2_kg for each in (base.dro_a, base.dro_b))
     with stage(progress, "Designing DRO-A"):
-        route, chief = chief_chain(ORBITS[orbit].corrected(), start_ns, span_s, surface_a)
-    deputy = deputy_chain(route, chief, 1e3 * separation_km, surface_b, progress)
+        pair = PairOrbits(ORBITS[orbit].corrected(), start_ns, span_s, surface_a)
+    with stage(progress, "Designing DRO-B"):
+        deputy = pair.deputy(1e3 * separation_km, surface_b)
     tree: Tree = {
         "description": f"A pair {separation_km:,g} km apart in {TITLES[orbit]}.",
         "epoch": format_epoch(start_ns).removesuffix(".000"),
         **({"days": days} if days else {}),
-        **designed_tree(_leo_start(base, start_ns), route, chief, deputy),
+        **designed_tree(_leo_start(base, start_ns), pair.route, pair.chief, deputy),
     }
     scenario = load_scenario(extends, flattened(tree) | {"name": out.stem if out else orbit})
     with stage(progress, "Flying the pair"):

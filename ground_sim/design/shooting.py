@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import block_diag, null_space
+from scipy.linalg import block_diag
 
 from flight.common.arrays import Floats
 from ground_sim.environment.timescales import DAY_S
@@ -37,18 +37,9 @@ class Chain:
         moon_m = np.vstack([leg.moon_m for leg in self.legs])
         return np.asarray(np.linalg.norm(self.positions_m - moon_m, axis=1))
 
-    def neighbours(self) -> tuple[Floats, Floats]:
-        """The six ways in which the chain can move and stay joined, to first order.
-
-        Returns how each moves the waypoints, and the samples' positions; the way is the last axis.
-        """
-        ways = null_space(self.gap_partials()).reshape(-1, 6, 6) / _TO_M[:, None]
-        moves = [leg.transitions[:, :3] @ way for leg, way in zip(self.legs, ways, strict=False)]
-        return ways, np.concatenate(moves)
-
     def gap_partials(self) -> Floats:
         """Of the gaps by the waypoints, both in metres."""
-        own = block_diag(*(_TO_M[:, None] * leg.transitions[-1] / _TO_M for leg in self.legs))
+        own = block_diag(*(_TO_M[:, None] * leg.transition / _TO_M for leg in self.legs))
         return np.asarray(np.pad(own, ((0, 0), (0, 6))) - np.eye(len(own), len(own) + 6, 6))
 
 

@@ -20,11 +20,11 @@ _STEPS_PER_SAMPLE = 10
 
 @dataclass(frozen=True)
 class Leg:
-    """Samples about ten minutes apart, with both ends."""
+    """Its states, and the Moon, are samples about ten minutes apart, with both ends."""
 
     states: Floats
     moon_m: Floats
-    transitions: Floats  # From its start.
+    transition: Floats  # From its start to its end.
 
 
 class Route:
@@ -45,9 +45,11 @@ class Route:
         epochs_ns = first_ns + np.linspace(0, last_ns - first_ns, steps + 1).astype(np.int64)
         surfaces = np.tile([surface_m2_kg, 0.0], (steps + 1, 1))
         survey = self._propagator.survey(start, epochs_ns, surfaces)
-        transitions = self._propagator.transitions(epochs_ns, survey.states)
-        samples = survey.states, survey.moon_m, transitions
-        return Leg(*(each[::_STEPS_PER_SAMPLE].copy() for each in samples))
+        transition = self._propagator.transitions(epochs_ns, survey.states)[-1].copy()
+        states, moon_m = (
+            each[::_STEPS_PER_SAMPLE].copy() for each in (survey.states, survey.moon_m)
+        )
+        return Leg(states, moon_m, transition)
 
 
 def gaps(legs: list[Leg], waypoints: Floats) -> Floats:

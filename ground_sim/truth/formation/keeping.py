@@ -96,7 +96,7 @@ def _gains(key: str, start_ns: int, packed_waypoints: bytes, surface_m2_kg: floa
     miss_cost = np.diag([1.0, 1.0, 1.0, 0.0, 0.0, 0.0])
     cost, gains = miss_cost, np.empty((len(legs), 3, 6))
     for index in reversed(range(len(legs))):
-        transition = legs[index].transitions[-1]
+        transition = legs[index].transition
         effect = transition[:, 3:]
         stiffness = _BURN_COST_S**2 * np.eye(3) + effect.T @ cost @ effect
         gain = gains[index] = np.linalg.solve(stiffness, effect.T @ cost @ transition)

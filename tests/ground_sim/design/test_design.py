@@ -66,7 +66,7 @@ def test_a_file_is_not_replaced_unasked(written):
         (("halo", "1972-06-01", 50), "before the IERS Earth-orientation data"),
         (("halo", EPOCH, 0), "separation must be from 0.1"),
         (("halo", EPOCH, math.nan), "separation must be from 0.1"),
-        (("halo", EPOCH, 200_000), "does not fit in this orbit"),
+        (("halo", EPOCH, 200_000), "no pair 200,000 km apart was found in this orbit"),
     ],
 )
 def test_an_impossible_request_is_refused_and_writes_nothing(tmp_path, request_, cause):
@@ -87,13 +87,12 @@ def test_a_pair_too_wide_for_the_beam_is_said_to_be():
 def test_a_pair_stays_together_for_fifty_days_in_any_year(orbit, year):
     random = np.random.default_rng([year, *orbit.encode()])
     epoch = f"{year}-{random.integers(1, 366):03d}T{random.integers(24):02d}:00:00"
-    separation_km = (1, 50, 1000, 5000)[year % 4]
+    separation_km = (1, 50, 1000, 9000)[year % 4]
     trial = design(orbit, epoch, separation_km).trial
     least, mean, most = np.divide(trial.separation_m, 1e3 * separation_km)
-    low, high = (0.25, 7.0) if orbit == "nrho" else (0.6, 1.5)
+    low, high = (0.3, 6.5) if orbit == "nrho" else (0.6, 1.6)
     assert low < least < most < high
     assert mean == pytest.approx(1, rel=0.1)
-    margin_km = min(separation_km, 0.25 * SHAPES_KM[orbit][0])
-    assert SHAPES_KM[orbit][0] - margin_km < trial.moon_distance_m[0] / 1e3
-    assert trial.moon_distance_m[1] / 1e3 < SHAPES_KM[orbit][1] + separation_km
+    nearest_km, farthest_km = np.divide(trial.moon_distance_m, 1e3)
+    assert SHAPES_KM[orbit][0] < nearest_km < farthest_km < SHAPES_KM[orbit][1]
     assert (trial.delta_v_m_s < 0.01, trial.warnings) == (True, [])

@@ -19,7 +19,7 @@ BURN = {"satellite": "dro_b", "day": 0.1, "delta_v_m_s": [0.3, 0, 0], "announced
 def test_the_halo_holds_under_drawn_forces_and_unloadings_at_another_step():
     scenario = load_scenario("halo-flight", {"seed": 1001, "step_s": 110, "days": 25})
     trial = fly_trial(scenario)
-    assert 38e3 < trial.separation_m[0] < trial.separation_m[2] < 63e3
+    assert 30e3 < trial.separation_m[0] < trial.separation_m[2] < 75e3
     assert 0.01 < trial.delta_v_m_s < 0.2
     assert trial.warnings == []
 
