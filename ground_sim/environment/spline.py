@@ -27,7 +27,6 @@ class Spline:
         spans = self._spans[rows]
         shares = (places - self.knots[rows]) / spans
         first, last = self._values[:, rows], self._values[:, rows + 1]
-        bows = (2 - shares) * self._curvatures[:, rows] + (1 + shares) * self._curvatures[
-            :, rows + 1
-        ]
+        bows = (2 - shares) * self._curvatures[:, rows]
+        bows += (1 + shares) * self._curvatures[:, rows + 1]
         return np.asarray(first + shares * (last - first - (1 - shares) * spans**2 / 6 * bows))

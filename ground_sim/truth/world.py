@@ -28,6 +28,7 @@ from ground_sim.truth.orbits import Inputs, Orbit, read_inputs, true_orbit
 
 # Each DRO's ranges: from the LEO, and back to it.
 _DROS = {"dro_a": ("range_a", "return_a"), "dro_b": ("range_b", "return_b")}
+_MOON, _SUN = slice(MOON, MOON + 3), slice(SUN, SUN + 3)
 GNSS_BIAS_PERIODS_S = 2400.0, 30_000.0
 
 
@@ -63,9 +64,7 @@ def generate(
     table, starts = inputs or read_inputs(scenario)
     epochs_ns = scenario.epochs_ns
     propagator = Propagator(table)
-    moon = np.hstack(
-        [fitted_sky(table, epochs_ns, slice(MOON, MOON + 3), order) for order in (0, 1)]
-    )
+    moon = np.hstack([fitted_sky(table, epochs_ns, _MOON, order) for order in (0, 1)])
     orbits = {
         key: true_orbit(scenario, key, start, propagator, epochs_ns, progress)
         for key, start in starts.items()
@@ -95,7 +94,7 @@ def _clock_rates(
 ) -> Floats:
     if not scenario.clocks.relativistic:
         return np.zeros(len(epochs_ns))
-    sun_m = fitted_sky(table, epochs_ns, slice(SUN, SUN + 3))
+    sun_m = fitted_sky(table, epochs_ns, _SUN)
     bodies = [(table.moon_gm_m3_s2, moon[:, :3]), (table.sun_gm_m3_s2, sun_m)]
     return clock_rates(table.earth.gm_m3_s2, bodies, orbit.states)
 

@@ -14,7 +14,6 @@ from ground_sim.truth.gravitation import lengths, shapiro_m
 from ground_sim.truth.links.dense import DenseOrbit
 
 _PIECE_TAGS = 4096  # Keeps the working arrays in the processor's cache.
-_LIGHT_TIME_PASSES = 2  # Each gains a factor of c/v, which is over 100,000 for a DRO.
 
 
 @dataclass(frozen=True)
@@ -85,7 +84,8 @@ class Tracer:
                 self.propagator.table.start_ns, self.propagator.table.stop_ns
             )
             return self.propagator.signal_paths_m(within_ns, states, ends)
-        for _ in range(_LIGHT_TIME_PASSES):
-            light_s = lengths(ends[:, :3] - states[:, :3])[:, 0] / SPEED_OF_LIGHT_M_S
-            states = self.orbits[sender].states(heard_s - light_s)
-        return ends[:, :3] - states[:, :3]
+        # Each pass gains a factor of c/v, which is over 100,000 for a DRO.
+        paths_m = ends[:, :3] - states[:, :3]
+        paths_m += lengths(paths_m) / SPEED_OF_LIGHT_M_S * states[:, 3:]
+        sent_s = heard_s - lengths(paths_m)[:, 0] / SPEED_OF_LIGHT_M_S
+        return ends[:, :3] - self.orbits[sender].states(sent_s)[:, :3]
