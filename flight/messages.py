@@ -201,6 +201,13 @@ def appended(frame: bytes) -> list[Any]:
     return fields[_SHAPES[fields[1]][1] :]
 
 
+def columns(frames: bytes) -> list[tuple[Any, ...]]:
+    """The fields, and what is appended, of sound frames of one kind that lie end to end."""
+    unpacker = msgpack.Unpacker(max_buffer_size=len(frames))
+    unpacker.feed(frames)
+    return list(zip(*list(unpacker)[::2], strict=False))[2:]  # Each trailer unpacks as a number.
+
+
 def prefix(kind: type[Message]) -> bytes:
     """How a frame of this kind begins, if it has nothing appended: for a subscription."""
     code = _CODES[kind]

@@ -19,6 +19,7 @@ MS = 10**6
 LONGEST_TURN_NS = 50 * MS
 _SLEEP_NS = 2 * MS  # ZeroMQ polls in whole milliseconds, so the end of a wait is slept.
 _FRAMES_AT_ONCE = 64  # From one link, so that a flood cannot hold up a cycle.
+_BURST_FRAMES, _BURST_NS = 256, 5 * MS
 _PATIENCE_NS = 20 * MS
 _RECONNECT_MS = 200
 _NOBLOCK = int(zmq.NOBLOCK)
@@ -79,20 +80,35 @@ class Cycler:
     def _turn_in_lockstep(self) -> None:
         if self.publisher.waiting or self._storage.is_behind:
             self._wait([], _SLEEP_NS)
-        # The second link's frames can reopen the first, when the task finds that it is behind.
-        elif all(map(self._await, LINKS)) and not self.task.waits_for(LINKS[0]):
+        elif self._is_fed(LONGEST_TURN_NS):
             self._run_cycle(0)
+            if not self.publisher.waiting:
+                self._run_burst()
 
-    def _await(self, link: int) -> bool:
-        """Read a link until it has given the next cycle its due. Returns whether it has."""
-        for _ in range(_FRAMES_AT_ONCE):
-            if not self.task.waits_for(link):
-                return True
-            if self._read(link):
-                continue
-            if self._has_command or not self._wait([self._sockets.links[link]], LONGEST_TURN_NS):
+    def _run_burst(self) -> None:
+        """Run the cycles whose frames are here already, and hold their solutions for the end of
+        the turn: to wake ZeroMQ's thread and the consumer for each costs more than the cycle."""
+        publisher, until_ns = self.publisher, self._clock_ns() + _BURST_NS
+        publisher.is_holding = True
+        while self.is_running and len(publisher.waiting) < _BURST_FRAMES and self._is_fed(0):
+            if self._run_cycle(0) > until_ns:
                 break
-        return False
+        publisher.is_holding = False
+
+    def _is_fed(self, timeout_ns: int) -> bool:
+        """Read each link until it has given the next cycle its due. Returns whether both have."""
+        waits_for = self.task.waits_for
+        for link in LINKS:
+            tries = _FRAMES_AT_ONCE
+            while waits_for(link):
+                if (tries := tries - 1) < 0:
+                    return False
+                if not self._read(link) and (
+                    self._has_command or not self._wait([self._sockets.links[link]], timeout_ns)
+                ):
+                    return False
+        # The second link's frames can reopen the first, when the task finds that it is behind.
+        return not waits_for(LINKS[0])
 
     def _turn_paced(self, pacing: Pacing, period_ns: float) -> None:
         deadline_ns = pacing.deadline_ns(self.cycle)

@@ -86,6 +86,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _refuse("this Python is 32-bit, and numba exists only for 64-bit systems")
     # The node does no linear algebra in numpy, so a pool of BLAS threads would only take memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    realtime.collect_seldom()
     try:
         on_interruption(interrupt)
         if options.exit_with_stdin:

@@ -16,13 +16,14 @@ class Publisher:
 
     def __init__(self, sockets: Sockets) -> None:
         self.is_lossless = False
+        self.is_holding = False  # Whether frames are to wait for `retry`.
         self.waiting: deque[bytes] = deque()
         self.recent_events: deque[bytes] = deque(maxlen=_RECENT_EVENTS)
         self.unsent = self.sent_bytes = 0
         self._sockets = sockets
 
     def send(self, frame: bytes) -> None:
-        if not self.waiting and self._try_to_send(frame):
+        if not (self.waiting or self.is_holding) and self._try_to_send(frame):
             return
         if self.is_lossless and len(self.waiting) < _MAX_WAITING:
             self.waiting.append(frame)

@@ -37,7 +37,8 @@ class Storage:
         self._position = Position(*(segments[-1] if segments else (0, 0)), 0)
         self._batch = bytearray()
         self._is_open = False
-        self._dropped_bytes = self._checkpoint_offset = self.snapshot_bytes = 0
+        self._recorded_bytes = self._dropped_bytes = 0
+        self._checkpoint_offset = self.snapshot_bytes = 0
         self._segment_bytes = _SEGMENT_BYTES
         if limit_bytes:
             self._segment_bytes = min(_SEGMENT_BYTES, limit_bytes // _LEAST_SEGMENTS)
@@ -119,7 +120,7 @@ class Storage:
         )
         self._is_open = True
         if new_flight:
-            self._writer.error = ""
+            self._writer.error, self._recorded_bytes = "", 0
         self._batch += recording.SEGMENT_HEADER
         snapshot = self._snapshot(task, pacing)
         self.record(recording.SNAPSHOT, time_ns, snapshot)
@@ -141,6 +142,7 @@ class Storage:
         else:
             self._dropped_bytes += len(self._batch)
         self._position = self._position._replace(offset=self._position.offset + len(self._batch))
+        self._recorded_bytes += len(self._batch)
         self._batch = bytearray()
 
     def checkpoint(self, task: Task, pacing: dict[str, Any] | None) -> None:
@@ -187,6 +189,7 @@ class Storage:
             "recording": self.is_recording,
             "flight": self._position.flight,
             "segment": self._position.segment,
+            "recorded_bytes": self._recorded_bytes,
             "backlog_bytes": self.backlog_bytes,
             "dropped_bytes": self._dropped_bytes,
             "checkpoints": self._writer.checkpoints,

@@ -59,6 +59,11 @@ def last_core() -> int:
     return max(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 0
 
 
+def collect_seldom() -> None:
+    """For a process's start. Imports make many objects and no garbage, yet set off full passes."""
+    gc.set_threshold(100_000)
+
+
 def collect_garbage() -> None:
     """For use between cycles. With the start-up's objects frozen, a full pass is short."""
     gc.collect()

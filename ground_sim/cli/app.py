@@ -3,7 +3,9 @@
 A package names, in the entry point group `dronav.commands`, a sequence of functions.
 """
 
+import atexit
 import functools
+import gc
 import shlex
 import sys
 from collections.abc import Callable
@@ -13,6 +15,7 @@ from typing import Annotated, Any
 import typer
 
 from flight.system.lifeline import interrupt, on_interruption
+from flight.system.realtime import collect_seldom
 from ground_sim.cli import budgeting, comparing, design, files, operations, simulation, terminal
 from ground_sim.cli.options import with_paths_expanded
 from ground_sim.common.invocation import invoked_as, release
@@ -73,4 +76,6 @@ for _added in entry_points(group="dronav.commands"):
 
 
 def main() -> None:
+    collect_seldom()
+    atexit.register(gc.freeze)  # Or Python would search all that is loaded for garbage, to exit.
     app(prog_name="dronav")

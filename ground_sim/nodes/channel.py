@@ -45,10 +45,10 @@ class Channel:
         self.counts = Counter(sent=0)
         self._is_lockstep = is_lockstep
         self._strikes, draws = draw_faults(scenario, link)
-        self._is_struck = [any(row) for row in self._strikes.tolist()]
+        self._is_struck = self._strikes.any(axis=1).tobytes()
         self._delay_cycles = 1 + (draws[:, 0] * scenario.faults.max_delay_cycles).astype(int)
         self._damage_place = draws[:, 1]
-        self._is_silent = [*silences(scenario, link).tolist(), True]
+        self._is_silent = np.append(silences(scenario, link), True).tobytes()
         self._ahead: defaultdict[int, list[bytes]] = defaultdict(list)
         self._behind: defaultdict[int, list[bytes]] = defaultdict(list)
 

@@ -3,9 +3,8 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
-import msgpack
 import numpy as np
 
 from flight.commands import checked_arguments
@@ -16,10 +15,13 @@ from flight.messages import DRO_A, LEO, Mark, NavState, Range, Ranges
 from flight.navigation.navigator import Navigator
 from ground_sim.nodes import framing
 from ground_sim.nodes.channel import Channel
+from ground_sim.nodes.leo import ToChief
 from ground_sim.nodes.outsider import Outsider
 from ground_sim.scenario import onboard
 from ground_sim.scenario.schema import Scenario
-from ground_sim.truth.world import World, chief_guess
+
+if TYPE_CHECKING:
+    from ground_sim.truth.world import World
 
 REPORT_CYCLES = 10
 # What DRO-A tells the ground of its own estimate.
@@ -45,7 +47,9 @@ class Upload:
     keeping: list[onboard.OrderedBurn]
 
     @classmethod
-    def draw(cls, scenario: Scenario, world: World) -> "Upload":
+    def draw(cls, scenario: Scenario, world: "World") -> "Upload":
+        from ground_sim.truth.world import chief_guess  # Slow to load, and not for the node.
+
         restarts = (downtime.stop for downtime in scenario.downtimes("dro_a"))
         cycles = [-scenario.warmup_cycles, *(c for c in restarts if c < scenario.cycles)]
         guesses = {cycle: chief_guess(scenario, world, cycle) for cycle in cycles}
@@ -126,11 +130,11 @@ class ChiefNode:
     def counts(self) -> Counter[str]:
         return self._channel.counts
 
-    def step(self, frame: bytes) -> tuple[list[bytes], bytes | None]:
-        """Take the LEO's frame for the next cycle. Returns frames for DRO-B, and any ESTIMATE."""
+    def step(self, heard: ToChief) -> tuple[list[bytes], bytes | None]:
+        """Take the LEO's next cycle. Returns frames for DRO-B, and any ESTIMATE."""
         cycle = self._cycle
         self._cycle += 1
-        epoch_ns, fix, own, returned = msgpack.unpackb(frame)
+        epoch_ns, fix, own, returned = heard
         if cycle in self._guesses:
             guess, sigmas = self._guesses[cycle]
             packed = guess.tobytes(), np.diag(sigmas**2)[_LOWER].tobytes()

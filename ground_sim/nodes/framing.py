@@ -1,49 +1,54 @@
 """The messages that carry one cycle's ranges. Version 1's are used wherever they are enough."""
 
+import struct
 from collections.abc import Iterator, Mapping
+from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from flight.common.arrays import Ints
 from flight.common.names import MEASUREMENT_NAMES
-from flight.kernels.estimation.layout import TAGGED_RANGE
 from flight.messages import DRO_A, LEO, Mark, NavState, Range, Ranges
-from ground_sim.formats.ccsds import tdm
 
-_FRAME_BYTES = 160 * TAGGED_RANGE.itemsize  # With the rest of its message, within MAX_DATA_BYTES.
+if TYPE_CHECKING:
+    from ground_sim.formats.ccsds.tdm import RangeSeries
+
+_TAGGED = struct.Struct("<qdq")  # A TAGGED_RANGE, whose module would bring the LEO numba.
+_FRAME_BYTES = 160 * _TAGGED.size  # With the rest of its message, within MAX_DATA_BYTES.
 _RANGE_A, _RANGE_B = (MEASUREMENT_NAMES.index(name) for name in ("range_a", "range_b"))
 
 
 def by_cycle(
-    ranges: Mapping[str, tdm.RangeSeries], cycles: Mapping[str, Ints], wanted: range
+    ranges: Mapping[str, "RangeSeries"], cycles: Mapping[str, Ints], wanted: range
 ) -> Iterator[bytes]:
     """For each wanted cycle, the TAGGED_RANGE records of the ranges that belong to it."""
-    records = np.empty(sum(len(each.epochs_ns) for each in ranges.values()), TAGGED_RANGE)
-    records["epoch_ns"] = np.concatenate([each.epochs_ns for each in ranges.values()])
-    records["range_m"] = np.concatenate([each.ranges_m for each in ranges.values()])
-    codes = [MEASUREMENT_NAMES.index(name) for name in ranges]
-    records["measurement"] = np.repeat(codes, [len(each.epochs_ns) for each in ranges.values()])
     of_record = np.concatenate([cycles[name] for name in ranges])
     order = np.argsort(of_record, kind="stable")
+    codes = [MEASUREMENT_NAMES.index(name) for name in ranges]
+    records = np.empty(len(order), "<i8,<f8,<i8")
+    records["f0"] = np.concatenate([each.epochs_ns for each in ranges.values()])[order]
+    records["f1"] = np.concatenate([each.ranges_m for each in ranges.values()])[order]
+    records["f2"] = np.repeat(codes, [len(each.epochs_ns) for each in ranges.values()])[order]
     edges = np.searchsorted(of_record[order], np.arange(wanted.start, wanted.stop + 1))
-    data, ends = records[order].view(np.uint8).data, (edges * TAGGED_RANGE.itemsize).tolist()
-    return (data[ends[index] : ends[index + 1]].tobytes() for index in range(len(wanted)))
+    data = records.tobytes()
+    return (data[first:stop] for first, stop in pairwise((edges * _TAGGED.size).data))
 
 
 def _lone(tagged: bytes, measurement: int, epoch_ns: int, fix: bytes) -> tuple[int, float] | None:
     """The tag and the range, if there is just one of that kind, and it shares any fix's epoch."""
-    if len(tagged) != TAGGED_RANGE.itemsize:
+    if len(tagged) != _TAGGED.size:
         return None
-    tag_ns, range_m, found = np.frombuffer(tagged, TAGGED_RANGE).item()
+    tag_ns, range_m, found = _TAGGED.unpack(tagged)
     return (tag_ns, range_m) if found == measurement and (tag_ns == epoch_ns or not fix) else None
 
 
 def _batches(header: tuple[int, int, int], tagged: bytes, fix: bytes, more: bool) -> list[Ranges]:
-    return [
-        Ranges(*header, tagged[first:stop], fix, more or stop < len(tagged))
-        for first in range(0, len(tagged), _FRAME_BYTES)
-        for stop in [first + _FRAME_BYTES]
-    ]
+    batches = []
+    while tagged:
+        first, tagged = tagged[:_FRAME_BYTES], tagged[_FRAME_BYTES:]
+        batches.append(Ranges(*header, first, fix, more or bool(tagged)))
+    return batches
 
 
 def from_leo(

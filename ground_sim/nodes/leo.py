@@ -2,8 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterator
-
-import msgpack
+from itertools import repeat
+from typing import TYPE_CHECKING, TypeAlias
 
 from flight.common.names import RANGE_PATHS
 from flight.messages import FIX
@@ -12,11 +12,18 @@ from ground_sim.nodes import framing
 from ground_sim.nodes.channel import Channel, silences
 from ground_sim.nodes.outsider import Outsider
 from ground_sim.scenario.schema import Scenario
-from ground_sim.truth.world import World
+
+if TYPE_CHECKING:
+    from ground_sim.truth.world import World
+
+# From the truth: the cycle, a GNSS fix, and the ranges of each of RANGE_PATHS.
+Signal: TypeAlias = tuple[int, bytes, bytes, bytes, bytes, bytes]
+# For DRO-A: the epoch, the fix, its own ranges, and those that the LEO took of it.
+ToChief: TypeAlias = tuple[int, bytes, bytes, bytes]
 
 
-def signals(scenario: Scenario, world: World) -> Iterator[bytes]:
-    """What the truth generator sends each cycle: its number, a GNSS fix, and each path's ranges.
+def signals(scenario: Scenario, world: "World") -> Iterator[Signal]:
+    """What the truth generator sends each cycle.
 
     A cycle has the ranges since the one before, so that none comes from its future.
     """
@@ -26,10 +33,11 @@ def signals(scenario: Scenario, world: World) -> Iterator[bytes]:
         ranges = world.ranges[name]
         of_range = -((scenario.first_epoch_ns - ranges.epochs_ns) // scenario.step_ns)
         paths.append(framing.by_cycle({name: ranges}, {name: of_range}, cycles))
-    packer, sigma_m = msgpack.Packer(), scenario.gnss.sigma_m
-    for row, (cycle, *tagged) in enumerate(zip(cycles, *paths, strict=True)):
-        fix = b"" if world.fixes_m is None else FIX.pack(*world.fixes_m[row].tolist(), sigma_m)
-        yield packer.pack((cycle, fix, *tagged))
+    fixes: Iterator[bytes] = repeat(b"", len(cycles))
+    if world.fixes_m is not None:
+        axes_m = (axis_m.data for axis_m in world.fixes_m.T)
+        fixes = map(FIX.pack, *axes_m, repeat(scenario.gnss.sigma_m))
+    return zip(cycles, fixes, *paths, strict=True)
 
 
 class LeoNode:
@@ -46,26 +54,22 @@ class LeoNode:
         draws = stream(scenario.seed, "leo_a channel").random(self._warmup_cycles + scenario.cycles)
         is_lost = draws < scenario.faults.loss
         is_lost[self._warmup_cycles :] |= silences(scenario, "leo_a")
-        self._is_lost_to_a = is_lost.tolist()
+        self._is_lost_to_a = is_lost.tobytes()
         self._restarts = {downtime.stop for downtime in scenario.downtimes("leo")}
         self._sequence = 0
-        self._packer = msgpack.Packer()
 
     @property
     def counts(self) -> Counter[str]:
         return self._channel.counts
 
-    def step(self, signal: bytes) -> tuple[int, bytes, list[bytes]]:
-        """Returns the cycle, the frame for DRO-A, and the frames that reach DRO-B.
-
-        DRO-A's frame holds the epoch, the fix, its own ranges, and those that the LEO took of it.
-        """
-        cycle, fix, range_a, range_b, return_a, return_b = msgpack.unpackb(signal)
+    def step(self, signal: Signal) -> tuple[int, ToChief, list[bytes]]:
+        """Returns the cycle, what DRO-A gets, and the frames that reach DRO-B."""
+        cycle, fix, range_a, range_b, return_a, return_b = signal
         self._sequence = 0 if cycle in self._restarts else self._sequence + 1
         epoch_ns = self._first_epoch_ns + cycle * self._step_ns
         if self._is_lost_to_a[self._warmup_cycles + cycle]:
             range_a = return_a = b""
-        to_a, to_b = self._packer.pack((epoch_ns, fix, range_a, return_a)), []
+        to_a, to_b = (epoch_ns, fix, range_a, return_a), []
         if cycle >= 0:
             tagged = range_b + return_a + return_b
             sent = (

@@ -1,7 +1,7 @@
 """The LEO or DRO-A node as a process: `python -m ground_sim.nodes.process NAME`.
 
-The name is only for `ps` to show. The launcher pickles a Launch to its standard input, and
-closing that input ends it.
+The launcher pickles a Launch to its standard input, and closing that input ends it. The ground
+feeds the LEO, and the LEO feeds DRO-A, with msgpack lists that have an item for each cycle.
 """
 
 import pickle
@@ -10,6 +10,7 @@ import sys
 from collections import Counter
 from contextlib import ExitStack
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import msgpack
 import zmq
@@ -17,13 +18,16 @@ import zmq
 from flight.node import link
 from flight.node.link import Address, Socket
 from flight.system.lifeline import end_with_stdin, on_interruption
+from flight.system.realtime import collect_seldom
 from ground_sim.common.errors import InputError, RunError
-from ground_sim.nodes.chief import ChiefNode, Upload
 from ground_sim.nodes.leo import LeoNode
-from ground_sim.nodes.outsider import Outsider
+from ground_sim.nodes.outsider import TITLES, Outsider
 from ground_sim.nodes.uplink import PacedUplink, ReliableUplink
 from ground_sim.scenario.schema import Scenario
 from ground_sim.station.client import Target
+
+if TYPE_CHECKING:
+    from ground_sim.nodes.chief import Upload
 
 LOOPBACK = "tcp://127.0.0.1"
 # Among the signals come the ground's orders, which the LEO obeys and hands on to DRO-A.
@@ -43,7 +47,7 @@ class Launch:
     deputy: Target
     reports_endpoint: str
     truth_endpoint: str
-    upload: Upload | None  # DRO-A has one, and the LEO has none.
+    upload: "Upload | None"  # DRO-A has one, and the LEO has none.
     outside: Address | None  # Where the user's own process is to be met, if this node is theirs.
 
 
@@ -98,14 +102,16 @@ def _fly_leo(
             to_chief.send(frame)
             outputs.obey(frame, node.counts)
         else:
-            _, to_a, to_b = node.step(frame)
-            to_chief.send(to_a)
+            _, to_a, to_b = zip(*map(node.step, msgpack.unpackb(frame)), strict=True)
+            to_chief.send(msgpack.packb(to_a))
             outputs.uplink.send(to_b)
 
 
 def _fly_chief(
     context: "zmq.Context[Socket]", launch: Launch, outputs: _Outputs, outsider: Outsider | None
 ) -> None:
+    from ground_sim.nodes.chief import ChiefNode  # Brings numba, which the LEO does without.
+
     assert launch.upload
     node = ChiefNode(launch.scenario, launch.upload, launch.is_lockstep, outsider)
     from_leo, endpoint = bind_anywhere(context, zmq.PULL)
@@ -114,13 +120,24 @@ def _fly_chief(
         if (frame := from_leo.recv()).startswith(_ORDER):
             outputs.obey(frame, node.counts)
         else:
-            frames, estimate = node.step(frame)
-            outputs.uplink.send(frames)
-            if estimate:
-                outputs.report("estimate", estimate)
+            to_b, estimates = zip(*map(node.step, msgpack.unpackb(frame)), strict=True)
+            outputs.uplink.send(to_b)
+            if any(estimates):
+                outputs.report("estimates", list(filter(None, estimates)))
+
+
+def _prepare_chief() -> None:
+    """Load the filter while the ground is still making the truth."""
+    import ground_sim.nodes.chief  # noqa: F401
+    from flight.system.warmup import warm_up
+
+    warm_up()
 
 
 def main() -> None:
+    collect_seldom()
+    if sys.argv[1] == TITLES["dro_a"]:
+        _prepare_chief()
     launch: Launch = pickle.load(sys.stdin.buffer)
     end_with_stdin()
     context = zmq.Context()

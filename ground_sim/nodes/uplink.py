@@ -1,6 +1,8 @@
 """A simulated peer's connection to DRO-B. Sending never waits."""
 
 from collections import deque
+from collections.abc import Iterable
+from itertools import chain, pairwise
 
 import zmq
 
@@ -9,7 +11,8 @@ from ground_sim.station.client import Target
 
 # More than the ground lets the peers run ahead, plus what the node's disk may be behind.
 KEPT_CYCLES = 2**15
-_NOBLOCK = int(zmq.NOBLOCK)
+_MESSAGE_BYTES = 2**18
+_NOBLOCK, _WITH_MORE = int(zmq.NOBLOCK), int(zmq.NOBLOCK | zmq.SNDMORE)
 
 
 class PacedUplink:
@@ -17,8 +20,8 @@ class PacedUplink:
         self.overflows = 0
         self._socket = target.connect(context, zmq.PUSH, port)
 
-    def send(self, frames: list[bytes]) -> None:
-        for frame in frames:
+    def send(self, by_cycle: Iterable[list[bytes]]) -> None:
+        for frame in chain.from_iterable(by_cycle):
             try:
                 self._socket.send(frame, _NOBLOCK)
             except zmq.Again:
@@ -35,17 +38,15 @@ class ReliableUplink:
         self._kept: deque[list[bytes]] = deque()  # By cycle.
         self._first_cycle = self._frames_before = self._bytes_before = 0
 
-    def send(self, frames: list[bytes]) -> None:
-        """A cycle's frames. In lockstep only a cycle of the warm-up has none."""
-        if not frames:
-            return
-        self._kept.append(frames)
-        if len(self._kept) > KEPT_CYCLES:
+    def send(self, by_cycle: Iterable[list[bytes]]) -> None:
+        """Each cycle's frames. In lockstep only a cycle of the warm-up has none."""
+        self._kept += (flown := list(filter(None, by_cycle)))
+        while len(self._kept) > KEPT_CYCLES:
             forgotten = self._kept.popleft()
             self._first_cycle += 1
             self._frames_before += len(forgotten)
             self._bytes_before += sum(map(len, forgotten))
-        self._transmit(frames)
+        self._transmit(list(chain.from_iterable(flown)))
 
     def hang_up(self) -> None:
         if self._socket:
@@ -69,10 +70,18 @@ class ReliableUplink:
         return True
 
     def _transmit(self, frames: list[bytes]) -> None:
-        if self._socket is None:
+        """As the parts of a few messages. DRO-B's queues hold only four, and to refill them frame
+        by frame would cost it more than its cycles do."""
+        if self._socket is None or not frames:
             return
+        send, room_bytes = self._socket.send, _MESSAGE_BYTES - len(frames[0])
         try:
-            for frame in frames:
-                self._socket.send(frame, _NOBLOCK)
+            for frame, following in pairwise(frames):
+                if (room_bytes := room_bytes - len(following)) >= 0:
+                    send(frame, _WITH_MORE)
+                else:
+                    send(frame, _NOBLOCK)
+                    room_bytes = _MESSAGE_BYTES - len(following)
+            send(frames[-1], _NOBLOCK)
         except zmq.Again:  # The connection has gone, and the ground will have us resume.
             self.hang_up()

@@ -8,9 +8,9 @@ import numpy as np
 from flight import messages
 from flight.common.arrays import Bools, Floats, Ints, Records
 from flight.kernels.estimation.layout import CLOCK_READING, INNOVATION, STATES
-from flight.messages import Solution
 
 _LOWER = np.tril_indices(6)
+_FRAMES_AT_ONCE = 512
 
 
 @dataclass(frozen=True)
@@ -29,19 +29,21 @@ class Solutions:
 
     @classmethod
     def from_frames(cls, frames: dict[int, bytes]) -> "Solutions":
-        digest, states, innovations = hashlib.sha256(), bytearray(), bytearray()
-        has_clock = bool(frames) and bool(messages.appended(next(iter(frames.values()))))
-        clocks = [messages.appended(frames[cycle])[0] for cycle in sorted(frames) if has_clock]
-        rows = np.empty((len(frames), 5), np.int64)
-        for row, cycle in enumerate(sorted(frames)):
-            digest.update(frames[cycle])
-            solution = messages.decode(frames[cycle])
-            assert type(solution) is Solution
-            states += solution.states
-            innovations += solution.innovations
-            count = len(solution.innovations) // INNOVATION.itemsize
-            rows[row] = cycle, solution.epoch_ns, solution.mode, bool(solution.states), count
-        cycles, epochs_ns, modes, has_states, counts = rows.T
+        """The frames have been checked, or come straight from the task."""
+        digest, numbers = hashlib.sha256(), sorted(frames)
+        states, innovations, clocks = bytearray(), bytearray(), bytearray()
+        rows = np.empty((5, len(frames)), np.int64)
+        for first in range(0, len(frames), _FRAMES_AT_ONCE):
+            part = slice(first, first + _FRAMES_AT_ONCE)
+            digest.update(data := b"".join([frames[cycle] for cycle in numbers[part]]))
+            _, _, epochs, modes, its_states, its_innovations, *appended = messages.columns(data)
+            states += b"".join(its_states)
+            innovations += b"".join(its_innovations)
+            clocks += b"".join(appended[0] if appended else ())
+            sizes = list(map(len, its_states)), list(map(len, its_innovations))
+            rows[:, part] = numbers[part], epochs, modes, *sizes
+        cycles, epochs_ns, mode_codes, state_bytes, innovation_bytes = rows
+        counts = innovation_bytes // INNOVATION.itemsize
         records = np.frombuffer(innovations, INNOVATION)
         tags_ns = epochs_ns.repeat(counts) + np.rint(records["offset_s"] * 1e9).astype(np.int64)
         order = np.lexsort((records["measurement"], tags_ns))
@@ -51,10 +53,10 @@ class Solutions:
         return cls(
             cycles,
             epochs_ns,
-            modes,
-            has_states.astype(bool),
+            mode_codes,
+            state_bytes > 0,
             np.frombuffer(states, STATES),
-            np.frombuffer(b"".join(clocks), CLOCK_READING),
+            np.frombuffer(clocks, CLOCK_READING),
             records[is_last],
             tags_ns[is_last],
             digest.hexdigest(),

@@ -16,8 +16,18 @@ class Telemetry:
     status: dict[str, Any] = field(default_factory=dict)  # DRO-B's last housekeeping.
     chief_estimates: list[bytes] = field(default_factory=list)
     channels: dict[str, dict[str, int]] = field(default_factory=dict)  # By the sender's name.
+    heard_bytes: int = 0
+
+    @property
+    def has_heard_all(self) -> bool:
+        """Whether what came is all that DRO-B had published by its last housekeeping."""
+        status = self.status
+        has_all_bytes = status.get("sent_bytes", self.heard_bytes) == self.heard_bytes
+        has_all_cycles = status.get("cycles") == len(self.solutions)
+        return has_all_bytes and has_all_cycles and not status.get("unsent")
 
     def hear(self, frame: bytes) -> None:
+        self.heard_bytes += len(frame)
         message = messages.decode(frame)
         if type(message) is Solution:
             self.solutions[message.sequence] = frame

@@ -4,7 +4,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Mapping
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from typing import Any
 
 from flight.node.link import Address
@@ -19,6 +19,7 @@ from ground_sim.run.ground import CHECK_S, Ground
 from ground_sim.run.losses import PacedLosses, received
 from ground_sim.scenario import onboard
 from ground_sim.scenario.schema import Scenario
+from ground_sim.station.children import Child
 from ground_sim.station.client import NoAnswerError, RejectedError
 from ground_sim.station.hold import STALL_S, Station
 from ground_sim.truth.world import World
@@ -35,6 +36,7 @@ def fly_distributed(
     world: World,
     telemetry: Telemetry,
     station: Station,
+    peers: list[Child],
     speed: float | None,
     outside: Mapping[str, Address],
     progress: Progress,
@@ -43,35 +45,39 @@ def fly_distributed(
 
     Raises RunError if the flight ends early, or loses messages unordered by the scenario.
     """
-    with ExitStack() as stack:
-        with stage(progress, "Starting the nodes"):
-            station.configure(deputy_configuration(scenario, world))
-            for burn in onboard.burn_commands(scenario, keeping=world.keeping):
-                station.insist("burn", **burn)
-            ground = Ground(scenario, world, telemetry, station, progress)
-            invite(outside, progress)
-            ground.launch(stack, Upload.draw(scenario, world), speed is None, outside)
-        try:
-            if speed is None:
-                _Lockstep(ground).fly()
-            else:
-                _Paced(ground, speed).fly()
-        except RejectedError as error:
-            raise RunError(str(error)) from None
-        finally:
-            telemetry.status = telemetry.status or station.contact.report
-            if station.contact.report["claim"]["ended_by"] == "shutdown":
-                _hear_the_rest(ground)  # Its recording is out of reach.
+    with stage(progress, "Starting the nodes"):
+        station.configure(deputy_configuration(scenario, world))
+        for burn in onboard.burn_commands(scenario, keeping=world.keeping):
+            station.insist("burn", **burn)
+        ground = Ground(scenario, world, telemetry, station, progress)
+        invite(outside, progress)
+        ground.launch(peers, Upload.draw(scenario, world), speed is None, outside)
+    try:
+        if speed is None:
+            _Lockstep(ground).fly()
+        else:
+            _Paced(ground, speed).fly()
+    except RejectedError as error:
+        raise RunError(str(error)) from None
+    finally:
+        telemetry.status = telemetry.status or station.contact.report
+        if station.contact.report["claim"]["ended_by"] == "shutdown":
+            _hear_the_rest(ground)  # Its recording is out of reach.
 
 
 def _finish(ground: Ground) -> None:
     ground.telemetry.status = ground.station.finish()
-    _hear_the_rest(ground)
+    if not ground.telemetry.has_heard_all:
+        _hear_the_rest(ground)
 
 
 def _hear_the_rest(ground: Ground) -> None:
     while ground.station.solutions.poll(100):
         ground.telemetry.hear(ground.station.solutions.recv())
+
+
+def _feed_ahead(ground: Ground, reached_cycle: int, stop_cycle: int) -> None:
+    ground.listen(0.0 if ground.feed(min(stop_cycle, reached_cycle + _AHEAD_CYCLES)) else 0.01)
 
 
 class _Lockstep:
@@ -101,7 +107,7 @@ class _Lockstep:
                 pauses, reached_s = 0, time.monotonic()
             if flown >= stop_cycle and self._station.await_disk()["cycles"] >= stop_cycle:
                 return
-            ground.listen(0.0 if ground.feed(min(stop_cycle, flown + _AHEAD_CYCLES)) else 0.01)
+            _feed_ahead(ground, min(flown, ground.chief_cycle), stop_cycle)
             if time.monotonic() - reached_s < _PAUSE_S:
                 continue
             if (pauses := pauses + 1) > _MOST_PAUSES:
@@ -161,7 +167,7 @@ class _Paced:
                 until_s = time.monotonic() + STALL_S
             elif time.monotonic() > until_s:
                 raise RunError(f"the warm-up has stalled for {STALL_S:g} s, at cycle {reached}")
-            ground.listen(0.0 if ground.feed(0) else 0.01)
+            _feed_ahead(ground, ground.chief_cycle, 0)
 
     def _send_signals(self) -> None:
         ground, scenario = self._ground, self._ground.scenario

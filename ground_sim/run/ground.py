@@ -4,6 +4,7 @@ import time
 from collections import defaultdict, deque
 from collections.abc import Mapping
 from contextlib import ExitStack
+from itertools import islice
 from typing import Any
 
 import msgpack
@@ -24,7 +25,17 @@ from ground_sim.truth.world import World
 
 CHECK_S = 0.1
 _BATCH = 256
+_NOBLOCK = int(zmq.NOBLOCK)
 _START_S = 1800.0  # With no cache to share, DRO-A compiles its own kernels.
+
+
+def start_peers(stack: ExitStack) -> list[Child]:
+    """The LEO's process and DRO-A's, which get ready and then wait for `Ground.launch`."""
+    peers = []
+    for name in TITLES.values():
+        peers.append(peer := Child(f"{name} node", "ground_sim.nodes.process", [name]))
+        stack.callback(peer.stop)
+    return peers
 
 
 class Ground:
@@ -45,6 +56,7 @@ class Ground:
         self._reports, self._reports_endpoint = bind_anywhere(station.context, zmq.PULL)
         self._answers: defaultdict[str, dict[str, Any]] = defaultdict(dict)  # By kind and sender.
         self._children: list[Child] = []
+        self._batch_cycles = _BATCH
         self._check_due_s = self._blocked_s = 0.0
 
     @property
@@ -53,14 +65,12 @@ class Ground:
         return next(reversed(self.telemetry.solutions), -1) + 1
 
     def launch(
-        self, stack: ExitStack, upload: Upload, is_lockstep: bool, outside: Mapping[str, Address]
+        self, peers: list[Child], upload: Upload, is_lockstep: bool, outside: Mapping[str, Address]
     ) -> None:
         shared = self.scenario, is_lockstep, self.station.target, self._reports_endpoint
-        for name in TITLES.values():
-            self._children.append(
-                child := Child(f"{name} node", "ground_sim.nodes.process", [name])
-            )
-            stack.callback(child.stop)
+        self._children = peers
+        if outside:  # It may be slow, and a long batch would then look like a stall.
+            self._batch_cycles = 1
         for child, key, its_upload in zip(self._children, TITLES, (None, upload), strict=True):
             child.hand(Launch(*shared, self._truth_endpoint, its_upload, outside.get(key)))
         self._waiting.append(self._await_answers("ready", _START_S)["dro_a"].encode())
@@ -80,15 +90,15 @@ class Ground:
         return self._answers.pop(kind)
 
     def feed(self, stop_cycle: int) -> bool:
-        """Send a batch of the signals before a cycle. Returns whether more could go at once."""
-        for _ in range(_BATCH):
+        """Send some of the signals before a cycle. Returns whether more could go at once."""
+        for _ in range(_BATCH // self._batch_cycles):
             if not self._waiting:
-                if self.next_cycle >= stop_cycle:
+                if (count := min(stop_cycle - self.next_cycle, self._batch_cycles)) <= 0:
                     return False
-                self._waiting.append(next(self._signals))
-                self.next_cycle += 1
+                self._waiting.append(msgpack.packb(list(islice(self._signals, count))))
+                self.next_cycle += count
             try:
-                self._truth.send(self._waiting[0], zmq.NOBLOCK)
+                self._truth.send(self._waiting[0], _NOBLOCK)
             except zmq.Again:
                 self._blocked_s = self._blocked_s or time.monotonic()
                 if time.monotonic() - self._blocked_s > STALL_S:
@@ -98,7 +108,7 @@ class Ground:
                 return False
             self._waiting.popleft()
             self._blocked_s = 0.0
-        return True
+        return bool(self._waiting) or self.next_cycle < stop_cycle
 
     def listen(self, wait_s: float) -> None:
         """Take what has come; if that is nothing, sleep. Waking for each frame would cost more."""
@@ -119,7 +129,7 @@ class Ground:
         for socket, hear in ((solutions, self.telemetry.hear), (self._reports, self._hear_report)):
             try:
                 for _ in range(_BATCH):
-                    hear(socket.recv(zmq.NOBLOCK))
+                    hear(socket.recv(_NOBLOCK))
                 has_more = True
             except zmq.Again:
                 pass
@@ -127,9 +137,9 @@ class Ground:
 
     def _hear_report(self, frame: bytes) -> None:
         sender, kind, content = msgpack.unpackb(frame)
-        if kind == "estimate":
-            self.telemetry.chief_estimates.append(content)
-            self.chief_cycle = cycle_of(content)
+        if kind == "estimates":
+            self.telemetry.chief_estimates += content
+            self.chief_cycle = cycle_of(content[-1])
         elif kind == "failure":
             raise RunError(content)
         else:

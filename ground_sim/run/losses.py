@@ -83,10 +83,31 @@ class PacedLosses:
         return channels["delayed"] + channels["duplicated"] + channels["reordered"]
 
 
-def fill_from_recording(folder: Path, telemetry: Telemetry) -> int:
+def fill_from_recording(folder: Path, telemetry: Telemetry, is_ended: bool) -> int:
     """Add what DRO-B published but that a cut link or a kill kept from us. Returns how many of
-    the cycles that were flown the recording lacks."""
-    place, recorded = folder / recording.FOLDER, set()
+    the cycles that were flown the recording lacks. A flight `is_ended` if it ran its course."""
+    place, unrecorded = folder / recording.FOLDER, 0
+    if not (is_ended and telemetry.has_heard_all and _is_recorded_whole(place, telemetry.status)):
+        recorded = _hear_recording(place, telemetry)
+        unrecorded = len(telemetry.solutions.keys() - recorded)
+    telemetry.events = sorted(
+        set(telemetry.events), key=lambda each: (each.epoch_ns, each.sequence)
+    )
+    return unrecorded
+
+
+def _is_recorded_whole(place: Path, status: dict[str, Any]) -> bool:
+    """Whether the files hold every byte that DRO-B recorded, which spares us reading them."""
+    with suppress(OSError):
+        paths = (recording.segment_path(place, *each) for each in recording.list_segments(place))
+        stored_bytes = sum(path.stat().st_size for path in paths)
+        return bool(stored_bytes == status["storage"].get("recorded_bytes"))
+    return False
+
+
+def _hear_recording(place: Path, telemetry: Telemetry) -> set[int]:
+    """Returns the cycles that it holds."""
+    recorded = set()
     with suppress(OSError, recording.RecordingError):
         # An operator's `configure` puts another flight after ours.
         is_ours = all(flight == 1 for flight, _ in recording.list_segments(place))
@@ -97,10 +118,7 @@ def fill_from_recording(folder: Path, telemetry: Telemetry) -> int:
                 telemetry.solutions[cycle] = frame
             elif entry.kind == recording.EVENT:
                 telemetry.hear(entry.payload)
-    telemetry.events = sorted(
-        set(telemetry.events), key=lambda each: (each.epoch_ns, each.sequence)
-    )
-    return len(telemetry.solutions.keys() - recorded)
+    return recorded
 
 
 def missing_results(scenario: Scenario, telemetry: Telemetry, unrecorded: int) -> RunError | None:

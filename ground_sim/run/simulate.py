@@ -27,6 +27,7 @@ from ground_sim.run import export
 from ground_sim.run.compiling import compile_once
 from ground_sim.run.direct import fly_direct
 from ground_sim.run.distributed import fly_distributed
+from ground_sim.run.ground import start_peers
 from ground_sim.run.losses import fill_from_recording, missing_results, refused_inputs
 from ground_sim.scenario.loading import write_scenario
 from ground_sim.scenario.schema import Scenario
@@ -67,10 +68,11 @@ def run_scenario(
             with ExitStack() as stack:
                 if transport.target is None:  # A wrong address should not wait for the compiler.
                     compile_once(progress)
-                station = None
-                if transport.name == "zmq":  # DRO-B gets ready while the truth is made.
+                station, peers = None, []
+                if transport.name == "zmq":  # The nodes get ready while the truth is made.
                     station = stack.enter_context(Station(folder, transport.target))
                     compile_once(progress)
+                    peers = start_peers(stack)
                 made = generate(
                     scenario, station.watching(progress) if station else progress, inputs
                 )
@@ -83,6 +85,7 @@ def run_scenario(
                         world,
                         telemetry,
                         station,
+                        peers,
                         transport.speed,
                         transport.outside,
                         progress,
@@ -94,7 +97,7 @@ def run_scenario(
                 raise
             cut_short = error
         with _uninterrupted():
-            unrecorded = fill_from_recording(folder, telemetry)
+            unrecorded = fill_from_recording(folder, telemetry, is_ended=not cut_short)
             cut_short = cut_short or missing_results(scenario, telemetry, unrecorded)
             results = _results(scenario, world, telemetry, transport, unrecorded)
         failure = None

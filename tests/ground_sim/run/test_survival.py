@@ -163,8 +163,8 @@ def test_a_peer_goes_on_from_what_was_heard_or_if_in_doubt_from_earlier(context,
     try:
         sockets.bar(frozenset())
         uplink = ReliableUplink(context, Target(sockets.address), link.LEO_PORT)
-        for frames in ([], [b"aaa"], [b"bb", b"c"], [b"dddd"]):
-            uplink.send(frames)
+        uplink.send([[], [b"aaa"], [b"bb", b"c"]])
+        uplink.send([[b"dddd"]])
         assert uplink.resume(2, *heard)
         assert [sockets.links[0].poll(10_000) and sockets.links[0].recv() for _ in resent] == resent
     finally:
