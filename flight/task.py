@@ -157,8 +157,7 @@ class Task:
         peer, cycle = self._peers[link], self._running.cycle
         if peer.newest_cycle >= cycle or cycle < self._catch_up_cycle:
             return False
-        other = self._peers[1 - link]
-        return peer.strikes < STRIKES or other.strikes >= STRIKES
+        return peer.strikes < STRIKES or self._peers[1 - link].strikes >= STRIKES
 
     def cycle(self) -> bytes:
         """Run the next cycle with whatever has come, and return its Solution frame."""
@@ -190,6 +189,8 @@ class Task:
 
     def take_events(self) -> list[bytes]:
         """The newest 256 Event frames since the last call, and any Estimates asked for."""
+        if not self._events:
+            return []
         events = list(self._events)
         self._events.clear()
         return events

@@ -84,6 +84,7 @@ class Cycler:
             self._run_cycle(0)
             if not self.publisher.waiting:
                 self._run_burst()
+            self.record()
 
     def _run_burst(self) -> None:
         """Run the cycles whose frames are here already, and hold their solutions for the end of
@@ -124,6 +125,7 @@ class Cycler:
         self._is_flowing = [not self.task.waits_for(link) for link in LINKS]
         self._margin_s = (deadline_ns + period_ns - self._run_cycle(late_ns)) / 1e9
         self._deadline_misses += self._margin_s < 0
+        self.record()
 
     def _read_links(self, pacing: Pacing) -> None:
         """Behind time, take only what the next cycle needs: the rest would be too early for it.
@@ -189,8 +191,9 @@ class Cycler:
         stages_ns = self._receive_ns, self._decode_ns, propagate_ns, update_ns, encode_ns
         payload = recording.cycle_payload(solution, (*stages_ns, sent_ns - encoded_ns, late_ns))
         self._unrecorded.append((recording.CYCLE, began_ns, payload))
-        self.record()
-        self._worst_cycle_ns = max(self._worst_cycle_ns, sum(stages_ns) + sent_ns - encoded_ns)
+        spent_ns = self._receive_ns + self._decode_ns + sent_ns - began_ns
+        if spent_ns > self._worst_cycle_ns:
+            self._worst_cycle_ns = spent_ns
         self._receive_ns = self._decode_ns = 0
         return sent_ns
 
@@ -201,8 +204,7 @@ class Cycler:
 
     def record(self) -> None:
         """Bring the recording up to the task. Call this before a snapshot or a command."""
-        for entry in self._unrecorded:
-            self._storage.record(*entry)
+        self._storage.record_all(self._unrecorded)
         self._unrecorded.clear()
 
     def housekeeping(self) -> dict[str, Any]:

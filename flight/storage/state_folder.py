@@ -4,6 +4,8 @@ import contextlib
 import errno
 import fcntl
 import os
+from collections.abc import Iterable
+from itertools import starmap
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +17,7 @@ from flight.storage.writer import Writer
 from flight.task import Task
 
 MAX_BACKLOG_BYTES = 16 * 2**20  # Beside snapshots.
-_BATCH_BYTES = 2**16
+_BATCH_BYTES = 2**17
 _SEGMENT_BYTES, _LEAST_SEGMENTS = 64 * 2**20, 8
 _LEAST_CHECKPOINT_SPAN_BYTES = 2**18
 _CLAIM = "claim"
@@ -127,7 +129,10 @@ class Storage:
         self._checkpoint(snapshot)
 
     def record(self, kind: int, time_ns: int, payload: bytes) -> None:
-        self._batch += recording.pack_entry(kind, time_ns, payload)
+        self.record_all([(kind, time_ns, payload)])
+
+    def record_all(self, entries: Iterable[tuple[int, int, bytes]]) -> None:
+        self._batch += b"".join(starmap(recording.pack_entry, entries))
         if len(self._batch) >= _BATCH_BYTES:
             self.flush()
 
