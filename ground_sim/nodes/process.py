@@ -45,6 +45,7 @@ class Launch:
     scenario: Scenario
     is_lockstep: bool
     deputy: Target
+    is_deputy_local: bool
     reports_endpoint: str
     truth_endpoint: str
     upload: "Upload | None"  # DRO-A has one, and the LEO has none.
@@ -69,8 +70,11 @@ class _Outputs:
 
     def __init__(self, context: "zmq.Context[Socket]", launch: Launch) -> None:
         self._sender, port = ("dro_a", link.DRO_A_PORT) if launch.upload else ("leo", link.LEO_PORT)
-        kind = ReliableUplink if launch.is_lockstep else PacedUplink
-        self.uplink = kind(context, launch.deputy, port)
+        self.uplink = (
+            ReliableUplink(context, launch.deputy, port, launch.is_deputy_local)
+            if launch.is_lockstep
+            else PacedUplink(context, launch.deputy, port)
+        )
         self._reports = _connect(context, zmq.PUSH, launch.reports_endpoint)
 
     def report(self, kind: str, content: object) -> None:

@@ -11,7 +11,7 @@ from ground_sim.station.client import Target
 
 # More than the ground lets the peers run ahead, plus what the node's disk may be behind.
 KEPT_CYCLES = 2**15
-_MESSAGE_BYTES = 2**18
+_LOCAL_MESSAGE_BYTES = 2**18
 _NOBLOCK, _WITH_MORE = int(zmq.NOBLOCK), int(zmq.NOBLOCK | zmq.SNDMORE)
 
 
@@ -32,8 +32,14 @@ class ReliableUplink:
     """For lockstep. It keeps what it has sent, and never connects again of its own accord: that
     would go on after a gap. So DRO-B has always had the frames up to some point, and no others."""
 
-    def __init__(self, context: "zmq.Context[Socket]", target: Target, port: int) -> None:
+    def __init__(
+        self, context: "zmq.Context[Socket]", target: Target, port: int, is_local: bool = False
+    ) -> None:
+        """To a node of the run's own, many frames go as the parts of one message: its queues hold
+        four messages, and to refill them frame by frame costs it more than its cycles do. Not so
+        across a network, where a long message could be slow enough to pass for a cut."""
         self._context, self._target, self._port = context, target, port
+        self._message_bytes = _LOCAL_MESSAGE_BYTES if is_local else 0
         self._socket: Socket | None = None
         self._kept: deque[list[bytes]] = deque()  # By cycle.
         self._first_cycle = self._frames_before = self._bytes_before = 0
@@ -70,18 +76,16 @@ class ReliableUplink:
         return True
 
     def _transmit(self, frames: list[bytes]) -> None:
-        """As the parts of a few messages. DRO-B's queues hold only four, and to refill them frame
-        by frame would cost it more than its cycles do."""
         if self._socket is None or not frames:
             return
-        send, room_bytes = self._socket.send, _MESSAGE_BYTES - len(frames[0])
+        send, room_bytes = self._socket.send, self._message_bytes - len(frames[0])
         try:
             for frame, following in pairwise(frames):
                 if (room_bytes := room_bytes - len(following)) >= 0:
                     send(frame, _WITH_MORE)
                 else:
                     send(frame, _NOBLOCK)
-                    room_bytes = _MESSAGE_BYTES - len(following)
+                    room_bytes = self._message_bytes - len(following)
             send(frames[-1], _NOBLOCK)
         except zmq.Again:  # The connection has gone, and the ground will have us resume.
             self.hang_up()

@@ -9,7 +9,7 @@ from typing import Any
 import msgpack
 
 from flight import messages
-from flight.messages import GROUND, Command
+from flight.messages import DRO_A, GROUND, LEO, Command
 from flight.storage import recording
 from flight.storage.state_folder import Storage
 from flight.task import LINKS, Task
@@ -29,22 +29,25 @@ class Deputy:
             self._storage.begin_segment(time.monotonic_ns(), self._task, None, new_flight=True)
 
     def command(self, name: str, arguments: dict[str, Any]) -> None:
-        self._record(recording.COMMAND, messages.encode(Command(GROUND, 0, 0, name, arguments)))
+        if self._storage:
+            frame = messages.encode(Command(GROUND, 0, 0, name, arguments))
+            self._storage.record(recording.COMMAND, time.monotonic_ns(), frame)
         self._task.command(name, arguments)
 
     def cycle(self, from_leo: Iterable[bytes], from_chief: Iterable[bytes]) -> None:
-        task = self._task
-        for link, queue, frames in zip(LINKS, self._queues, (from_leo, from_chief), strict=True):
-            queue.extend(frames)
+        task, now_ns, entries = self._task, time.monotonic_ns(), []
+        for link, frames in (LEO, from_leo), (DRO_A, from_chief):
+            (queue := self._queues[link]).extend(frames)
             while queue and task.waits_for(link):
-                self._record(link, queue[0])
+                entries.append((link, now_ns, queue[0]))
                 task.receive(link, queue.popleft())
         solution = self._telemetry.solutions[self._cycle] = task.cycle()
         self._cycle += 1
         for event in task.take_events():
             self._telemetry.hear(event)
         if self._storage:
-            self._record(recording.CYCLE, recording.cycle_payload(solution))
+            entries.append((recording.CYCLE, now_ns, recording.cycle_payload(solution)))
+            self._storage.record_all(entries)
             if self._storage.is_behind:
                 self._storage.settle(timeout_s=60.0)
 
@@ -58,7 +61,3 @@ class Deputy:
         if self._storage:
             self._storage.close()
             self._telemetry.status["storage"] = self._storage.housekeeping()
-
-    def _record(self, kind: int, payload: bytes) -> None:
-        if self._storage:
-            self._storage.record(kind, time.monotonic_ns(), payload)

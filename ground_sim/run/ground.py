@@ -56,7 +56,7 @@ class Ground:
         self._reports, self._reports_endpoint = bind_anywhere(station.context, zmq.PULL)
         self._answers: defaultdict[str, dict[str, Any]] = defaultdict(dict)  # By kind and sender.
         self._children: list[Child] = []
-        self._batch_cycles = _BATCH
+        self._batch_cycles = 1
         self._check_due_s = self._blocked_s = 0.0
 
     @property
@@ -67,10 +67,11 @@ class Ground:
     def launch(
         self, peers: list[Child], upload: Upload, is_lockstep: bool, outside: Mapping[str, Address]
     ) -> None:
-        shared = self.scenario, is_lockstep, self.station.target, self._reports_endpoint
+        deputy = self.station.target, self.station.is_local
+        shared = self.scenario, is_lockstep, *deputy, self._reports_endpoint
         self._children = peers
-        if outside:  # It may be slow, and a long batch would then look like a stall.
-            self._batch_cycles = 1
+        if is_lockstep and not outside:  # Behind a slow node, a batch would look like a stall.
+            self._batch_cycles = _BATCH
         for child, key, its_upload in zip(self._children, TITLES, (None, upload), strict=True):
             child.hand(Launch(*shared, self._truth_endpoint, its_upload, outside.get(key)))
         self._waiting.append(self._await_answers("ready", _START_S)["dro_a"].encode())

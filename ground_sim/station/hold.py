@@ -29,6 +29,7 @@ class Station:
     def __init__(self, folder: Path, remote: Target | None, options: Sequence[str] = ()) -> None:
         self.context: zmq.Context[Socket] = zmq.Context()
         self._folder, self._remote, self._options = folder, remote, options
+        self.is_local = remote is None
         self._process: FlightProcess | None = None
         self._is_claimed = False
         self._flight: int | None = None  # The node's number for the flight that we configured.
