@@ -72,7 +72,8 @@ def clean_inputs():
     world = generate(scenario)
     frames = [(from_leo, from_chief) for [from_leo], [from_chief] in frames_of(scenario, world)]
     relative = world.relative_states()[scenario.warmup_cycles :]
-    return Inputs(deputy_configuration(scenario, world), frames, relative)
+    configuration = deputy_configuration(scenario, world) | {"estimates_every_cycles": 0}
+    return Inputs(configuration, frames, relative)
 
 
 class Published:

@@ -6,12 +6,13 @@ that cycle and steps forward again, so the estimate does not depend on the order
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
+from mmap import mmap
 from typing import Any
 
 import numpy as np
 
 from flight.commands import CommandError
-from flight.common.arrays import Floats, Ints, Record, column, field_bytes, with_bytes
+from flight.common.arrays import Ints, Record, column, field_bytes, with_bytes
 from flight.common.names import CRAFT_NAMES
 from flight.common.table import Table
 from flight.kernels.compiler.jit import entry_point
@@ -216,15 +217,17 @@ class Navigator:
         return tuple(self._times_ns)
 
     @cached_property
-    def _write_nav_state(self) -> Callable[[int, Floats], None]:
-        arrays = self.contexts, self.memories
-        return partial(entry_point(write_nav_state, *arrays, 0, np.zeros(1)), *arrays)
+    def _nav_state_writer(self) -> tuple[Callable[[int], None], mmap]:
+        """A kernel that takes a slot, and the memory that it fills."""
+        numbers, data = with_bytes(layout.NAV_STATES + layout.NAV_COVARIANCE_TERMS, "f8")
+        contexts, memories = self.contexts, self.memories
+        write = entry_point(write_nav_state, contexts, memories, 0, numbers)
+        return lambda slot: write(contexts, memories, slot, numbers), data
 
     def nav_state(self) -> tuple[bytes, bytes]:
         """A LiAISON filter's states, and their packed covariance."""
-        numbers = np.empty(layout.NAV_STATES + layout.NAV_COVARIANCE_TERMS)
-        self._write_nav_state((self.cycle - 1) % self._slots, numbers)
-        data = numbers.tobytes()
+        write, data = self._nav_state_writer
+        write((self.cycle - 1) % self._slots)
         return data[:NAV_STATE_BYTES], data[NAV_STATE_BYTES:]
 
     def _live_slots(self) -> tuple[Ints, Ints]:

@@ -35,11 +35,11 @@ def _fix_flaw(fix: bytes) -> str | None:
         return None
     if len(fix) != FIX.size:
         return "malformed"
-    values = FIX.unpack(fix)
-    if not all(map(math.isfinite, values)):
-        return "non_finite"
-    is_sound = values[-1] >= _LEAST_FIX_SIGMA_M and max(map(abs, values)) < FARTHEST_M
-    return None if is_sound else "implausible"
+    x_m, y_m, z_m, sigma_m = values = FIX.unpack(fix)
+    is_near = abs(x_m) < FARTHEST_M and abs(y_m) < FARTHEST_M and abs(z_m) < FARTHEST_M
+    if is_near and _LEAST_FIX_SIGMA_M <= sigma_m < FARTHEST_M:
+        return None
+    return "implausible" if all(map(math.isfinite, values)) else "non_finite"
 
 
 def _range_flaw(range_m: float, fix: bytes) -> str | None:

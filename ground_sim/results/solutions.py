@@ -10,6 +10,8 @@ from flight.common.arrays import Bools, Floats, Ints, Records
 from flight.kernels.estimation.layout import CLOCK_READING, INNOVATION, STATES
 
 _LOWER = np.tril_indices(6)
+_PLACES = np.empty((6, 6), int)  # Of each element of a covariance, in its lower triangle.
+_PLACES[_LOWER] = _PLACES.T[_LOWER] = np.arange(len(_LOWER[0]))
 _FRAMES_AT_ONCE = 512
 
 
@@ -84,10 +86,7 @@ class Solutions:
 
     def covariances(self, which: str) -> Floats:
         """Full matrices of the `relative` or the `absolute` state."""
-        matrices = np.empty((len(self.states), 6, 6))
-        packed = self.states[f"{which}_covariance"]
-        matrices[:, _LOWER[0], _LOWER[1]] = matrices[:, _LOWER[1], _LOWER[0]] = packed
-        return matrices
+        return np.asarray(self.states[f"{which}_covariance"].take(_PLACES, axis=1))
 
     def sigmas(self, which: str) -> Floats:
         return np.asarray(np.sqrt(self.states[f"{which}_covariance"][:, _LOWER[0] == _LOWER[1]]))

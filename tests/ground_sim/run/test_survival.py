@@ -158,11 +158,14 @@ def test_in_lockstep_a_cut_that_loses_frames_changes_nothing(board, tmp_path):
         ((3, 9), [b"bb", b"c", b"dddd"]),
     ],
 )
-def test_a_peer_goes_on_from_what_was_heard_or_if_in_doubt_from_earlier(context, heard, resent):
+@pytest.mark.parametrize("is_local", [False, True])
+def test_a_peer_goes_on_from_what_was_heard_or_if_in_doubt_from_earlier(
+    context, heard, resent, is_local
+):
     sockets = Sockets(Address("127.0.0.1", 0), None)
     try:
         sockets.bar(frozenset())
-        uplink = ReliableUplink(context, Target(sockets.address), link.LEO_PORT)
+        uplink = ReliableUplink(context, Target(sockets.address), link.LEO_PORT, is_local)
         uplink.send([[], [b"aaa"], [b"bb", b"c"]])
         uplink.send([[b"dddd"]])
         assert uplink.resume(2, *heard)
