@@ -8,6 +8,7 @@ is the same as summing each range's information at the first epoch and mapping t
 import numpy as np
 
 from flight.common.arrays import Floats
+from ground_sim.analysis.weighing import weighed_squares
 from ground_sim.propagation.propagator import Propagator
 from ground_sim.scenario import onboard
 from ground_sim.scenario.schema import Scenario
@@ -25,7 +26,7 @@ def cramer_rao_sigmas(scenario: Scenario, world: World) -> Floats:
     is_paired = np.isfinite(link_a.ranges_m + link_b.ranges_m)[rows, None]
     sights = link_b.paths_m[rows] / np.linalg.norm(link_b.paths_m[rows], axis=1, keepdims=True)
     noise_m = np.sqrt(2.0) * onboard.chief_settings(scenario)["range_sigma_m"]
-    partials = np.einsum("ni,nij->nj", is_paired * sights / noise_m, transitions[:, :3])
-    information = np.eye(6) + np.cumsum(partials[:, :, None] * partials[:, None, :], axis=0)
-    spread = np.linalg.solve(information, transitions.transpose(0, 2, 1))
-    return np.asarray(np.sqrt(np.abs(np.einsum("nij,nji->ni", transitions, spread))))
+    partials = np.einsum("ni,nij->jn", is_paired * sights / noise_m, transitions[:, :3], order="C")
+    pairs = zip(*np.tril_indices(6), strict=True)
+    information = np.array([(i == j) + np.cumsum(partials[i] * partials[j]) for i, j in pairs])
+    return np.sqrt(np.abs(weighed_squares(information, transitions.T))).T

@@ -6,6 +6,7 @@ import numpy as np
 
 from flight.common.arrays import Bools, Floats, Ints
 from flight.kernels.estimation.layout import TRACKING, USED
+from ground_sim.analysis.weighing import weighed_squares
 from ground_sim.environment.timescales import DAY_NS
 from ground_sim.results.outcome import Truth
 from ground_sim.results.solutions import Solutions
@@ -34,11 +35,8 @@ class Errors:
         rows = np.isfinite(truth.states[:, 0] + solutions.states[truth.which][:, 0])
         days = (solutions.state_epochs_ns[rows] - solutions.first_epoch_ns) / DAY_NS
         errors = (solutions.states[truth.which] - truth.states)[rows]
-        covariances = solutions.covariances(truth.which)[rows]
-        sigmas = np.sqrt(np.einsum("nii->ni", covariances))
-        correlations = covariances / sigmas[:, :, None] / sigmas[:, None, :]
-        scaled = errors / sigmas
-        nees = (scaled * np.linalg.solve(correlations, scaled[..., None])[..., 0]).sum(axis=1)
+        sigmas = solutions.sigmas(truth.which)[rows]
+        nees = weighed_squares(solutions.states[f"{truth.which}_covariance"][rows].T, errors.T)
         is_tracking = solutions.modes[solutions.has_states][rows] == TRACKING
         clock_errors_s = None
         if truth.clock_s is not None and len(solutions.clocks):

@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from flight.common.arrays import Floats
-from flight.common.table import Table
+from flight.common.table import CHANNELS, PLANETS, Table
 from ground_sim.common.randomness import stream
-from ground_sim.environment.ephemeris import planet_gms_m3_s2, planet_positions_m
+from ground_sim.environment.table_fit import fitted_sky
 from ground_sim.environment.thermosphere import density_kg_m3
 from ground_sim.environment.timescales import DAY_NS
 from ground_sim.propagation.propagator import Perturbation, Survey
@@ -30,7 +30,7 @@ def perturbations(scenario: Scenario, key: str, table: Table) -> list[Perturbati
     forces, is_leo = scenario.forces, key == "leo"
     has_body = forces.box_and_array or forces.thermal_sigma_m_s2 or forces.wander_sigma_m_s2
     makers: list[tuple[object, Callable[[], Perturbation]]] = [
-        (forces.planets, lambda: planets_m_s2),
+        (forces.planets, lambda: partial(planets_m_s2, table)),
         (forces.relativity, lambda: partial(relativity_m_s2, table)),
         (forces.solid_tides and is_leo, lambda: partial(tides_m_s2, table)),
         (forces.nrlmsis and is_leo, lambda: Weather(scenario)),
@@ -39,9 +39,9 @@ def perturbations(scenario: Scenario, key: str, table: Table) -> list[Perturbati
     return [make() for is_on, make in makers if is_on]
 
 
-def planets_m_s2(survey: Survey) -> Floats:
-    positions_m = planet_positions_m(survey.epochs_ns).swapaxes(0, 1)
-    planets = list(zip(planet_gms_m3_s2(), positions_m, strict=True))
+def planets_m_s2(table: Table, survey: Survey) -> Floats:
+    positions_m = np.hsplit(fitted_sky(table, survey.epochs_ns, slice(CHANNELS, None)), PLANETS)
+    planets = list(zip(table.planet_gms_m3_s2, positions_m, strict=True))
     return gravitation.third_bodies_m_s2(planets, survey.positions_m)
 
 

@@ -2,12 +2,14 @@
 
 import socket
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 from scipy.interpolate import CubicSpline
 
 from ground_sim.common.errors import InputError
+from ground_sim.environment.table_fit import build_table
 from ground_sim.propagation.propagator import Propagator
 from ground_sim.scenario.loading import load_scenario
 from ground_sim.scenario.unloadings import unloading_cycles
@@ -59,7 +61,8 @@ def test_a_dro_follows_orekits_for_three_days_only_with_its_body_and_the_planets
         states = propagator.orbit(name, *arc, perturbations=extras)
         return np.linalg.norm(states[-1, :3] - orekit[name][rows - 1, :3])
 
-    assert miss_m(body, perturbations.planets_m_s2) < 0.05
+    table = build_table(*epochs_ns(orekit["times"][[0, rows]]), has_planets=True)
+    assert miss_m(body, partial(perturbations.planets_m_s2, table)) < 0.05
     assert miss_m(body) > 3
     assert miss_m() > 100
 

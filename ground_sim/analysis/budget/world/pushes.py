@@ -43,7 +43,7 @@ def unknown_forces(
     yield _air(scenario, tracks["leo"])
     surveys = {craft: track.survey for craft, track in tracks.items()}
     if forces.planets:  # On the LEO they pull fifty times less, and far less than the air's noise.
-        pulls = {dro: perturbations.planets_m_s2(surveys[dro]) for dro in SATELLITE_NAMES}
+        pulls = {dro: perturbations.planets_m_s2(table, surveys[dro]) for dro in SATELLITE_NAMES}
         yield _steady(Source.OTHER_FORCES, "planets", pulls)
     if forces.relativity:
         pulls = {key: perturbations.relativity_m_s2(table, each) for key, each in surveys.items()}
