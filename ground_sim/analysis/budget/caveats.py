@@ -14,7 +14,7 @@ from ground_sim.truth.gravitation import lengths
 
 # A filter that is this many sigmas out, for this share of the time, gates ranges and raises alarms.
 _STRAINED_SIGMAS, _STRAINED_SHARE = 3.0, 0.1
-# Errors of DRO-A and of the LEO whose squares, which are left out, reach a metre or so of range.
+# Errors of a DRO and of the LEO whose squares, which are left out, reach a metre or so of range.
 _LARGEST_ERRORS_M = np.array([30e3, 3e3])
 _SMALLEST_ERROR_M = 0.05  # The filters' integration, which is left out, makes centimetres.
 _INSTEAD = "analyse the joint filter, or fly a campaign"
@@ -51,8 +51,10 @@ def doubts(scenario: Scenario, variances: Variances) -> list[str]:
         )
     }
     found |= {
-        "DRO-A's errors stay too large for a linear analysis: 30 km of its own orbit, or 3 km of "
-        "the LEO's.": _share(chief_m2 > _LARGEST_ERRORS_M**2) > 0.5,
+        "The errors stay too large for a linear analysis: 30 km for a DRO, or 3 km for the LEO.": (
+            _share(chief_m2 > _LARGEST_ERRORS_M**2) > 0.5
+            or np.median(true_m2) > _LARGEST_ERRORS_M[0] ** 2
+        ),
         f"The error falls below {_SMALLEST_ERROR_M:g} m, where that of the filter's own "
         "integration, which is left out, begins to show.": true_m2[-1] < _SMALLEST_ERROR_M**2,
         f"Some outliers are under {gate_m:g} m and would pass the gate, and their errors are left "
@@ -80,7 +82,7 @@ def notes(scenario: Scenario) -> list[str]:
         "Noise that follows the data is set to what it would be on average.": (
             scenario.filter.flight_model or scenario.dro_a_filter.flight_model
         ),
-        "The times of the wheel unloadings are averaged over three timetables.": (
+        "The times of the wheel unloadings are averaged over two timetables.": (
             scenario.unloadings.sigma_m_s and least_gap < most_gap
         ),
         "A burn that is not announced is taken to raise an alarm at once, after which the filter "

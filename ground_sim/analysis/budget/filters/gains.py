@@ -1,6 +1,6 @@
 """A Kalman filter's covariance and gains, which need no data, in square-root array form."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dgeqrf
@@ -8,8 +8,7 @@ from scipy.linalg.lapack import dgeqrf
 from flight.common.arrays import Floats
 
 
-@dataclass(frozen=True)
-class Updates:
+class Updates(NamedTuple):
     """Arrays are indexed by step."""
 
     gains: Floats

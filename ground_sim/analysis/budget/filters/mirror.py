@@ -4,7 +4,6 @@ Its error is its estimate less the truth for an orbit or a clock. Its other stat
 counterpart in the world, and their errors are their departures from where they began.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -13,16 +12,14 @@ import numpy as np
 from flight.common.arrays import Floats
 from flight.kernels.estimation import layout
 from flight.kernels.estimation.blocks import Settings
-from flight.kernels.estimation.observing import CURVATURE_WEIGHT
 from flight.kernels.estimation.state_plan import FILTERS
 from ground_sim.analysis.budget.filters.assumed import assumed_model, name_of
-from ground_sim.analysis.budget.filters.gains import kalman_updates
+from ground_sim.analysis.budget.filters.curvature import Curvature
+from ground_sim.analysis.budget.filters.gains import Updates, kalman_updates
 from ground_sim.analysis.budget.filters.gauges import Gauges
-from ground_sim.analysis.budget.linear import MEASUREMENTS, ROWS, narrowed, sudden_noise
+from ground_sim.analysis.budget.linear import MEASUREMENTS, narrowed, sudden_noise
 from ground_sim.analysis.budget.world.considered import ORBIT_ROWS, Considered
-from ground_sim.analysis.budget.world.coverage import DRO_OF
 from ground_sim.analysis.budget.world.impulses import Impulse
-from ground_sim.truth.gravitation import lengths
 
 
 @dataclass(frozen=True)
@@ -65,6 +62,7 @@ class Mirror:
             for name in self.modelled
             if settings[name] and name in world.model.rows
         ]
+        self._curvature = Curvature(world, model, settings["curvature_noise"])
         self.gauges = Gauges(self.blocks, model, settings, world.spans, self._heard)
         self.size = model.size + self.gauges.size
         # Over the last leg: its own covariance's root, and its errors before and after a span.
@@ -107,12 +105,11 @@ class Mirror:
     def fly(self, leg: WorldLeg, first: int) -> Floats:
         """The response of its part of the ledger, which begins at the input `first`."""
         transitions, noises, partials = self.model.matrices(leg.spans)
-        noises = self._with_curvature(leg, noises * self.gauges.noise_scales())
         cycles = (self._heard[leg.spans, None] * np.abs(self._mix)).max(axis=2)
         mix = (cycles > 0.0)[..., None] * self._mix
         partials, averaging = mix @ partials, np.where(cycles > 0.0, cycles, 1.0) ** -0.5
-        sigmas_m = averaging * np.sqrt(self._variances_m2(leg))
-        updates = kalman_updates(self.roots[-1], transitions, noises, partials, sigmas_m)
+        steps = transitions, noises * self.gauges.noise_scales(), partials
+        updates = self._updates(leg, steps, averaging)
         self.roots = updates.roots
 
         after, own = leg.after.copy(), np.eye(self.size, leg.after.shape[2], first)
@@ -135,28 +132,21 @@ class Mirror:
         """The measurements, less whatever the filter takes as given."""
         return np.asarray(leg.partials @ after)
 
-    def _position_variance_m2(self, craft: str) -> float:
-        rows = self.model.rows.get(f"{craft}.orbit", slice(0))
-        return float(np.sum(self.roots[-1, rows][:3] ** 2))
-
     def _variances_m2(self, leg: WorldLeg) -> Floats:
         """What it takes for the noise of one cycle's measurements."""
-        variances_m2 = self.world.coverage.noise_sigmas_m(self.settings["range_sigma_m"]) ** 2
-        row = leg.spans.start * self.world.spans.cycles
-        for name, dro in DRO_OF.items():
-            range_m = math.hypot(*self.world.coverage.paths_m[dro][row])
-            curvature_m = CURVATURE_WEIGHT * self._position_variance_m2(dro) / range_m
-            variances_m2[ROWS[name]] += curvature_m**2
-        return np.asarray(np.abs(self._mix) @ variances_m2)
+        sigmas_m = self.world.coverage.noise_sigmas_m(self.settings["range_sigma_m"])
+        return np.tile(np.abs(self._mix) @ sigmas_m**2, (len(leg.partials), 1))
 
-    def _with_curvature(self, leg: WorldLeg, noises: Floats) -> Floats:
-        """As `add_curvature_noise` has it, from the covariance at the start of the leg."""
-        if not self.settings["curvature_noise"] or "leo.orbit" not in self.model.rows:
-            return noises
-        spans = self.world.spans
-        state = self.world.tracks["leo"].states[leg.spans.start * spans.cycles]
-        radius_m, speed_m_s = lengths(state.reshape(2, 3))[:, 0]
-        rate_rad_s = speed_m_s / radius_m
-        left_out_m_s2 = 3.0 * rate_rad_s**2 * self._position_variance_m2("leo") / radius_m
-        kicks = left_out_m_s2 * math.sqrt(spans.span_s / rate_rad_s) * self.orbit_of("leo")[3:].T
-        return np.concatenate([noises, np.tile(kicks, (len(noises), 1, 1))], axis=2)
+    def _updates(self, leg: WorldLeg, steps: Sequence[Floats], averaging: Floats) -> Updates:
+        """`steps` are F, G and H. Curvature changes slowly, unless ranges are sparse."""
+        variances_m2, root, parts = self._variances_m2(leg), self.roots[-1], []
+        stride = 1 if self._curvature.disturbs_leo else len(averaging)
+        for first in range(0, len(averaging), stride):
+            these, span = slice(first, first + stride), leg.spans.start + first
+            transitions, noises, partials = (each[these] for each in steps)
+            bent_m2 = np.abs(self._mix) @ self._curvature.variances_m2(root, span)
+            sigmas_m = averaging[these] * np.sqrt(variances_m2[these] + bent_m2)
+            noises = self._curvature.added_to(noises, root, span)
+            parts.append(kalman_updates(root, transitions, noises, partials, sigmas_m))
+            root = parts[-1].roots[-1]
+        return Updates(*map(np.concatenate, zip(*parts, strict=True)))

@@ -12,7 +12,8 @@ from flight.common.names import SATELLITE_NAMES
 from ground_sim.analysis.budget.ledger import Source
 from ground_sim.scenario.schema import Scenario
 
-_TIMETABLES = 3
+# For each timetable, where in their spread each DRO's unloadings come. Each quarter is used once.
+_QUANTILES = (1 / 8, 5 / 8), (7 / 8, 3 / 8)
 
 
 @dataclass(frozen=True)
@@ -36,11 +37,7 @@ class Impulse:
 
 
 def timetables(scenario: Scenario) -> list[list[Impulse]]:
-    """Equally likely lists of impulses, which stand for all that the seeds can draw.
-
-    The time of a DRO's nth unloading is a sum of n even draws. The timetables put it in the middle
-    of each equal share of that sum's spread, and never in the same share for both DROs.
-    """
+    """Equally likely lists of impulses, which stand for all that the seeds can draw."""
     burns = [
         Impulse(
             Source.BURNS,
@@ -55,21 +52,20 @@ def timetables(scenario: Scenario) -> list[list[Impulse]]:
     least, most = scenario.unloading_gap_cycles
     if not scenario.unloadings.sigma_m_s or least >= scenario.warmup_cycles + scenario.cycles:
         return [burns]
-    count = _TIMETABLES if most > least else 1
-    scores = [NormalDist().inv_cdf((share + 0.5) / count) for share in range(count)]
     return [
         burns
         + [
             Impulse(Source.UNLOADINGS, dro, cycle, scenario.unloadings.sigma_m_s)
-            for shift, dro in enumerate(SATELLITE_NAMES)
-            for cycle in _unloading_cycles(scenario, scores[(table + shift) % count])
+            for dro, quantile in zip(SATELLITE_NAMES, quantiles, strict=True)
+            for cycle in _unloading_cycles(scenario, quantile)
         ]
-        for table in range(count)
+        for quantiles in (_QUANTILES if most > least else _QUANTILES[:1])
     ]
 
 
-def _unloading_cycles(scenario: Scenario, score: float) -> list[int]:
-    least, most = scenario.unloading_gap_cycles
+def _unloading_cycles(scenario: Scenario, quantile: float) -> list[int]:
+    """The time of the nth is a sum of n even draws, and so is nearly normal."""
+    (least, most), score = scenario.unloading_gap_cycles, NormalDist().inv_cdf(quantile)
     counts = np.arange(1, (scenario.warmup_cycles + scenario.cycles) // least + 1)
     rows = counts * (least + most) / 2 + score * (most - least) * np.sqrt(counts) / math.sqrt(12.0)
     cycles = np.rint(rows).astype(int) - scenario.warmup_cycles

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from flight.common.arrays import Floats, Ints
+from flight.common.table import Table
 from ground_sim.analysis.budget.gathering import Spans
 from ground_sim.analysis.budget.linear import narrowed
 from ground_sim.common.errors import InputError
@@ -17,6 +18,7 @@ from ground_sim.truth.spacecraft import body_axes
 
 # Transition matrices are chained over this many spans, which is too few for rounding to grow.
 _CHAINED_SPANS = 72
+_LEO_DEGREE = 4  # Enough to turn its plane as the whole field does, to 1e-4 rad in 50 days.
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,7 @@ def nominal_tracks(
         surface_m2_kg = satellite.area_to_mass_m2_kg * np.array([satellite.cr, scenario.forces.cd])
         surfaces = np.tile(surface_m2_kg, (len(epochs_ns), 1))
         if key == "leo" and not satellite.ephemeris:
-            survey = _joined([propagator.survey(start, epochs_ns, surfaces)], rows)
+            survey = _joined([_roughened(table).survey(start, epochs_ns, surfaces)], rows)
             states = survey.states
             if (states[1:] == states[:-1]).all(axis=1).any():  # The forecast stops at the ground.
                 raise InputError("LEO hits the Earth before the scenario ends")
@@ -77,6 +79,12 @@ def nominal_tracks(
         tracks[key] = _linearised(spans, propagator, epochs_ns[rows], states, survey)
         progress("Nominal orbits", len(tracks), len(starts))
     return tracks
+
+
+def _roughened(table: Table) -> Propagator:
+    earth, kept = table.earth, (slice(_LEO_DEGREE + 1),) * 2
+    low = replace(earth, cosine=earth.cosine[kept], sine=earth.sine[kept])
+    return Propagator(replace(table, earth=low))
 
 
 def _undrawn(scenario: Scenario) -> Scenario:

@@ -76,11 +76,13 @@ def test_the_timetables_centre_on_the_times_that_the_seeds_draw():
     flight = load_scenario("near-flight")
     scenarios = [flight.model_copy(update={"seed": n}) for n in range(200)]
     drawn = np.array([unloading_cycles(each, "dro_b")[:9] for each in scenarios])
-    tabled = np.array(
-        [[i.cycle for i in t if i.satellite == "dro_b"][:9] for t in timetables(scenarios[0])]
-    )
-    sextiles = np.quantile(drawn, [1 / 6, 1 / 2, 5 / 6], axis=0)
-    assert np.sort(tabled, axis=0) == pytest.approx(sextiles, abs=0.4 * 1440)
+    tabled = [
+        [each.cycle for each in table if each.satellite == dro][:9]
+        for table in timetables(flight)
+        for dro in ("dro_a", "dro_b")
+    ]
+    quarters = np.quantile(drawn, [1 / 8, 3 / 8, 5 / 8, 7 / 8], axis=0)
+    assert np.sort(tabled, axis=0) == pytest.approx(quarters, abs=0.4 * 1440)
 
 
 def test_a_deputy_that_hears_nothing_keeps_its_first_guess():
