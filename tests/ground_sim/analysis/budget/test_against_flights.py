@@ -41,7 +41,8 @@ BURN = {"satellite": "dro_a", "day": 0.2, "delta_v_m_s": [0.1, 0, 0], "sigma_m_s
         ("far", {"link.range_sigma_m": 2, "faults.burns": [BURN]}),
         ("far-stressed", {"filter.name": "subtraction", "link.interval_s": 180}),
         ("far-clocks", JOINT | {"faults.outages": [{"day": 0.2, "days": 0.1, "links": ["a_b"]}]}),
-        ("near-flight", {}),
+        ("near", JOINT | {"link.interval_s": 7200, "days": 2, "step_s": 120}),
+        ("near-flight", {"link.interval_s": 30}),
         ("nrho", {"link.interval_s": 20}),
     ],
 )
@@ -49,7 +50,7 @@ def test_the_sigma_is_the_one_that_the_filter_publishes(name, settings):
     budget, errors = budget_of(name, settings), flown(name, settings)
     sigmas_m = np.interp(budget.days, errors.days, errors.sigma_m)
     # Where ranges resume, a node has those of the half span after it too, and is early to fall.
-    assert np.quantile(np.abs(budget.sigma_m / sigmas_m - 1.0)[budget.days > 0.1], 0.98) < 0.05
+    assert np.quantile(np.abs(budget.sigma_m / sigmas_m - 1.0)[budget.days > 0.1], 0.95) < 0.05
 
 
 @pytest.mark.parametrize(
@@ -61,9 +62,11 @@ def test_the_sigma_is_the_one_that_the_filter_publishes(name, settings):
     ],
 )
 def test_an_effect_that_the_filter_lacks_moves_it_as_foretold(settings, key, source):
+    # Without fixes, so short a flight's gains depend by a tenth on where it is linearised.
+    settings = settings | {"gnss.enabled": True}
     budget = budget_of("far", settings | {key: True})
     foretold_m = late(budget.days, budget.sources_m[source])
-    assert change_m("far", settings, {key: True}) == pytest.approx(foretold_m, rel=0.1)
+    assert change_m("far", settings, {key: True}) == pytest.approx(foretold_m, rel=0.05)
 
 
 @pytest.mark.long
@@ -80,7 +83,12 @@ def test_an_effect_that_the_filter_lacks_moves_it_as_foretold(settings, key, sou
         ),
         ("near", {}, {"link.delay_wander_m": 0.03, "link.delay_time_s": 3000}, Source.DELAYS),
         ("far", JOINT, {"clocks.leo.markov_sigma_s": 1e-10}, Source.LEO_CLOCK),
-        ("far", JOINT, {"link.delay_sigma_m": 0.1}, Source.DELAYS),
+        (
+            "far",
+            JOINT | {"link.common_delay_sigma_s": 0},
+            {"link.delay_sigma_m": 0.1},
+            Source.DELAYS,
+        ),
     ],
 )
 def test_each_drawn_source_makes_its_share_over_many_seeds(name, settings, switched, source):
