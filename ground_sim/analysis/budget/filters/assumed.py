@@ -8,12 +8,7 @@ from flight.common.arrays import Floats
 from flight.common.names import CRAFT_NAMES
 from flight.kernels.estimation import layout
 from flight.kernels.estimation.blocks import Block, Settings
-from ground_sim.analysis.budget.linear import (
-    LinearModel,
-    added_to,
-    clock_span,
-    markov_span,
-)
+from ground_sim.analysis.budget.linear import LinearModel, added_to, clock_span, markov_span
 from ground_sim.analysis.budget.world.considered import Considered
 from ground_sim.analysis.budget.world.tracks import Track
 

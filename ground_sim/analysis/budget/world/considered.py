@@ -44,9 +44,8 @@ class Considered:
         self.model = LinearModel()
         self._sigmas: list[tuple[Source, str, Sequence[float]]] = []
         for craft in CRAFT_NAMES:
-            self.model.add(
-                f"{craft}.orbit", tracks[craft].transitions, self.coverage.partials[craft]
-            )
+            partials = self.coverage.partials[craft]
+            self.model.add(f"{craft}.orbit", tracks[craft].transitions, partials)
         self._add_clocks()
         self._add_links()
         for force in unknown_forces(scenario, table, tracks):
