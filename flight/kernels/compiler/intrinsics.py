@@ -11,16 +11,15 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-LANES = 4
+from flight.kernels.compiler.lanes import FUSABLE, LANES, VECTOR, spread, summed
+
 _ir = cgutils.ir
-_VECTOR = _ir.VectorType(_ir.DoubleType(), LANES)
 _ROW = types.float64[::1]
-_FLAGS = ("contract",)
 
 
 def _vectors(context: Any, builder: Any, kind: Any, row: Any) -> Any:
     return builder.bitcast(
-        context.make_array(kind)(context, builder, row).data, _VECTOR.as_pointer()
+        context.make_array(kind)(context, builder, row).data, VECTOR.as_pointer()
     )
 
 
@@ -35,14 +34,12 @@ def _dot_rows(_: Any, a: Any, b: Any, count: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         rows = [_vectors(context, builder, *each) for each in zip((a, b), arguments, strict=False)]
-        sums = cgutils.alloca_once_value(builder, _VECTOR([0.0] * LANES))
+        sums = cgutils.alloca_once_value(builder, VECTOR([0.0] * LANES))
         with _each_vector(builder, arguments[2]) as loop:
             values = [builder.load(builder.gep(row, [loop.index]), align=8) for row in rows]
-            product = builder.fmul(*values, flags=_FLAGS)
-            builder.store(builder.fadd(builder.load(sums), product, flags=_FLAGS), sums)
-        total = builder.load(sums)
-        lanes = [builder.extract_element(total, _ir.IntType(32)(lane)) for lane in range(LANES)]
-        return builder.fadd(builder.fadd(*lanes[::2]), builder.fadd(*lanes[1::2]))
+            product = builder.fmul(*values, flags=FUSABLE)
+            builder.store(builder.fadd(builder.load(sums), product, flags=FUSABLE), sums)
+        return summed(builder, builder.load(sums))
 
     return types.float64(a, b, types.int64), generate
 
@@ -53,13 +50,11 @@ def _add_to_row(_: Any, target: Any, factor: Any, source: Any, count: Any) -> An
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         targets = _vectors(context, builder, target, arguments[0])
         sources = _vectors(context, builder, source, arguments[2])
-        factors = _VECTOR([0.0] * LANES)
-        for lane in range(LANES):
-            factors = builder.insert_element(factors, arguments[1], _ir.IntType(32)(lane))
+        factors = spread(builder, arguments[1])
         with _each_vector(builder, arguments[3]) as loop:
             place, value = builder.gep(targets, [loop.index]), builder.gep(sources, [loop.index])
-            product = builder.fmul(factors, builder.load(value, align=8), flags=_FLAGS)
-            total = builder.fadd(builder.load(place, align=8), product, flags=_FLAGS)
+            product = builder.fmul(factors, builder.load(value, align=8), flags=FUSABLE)
+            total = builder.fadd(builder.load(place, align=8), product, flags=FUSABLE)
             builder.store(total, place, align=8)
 
     return types.none(target, types.float64, source, types.int64), generate
@@ -84,7 +79,7 @@ def _clear_row(_: Any, target: Any, count: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         targets = _vectors(context, builder, target, arguments[0])
         with _each_vector(builder, arguments[1]) as loop:
-            builder.store(_VECTOR([0.0] * LANES), builder.gep(targets, [loop.index]), align=8)
+            builder.store(VECTOR([0.0] * LANES), builder.gep(targets, [loop.index]), align=8)
 
     return types.none(target, types.int64), generate
 

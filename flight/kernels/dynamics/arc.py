@@ -1,30 +1,34 @@
 """A spacecraft's motion at any instant near a cycle, so that each range has its own tag.
 
-Integrating to every tag would cost eleven evaluations of the forces a range. Instead five are
-made across the cycle's window, and the quartic through them is integrated twice. In low orbit
-that is good to 0.3 mm over a minute, and to some millimetres over two. A window that is longer
-still, or that has only a lone tag far from its epoch, is integrated after all.
+One curve is fitted across the cycle's window. In low orbit that is good to 0.1 mm over a minute,
+and to a millimetre over two. A window that is longer still, or that has only a lone tag far from
+its epoch, is integrated instead.
 """
-
-import math
 
 import numpy as np
 
-from flight.common.arrays import Floats, Record, Vector
+from flight.common.arrays import Floats, Record
 from flight.kernels.compiler.jit import inlined, kernel, outlined
-from flight.kernels.dynamics.forces import Surface, acceleration, oblate_earth
-from flight.kernels.dynamics.model import locate_bodies, moon_position_m
-from flight.kernels.dynamics.orbit import Motion, coast, combined, motion_of, set_motion
-from flight.kernels.dynamics.vector import minus, norm, plus, position, scaled
+from flight.kernels.dynamics.collocation import fit, motion_on, settle
+from flight.kernels.dynamics.forces import Surface
+from flight.kernels.dynamics.model import CURVE
+from flight.kernels.dynamics.orbit import coast
+from flight.kernels.dynamics.vector import (
+    Motion,
+    combined,
+    motion_of,
+    norm,
+    plus,
+    position,
+    scaled,
+    set_motion,
+)
 
-_NODES = 5
 _SHORTEST_S, _LONGEST_S = 4.0, 125.0
-# A correction times the square of the span. Below this it bends a low orbit by under 0.03 mm, and
-# the fit is kept.
-_STALE_M_S2 = 30.0
-_ROUGH_PASSES = 3
-# Over a shorter arc about the Moon, taking its pull as steady bends the fit by under 0.03 mm.
-_LUNAR_ARC_RAD = 0.01
+# A correction times the square of the span. Below the first it bends a low orbit by under 0.03 mm.
+# Below the second it does so through the small forces, and the curve need only settle again.
+_UNBENT_M_S2, _NEARBY_M_S2 = 30.0, 2e5
+_SETTLED = 1e-6
 
 # Times are offsets from `time_s`.
 ARC = np.dtype(
@@ -36,13 +40,13 @@ ARC = np.dtype(
         ("surface", "f8", 2),
         ("impulse_s", "f8"),  # Of a burn within the window, if `impulse_m_s` is not zero.
         ("impulse_m_s", "f8", 3),
-        ("is_dense", "i8"),  # Whether the quartic serves, or else `reached`.
+        ("is_dense", "i8"),  # Whether `curve` serves, or else `reached`.
         ("is_fitted", "i8"),
+        ("is_settled", "i8"),
         ("fitted_motion", "f8", 6),
         ("reached_s", "f8"),
         ("reached", "f8", 6),
-        ("terms", "f8", (_NODES, 3)),  # Of the acceleration, by power of the offset.
-        ("pulls", "f8", (_NODES, 3)),  # Working space.
+        ("curve", CURVE),
     ]
 )
 
@@ -64,64 +68,28 @@ def place_arc(arc: Record, motion: Motion, surface: Surface) -> None:
     if arc.is_fitted:
         moved = combined(motion, -1.0, motion_of(arc.fitted_motion[:]))
         span_s = arc.last_s - arc.first_s
-        arc.is_fitted = (norm(moved[0]) + span_s * norm(moved[1])) * span_s**2 < _STALE_M_S2
+        bend_m_s2 = (norm(moved[0]) + span_s * norm(moved[1])) * span_s**2
+        arc.is_fitted = bend_m_s2 < (_NEARBY_M_S2 if arc.is_dense else _UNBENT_M_S2)
+        arc.is_settled = False
 
 
 @kernel
-def _evaluate(arc: Record, offset_s: float) -> Motion:
-    r = v = (0.0, 0.0, 0.0)
-    for power in range(_NODES - 1, -1, -1):
-        term = scaled(1.0 / (power + 1), position(arc.terms[power]))
-        v = plus(term, offset_s, v)
-        r = plus(scaled(1.0 / (power + 2), term), offset_s, r)
-    r0, v0 = motion_of(arc.motion[:])
-    return plus(r0, offset_s, plus(v0, offset_s, r)), plus(v0, offset_s, v)
-
-
-@kernel
-def _node_s(arc: Record, node: int) -> float:
-    return float(arc.first_s + (arc.last_s - arc.first_s) * node / (_NODES - 1))
-
-
-@outlined
-def _interpolate(arc: Record) -> None:
-    """From `pulls` to `terms`: Newton's divided differences, multiplied out."""
-    terms, gap_s = arc.terms, (arc.last_s - arc.first_s) / (_NODES - 1)
-    for axis in range(3):
-        for node in range(_NODES):
-            terms[node, axis] = arc.pulls[node, axis]
-        for order in range(1, _NODES):
-            for node in range(_NODES - 1, order - 1, -1):
-                terms[node, axis] = (terms[node, axis] - terms[node - 1, axis]) / (order * gap_s)
-        for node in range(_NODES - 2, -1, -1):
-            for power in range(node, _NODES - 1):
-                terms[power, axis] -= _node_s(arc, node) * terms[power + 1, axis]
-
-
-@outlined
-def _fit(model: Record, sky: Floats, arc: Record) -> None:
-    """Picard's iteration. The first passes only place the nodes, for which the Earth will do.
-
-    Close to the Moon it will not, and the full forces take a second pass.
-    """
-    motion, surface = motion_of(arc.motion[:]), (arc.surface[0], arc.surface[1])
-    locate_bodies(model, sky, arc.time_s)
-    rest = minus(acceleration(model, *motion, surface), oblate_earth(model, motion[0]))
-    arc.terms.fill(0.0)
-    from_moon_m = norm(minus(motion[0], moon_position_m(model)))
-    lunar_rate_rad_s = math.sqrt(model.moon_gm_m3_s2 / from_moon_m**3)
-    full_passes = 2 if lunar_rate_rad_s * (arc.last_s - arc.first_s) > _LUNAR_ARC_RAD else 1
-    for done in range(_ROUGH_PASSES + full_passes):
-        for node in range(_NODES):
-            r, v = _evaluate(arc, _node_s(arc, node))
-            pull: Vector = plus(rest, 1.0, oblate_earth(model, r))
-            if done >= _ROUGH_PASSES:
-                locate_bodies(model, sky, arc.time_s + _node_s(arc, node))
-                pull = acceleration(model, r, v, surface)
-            arc.pulls[node, 0], arc.pulls[node, 1], arc.pulls[node, 2] = pull
-        _interpolate(arc)
-    set_motion(arc.fitted_motion[:], motion)
-    arc.is_fitted = True
+def _on_curve(model: Record, sky: Floats, arc: Record, offset_s: float) -> Motion:
+    curve, motion = arc.curve, motion_of(arc.motion[:])
+    if not arc.is_fitted:
+        curve.time_s, curve.first_s, curve.span_s = (
+            arc.time_s,
+            arc.first_s,
+            arc.last_s - arc.first_s,
+        )
+        set_motion(curve.motion[:], motion)
+        set_motion(arc.fitted_motion[:], motion)
+        fit(model, sky, curve, (arc.surface[0], arc.surface[1]))
+    elif not arc.is_settled:
+        set_motion(curve.motion[:], motion)
+        settle(model, sky, curve, _SETTLED)
+    arc.is_fitted = arc.is_settled = True
+    return motion_on(curve, offset_s)
 
 
 @kernel
@@ -138,12 +106,10 @@ def _integrate(model: Record, sky: Floats, arc: Record, offset_s: float) -> Moti
 
 @outlined
 def _away(model: Record, sky: Floats, arc: Record, offset_s: float) -> Motion:
-    if not arc.is_dense:
-        motion = _integrate(model, sky, arc, offset_s)
+    if arc.is_dense:
+        motion = _on_curve(model, sky, arc, offset_s)
     else:
-        if not arc.is_fitted:
-            _fit(model, sky, arc)
-        motion = _evaluate(arc, offset_s)
+        motion = _integrate(model, sky, arc, offset_s)
     # The cycle's state holds a burn at or before its epoch, and lacks a later one.
     sign = 1.0 * (offset_s >= arc.impulse_s) - 1.0 * (arc.impulse_s <= 0.0)
     impulse_m_s = position(arc.impulse_m_s[:])

@@ -5,7 +5,7 @@ import math
 from flight.common.arrays import Floats, Record, Vector
 from flight.common.table import PLANETS
 from flight.kernels.compiler.intrinsics import stack_floats
-from flight.kernels.compiler.jit import inlined, kernel, outlined
+from flight.kernels.compiler.jit import inlined, kernel
 from flight.kernels.dynamics.atmosphere import EARTH_RADIUS_M, TOP_OF_AIR_M, air_density_kg_m3
 from flight.kernels.dynamics.gravity import harmonics
 from flight.kernels.dynamics.model import (
@@ -104,6 +104,8 @@ def _sun_in_view(to_sun_m: Vector, to_body_m: Vector, body_radius_m: float) -> f
     across_m2 = norm(cross(to_sun_m, to_body_m))
     if across_m2 > body_radius_m * sun_m + _SUN_RADIUS_M * body_m:  # sin a + sin b > sin(a + b)
         return 1.0
+    if across_m2 < body_radius_m * sun_m - _SUN_RADIUS_M * body_m:  # sin a - sin b < sin(a - b)
+        return 0.0
     sun = math.asin(_SUN_RADIUS_M / sun_m)
     body = math.asin(min(body_radius_m / body_m, 1.0))
     apart = math.atan2(across_m2, along_m2)
@@ -152,17 +154,25 @@ def point_masses(model: Record, moon_m: Vector, sun_m: Vector, position_m: Vecto
 
 
 @inlined
+def local_forces(
+    model: Record, position_m: Vector, velocity_m_s: Vector, surface: Surface
+) -> Vector:
+    """All but the point masses and the Earth's harmonics."""
+    total = scaled(surface[0], radiation(model, position_m))
+    total = plus(total, surface[1], drag(model, position_m, velocity_m_s))
+    return plus(total, 1.0, moon_harmonics(model, position_m))
+
+
+@inlined
 def small_forces(
     model: Record, position_m: Vector, velocity_m_s: Vector, surface: Surface
 ) -> Vector:
     """All but the point masses."""
-    total = scaled(surface[0], radiation(model, position_m))
-    total = plus(total, surface[1], drag(model, position_m, velocity_m_s))
-    total = plus(total, 1.0, moon_harmonics(model, position_m))
+    total = local_forces(model, position_m, velocity_m_s, surface)
     return plus(total, 1.0, earth_harmonics(model, position_m))
 
 
-@outlined
+@kernel
 def acceleration(
     model: Record, position_m: Vector, velocity_m_s: Vector, surface: Surface
 ) -> Vector:

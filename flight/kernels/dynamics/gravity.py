@@ -42,7 +42,7 @@ def fill_field(field: Record, source: GravityField, negligible_m_s2: float) -> N
             row = field["terms"][half, :, _STARTS[pair] : _STARTS[pair] + _WIDTHS[pair]]
             _fill_recursion(row, n)
             if n - 1 <= source.degree:
-                _fill_gradient_series(row, source, n - 1)
+                row[_X_COS:, : n + 1] = gradient_series(source, n - 1)
     surface_m_s2 = source.gm_m3_s2 / source.radius_m**2
     for n in range(source.degree, 1, -1):
         power = np.sqrt((2 * n + 1) * (source.cosine[n] ** 2 + source.sine[n] ** 2).sum())
@@ -68,20 +68,23 @@ def _fill_recursion(row: Floats, n: int) -> None:
     row[_STEP_2, n:] = 1.0
 
 
-def _fill_gradient_series(row: Floats, source: GravityField, n: int) -> None:
-    """Montenbruck and Gill, Satellite Orbits, eq. 3.33, gathered by harmonic and normalised."""
+def gradient_series(source: GravityField, n: int) -> Floats:
+    """Montenbruck and Gill, Satellite Orbits, eq. 3.33, gathered by harmonic and normalised.
+
+    Returns, for each order of degree n + 1, the cosine's and the sine's terms of x, y and z.
+    """
     m = np.arange(n + 1)
     cosine, sine = source.cosine[n, : n + 1], np.where(m > 0, source.sine[n, : n + 1], 0.0)
     common = (2 * n + 1) / (2 * n + 3)
     up = np.sqrt(common * (n + m + 1) * (n + m + 2) * np.where(m == 0, 2, 1)) / 2
     down = np.sqrt(common * (n - m + 1) * (n - m + 2) * np.where(m == 1, 2, 1)) / 2
     level = np.sqrt(common * (n - m + 1) * (n + m + 1))
-    horizontal = slice(_X_COS, _Y_SIN + 1)
-    row[horizontal, 1 : n + 2] += up * np.array([-cosine, -sine, sine, -cosine])
-    row[horizontal, :n] += (down * np.array([cosine, sine, sine, -cosine]))[:, 1:]
-    row[_Z_COS:, : n + 1] = -level * np.array([cosine, sine])
-    sectorals = np.sqrt(2.0 * np.cumprod((2 * m + 3) / (2 * m + 2)))
-    row[_X_COS:, 1 : n + 2] *= sectorals
+    series = np.zeros((6, n + 2))
+    series[:4, 1:] += up * np.array([-cosine, -sine, sine, -cosine])
+    series[:4, :n] += (down * np.array([cosine, sine, sine, -cosine]))[:, 1:]
+    series[4:, : n + 1] = -level * np.array([cosine, sine])
+    series[:, 1:] *= np.sqrt(2.0 * np.cumprod((2 * m + 3) / (2 * m + 2)))  # The sectorals.
+    return series
 
 
 @kernel
@@ -92,12 +95,19 @@ def _series(terms: Floats, row: int, k: int, odd: float, even: float, c: float, 
 
 
 @kernel
-def harmonics(field: Record, position_m: Vector) -> Vector:
-    """Acceleration from degree 2 upwards, in the body-fixed frame."""
-    distance_m = norm(position_m)
+def highest_degree(field: Record, distance_m: float) -> int:
+    """That is not negligible."""
     degree = 1
     while distance_m < field.reach_m[degree + 1]:
         degree += 1
+    return degree
+
+
+@kernel
+def harmonics(field: Record, position_m: Vector) -> Vector:
+    """Acceleration from degree 2 upwards, in the body-fixed frame."""
+    distance_m = norm(position_m)
+    degree = highest_degree(field, distance_m)
     x, y, z = scaled(1.0 / distance_m, position_m)
     terms, cos, sin = field.terms, stack_floats(_ORDERS), stack_floats(_ORDERS)
     odds, evens = stack_floats(_ORDERS), stack_floats(_ORDERS)

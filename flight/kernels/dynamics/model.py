@@ -18,12 +18,29 @@ from flight.common.table import (
 )
 from flight.kernels.compiler.intrinsics import add_to_row, clear_row, copy_row, stack_floats
 from flight.kernels.compiler.jit import inlined, kernel
+from flight.kernels.compiler.lanes import LANES
+from flight.kernels.dynamics.four_points import BY_ORDER, fill_by_order
 from flight.kernels.dynamics.gravity import FIELD, fill_field
 from flight.kernels.dynamics.vector import Matrix
 
 # A steady pull of this size moves a DRO by some centimetres in ten days.
 ONBOARD_NEGLIGIBLE_M_S2 = 1e-13
-MAX_STAGES = 11
+
+NODES = LANES
+# A stretch of orbit, which `collocation` fits. Times are offsets from `time_s`.
+CURVE = np.dtype(
+    [
+        ("time_s", "f8"),
+        ("first_s", "f8"),
+        ("span_s", "f8"),
+        ("motion", "f8", 6),  # At `time_s`.
+        ("terms", "f8", (NODES, 3)),  # Of the acceleration, by power of the offset.
+        # At each node: the acceleration, its part that is held while the curve settles, the Moon.
+        ("pulls", "f8", (NODES, 3)),
+        ("held", "f8", (NODES, 3)),
+        ("moons_m", "f8", (NODES, 3)),
+    ]
+)
 
 MODEL = np.dtype(
     [
@@ -33,7 +50,7 @@ MODEL = np.dtype(
         ("bodies", "f8", CHANNELS),
         ("step_bodies", "f8", (3, 8)),  # The Moon and the Sun at a step's start, middle and end.
         ("transition", "f8", (6, 8)),
-        ("slopes", "f8", (MAX_STAGES, 6)),
+        ("curve", CURVE),
         ("located_s", "f8"),
         ("step_span_s", "f8", 2),
         ("lighting", "f8"),
@@ -43,6 +60,7 @@ MODEL = np.dtype(
         ("planet_gms_m3_s2", "f8", PLANETS),
         ("start_s", "f8"),
         ("segment_s", "f8"),
+        ("earth_by_order", BY_ORDER),
     ]
 )
 
@@ -56,6 +74,7 @@ def make_model(
     models = memory[start : start + MODEL.itemsize].view(MODEL)
     model = models[0]
     fill_field(model["earth"], table.earth, negligible_m_s2)
+    fill_by_order(model["earth_by_order"], table.earth)
     fill_field(model["moon"], table.moon, negligible_m_s2)
     model["moon_gm_m3_s2"], model["sun_gm_m3_s2"] = table.moon_gm_m3_s2, table.sun_gm_m3_s2
     model["planet_gms_m3_s2"] = table.planet_gms_m3_s2 or 0.0
@@ -117,15 +136,15 @@ def sun_position_m(model: Record) -> Vector:
 
 
 @kernel
-def _matrix(flat: Floats) -> Matrix:
+def as_matrix(flat: Floats) -> Matrix:
     return (flat[0], flat[1], flat[2]), (flat[3], flat[4], flat[5]), (flat[6], flat[7], flat[8])
 
 
 @kernel
 def to_earth_fixed(model: Record) -> Matrix:
-    return _matrix(model.bodies[TO_EARTH_FIXED:])
+    return as_matrix(model.bodies[TO_EARTH_FIXED:])
 
 
 @kernel
 def to_moon_fixed(model: Record) -> Matrix:
-    return _matrix(model.bodies[TO_MOON_FIXED:])
+    return as_matrix(model.bodies[TO_MOON_FIXED:])

@@ -2,63 +2,23 @@
 
 import math
 
-import numpy as np
-
 from flight.common.arrays import Floats, Record, Vector
 from flight.common.table import MOON, SUN
 from flight.kernels.compiler.intrinsics import copy_row
 from flight.kernels.compiler.jit import inlined, kernel, outlined
-from flight.kernels.dynamics.forces import Surface, acceleration, point_masses, small_forces
-from flight.kernels.dynamics.model import MAX_STAGES, evaluate_sky, locate_bodies
-from flight.kernels.dynamics.vector import minus, norm, plus, position, store, velocity
-
-# Position in m and velocity in m/s.
-Motion = tuple[Vector, Vector]
-
-# Cooper and Verner's eighth order: each stage's weights, then the result's. The last are all
-# positive, which suits the short-period forcing of a high-degree field.
-_S = math.sqrt(21.0)
-# fmt: off
-_ROWS: list[list[float]] = [
-    [],
-    [1/2],
-    [1/4, 1/4],
-    [1/7, (-7-3*_S)/98, (21+5*_S)/49],
-    [(11+_S)/84, 0, (18+4*_S)/63, (21-_S)/252],
-    [(5+_S)/48, 0, (9+_S)/36, (-231+14*_S)/360, (63-7*_S)/80],
-    [(10-_S)/42, 0, (-432+92*_S)/315, (633-145*_S)/90, (-504+115*_S)/70, (63-13*_S)/35],
-    [1/14, 0, 0, 0, (14-3*_S)/126, (13-3*_S)/63, 1/9],
-    [1/32, 0, 0, 0, (91-21*_S)/576, 11/72, (-385-75*_S)/1152, (63+13*_S)/128],
-    [1/14, 0, 0, 0, 1/9, (-733-147*_S)/2205, (515+111*_S)/504, (-51-11*_S)/56, (132+28*_S)/245],
-    [0, 0, 0, 0, (-42+7*_S)/18, (-18+28*_S)/45, (-273-53*_S)/72, (301+53*_S)/72, (28-28*_S)/45,
-     (49-7*_S)/18],
-    [1/20, 0, 0, 0, 0, 0, 0, 49/180, 16/45, 49/180, 1/20],
-]
-# fmt: on
-_WEIGHTS = np.array([row + [0.0] * (MAX_STAGES - len(row)) for row in _ROWS])
-_NODES = _WEIGHTS.sum(axis=1)
+from flight.kernels.dynamics.collocation import fit, motion_on
+from flight.kernels.dynamics.forces import Surface, point_masses, small_forces
+from flight.kernels.dynamics.model import evaluate_sky, locate_bodies
+from flight.kernels.dynamics.vector import Motion as Motion
+from flight.kernels.dynamics.vector import combined as combined
+from flight.kernels.dynamics.vector import minus, norm, plus, position
+from flight.kernels.dynamics.vector import motion_of as motion_of
+from flight.kernels.dynamics.vector import set_motion as set_motion
 
 # Longest steps, in radians of the local orbital motion: 150 s in a DRO, and 63 s in LEO.
 SLOW_ARC_RAD = 0.0006
 _FAST_ARC_RAD = 0.07
 _MAX_SUBSTEPS = 64  # Bounds the time that a senseless state can take.
-_SHADOW_SUBSTEPS = 6
-
-
-@kernel
-def motion_of(state: Floats) -> Motion:
-    return position(state), velocity(state)
-
-
-@kernel
-def combined(a: Motion, factor: float, b: Motion) -> Motion:
-    """a + factor * b."""
-    return plus(a[0], factor, b[0]), plus(a[1], factor, b[1])
-
-
-@kernel
-def set_motion(state: Floats, motion: Motion) -> None:
-    store(state, motion[0], motion[1])
 
 
 @kernel
@@ -118,29 +78,6 @@ def _rk4(
 
 
 @outlined
-def _rk8(
-    model: Record, sky: Floats, time_s: float, step_s: float, start: Motion, surface: Surface
-) -> tuple[Motion, bool]:
-    """One step, and whether the lighting changed during it."""
-    slopes = model.slopes
-    darkest, brightest = 1.0, 0.0
-    r, v = start
-    for stage in range(MAX_STAGES):
-        locate_bodies(model, sky, time_s + _NODES[stage] * step_s)
-        slope = slopes[stage]
-        slope[0], slope[1], slope[2] = v
-        slope[3], slope[4], slope[5] = acceleration(model, r, v, surface)
-        darkest, brightest = min(darkest, model.lighting), max(brightest, model.lighting)
-        dr = dv = (0.0, 0.0, 0.0)
-        for earlier in range(stage + 1):
-            weight = _WEIGHTS[stage + 1, earlier]
-            dr = plus(dr, weight, position(slopes[earlier]))
-            dv = plus(dv, weight, velocity(slopes[earlier]))
-        r, v = plus(start[0], step_s, dr), plus(start[1], step_s, dv)
-    return (r, v), darkest < brightest
-
-
-@outlined
 def advance_finely(
     model: Record,
     sky: Floats,
@@ -150,18 +87,14 @@ def advance_finely(
     surface: Surface,
     substeps: float,
 ) -> Motion:
-    """Eighth-order integration, in shorter steps still across the edge of a shadow."""
+    """Eighth-order integration."""
     count = max(math.ceil(substeps), 1) if substeps < _MAX_SUBSTEPS else _MAX_SUBSTEPS
-    whole_s = step_s / count
-    part_s = whole_s / _SHADOW_SUBSTEPS
-    for index in range(count):
-        now_s = time_s + index * whole_s
-        end, crossed_edge = _rk8(model, sky, now_s, whole_s, motion, surface)
-        if crossed_edge:
-            end = motion
-            for part in range(_SHADOW_SUBSTEPS):
-                end, _ = _rk8(model, sky, now_s + part * part_s, part_s, end, surface)
-        motion = end
+    curve, span_s = model.curve, step_s / count
+    for index in range(count if step_s else 0):
+        curve.time_s, curve.first_s, curve.span_s = time_s + index * span_s, 0.0, span_s
+        set_motion(curve.motion[:], motion)
+        fit(model, sky, curve, surface)
+        motion = motion_on(curve, span_s)
     return motion
 
 

@@ -6,6 +6,7 @@ from flight.common.arrays import Floats, Vector
 from flight.kernels.compiler.jit import kernel
 
 Matrix = tuple[Vector, Vector, Vector]
+Motion = tuple[Vector, Vector]  # Position in m and velocity in m/s.
 
 
 @kernel
@@ -68,3 +69,19 @@ def velocity(state: Floats) -> Vector:
 def store(state: Floats, position_m: Vector, velocity_m_s: Vector) -> None:
     state[0], state[1], state[2] = position_m
     state[3], state[4], state[5] = velocity_m_s
+
+
+@kernel
+def motion_of(state: Floats) -> Motion:
+    return position(state), velocity(state)
+
+
+@kernel
+def combined(a: Motion, factor: float, b: Motion) -> Motion:
+    """a + factor * b."""
+    return plus(a[0], factor, b[0]), plus(a[1], factor, b[1])
+
+
+@kernel
+def set_motion(state: Floats, motion: Motion) -> None:
+    store(state, motion[0], motion[1])

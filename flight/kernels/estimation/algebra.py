@@ -12,7 +12,6 @@ import numpy as np
 
 from flight.common.arrays import Floats, Ints, Record
 from flight.kernels.compiler.intrinsics import (
-    LANES,
     add_to_row,
     clear_row,
     copy_row,
@@ -20,6 +19,7 @@ from flight.kernels.compiler.intrinsics import (
     stack_floats,
 )
 from flight.kernels.compiler.jit import inlined, kernel, outlined
+from flight.kernels.compiler.lanes import LANES, all_lanes, load_lanes, store_lanes, sum_lanes
 
 MAX_STATES = 56
 MAX_COLUMNS = 96
@@ -40,7 +40,7 @@ ESTIMATE = np.dtype(
 # than sixteen orders of magnitude still has a Cholesky factor.
 _DIAGONAL_MARGIN = 1.0 + 1e-13
 _LEAST_SQUARE = 1e-280  # Keeps a state that is known exactly from dividing by zero.
-_TRIANGLE_FLOATS, _BLOCK_FLOATS = MAX_STATES**2, 6 * LANES
+_TRIANGLE_FLOATS = MAX_STATES**2
 
 
 @outlined
@@ -110,24 +110,56 @@ def pack_covariance(root: Floats, size: int, columns: int, packed: Floats) -> No
         packed[index - 1] *= _DIAGONAL_MARGIN
 
 
+@inlined
+def _take_out(
+    root: Floats, first: int, stop: int, along: Floats, width: int, factor: float, dots: Floats
+) -> None:
+    """From each of a run of rows, take `along` times `factor` times its dot product with that.
+
+    Rows go four at a time, so that no sum waits for its own last term.
+    """
+    while first + 4 <= stop:
+        a, b, c, d = root[first], root[first + 1], root[first + 2], root[first + 3]
+        of_a = of_b = of_c = of_d = all_lanes(0.0)
+        for k in range(0, width, LANES):
+            part = load_lanes(along, k)
+            of_a, of_b = of_a + load_lanes(a, k) * part, of_b + load_lanes(b, k) * part
+            of_c, of_d = of_c + load_lanes(c, k) * part, of_d + load_lanes(d, k) * part
+        on_a, on_b, on_c, on_d = sum_lanes(of_a), sum_lanes(of_b), sum_lanes(of_c), sum_lanes(of_d)
+        dots[first], dots[first + 1], dots[first + 2], dots[first + 3] = on_a, on_b, on_c, on_d
+        for k in range(0, width, LANES):
+            part = factor * load_lanes(along, k)
+            store_lanes(a, k, load_lanes(a, k) - on_a * part)
+            store_lanes(b, k, load_lanes(b, k) - on_b * part)
+            store_lanes(c, k, load_lanes(c, k) - on_c * part)
+            store_lanes(d, k, load_lanes(d, k) - on_d * part)
+        first += 4
+    for row in range(first, stop):
+        dots[row] = dot_rows(root[row], along, width)
+        add_to_row(root[row], -factor * dots[row], along, width)
+
+
 @outlined
 def compress(estimate: Record) -> None:
     """Make the root lower triangular without changing the covariance, by modified Gram-Schmidt.
 
     Its triangle is as accurate as Householder's (Bjorck, 1967), and it works on whole rows only.
     """
-    root, size, width = estimate.root, estimate.size, estimate.columns
-    triangle = stack_floats(_TRIANGLE_FLOATS)
+    root, size = estimate.root, estimate.size
+    triangle = stack_floats(_TRIANGLE_FLOATS)  # By column.
     for i in range(size):
+        width = estimate.columns
+        while width > size and root[i, width - 1] == 0.0:  # The noise of the blocks below it.
+            width -= 1
         square = dot_rows(root[i], root[i], width)
-        length, per_square = math.sqrt(square), 1.0 / max(square, _LEAST_SQUARE)
+        per_square, column = 1.0 / max(square, _LEAST_SQUARE), triangle[i * MAX_STATES :]
+        _take_out(root, i + 1, size, root[i], width, per_square, column)
+        length = math.sqrt(square)
         for j in range(i + 1, size):
-            share = dot_rows(root[j], root[i], width) * per_square
-            add_to_row(root[j], -share, root[i], width)
-            triangle[j * MAX_STATES + i] = share * length
+            column[j] *= per_square * length
         clear_row(root[i], width)
         for k in range(i):
-            root[i, k] = triangle[i * MAX_STATES + k]
+            root[i, k] = triangle[k * MAX_STATES + i]
         root[i, i] = length
     estimate.columns = size
     estimate.compressions += 1
@@ -167,14 +199,13 @@ def add_error(estimate: Record, row: int, source: int, factor: float) -> None:
 @kernel
 def transform(estimate: Record, first: int, matrix: Floats) -> None:
     """Map the errors of six consecutive states through the leading 6x6 of a matrix."""
-    root, before = estimate.root[first:], stack_floats(_BLOCK_FLOATS)
+    root = estimate.root[first:]
     for k in range(0, estimate.columns, LANES):
-        for j in range(6):
-            copy_row(before[j * LANES :], root[j, k:], LANES)
+        x, y, z = load_lanes(root[0], k), load_lanes(root[1], k), load_lanes(root[2], k)
+        u, v, w = load_lanes(root[3], k), load_lanes(root[4], k), load_lanes(root[5], k)
         for i in range(6):
-            clear_row(root[i, k:], LANES)
-            for j in range(6):
-                add_to_row(root[i, k:], matrix[i, j], before[j * LANES :], LANES)
+            m = matrix[i]
+            store_lanes(root[i], k, m[0] * x + m[1] * y + m[2] * z + m[3] * u + m[4] * v + m[5] * w)
 
 
 @kernel
@@ -200,7 +231,7 @@ def fuse(estimate: Record, innovation: float, noise_variance: float) -> None:
     root, projection = estimate.root, estimate.projection
     variance = innovation_variance(estimate, noise_variance)
     shrink = 1.0 / (1.0 + math.sqrt(noise_variance / variance))
-    for i in range(estimate.size):
-        gain = dot_rows(root[i], projection, estimate.columns) / variance
-        estimate.state[i] += gain * innovation
-        add_to_row(root[i], -shrink * gain, projection, estimate.columns)
+    dots, size = stack_floats(MAX_STATES), estimate.size
+    _take_out(root, 0, size, projection, estimate.columns, shrink / variance, dots)
+    for i in range(size):
+        estimate.state[i] += dots[i] / variance * innovation

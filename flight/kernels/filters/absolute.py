@@ -8,13 +8,12 @@ square-root form takes in its stride.
 import math
 
 from flight.common.arrays import Floats, Record
-from flight.kernels.compiler.intrinsics import stack_floats
+from flight.kernels.compiler.intrinsics import add_to_row, copy_row, stack_floats
 from flight.kernels.compiler.jit import kernel
 from flight.kernels.dynamics.model import locate_bodies
 from flight.kernels.dynamics.orbit import Motion, combined, motion_of, set_motion
 from flight.kernels.estimation.adaptation import after_updates, before_updates
 from flight.kernels.estimation.algebra import (
-    MAX_COLUMNS,
     copy_error,
     new_column,
     pack_covariance,
@@ -158,8 +157,8 @@ def publish(context: Record, memory: Record) -> None:
     if 0 <= other != first:
         chief, root = motion_of(estimate.state[other:]), context.relative_root[:]
         for row in range(ORBIT_STATES):
-            for k in range(MAX_COLUMNS):
-                root[row, k] = estimate.root[first + row, k] - estimate.root[other + row, k]
+            copy_row(root[row], estimate.root[first + row], columns)
+            add_to_row(root[row], -1.0, estimate.root[other + row], columns)
         pack_covariance(root, ORBIT_STATES, columns, states.relative_covariance[:])
     else:
         chief = motion_of(memory.chief[:])
