@@ -61,6 +61,8 @@ def warm_up() -> None:
     task.receive(messages.DRO_A, messages.encode(nav_state))
     task.receive(messages.LEO, messages.encode(messages.Range(messages.LEO, 0, 0, 2.93e8)))
     task.cycle()
+    assert task.navigator
+    task.navigator.nav_state()  # For DRO-A's sake.
     with contextlib.suppress(OSError):
         if step.stats.cache_misses and not is_cached():  # type: ignore[attr-defined]
             _warm_mark().write_text(f"{time.monotonic() - began_s:.1f}")

@@ -10,16 +10,18 @@ from flight.kernels.compiler.jit import kernel
 from flight.kernels.dynamics.atmosphere import EARTH_RADIUS_M
 from flight.kernels.dynamics.forces import MOON_RADIUS_M, acceleration, drag, radiation
 from flight.kernels.dynamics.model import locate_bodies, moon_position_m
-from flight.kernels.dynamics.orbit import (
-    Motion,
-    advance_finely,
-    arc_rad,
-    coast,
-    motion_of,
-    set_motion,
-)
+from flight.kernels.dynamics.orbit import advance_finely, arc_rad, coast
 from flight.kernels.dynamics.transition import fill_transition
-from flight.kernels.dynamics.vector import minus, norm, plus, position, store
+from flight.kernels.dynamics.vector import (
+    Motion,
+    minus,
+    motion_of,
+    norm,
+    plus,
+    position,
+    set_motion,
+    store,
+)
 from flight.kernels.measurement.light_time import signal_path_m
 
 # Under half the filters' longest step: 30 s in LEO.

@@ -6,6 +6,7 @@ kernel that another calls gets only as far as LLVM's intermediate form, and the 
 calls is optimised whole.
 """
 
+import gc
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -19,16 +20,36 @@ from numba.core.imputils import lower_builtin
 from numba.core.registry import CPUDispatcher
 from numba.core.typing.templates import AbstractTemplate
 
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
+
 
 class _LinkedOnly(JITCodeLibrary):  # type: ignore[misc]
-    def _optimize_final_module(self) -> None:
-        """Left to the caller."""
+    """Holds one function as numba wrote it. Linking and optimising are left to the top."""
 
-    def _finalize_final_module(self) -> None:
+    def add_llvm_module(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+        self._final_module.link_in(module)
+
+    def finalize(self) -> None:
         self._finalized = True
 
 
 class _Whole(JITCodeLibrary):  # type: ignore[misc]
+    def finalize(self) -> None:
+        """Link each callee once, after all of its callers: LLVM drops what nothing yet calls."""
+        callees_first: dict[Any, None] = {}
+
+        def gather(library: Any) -> None:
+            for callee in library._linking_libraries:
+                if callee not in callees_first:
+                    if isinstance(callee, _LinkedOnly):
+                        gather(callee)
+                    callees_first[callee] = None
+
+        gather(self)
+        self._linking_libraries = list(reversed(callees_first))
+        super().finalize()
+
     def _optimize_final_module(self) -> None:
         """Keep our copies of the callees to ourselves.
 
@@ -59,7 +80,13 @@ class _Pipeline(compiler.Compiler):  # type: ignore[misc]
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         self.state.library = _Whole(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
-        return super().compile_extra(function)
+        # Compiling makes millions of objects, which the collector would search again and again.
+        thresholds = gc.get_threshold()
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS, *thresholds[1:])
+        try:
+            return super().compile_extra(function)
+        finally:
+            gc.set_threshold(*thresholds)
 
 
 class Kernel(CPUDispatcher):  # type: ignore[misc]

@@ -9,7 +9,14 @@ import numpy as np
 
 from flight.common.arrays import Floats, Record
 from flight.kernels.compiler.jit import inlined, kernel, outlined
-from flight.kernels.dynamics.collocation import fit, motion_on, settle
+from flight.kernels.dynamics.collocation import (
+    CLOSELY,
+    fit,
+    gradient_per_s2,
+    motion_on,
+    move_origin,
+    settle,
+)
 from flight.kernels.dynamics.forces import Surface
 from flight.kernels.dynamics.model import CURVE
 from flight.kernels.dynamics.orbit import coast
@@ -25,10 +32,10 @@ from flight.kernels.dynamics.vector import (
 )
 
 _SHORTEST_S, _LONGEST_S = 4.0, 125.0
-# A correction times the square of the span. Below the first it bends a low orbit by under 0.03 mm.
-# Below the second it does so through the small forces, and the curve need only settle again.
-_UNBENT_M_S2, _NEARBY_M_S2 = 30.0, 2e5
-_SETTLED = 1e-6
+# How far a correction may bend the curve before that must settle again, or be integrated again.
+_UNBENT_M = 3e-5
+_LOW_ORBIT_PER_S2 = 1e-6  # The gradient of gravity there.
+_SMALL_FORCES_PER_S2 = 2e-10  # And of those that are held while a curve settles.
 
 # Times are offsets from `time_s`.
 ARC = np.dtype(
@@ -41,6 +48,7 @@ ARC = np.dtype(
         ("impulse_s", "f8"),  # Of a burn within the window, if `impulse_m_s` is not zero.
         ("impulse_m_s", "f8", 3),
         ("is_dense", "i8"),  # Whether `curve` serves, or else `reached`.
+        ("is_seeded", "i8"),  # Whether `curve` is that of the step that has just been taken.
         ("is_fitted", "i8"),
         ("is_settled", "i8"),
         ("fitted_motion", "f8", 6),
@@ -52,11 +60,27 @@ ARC = np.dtype(
 
 
 @inlined
+def seed_arc(
+    model: Record, arc: Record, time_s: float, step_s: float, start: Motion, end: Motion
+) -> None:
+    """After a step, keep its curve if it had just one: that may serve for the cycle's window."""
+    flown, curve = model.curve, arc.curve
+    arc.is_seeded = (
+        flown.time_s == time_s and flown.span_s == step_s and flown.motion[0] == start[0][0]
+    )
+    if arc.is_seeded:
+        arc.curve = flown
+        move_origin(curve, step_s, end)
+        set_motion(arc.fitted_motion[:], end)
+
+
+@inlined
 def open_arc(arc: Record, time_s: float, first_s: float, last_s: float, tags: int) -> None:
     """Begin a cycle's window. Nothing is fitted until an offset other than zero is asked for."""
-    arc.time_s, arc.is_fitted = time_s, False
     arc.is_dense = last_s - first_s <= (_LONGEST_S if tags > 1 else _SHORTEST_S)
-    arc.first_s, arc.last_s = min(first_s, last_s - _SHORTEST_S), last_s
+    arc.time_s, arc.first_s, arc.last_s = time_s, min(first_s, last_s - _SHORTEST_S), last_s
+    is_within = arc.curve.first_s <= arc.first_s and last_s <= 0.0
+    arc.is_fitted, arc.is_seeded = arc.is_seeded and arc.is_dense and is_within, False
     arc.impulse_m_s[0] = arc.impulse_m_s[1] = arc.impulse_m_s[2] = 0.0
 
 
@@ -68,9 +92,12 @@ def place_arc(arc: Record, motion: Motion, surface: Surface) -> None:
     if arc.is_fitted:
         moved = combined(motion, -1.0, motion_of(arc.fitted_motion[:]))
         span_s = arc.last_s - arc.first_s
-        bend_m_s2 = (norm(moved[0]) + span_s * norm(moved[1])) * span_s**2
-        arc.is_fitted = bend_m_s2 < (_NEARBY_M_S2 if arc.is_dense else _UNBENT_M_S2)
-        arc.is_settled = False
+        moved_m_s2 = (norm(moved[0]) + span_s * norm(moved[1])) * span_s**2
+        per_s2 = _SMALL_FORCES_PER_S2 if arc.is_dense else _LOW_ORBIT_PER_S2
+        arc.is_fitted, arc.is_settled = moved_m_s2 * per_s2 < _UNBENT_M, False
+        if arc.is_fitted and arc.is_dense:
+            set_motion(arc.curve.motion[:], motion)
+            arc.is_settled = moved_m_s2 * gradient_per_s2(arc.curve) < _UNBENT_M
 
 
 @kernel
@@ -84,10 +111,9 @@ def _on_curve(model: Record, sky: Floats, arc: Record, offset_s: float) -> Motio
         )
         set_motion(curve.motion[:], motion)
         set_motion(arc.fitted_motion[:], motion)
-        fit(model, sky, curve, (arc.surface[0], arc.surface[1]))
+        fit(model, sky, curve, (arc.surface[0], arc.surface[1]), False)
     elif not arc.is_settled:
-        set_motion(curve.motion[:], motion)
-        settle(model, sky, curve, _SETTLED)
+        settle(model, sky, curve, CLOSELY)
     arc.is_fitted = arc.is_settled = True
     return motion_on(curve, offset_s)
 

@@ -32,6 +32,8 @@ _LOG_DAY_KG_M3 = np.log(_KG_M3_PER_G_KM3 * np.array([
     0.1779, 0.1452, 0.1190, 0.09776, 0.08059, 0.05741, 0.04210, 0.03130, 0.02360, 0.01810,
 ]))
 # fmt: on
+_THINNEST_M = 10e3  # Every layer is a whole number of these.
+_LAYERS = np.searchsorted(_HEIGHT_M[1:], np.arange(0.0, _HEIGHT_M[-1], _THINNEST_M), "right")
 TOP_OF_AIR_M = EARTH_RADIUS_M + float(_HEIGHT_M[-1])
 
 
@@ -43,9 +45,7 @@ def air_density_kg_m3(position_m: Vector, sun_m: Vector) -> float:
     height_m = distance_m - EARTH_RADIUS_M * (1.0 - _FLATTENING * sin_latitude**2)
     if not height_m < _HEIGHT_M[-1]:
         return 0.0
-    layer = 0
-    while height_m >= _HEIGHT_M[layer + 1]:
-        layer += 1
+    layer = _LAYERS[int(max(height_m, 0.0) / _THINNEST_M)]
     up = max(height_m - _HEIGHT_M[layer], 0.0) / (_HEIGHT_M[layer + 1] - _HEIGHT_M[layer])
     night = math.exp((1.0 - up) * _LOG_NIGHT_KG_M3[layer] + up * _LOG_NIGHT_KG_M3[layer + 1])
     day = math.exp((1.0 - up) * _LOG_DAY_KG_M3[layer] + up * _LOG_DAY_KG_M3[layer + 1])

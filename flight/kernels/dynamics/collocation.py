@@ -2,42 +2,41 @@
 
 That is of eighth order at the stretch's end, and gives the motion anywhere within it too. Such a
 curve is found by iteration, but only the large forces need take part. They alone place the nodes
-to some centimetres in low orbit, and the small forces, which are costly, are then taken once.
+to some centimetres in low orbit, and the small forces, which are costly, are then taken there.
 """
 
 import numpy as np
 
 from flight.common.arrays import Floats, Record, Vector
-from flight.common.table import MOON, TO_EARTH_FIXED
+from flight.common.table import MAX_DEGREE, TO_EARTH_FIXED
 from flight.kernels.compiler.intrinsics import stack_floats
 from flight.kernels.compiler.jit import inlined, kernel, outlined
-from flight.kernels.compiler.lanes import LANES
 from flight.kernels.dynamics.forces import (
     Surface,
+    bulge,
     local_forces,
     oblate_earth,
-    point_mass,
-    point_masses,
     radiation,
+    third_body,
 )
 from flight.kernels.dynamics.four_points import ROWS_FLOATS, harmonics_of_four
 from flight.kernels.dynamics.model import (
     NODES,
     as_matrix,
-    evaluate_sky,
     locate_bodies,
     moon_position_m,
     sun_position_m,
-    to_earth_fixed,
 )
 from flight.kernels.dynamics.vector import (
     Motion,
     dot,
     minus,
     motion_of,
+    norm,
     plus,
     position,
     scaled,
+    set_motion,
     times,
     transposed_times,
 )
@@ -54,9 +53,10 @@ _FINE_SHARES = np.vander(_FINE_PLACES, NODES, increasing=True) @ _TO_POWERS / _W
 _FINE_SHARES *= np.tile(_WEIGHTS / _PARTS, _PARTS)[:, None]
 
 # Each pass gains a factor of about 1000. These are the changes, over the pull, at which to stop.
-_ROUGHLY, _FULLY = 1e-3, 1e-11
+_ROUGHLY, CLOSELY, _FULLY = 1e-3, 1e-6, 1e-11
 _MOST_PASSES = 8
-_ROTATION_FLOATS = 9 * NODES
+_LUNAR_M = 2e7  # Within this of the Moon, its harmonics have a say in where the nodes lie.
+_PLACING_DEGREE = 32  # Higher ones hold a twentieth of the effect, and four fifths of the cost.
 
 
 @kernel
@@ -85,13 +85,12 @@ def _hold(curve: Record, node: int, factor: float, pull: Vector) -> None:
     _put(curve.held[node], plus(position(curve.held[node]), factor, pull))
 
 
-@inlined
-def _large_forces(model: Record, curve: Record, node: int, position_m: Vector) -> Vector:
-    from_moon_m = minus(position_m, position(curve.moons_m[node]))
-    return plus(oblate_earth(model, position_m), 1.0, point_mass(model.moon_gm_m3_s2, from_moon_m))
+@kernel
+def _at_node(curve: Record, node: int) -> Motion:
+    return motion_on(curve, _offset_s(curve, _PLACES[node]))
 
 
-@inlined
+@outlined
 def _interpolate(curve: Record) -> None:
     """From `pulls` to `terms`: in powers of the offset from the middle, and then shifted."""
     terms, middle_s, scale = curve.terms, _offset_s(curve, 0.0), 1.0
@@ -106,15 +105,32 @@ def _interpolate(curve: Record) -> None:
             _put(terms[power], plus(position(terms[power]), -middle_s, position(terms[power + 1])))
 
 
+@inlined
+def gradient_per_s2(curve: Record) -> float:
+    """Roughly, how fast the pull changes with position."""
+    position_m = position(curve.motion[:])
+    from_moon_m = minus(position_m, position(curve.moons_m[0]))
+    return norm(position(curve.pulls[0])) / min(norm(position_m), norm(from_moon_m))
+
+
+@inlined
+def move_origin(curve: Record, offset_s: float, motion: Motion) -> None:
+    """Count the offsets from another time, at which this is the motion."""
+    curve.time_s, curve.first_s = curve.time_s + offset_s, curve.first_s - offset_s
+    set_motion(curve.motion[:], motion)
+    _interpolate(curve)
+
+
 @outlined
 def settle(model: Record, sky: Floats, curve: Record, tolerance: float) -> None:
-    """Picard's iteration under the large forces, with the rest as they are held."""
+    """Picard's iteration under the oblate Earth and the Moon, with the rest as they are held."""
     locate_bodies(model, sky, curve.time_s)
     for _ in range(_MOST_PASSES):
         change = size = 0.0
         for node in range(NODES):
-            position_m = motion_on(curve, _offset_s(curve, _PLACES[node]))[0]
-            pull = _large_forces(model, curve, node, position_m)
+            position_m = _at_node(curve, node)[0]
+            pull = third_body(model.moon_gm_m3_s2, position(curve.moons_m[node]), position_m)
+            pull = plus(pull, 1.0, oblate_earth(model, position_m))
             pull = plus(pull, 1.0, position(curve.held[node]))
             step = minus(pull, position(curve.pulls[node]))
             change, size = change + dot(step, step), size + dot(pull, pull)
@@ -142,27 +158,33 @@ def _hold_edge_of_shadow(model: Record, sky: Floats, curve: Record, surface_m2_k
             _hold(curve, node, surface_m2_kg * _FINE_SHARES[sample, node], light)
 
 
-@inlined
-def _hold_small_forces(model: Record, sky: Floats, curve: Record, surface: Surface) -> None:
-    """Add all the forces at the nodes to what is held."""
-    rows, rotations = stack_floats(ROWS_FLOATS), stack_floats(_ROTATION_FLOATS)
-    darkest, brightest = 1.0, 0.0
+@outlined
+def _hold_earth_harmonics(model: Record, curve: Record, most_degree: int) -> None:
+    """In place of whatever was held."""
+    rows = stack_floats(ROWS_FLOATS)
     for node in range(NODES):
-        offset_s = _offset_s(curve, _PLACES[node])
-        r, v = motion_on(curve, offset_s)
-        locate_bodies(model, sky, curve.time_s + offset_s)
-        _hold(
-            curve, node, 1.0, point_masses(model, moon_position_m(model), sun_position_m(model), r)
-        )
-        _hold(curve, node, 1.0, local_forces(model, r, v, surface))
-        darkest, brightest = min(darkest, model.lighting), max(brightest, model.lighting)
-        rows[node], rows[NODES + node], rows[2 * NODES + node] = times(to_earth_fixed(model), r)
-        for index in range(9):
-            rotations[9 * node + index] = model.bodies[TO_EARTH_FIXED + index]
-    harmonics_of_four(model.earth, model.earth_by_order, rows)
+        fixed_m = times(as_matrix(curve.to_earth_fixed[node]), _at_node(curve, node)[0])
+        rows[node], rows[NODES + node], rows[2 * NODES + node] = fixed_m
+    harmonics_of_four(model.earth, model.earth_by_order, most_degree, rows)
     for node in range(NODES):
         fixed = rows[node], rows[NODES + node], rows[2 * NODES + node]
-        _hold(curve, node, 1.0, transposed_times(as_matrix(rotations[9 * node :]), fixed))
+        _put(curve.held[node], transposed_times(as_matrix(curve.to_earth_fixed[node]), fixed))
+        _hold(curve, node, -1.0, bulge(model, _at_node(curve, node)[0]))
+
+
+@outlined
+def _hold_other_forces(
+    model: Record, sky: Floats, curve: Record, surface: Surface, is_flown_on: bool
+) -> None:
+    darkest, brightest = 1.0, 0.0
+    for node in range(NODES):
+        r, v = _at_node(curve, node)
+        locate_bodies(model, sky, curve.time_s + _offset_s(curve, _PLACES[node]))
+        _hold(curve, node, 1.0, third_body(model.sun_gm_m3_s2, sun_position_m(model), r))
+        _hold(curve, node, 1.0, local_forces(model, r, v, surface))
+        darkest, brightest = min(darkest, model.lighting), max(brightest, model.lighting)
+    if not is_flown_on:
+        return
     for end in (-0.5, 0.5):
         _light_at(model, sky, curve, end)
         darkest, brightest = min(darkest, model.lighting), max(brightest, model.lighting)
@@ -171,17 +193,26 @@ def _hold_small_forces(model: Record, sky: Floats, curve: Record, surface: Surfa
 
 
 @outlined
-def fit(model: Record, sky: Floats, curve: Record, surface: Surface) -> None:
-    """Fill in a curve whose times and motion are set."""
-    moon_m = stack_floats(LANES)
+def fit(model: Record, sky: Floats, curve: Record, surface: Surface, is_flown_on: bool) -> None:
+    """Fill in a curve whose times and motion are set.
+
+    One that `is_flown_on` from needs more care, or a low orbit would be centimetres out in a day:
+    its nodes are placed under the lower harmonics too, and a shadow's edge is resolved.
+    """
     for node in range(NODES):
-        evaluate_sky(model, sky, curve.time_s + _offset_s(curve, _PLACES[node]), moon_m)
-        _put(curve.moons_m[node], position(moon_m[MOON:]))
+        locate_bodies(model, sky, curve.time_s + _offset_s(curve, _PLACES[node]))
+        _put(curve.moons_m[node], moon_position_m(model))
+        for index in range(9):
+            curve.to_earth_fixed[node, index] = model.bodies[TO_EARTH_FIXED + index]
         for rows in (curve.terms, curve.pulls, curve.held):
             _put(rows[node], (0.0, 0.0, 0.0))
     settle(model, sky, curve, _ROUGHLY)
-    for node in range(NODES):
-        position_m = motion_on(curve, _offset_s(curve, _PLACES[node]))[0]
-        _hold(curve, node, -1.0, _large_forces(model, curve, node, position_m))
-    _hold_small_forces(model, sky, curve, surface)
-    settle(model, sky, curve, _FULLY)
+    if is_flown_on:
+        _hold_earth_harmonics(model, curve, _PLACING_DEGREE)
+        position_m = position(curve.motion[:])
+        if norm(minus(position_m, position(curve.moons_m[0]))) < _LUNAR_M:
+            _hold_other_forces(model, sky, curve, surface, False)
+        settle(model, sky, curve, _ROUGHLY)
+    _hold_earth_harmonics(model, curve, MAX_DEGREE)
+    _hold_other_forces(model, sky, curve, surface, is_flown_on)
+    settle(model, sky, curve, _FULLY if is_flown_on else CLOSELY)

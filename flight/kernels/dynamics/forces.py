@@ -72,13 +72,18 @@ def body_axes(model: Record, position_m: Vector) -> Matrix:
 
 
 @inlined
-def oblate_earth(model: Record, position_m: Vector) -> Vector:
-    """The Earth's point mass and J2, which are all but 1e-5 of the pull in low orbit."""
+def bulge(model: Record, position_m: Vector) -> Vector:
+    """The pull of the Earth's J2."""
     pole, radial = to_earth_fixed(model)[2], unit(position_m)
     sine = dot(pole, radial)
     size_m_s2 = 1.5 * model.earth.quadrupole_m5_s2[2, 2] / dot(position_m, position_m) ** 2
-    bulge = plus(scaled(size_m_s2 * (1.0 - 5.0 * sine**2), radial), 2.0 * size_m_s2 * sine, pole)
-    return plus(point_mass(model.earth.gm_m3_s2, position_m), 1.0, bulge)
+    return plus(scaled(size_m_s2 * (1.0 - 5.0 * sine**2), radial), 2.0 * size_m_s2 * sine, pole)
+
+
+@inlined
+def oblate_earth(model: Record, position_m: Vector) -> Vector:
+    """The Earth's point mass and J2, which are all but 1e-5 of the pull in low orbit."""
+    return plus(point_mass(model.earth.gm_m3_s2, position_m), 1.0, bulge(model, position_m))
 
 
 @inlined

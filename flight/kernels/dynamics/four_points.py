@@ -47,7 +47,7 @@ def fill_by_order(series: Record, source: GravityField) -> None:
 
 
 @outlined
-def harmonics_of_four(field: Record, series: Record, rows: Floats) -> None:
+def harmonics_of_four(field: Record, series: Record, most_degree: int, rows: Floats) -> None:
     """Replace four body-fixed positions with their accelerations from degree 2 upwards.
 
     `rows` holds the four x, then the y, then the z.
@@ -57,7 +57,7 @@ def harmonics_of_four(field: Record, series: Record, rows: Floats) -> None:
     nearest_m2 = min(
         lane(squares_m2, 0), lane(squares_m2, 1), lane(squares_m2, 2), lane(squares_m2, 3)
     )
-    degree = highest_degree(field, math.sqrt(nearest_m2))
+    degree = min(highest_degree(field, math.sqrt(nearest_m2)), most_degree)
     # The series are in each point's image in the body's sphere.
     per_m = field.radius_m / squares_m2
     x, y, z, square = per_m * x, per_m * y, per_m * z, per_m * field.radius_m
@@ -67,9 +67,9 @@ def harmonics_of_four(field: Record, series: Record, rows: Floats) -> None:
     top, first = (degree | 1) + 1, 0
     for m in range(top + 1):
         x_cos = x_sin = y_cos = y_sin = z_cos = z_sin = before = zero
-        q = one
-        for index in range(max(first, 0), first + top + 1 - m):  # `max` spares a test for sign.
-            term = series.terms[index]
+        q, terms = one, series.terms[first:]
+        for index in range(top + 1 - m):
+            term = terms[index]
             x_cos, x_sin = x_cos + term[_X_COS] * q, x_sin + term[_X_SIN] * q
             y_cos, y_sin = y_cos + term[_Y_COS] * q, y_sin + term[_Y_SIN] * q
             z_cos, z_sin = z_cos + term[_Z_COS] * q, z_sin + term[_Z_SIN] * q

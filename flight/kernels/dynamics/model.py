@@ -35,10 +35,11 @@ CURVE = np.dtype(
         ("span_s", "f8"),
         ("motion", "f8", 6),  # At `time_s`.
         ("terms", "f8", (NODES, 3)),  # Of the acceleration, by power of the offset.
-        # At each node: the acceleration, its part that is held while the curve settles, the Moon.
+        # At each node: the acceleration, its part that is held while the curve settles, the sky.
         ("pulls", "f8", (NODES, 3)),
         ("held", "f8", (NODES, 3)),
         ("moons_m", "f8", (NODES, 3)),
+        ("to_earth_fixed", "f8", (NODES, 9)),
     ]
 )
 

@@ -9,11 +9,14 @@ from flight.kernels.compiler.jit import inlined, kernel, outlined
 from flight.kernels.dynamics.collocation import fit, motion_on
 from flight.kernels.dynamics.forces import Surface, point_masses, small_forces
 from flight.kernels.dynamics.model import evaluate_sky, locate_bodies
-from flight.kernels.dynamics.vector import Motion as Motion
-from flight.kernels.dynamics.vector import combined as combined
-from flight.kernels.dynamics.vector import minus, norm, plus, position
-from flight.kernels.dynamics.vector import motion_of as motion_of
-from flight.kernels.dynamics.vector import set_motion as set_motion
+from flight.kernels.dynamics.vector import (
+    Motion,
+    minus,
+    norm,
+    plus,
+    position,
+    set_motion,
+)
 
 # Longest steps, in radians of the local orbital motion: 150 s in a DRO, and 63 s in LEO.
 SLOW_ARC_RAD = 0.0006
@@ -93,7 +96,7 @@ def advance_finely(
     for index in range(count if step_s else 0):
         curve.time_s, curve.first_s, curve.span_s = time_s + index * span_s, 0.0, span_s
         set_motion(curve.motion[:], motion)
-        fit(model, sky, curve, surface)
+        fit(model, sky, curve, surface, True)
         motion = motion_on(curve, span_s)
     return motion
 

@@ -4,8 +4,8 @@ from flight.common.arrays import Floats, Record, Vector
 from flight.kernels.compiler.jit import inlined, outlined
 from flight.kernels.dynamics.forces import drag, gravity_gradient, radiation
 from flight.kernels.dynamics.model import locate_bodies
-from flight.kernels.dynamics.orbit import SLOW_ARC_RAD, Motion, arc_rad
-from flight.kernels.dynamics.vector import Matrix, minus, plus, scaled, times
+from flight.kernels.dynamics.orbit import SLOW_ARC_RAD, arc_rad
+from flight.kernels.dynamics.vector import Matrix, Motion, minus, plus, scaled, times
 
 # The gravity gradient, and the pressures of radiation and of drag.
 _Linearised = tuple[Matrix, tuple[Vector, Vector]]

@@ -7,6 +7,7 @@ columns back into a lower triangle. Columns from `columns` onwards are always ze
 """
 
 import math
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from flight.kernels.compiler.intrinsics import (
 from flight.kernels.compiler.jit import inlined, kernel, outlined
 from flight.kernels.compiler.lanes import LANES, all_lanes, load_lanes, store_lanes, sum_lanes
 
-MAX_STATES = 56
+MAX_STATES = 56  # Even, for `compress` takes rows in pairs.
 MAX_COLUMNS = 96
 
 ESTIMATE = np.dtype(
@@ -40,7 +41,10 @@ ESTIMATE = np.dtype(
 # than sixteen orders of magnitude still has a Cholesky factor.
 _DIAGONAL_MARGIN = 1.0 + 1e-13
 _LEAST_SQUARE = 1e-280  # Keeps a state that is known exactly from dividing by zero.
-_TRIANGLE_FLOATS = MAX_STATES**2
+_TRIANGLE_FLOATS = (MAX_STATES + 3) * MAX_STATES
+
+_Part = TypeVar("_Part")
+_Four: TypeAlias = tuple[_Part, _Part, _Part, _Part]
 
 
 @outlined
@@ -111,32 +115,49 @@ def pack_covariance(root: Floats, size: int, columns: int, packed: Floats) -> No
 
 
 @inlined
-def _take_out(
-    root: Floats, first: int, stop: int, along: Floats, width: int, factor: float, dots: Floats
-) -> None:
-    """From each of a run of rows, take `along` times `factor` times its dot product with that.
+def _four_rows(root: Floats, first: int, size: int) -> _Four[Floats]:
+    """From `first` on. Past the last row that one stands in again, which does no harm."""
+    last = size - 1
+    return (
+        root[first],
+        root[min(first + 1, last)],
+        root[min(first + 2, last)],
+        root[min(first + 3, last)],
+    )
 
-    Rows go four at a time, so that no sum waits for its own last term.
-    """
-    while first + 4 <= stop:
-        a, b, c, d = root[first], root[first + 1], root[first + 2], root[first + 3]
-        of_a = of_b = of_c = of_d = all_lanes(0.0)
-        for k in range(0, width, LANES):
-            part = load_lanes(along, k)
-            of_a, of_b = of_a + load_lanes(a, k) * part, of_b + load_lanes(b, k) * part
-            of_c, of_d = of_c + load_lanes(c, k) * part, of_d + load_lanes(d, k) * part
-        on_a, on_b, on_c, on_d = sum_lanes(of_a), sum_lanes(of_b), sum_lanes(of_c), sum_lanes(of_d)
-        dots[first], dots[first + 1], dots[first + 2], dots[first + 3] = on_a, on_b, on_c, on_d
-        for k in range(0, width, LANES):
-            part = factor * load_lanes(along, k)
-            store_lanes(a, k, load_lanes(a, k) - on_a * part)
-            store_lanes(b, k, load_lanes(b, k) - on_b * part)
-            store_lanes(c, k, load_lanes(c, k) - on_c * part)
-            store_lanes(d, k, load_lanes(d, k) - on_d * part)
-        first += 4
-    for row in range(first, stop):
-        dots[row] = dot_rows(root[row], along, width)
-        add_to_row(root[row], -factor * dots[row], along, width)
+
+@inlined
+def _load_four(rows: _Four[Floats], k: int) -> _Four[Any]:
+    return (
+        load_lanes(rows[0], k),
+        load_lanes(rows[1], k),
+        load_lanes(rows[2], k),
+        load_lanes(rows[3], k),
+    )
+
+
+@inlined
+def _store_four(rows: _Four[Floats], k: int, parts: _Four[Any]) -> None:
+    store_lanes(rows[0], k, parts[0])
+    store_lanes(rows[1], k, parts[1])
+    store_lanes(rows[2], k, parts[2])
+    store_lanes(rows[3], k, parts[3])
+
+
+@inlined
+def _plus_four(a: _Four[Any], b: _Four[Any], factor: Any) -> _Four[Any]:
+    return a[0] + b[0] * factor, a[1] + b[1] * factor, a[2] + b[2] * factor, a[3] + b[3] * factor
+
+
+@inlined
+def _sum_four(sums: _Four[Any], factor: float) -> _Four[float]:
+    a, b, c, d = sums
+    return (
+        factor * sum_lanes(a),
+        factor * sum_lanes(b),
+        factor * sum_lanes(c),
+        factor * sum_lanes(d),
+    )
 
 
 @outlined
@@ -144,23 +165,48 @@ def compress(estimate: Record) -> None:
     """Make the root lower triangular without changing the covariance, by modified Gram-Schmidt.
 
     Its triangle is as accurate as Householder's (Bjorck, 1967), and it works on whole rows only.
+    Two rows at a time are taken out of four, which keeps the processor's arithmetic busy.
     """
-    root, size = estimate.root, estimate.size
-    triangle = stack_floats(_TRIANGLE_FLOATS)  # By column.
-    for i in range(size):
-        width = estimate.columns
-        while width > size and root[i, width - 1] == 0.0:  # The noise of the blocks below it.
+    root, size, zero = estimate.root, estimate.size, all_lanes(0.0)
+    triangle = stack_floats(_TRIANGLE_FLOATS)
+    for i in range(0, size, 2):
+        p, q, width = root[i], root[i + 1], estimate.columns  # A row past the last is zero.
+        while width > size and p[width - 1] == q[width - 1] == 0.0:  # Noise of the rows below.
             width -= 1
-        square = dot_rows(root[i], root[i], width)
-        per_square, column = 1.0 / max(square, _LEAST_SQUARE), triangle[i * MAX_STATES :]
-        _take_out(root, i + 1, size, root[i], width, per_square, column)
-        length = math.sqrt(square)
-        for j in range(i + 1, size):
-            column[j] *= per_square * length
-        clear_row(root[i], width)
+        p_square = dot_rows(p, p, width)
+        per_p = 1.0 / max(p_square, _LEAST_SQUARE)
+        share = dot_rows(q, p, width) * per_p
+        add_to_row(q, -share, p, width)
+        q_square, overlap = dot_rows(q, q, width), dot_rows(q, p, width)  # That is only rounding.
+        per_q = 1.0 / max(q_square, _LEAST_SQUARE)
+        p_length, q_length = math.sqrt(p_square), math.sqrt(q_square)
+
+        for j in range(i + 2, size, 4):
+            rows = _four_rows(root, j, size)
+            on_p = on_q = zero, zero, zero, zero
+            for k in range(0, width, LANES):
+                parts = _load_four(rows, k)
+                on_p = _plus_four(on_p, parts, load_lanes(p, k))
+                on_q = _plus_four(on_q, parts, load_lanes(q, k))
+            less_p = _sum_four(on_p, -per_p)
+            less_q = _plus_four(_sum_four(on_q, -per_q), less_p, -overlap * per_q)
+            for k in range(0, width, LANES):
+                parts = _plus_four(_load_four(rows, k), less_p, load_lanes(p, k))
+                _store_four(rows, k, _plus_four(parts, less_q, load_lanes(q, k)))
+            for row in range(4):
+                place = (j + row) * MAX_STATES + i
+                triangle[place], triangle[place + 1] = (
+                    -less_p[row] * p_length,
+                    -less_q[row] * q_length,
+                )
+
+        clear_row(p, width)
+        clear_row(q, width)
         for k in range(i):
-            root[i, k] = triangle[k * MAX_STATES + i]
-        root[i, i] = length
+            p[k] = triangle[i * MAX_STATES + k]
+        for k in range(i if i + 1 < size else 0):
+            q[k] = triangle[(i + 1) * MAX_STATES + k]
+        p[i], q[i], q[i + 1] = p_length, share * p_length, q_length
     estimate.columns = size
     estimate.compressions += 1
 
@@ -231,7 +277,15 @@ def fuse(estimate: Record, innovation: float, noise_variance: float) -> None:
     root, projection = estimate.root, estimate.projection
     variance = innovation_variance(estimate, noise_variance)
     shrink = 1.0 / (1.0 + math.sqrt(noise_variance / variance))
-    dots, size = stack_floats(MAX_STATES), estimate.size
-    _take_out(root, 0, size, projection, estimate.columns, shrink / variance, dots)
-    for i in range(size):
-        estimate.state[i] += dots[i] / variance * innovation
+    size, width, zero = estimate.size, estimate.columns, all_lanes(0.0)
+    for i in range(0, size, 4):
+        rows, sums = _four_rows(root, i, size), (zero, zero, zero, zero)
+        for k in range(0, width, LANES):
+            sums = _plus_four(sums, _load_four(rows, k), load_lanes(projection, k))
+        gains = _sum_four(sums, 1.0 / variance)
+        for k in range(0, width, LANES):
+            _store_four(
+                rows, k, _plus_four(_load_four(rows, k), gains, -shrink * load_lanes(projection, k))
+            )
+        for row in range(min(size - i, 4)):
+            estimate.state[i + row] += gains[row] * innovation

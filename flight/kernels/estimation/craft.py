@@ -5,8 +5,19 @@ import math
 from flight.common.arrays import Floats, Record, Vector
 from flight.kernels.compiler.jit import inlined, kernel
 from flight.kernels.dynamics.forces import Surface, planets
-from flight.kernels.dynamics.orbit import Motion, advance, combined, motion_of, pushed, set_motion
-from flight.kernels.dynamics.vector import cross, norm, plus, position, scaled, unit
+from flight.kernels.dynamics.orbit import advance, pushed
+from flight.kernels.dynamics.vector import (
+    Motion,
+    combined,
+    cross,
+    motion_of,
+    norm,
+    plus,
+    position,
+    scaled,
+    set_motion,
+    unit,
+)
 from flight.kernels.estimation.algebra import new_column, variance_of, widen
 from flight.kernels.estimation.layout import AXES, VELOCITY
 

@@ -9,8 +9,7 @@ import math
 from flight.common.arrays import Floats, Record, Records, Vector
 from flight.kernels.compiler.jit import inlined, kernel
 from flight.kernels.dynamics.arc import motion_at, open_arc, place_arc
-from flight.kernels.dynamics.orbit import combined, motion_of
-from flight.kernels.dynamics.vector import position
+from flight.kernels.dynamics.vector import combined, motion_of, position
 from flight.kernels.estimation.algebra import add_partial, begin_measurement, variance_of
 from flight.kernels.estimation.layout import ACCEPT, AXES, FIX_X, GATED, LEO_CRAFT, PATHS, VELOCITY
 from flight.kernels.estimation.monitor import judge

@@ -5,11 +5,21 @@ import math
 from flight.common.arrays import Floats, Record
 from flight.kernels.compiler.intrinsics import stack_floats
 from flight.kernels.compiler.jit import kernel
+from flight.kernels.dynamics.arc import seed_arc
 from flight.kernels.dynamics.forces import Surface, body_axes
 from flight.kernels.dynamics.model import locate_bodies
-from flight.kernels.dynamics.orbit import Motion, motion_of, pushed, set_motion
+from flight.kernels.dynamics.orbit import pushed
 from flight.kernels.dynamics.transition import fill_transition
-from flight.kernels.dynamics.vector import Matrix, plus, position, scaled, transposed_times
+from flight.kernels.dynamics.vector import (
+    Matrix,
+    Motion,
+    motion_of,
+    plus,
+    position,
+    scaled,
+    set_motion,
+    transposed_times,
+)
 from flight.kernels.estimation.algebra import (
     add_error,
     clear,
@@ -97,6 +107,7 @@ def _predict_orbit(
     start, surface = motion_of(estimate.state[first:]), surface_of(context, estimate, craft)
     end = step_orbit(model, sky, context, memory.time_s, start, surface)
     set_motion(estimate.state[first:], end)
+    seed_arc(model, context.arcs[craft], memory.time_s, step_s, start, end)
     fill_transition(model, sky, memory.time_s, step_s, start, end)
     transform(estimate, first, model.transition)
     for index in range(plan.block_count):

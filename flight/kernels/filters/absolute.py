@@ -11,7 +11,7 @@ from flight.common.arrays import Floats, Record
 from flight.kernels.compiler.intrinsics import add_to_row, copy_row, stack_floats
 from flight.kernels.compiler.jit import kernel
 from flight.kernels.dynamics.model import locate_bodies
-from flight.kernels.dynamics.orbit import Motion, combined, motion_of, set_motion
+from flight.kernels.dynamics.vector import Motion, combined, motion_of, set_motion
 from flight.kernels.estimation.adaptation import after_updates, before_updates
 from flight.kernels.estimation.algebra import (
     copy_error,
@@ -53,6 +53,8 @@ def start(
     """Begin from a nav state. DRO-B inherits DRO-A's errors, and adds those of its first guess."""
     estimate, plan = memory.estimate, context.plan
     start_blocks(plan, inputs, estimate)
+    for craft in range(CRAFTS):
+        context.arcs[craft].is_seeded = False
     first = plan.orbit_rows[SATELLITE_B]
     if first < 0:
         return

@@ -12,8 +12,20 @@ from flight.common.arrays import Floats, Record, Vector
 from flight.kernels.compiler.intrinsics import dot_rows, stack_floats
 from flight.kernels.compiler.jit import inlined, kernel, outlined
 from flight.kernels.dynamics.model import locate_bodies, moon_position_m
-from flight.kernels.dynamics.orbit import Motion, combined, motion_of, set_motion
-from flight.kernels.dynamics.vector import cross, dot, minus, norm, plus, position, scaled, velocity
+from flight.kernels.dynamics.vector import (
+    Motion,
+    combined,
+    cross,
+    dot,
+    minus,
+    motion_of,
+    norm,
+    plus,
+    position,
+    scaled,
+    set_motion,
+    velocity,
+)
 from flight.kernels.estimation.algebra import factor_covariance, innovation_variance, new_column
 from flight.kernels.estimation.layout import ORBIT_STATES
 

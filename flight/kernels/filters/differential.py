@@ -6,9 +6,16 @@ from flight.common.arrays import Floats, Record, Records, Vector
 from flight.kernels.compiler.intrinsics import stack_floats
 from flight.kernels.compiler.jit import inlined, kernel
 from flight.kernels.dynamics.arc import place_arc
-from flight.kernels.dynamics.orbit import Motion, combined, motion_of, set_motion
 from flight.kernels.dynamics.transition import fill_transition
-from flight.kernels.dynamics.vector import minus, norm, position
+from flight.kernels.dynamics.vector import (
+    Motion,
+    combined,
+    minus,
+    motion_of,
+    norm,
+    position,
+    set_motion,
+)
 from flight.kernels.estimation.algebra import (
     begin_measurement,
     clear,

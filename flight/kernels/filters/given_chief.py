@@ -5,9 +5,8 @@ import math
 from flight.common.arrays import Floats, Record
 from flight.kernels.compiler.intrinsics import stack_floats
 from flight.kernels.compiler.jit import inlined, kernel
-from flight.kernels.dynamics.orbit import motion_of, set_motion
 from flight.kernels.dynamics.transition import fill_transition
-from flight.kernels.dynamics.vector import minus, norm, plus, position
+from flight.kernels.dynamics.vector import minus, motion_of, norm, plus, position, set_motion
 from flight.kernels.estimation.craft import nominal_surface, step_orbit
 from flight.kernels.estimation.layout import DOUBTED, JUMP, SATELLITE_A, USED
 from flight.kernels.estimation.monitor import note

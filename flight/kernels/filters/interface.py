@@ -7,7 +7,8 @@ filters differ from each other in nothing but their lists of blocks.
 from flight.common.arrays import Floats, Record
 from flight.kernels.compiler.jit import kernel
 from flight.kernels.dynamics.model import locate_bodies
-from flight.kernels.dynamics.orbit import Motion, coast, combined, motion_of, set_motion
+from flight.kernels.dynamics.orbit import coast
+from flight.kernels.dynamics.vector import Motion, combined, motion_of, set_motion
 from flight.kernels.estimation.algebra import compress, copy_estimate
 from flight.kernels.estimation.craft import burn_effect, nominal_surface, widen_orbit
 from flight.kernels.estimation.layout import (

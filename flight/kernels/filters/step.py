@@ -13,7 +13,7 @@ from flight.kernels.compiler.intrinsics import dot_rows
 from flight.kernels.compiler.jit import inlined, kernel
 from flight.kernels.compiler.stopwatch import monotonic_ns
 from flight.kernels.dynamics.model import covers
-from flight.kernels.dynamics.orbit import motion_of, set_motion
+from flight.kernels.dynamics.vector import motion_of, set_motion
 from flight.kernels.estimation.adaptation import clear_gauges
 from flight.kernels.estimation.algebra import ESTIMATE, clear, copy_estimate, pack_rows
 from flight.kernels.estimation.integrity import integrity_of, note_trouble

@@ -3,8 +3,7 @@
 from flight.common.arrays import Floats, Record, Vector
 from flight.common.table import MOON, SUN
 from flight.kernels.compiler.jit import kernel
-from flight.kernels.dynamics.orbit import Motion
-from flight.kernels.dynamics.vector import dot, minus, norm, position
+from flight.kernels.dynamics.vector import Motion, dot, minus, norm, position
 from flight.kernels.measurement.light_time import SPEED_OF_LIGHT_M_S
 
 _L_G = 6.969290134e-10  # How much slower TT runs than geocentric coordinate time.

@@ -9,8 +9,7 @@ import math
 from flight.common.arrays import Record, Vector
 from flight.kernels.compiler.jit import inlined
 from flight.kernels.dynamics.forces import oblate_earth
-from flight.kernels.dynamics.orbit import Motion
-from flight.kernels.dynamics.vector import dot, minus, norm, plus, scaled
+from flight.kernels.dynamics.vector import Motion, dot, minus, norm, plus, scaled
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 

@@ -20,7 +20,6 @@ import numpy as np
 
 from flight.common.arrays import Floats, Record, Records
 from flight.kernels.compiler.intrinsics import (
-    LANES,
     add_to_row,
     clear_row,
     copy_row,
@@ -28,6 +27,7 @@ from flight.kernels.compiler.intrinsics import (
     stack_floats,
 )
 from flight.kernels.compiler.jit import kernel, outlined
+from flight.kernels.compiler.lanes import LANES
 from flight.kernels.estimation.algebra import (
     ESTIMATE,
     MAX_COLUMNS,

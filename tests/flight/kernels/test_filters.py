@@ -107,7 +107,9 @@ def test_the_covariance_stays_positive_definite(name, sigma_m, range_sigma_m, ha
         assert is_positive_definite(solution.covariance("absolute"))
 
 
-@given(st.integers(0, 2**32), st.integers(1, 26), st.integers(1, 48))
+@given(
+    st.integers(0, 2**32), st.integers(1, algebra.MAX_STATES), st.integers(1, algebra.MAX_COLUMNS)
+)
 def test_the_square_root_algebra_equals_the_textbooks(seed, size, columns):
     random, estimate = np.random.default_rng(seed), np.zeros(1, algebra.ESTIMATE)[0]
     root, partials = random.standard_normal((size, columns)), random.standard_normal(size)

@@ -49,7 +49,7 @@ def test_the_planets_pull_as_the_ephemeris_says_and_survive_the_upload():
     assert relative_error(forces.planets(make_model(table)[0], *place), expected) < 1e-6
 
 
-@pytest.mark.parametrize(("first_s", "last_s", "limit_m"), [(-60, 0, 3e-4), (-60, 60, 0.01)])
+@pytest.mark.parametrize(("first_s", "last_s", "limit_m"), [(-60, 0, 1e-4), (-60, 60, 1e-3)])
 def test_an_arc_follows_the_integrated_low_orbit(table, first_s, last_s, limit_m):
     times_s = np.arange(0.0, 121.0, 10.0)
     states = Propagator(table).orbit("LEO", LEO_STATE, epochs_ns(times_s), np.array(SURFACE))
