@@ -124,7 +124,8 @@ def longer(frame, by_m):
 
 
 def event_names(task):
-    return [messages.decode(frame).name for frame in task.take_events()]
+    heard = map(messages.decode, task.take_events())
+    return [each.name for each in heard if type(each) is messages.Event]
 
 
 def fates(task):

@@ -1,6 +1,7 @@
 """Gets the kernels compiled and the task's code paths touched before the first real cycle."""
 
 import contextlib
+import fcntl
 import subprocess
 import sys
 import time
@@ -50,6 +51,17 @@ def kepler_table() -> Table:
 
 
 def warm_up() -> None:
+    """Of processes that find the cache empty together, one compiles and the others wait for it."""
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError):
+            if not is_cached():
+                fcntl.flock(
+                    stack.enter_context((jit.CACHE_FOLDER / "lock").open("a")), fcntl.LOCK_EX
+                )
+        _fly_a_cycle()
+
+
+def _fly_a_cycle() -> None:
     began_s = time.monotonic()
     state = np.zeros(NAV_STATES)
     state[[0, 4, LEO, LEO + 4]] = 3e8, 1e3, 7e6, 7.5e3

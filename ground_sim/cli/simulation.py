@@ -27,8 +27,9 @@ def show_result(summary: Mapping[str, Any], folder: Path) -> None:
     terminal.show(figure_rows(summary))
     others = {"smoothed": summary["smoothed"]} if "smoothed" in summary else {}
     for name, scores in (others | summary.get("own_filters", {})).items():
-        terminal.show([["", name], *figure_rows(scores)[1:]])
-        terminal.say("\n  ".join(verdict_lines(scores)))
+        if "scored" in scores:
+            terminal.show([["", name], *figure_rows(scores)[1:]])
+        terminal.say(f"{name}: " + "\n  ".join(verdict_lines(scores)))
     terminal.say(f"solution_sha256: {summary['solution_sha256']}")
     show_verdict(summary, folder)
 
