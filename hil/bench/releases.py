@@ -38,15 +38,15 @@ class Release:
 
     def start(self, *arguments: str, **variables: str) -> subprocess.Popen[str]:
         """Its Python, which must not find another release in the working folder or on the path."""
-        environment = {**os.environ, "PYTHONPATH": self.sources, **variables}
-        command, pipe = [str(self.python), "-P", *arguments], subprocess.PIPE
+        environment = {**os.environ, "PYTHONPATH": self.sources, "PYTHONSAFEPATH": "1", **variables}
+        command, pipe = [str(self.python), *arguments], subprocess.PIPE
         return subprocess.Popen(
             command, stdin=pipe, stdout=pipe, stderr=pipe, env=environment, text=True
         )
 
     def dronav(self, out: Path, *arguments: str, **variables: str) -> Cost:
         """Of the whole command, as a user would time it."""
-        command = str(self.python), "-P", "-m", "ground_sim.cli", *arguments, "--out", str(out)
+        command = str(self.python.with_name("dronav")), *arguments, "--out", str(out)
         with self.start("-c", _METER, *command, **variables) as meter:
             figures, complaints = meter.communicate()
         if meter.returncode:
