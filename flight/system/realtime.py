@@ -61,7 +61,7 @@ def last_core() -> int:
 
 def collect_seldom() -> None:
     """For a process's start. Imports make many objects and no garbage, yet set off full passes."""
-    gc.set_threshold(100_000)
+    gc.set_threshold(20_000)
 
 
 def collect_garbage() -> None:

@@ -82,9 +82,11 @@ class Ground:
         return self._await_answers(name, STALL_S)
 
     def _await_answers(self, kind: str, limit_s: float) -> dict[str, Any]:
-        until_s = time.monotonic() + limit_s
+        reached, until_s = None, 0.0
         while silent := [name for key, name in TITLES.items() if key not in self._answers[kind]]:
-            if time.monotonic() > until_s:
+            if reached != (reached := self.chief_cycle):  # They may have many signals to go.
+                until_s = time.monotonic() + limit_s
+            elif time.monotonic() > until_s:
                 raise RunError(f"the {silent[0]} node has stalled for {limit_s:g} s")
             self.feed(self.next_cycle)
             self.listen(0.005)
