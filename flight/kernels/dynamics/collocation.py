@@ -56,7 +56,7 @@ _FINE_SHARES *= np.tile(_WEIGHTS / _PARTS, _PARTS)[:, None]
 _ROUGHLY, CLOSELY, _FULLY = 1e-3, 1e-6, 1e-11
 _MOST_PASSES = 8
 _LUNAR_M = 2e7  # Within this of the Moon, its harmonics have a say in where the nodes lie.
-_PLACING_DEGREE = 32  # Higher ones hold a twentieth of the effect, and four fifths of the cost.
+_PLACING_DEGREE = 27  # Higher ones hold a tenth of the effect, and most of the cost.
 
 
 @kernel

@@ -130,8 +130,10 @@ def update_with_ranges(
         each.offset_s, each.residual_m = offset_s, ranges[row].range_m - modelled_m
         context.residuals_m[row] = each.residual_m
 
-    slope_m2_s2 = slope_variance_m2_s2(estimate, dro) + slope_variance_m2_s2(estimate, leo)
-    slope_m2_s2 += variance_of(estimate, plan.clock_rows[path.craft] + 1, 1)
+    slope_m2_s2 = 0.0
+    if count > 1:
+        slope_m2_s2 = slope_variance_m2_s2(estimate, dro) + slope_variance_m2_s2(estimate, leo)
+        slope_m2_s2 += variance_of(estimate, plan.clock_rows[path.craft] + 1, 1)
     limit_m = scatter_limit_m(context, inputs.gate, settings.range_sigma_m**2, slope_m2_s2)
     weigh(context.residuals_m[:count], limit_m, context.weights[:])
     for row in range(count):

@@ -193,9 +193,10 @@ def step(
     memories: Records,
     cycle: int,
 ) -> int:
-    """Run a cycle, in its slot of both rings, and return its mode."""
+    """Run a cycle, in its slot of each ring, and return its mode."""
     slot = cycle % len(memories)
-    model, context, inputs, memory = models[0], contexts[0], input_ring[slot], memories[slot]
+    model, context, memory = models[0], contexts[0], memories[slot]
+    inputs = input_ring[cycle % len(input_ring)]
     settings, time_s, of_nav_state = context.settings, cycle * context.step_s, UNUSED
     began_ns = predicted_ns = monotonic_ns(context.timespec)
     _begin(context, inputs, memories, slot)
