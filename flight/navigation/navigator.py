@@ -44,12 +44,13 @@ class Navigator:
         self._late_cycles: set[int] = set()
         self._is_differenced: bool = configuration["differenced_ranges"]
         self._room: int = configuration["ranges_per_cycle"]
-        # The horizon either side of the next cycle, and the memory that the oldest starts from.
-        self._slots = 2 * self.horizon_cycles + 2
+        # Inputs reach a horizon either side of the next cycle. Memories reach back as far, to the
+        # one that the oldest starts from, and no further so that they stay in the cache.
+        self._slots, self._kept = 2 * self.horizon_cycles + 2, self.horizon_cycles + 2
         self._step_s = self.step_ns / 1e9
         self.contexts = with_bytes(1, layout.CONTEXT)[0]
         self.inputs = with_bytes(self._slots, layout.INPUTS)[0]
-        self.memories = with_bytes(self._slots, layout.MEMORY)[0]
+        self.memories = with_bytes(self._kept, layout.MEMORY)[0]
         context = self.contexts[0]
         context["step_s"] = self._step_s
         for name in context["settings"].dtype.names:
@@ -82,7 +83,7 @@ class Navigator:
     @property
     def latest(self) -> Record:
         """The MEMORY record of the last cycle run."""
-        return self.memories[(self.cycle - 1) % self._slots]
+        return self.memories[(self.cycle - 1) % self._kept]
 
     def epoch_ns(self, cycle: int) -> int:
         return self.first_epoch_ns + cycle * self.step_ns
@@ -98,7 +99,7 @@ class Navigator:
 
     def oldest_epoch_ns(self) -> int:
         """The earliest time that the filter may yet integrate from."""
-        memory = self.memories[max(self.cycle - self.horizon_cycles - 1, -1) % self._slots]
+        memory = self.memories[max(self.cycle - self.horizon_cycles - 1, -1) % self._kept]
         time_s = memory["time_s"] if memory["running"] else memory["guess"]["time_s"]
         return self.first_epoch_ns + round(float(time_s) * 1e9)
 
@@ -178,8 +179,7 @@ class Navigator:
         """Run the next cycle. Returns its mode, STATES (if any) and INNOVATION records."""
         cycle, slots = self.cycle, self._slots
         late_innovations = self._rerun() if self._late_cycles else b""
-        slot = cycle % slots
-        self._gates[slot] = self.gate
+        self._gates[cycle % slots], slot = self.gate, cycle % self._kept
         mode = self.step(cycle)
         self.cycle = cycle + 1
         self._contents[(cycle + 1 + self.horizon_cycles) % slots][:] = self._nothing
@@ -195,7 +195,7 @@ class Navigator:
         for cycle in range(min(self._late_cycles), self.cycle):
             self.step(cycle)
             if cycle in self._late_cycles:
-                memory = self.memories[cycle % self._slots]
+                memory = self.memories[cycle % self._kept]
                 innovations = memory["innovations"][: memory["innovation_count"]].copy()
                 innovations["offset_s"] -= (self.cycle - cycle) * self._step_s
                 revised += innovations.tobytes()
@@ -204,7 +204,7 @@ class Navigator:
 
     def clock(self) -> bytes:
         """The last cycle's CLOCK_READING, or nothing if it had no estimate."""
-        slot = (self.cycle - 1) % self._slots
+        slot = (self.cycle - 1) % self._kept
         return self._clocks[slot].tobytes() if self._has_states[slot] else b""
 
     def noise_scales(self) -> dict[str, float]:
@@ -227,14 +227,14 @@ class Navigator:
     def nav_state(self) -> tuple[bytes, bytes]:
         """A LiAISON filter's states, and their packed covariance."""
         write, data = self._nav_state_writer
-        write((self.cycle - 1) % self._slots)
+        write((self.cycle - 1) % self._kept)
         return data[:NAV_STATE_BYTES], data[NAV_STATE_BYTES:]
 
     def _live_slots(self) -> tuple[Ints, Ints]:
         """Those of the inputs, and of the memories, that may yet be read; oldest first."""
         oldest = self.cycle - self.horizon_cycles
-        slots = np.arange(oldest - 1, oldest + self._slots) % self._slots
-        return slots[1:], slots[: self.horizon_cycles + 1]
+        cycles = np.arange(oldest - 1, oldest + self._slots)
+        return cycles[1:] % self._slots, cycles[: self.horizon_cycles + 1] % self._kept
 
     def snapshot(self) -> dict[str, Any]:
         """The state as plain data, with every field and every state under its name."""
