@@ -8,8 +8,8 @@ LOWEST_TESTS ?= tests/test_formats.py tests/hil \
 	$(patsubst %,tests/flight/%.py,test_messages test_isolation node/test_node) \
 	$(patsubst %,tests/ground_sim/%,scenario environment external run/test_run.py campaign)
 
-.PHONY: run test lint compile tools tutorial format lowest bench speed paper worlds flight accuracy fuzz kills floods survival \
-	arm network clean
+.PHONY: run test lint tools tutorial compile format lowest bench speed paper worlds flight designs \
+	budgets accuracy fuzz kills floods survival arm network clean
 
 run: .venv/.run  ## Fly `near` as four processes.
 	$(BIN)/dronav run near
@@ -48,12 +48,21 @@ speed: .venv/.bench  ## Whole flights beside release 1, and a cycle beside peers
 	$(BIN)/python -m compileall -q flight ground_sim hil
 	$(BIN)/python -m hil.bench --speed $(ONLY)
 
-paper worlds: .venv/.run  ## The paper's table and figures; the stressed and clocks worlds.
+paper worlds: .venv/.dev  ## The paper's table and figures; the stressed and clocks worlds.
 	$(BIN)/python -m ground_sim.studies.paper $@ --out runs/$@
 
 flight: .venv/.dev  ## The flight-like cases of ../shared, and 20 seeds of the flight scenarios.
-	$(LONG) tests/ground_sim/external/test_flight_like.py
+	$(LONG) tests/ground_sim/external tests/ground_sim/analysis/smoother
 	$(BIN)/python -m ground_sim.studies.paper $@ --out runs/$@
+
+designs: .venv/.dev  ## Designs from 2020 to 2035, and 20 seeds of the NRHO and halo scenarios.
+	$(LONG) tests/ground_sim/design tests/flight/kernels/test_coupling.py
+	$(BIN)/python -m ground_sim.studies.paper $@ --out runs/$@
+	$(BIN)/python -m ground_sim.studies.paper $@-flight --out runs/$@-flight
+
+budgets: .venv/.dev .venv/.bench  ## The error budget beside flights and campaigns.
+	$(LONG) tests/ground_sim/analysis/budget
+	$(BIN)/python -m hil.bench $@
 
 accuracy: .venv/.dev  ## Full-length runs of near, far and faults on seeds 1 to 5.
 	$(LONG) tests/ground_sim/analysis/test_accuracy.py
