@@ -24,7 +24,7 @@ from ground_sim.results import output
 from ground_sim.results.outcome import Results, Simulation
 from ground_sim.results.telemetry import Telemetry
 from ground_sim.run import export
-from ground_sim.run.compiling import compile_once
+from ground_sim.run.compiling import compiling
 from ground_sim.run.direct import fly_direct
 from ground_sim.run.distributed import fly_distributed
 from ground_sim.run.ground import start_peers
@@ -66,16 +66,14 @@ def run_scenario(
     with output.new_folder(folder), ExitStack() as reserve:
         try:
             with ExitStack() as stack:
-                if transport.target is None:  # A wrong address should not wait for the compiler.
-                    compile_once(progress)
-                station, peers = None, []
+                station = None
                 if transport.name == "zmq":  # The nodes get ready while the truth is made.
                     station = stack.enter_context(Station(folder, transport.target))
-                    compile_once(progress)
-                    peers = start_peers(stack)
-                made = generate(
-                    scenario, station.watching(progress) if station else progress, inputs
-                )
+                with compiling(progress):
+                    peers = start_peers(stack) if station else []
+                    made = generate(
+                        scenario, station.watching(progress) if station else progress, inputs
+                    )
                 reserve.enter_context(_room_for_summary(folder))
                 world = made
                 write_scenario(folder / output.SCENARIO, scenario)
