@@ -133,9 +133,10 @@ def _fly_chief(
 def _prepare_chief() -> None:
     """Load the filter while the ground is still making the truth."""
     import ground_sim.nodes.chief  # noqa: F401
-    from flight.system.warmup import warm_up
+    from flight.system.warmup import is_cached, warm_up
 
-    warm_up()
+    if is_cached():  # Until it has read its Launch, this process would not see the ground leave.
+        warm_up()
 
 
 def main() -> None:
