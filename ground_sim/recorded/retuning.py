@@ -49,17 +49,18 @@ def replay_settings(
     except InputError:
         if keys and (source / SCENARIO).exists():
             raise
-        names = {"filter.name": "filter"}
-        arguments = configure_arguments(
-            {names.get(key, key.removeprefix("filter.")): value for key, value in keys.items()}
-        )
-        kind = FILTERS.get(str(arguments.get("filter")))
-        return (
-            {"time_service": False} if kind and kind.is_relative else {}
-        ) | arguments | given, {}
+        return _without_a_scenario(keys) | given, {}
     now = load_scenario(str(source / SCENARIO), keys)
     for sentence in set(idle_keys(now)) - set(idle_keys(then)):
         warn(sentence)
     before, after = deputy_settings(then), deputy_settings(now)
     changed = {key: after.get(key) for key in before | after if before.get(key) != after.get(key)}
     return changed | given, values_by_key(now) | given
+
+
+def _without_a_scenario(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Each key under `filter` is taken as the argument of its name."""
+    names = {key: "filter" if key == "filter.name" else key.removeprefix("filter.") for key in keys}
+    arguments = configure_arguments({names[key]: value for key, value in keys.items()})
+    kind = FILTERS.get(str(arguments.get("filter")))
+    return arguments | ({"time_service": False} if kind and kind.is_relative else {})
