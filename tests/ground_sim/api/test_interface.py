@@ -286,7 +286,7 @@ def test_a_designed_scenario_flies_without_a_file_as_it_does_from_one(tmp_path):
         simulate(each, **BRIEF, out=tmp_path / str(n)) for n, each in enumerate((made, made.path))
     )
     assert held.summary["solution_sha256"] == stored.summary["solution_sha256"]
-    assert compare([held, tmp_path / "1"]).summary["differing_settings"] == {}
+    assert list(compare([held, tmp_path / "1"]).summary["differing_settings"]) == ["input files"]
 
 
 def test_budget_gives_the_commands_result(tmp_path):
