@@ -32,8 +32,8 @@ STATE_SECTIONS = ("clocks", "accelerations", "delays", "other states")
 _STATES = {
     "clock.offset_m": ("clocks", "{craft} clock less TT (ns)", _NS_PER_M),
     "clock.drift_m_s": ("clocks", "{craft} clock drift (ns/s)", _NS_PER_M),
-    "wander": ("accelerations", "{craft} wandering, along GCRF (nm/s²)", 1e9),
-    "push": ("accelerations", "{craft} steady, along its body (nm/s²)", 1e9),
+    "wander": ("accelerations", "{craft} wander, GCRF (nm/s²)", 1e9),
+    "push": ("accelerations", "{craft} push, body axes (nm/s²)", 1e9),
     "radiation": ("accelerations", "{craft} radiation coefficient", 1.0),
     "air": ("accelerations", "{craft} air density, over the model's", 1.0),
     "range": ("delays", "LEO to {craft} (m)", 1.0),

@@ -204,7 +204,7 @@ class Drawing:
 
 def _decades(linear_within: float) -> _Json:
     """The ticks of an axis on which a value stands at arcsinh(value / linear_within)."""
-    sizes = 10.0 ** (np.round(np.log10(linear_within)) + np.arange(12))
+    sizes = 10.0 ** (np.ceil(np.log10(2.0 * linear_within)) + np.arange(12))
     ticks = np.concatenate([-sizes[::-1], [0.0], sizes])
     texts = [f"{tick:g}" for tick in ticks]
     return {"tickvals": np.arcsinh(ticks / linear_within).tolist(), "ticktext": texts}
