@@ -57,8 +57,10 @@ flight: .venv/.dev  ## The flight-like cases of ../shared, and 20 seeds of the f
 
 designs: .venv/.dev  ## Designs from 2020 to 2035, and 20 seeds of the NRHO and halo scenarios.
 	$(LONG) tests/ground_sim/design tests/flight/kernels/test_coupling.py
-	$(BIN)/python -m ground_sim.studies.paper $@ --out runs/$@
-	$(BIN)/python -m ground_sim.studies.paper $@-flight --out runs/$@-flight
+	for name in nrho halo; do \
+		$(BIN)/dronav campaign $$name --sweep filter.name=joint,differential --out runs/$$name && \
+		$(BIN)/dronav campaign $$name-flight --out runs/$$name-flight || exit; \
+	done
 
 budgets: .venv/.dev .venv/.bench  ## The error budget beside flights and campaigns.
 	$(LONG) tests/ground_sim/analysis/budget

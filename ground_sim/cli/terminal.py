@@ -100,7 +100,7 @@ def progress_display() -> Iterator[Progress]:
 @contextmanager
 def plain_failures() -> Iterator[None]:
     """Turns the failures that we expect into a message and an exit status, with no traceback."""
-    warnings.filterwarnings("always", module="ground_sim")
+    warnings.filterwarnings("always", category=UserWarning, module="ground_sim")
     warnings.showwarning = lambda message, *_, **__: warn(str(message))
     try:
         yield

@@ -31,8 +31,6 @@ SETS = {
     "paper": (("near", "far"), FILTERS),
     "worlds": (("near-stressed", "far-stressed", "near-clocks", "far-clocks"), FILTERS[1:]),
     "flight": (("near-flight", "far-flight"), FILTERS[2:]),
-    "designs": (("nrho", "halo"), FILTERS[1:]),
-    "designs-flight": (("nrho-flight", "halo-flight"), FILTERS[2:]),
 }
 _COLUMNS = {
     "position_rms_m": "position (m)",
