@@ -9,7 +9,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 import msgpack
 
-VERSION = 1
+from flight.common.names import LARGEST_INTEGER, MESSAGE_NAMES, MESSAGE_VERSION
+
+VERSION = MESSAGE_VERSION
 LEO, DRO_A, DRO_B, GROUND = range(4)
 SOURCE_NAMES = ("leo", "dro_a", "dro_b", "ground")
 MAX_DATA_BYTES = 4096
@@ -127,7 +129,7 @@ Message: TypeAlias = (
     | Estimates
 )
 
-# A message's type code is its place here, from 1. Each payload field lists the types it may have.
+# Each payload field lists the types it may have.
 _PAYLOADS: Mapping[type[Message], list[tuple[type, ...]]] = {
     Range: [(float, int), (bytes,)],
     NavState: [(bytes,), (bytes,), (int,), (float, int, type(None)), (bytes,)],
@@ -140,7 +142,7 @@ _PAYLOADS: Mapping[type[Message], list[tuple[type, ...]]] = {
     Ranges: [(bytes,), (bytes,), (bool,)],
     Estimates: [(list,), (bytes,)],
 }
-_CODES = {kind: code for code, kind in enumerate(_PAYLOADS, start=1)}
+_CODES = {kind: MESSAGE_NAMES.index(kind.__name__) + 1 for kind in _PAYLOADS}
 _SHAPES = {
     _CODES[kind]: (kind, 5 + len(payload), set(product((int,), (int,), (int,), *payload)))
     for kind, payload in _PAYLOADS.items()
@@ -167,8 +169,13 @@ class MessageError(ValueError):
 
 def encode(message: Message, *appended: object) -> bytes:
     """`appended` elements follow the message's own, where a reader that lacks them skips them."""
-    packer = _PACKERS.small if type(message) in _FREQUENT else msgpack.Packer()
-    body: bytes = packer.pack((VERSION, _CODES[type(message)], *message, *appended))
+    return frame_of(type(message), *message, *appended)
+
+
+def frame_of(kind: type[Message], *elements: object) -> bytes:
+    """As `encode`, without the time that it takes to make the message."""
+    packer = _PACKERS.small if kind in _FREQUENT else msgpack.Packer()
+    body: bytes = packer.pack((VERSION, _CODES[kind], *elements))
     return body + _TRAILER.pack(_UINT32, zlib.crc32(body))
 
 
@@ -193,6 +200,18 @@ def decode(frame: bytes, limit_bytes: int | None = None) -> Message:
     except (ValueError, TypeError, LookupError):
         pass
     raise MessageError("malformed")
+
+
+def plain_frame(message: Message) -> bytes:
+    """A message in the one form that the task's kernels read: see `kernels.intake.wire`."""
+    values: dict[str, Any] = {
+        name: max(min(value, LARGEST_INTEGER), -LARGEST_INTEGER)
+        for name, value in message._asdict().items()
+        if type(value) is int
+    }
+    if "range_m" in values:
+        values["range_m"] = float(values["range_m"])
+    return encode(message._replace(**values))
 
 
 def appended(frame: bytes) -> list[Any]:

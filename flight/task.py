@@ -1,28 +1,30 @@
 """The navigation task: frames in, a solution out each cycle. It has no socket, clock or file."""
 
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
 from flight import messages
 from flight.commands import TASK_COMMANDS, CommandError, checked_arguments
 from flight.common.names import (
+    FRAME_FATES,
     GATE_NAMES,
     INCIDENT_NAMES,
     INTEGRITY_NAMES,
     MODE_NAMES,
     SATELLITE_NAMES,
-    SCREENING_FATES,
     VERDICT_NAMES,
 )
 from flight.common.table import Table, TableError
 from flight.kernels.estimation import layout
 from flight.kernels.estimation.state_plan import FILTERS
+from flight.kernels.intake.fates import TOO_EARLY, UNREAD
 from flight.messages import (
     DRO_A,
     DRO_B,
     LEO,
+    MAX_DATA_BYTES,
     Event,
     Mark,
     MessageError,
@@ -30,29 +32,17 @@ from flight.messages import (
     Range,
     Ranges,
     Solution,
+    frame_of,
 )
 from flight.navigation.navigator import Navigator
 from flight.navigation.peer import STRIKES, Peer
-from flight.navigation.readout import estimates_of
-from flight.navigation.screening import Screen
 
 LINKS = (LEO, DRO_A)
 
 SNAPSHOT_VERSION = 2
 _MAX_EVENTS = 256
 _SCALARS = ("event_count", "incident_total", "mode", "table_expired", "catch_up_cycle")
-_Handlers = tuple[
-    Callable[[Screen, Any, int], str | None], Callable[[Navigator, int, int, Any], str]
-]
-# By link, the messages that it carries: how each is checked, and how it is filed.
-_ON_BOTH: dict[type, _Handlers | None] = {
-    Mark: None,
-    Ranges: (Screen.of_ranges, Navigator.put_ranges),
-}
-_CARRIED = (
-    _ON_BOTH | {Range: (Screen.of_range, Navigator.put_range)},
-    _ON_BOTH | {NavState: (Screen.of_nav_state, Navigator.put_nav_state)},
-)
+_CARRIED = (Mark, Ranges, Range), (Mark, Ranges, NavState)  # By link.
 
 
 class Task:
@@ -63,9 +53,8 @@ class Task:
 
     def _begin(self, configuration: dict[str, Any], navigator: Navigator | None) -> None:
         self._configuration, self._navigator = configuration, navigator
-        self._screen = Screen(navigator.tag_window_ns if navigator else 0)
         self._peers = [Peer(messages.SOURCE_NAMES[link]) for link in LINKS]
-        self._fates = dict.fromkeys(("filed", *SCREENING_FATES), 0)
+        self._fates = dict.fromkeys(FRAME_FATES, 0)
         self._events: deque[bytes] = deque(maxlen=_MAX_EVENTS)
         self._event_count = 0
         self._incidents = [0] * len(INCIDENT_NAMES)  # Those already told as events.
@@ -106,42 +95,26 @@ class Task:
 
     def receive(self, link: int, frame: bytes) -> None:
         """Take a frame from the LEO's link or DRO-A's, and count its fate. Never raises."""
-        peer = self._peers[link]
+        navigator, peer, size = self._navigator, self._peers[link], len(frame)
         peer.messages += 1
-        peer.bytes += len(frame)
-        try:
-            fate = self._file(link, messages.decode(frame, messages.MAX_DATA_BYTES))
-        except MessageError as error:
-            fate = error.fate
-        self._fates[fate] += 1
-
-    def _file(self, link: int, message: Any) -> str:
-        navigator, peer, kind = self._navigator, self._peers[link], type(message)
-        if navigator is None or message.source != link or kind not in _CARRIED[link]:
-            return "unexpected"
-        now_cycle, horizon_cycles = navigator.cycle, navigator.horizon_cycles
-        epoch_ns, step_ns = message.epoch_ns, navigator.step_ns
-        cycle, offset_ns = divmod(epoch_ns - navigator.first_epoch_ns, step_ns)
-        if offset_ns and 2 * offset_ns >= step_ns:
-            cycle, offset_ns = cycle + 1, offset_ns - step_ns
-        handlers = _CARRIED[link][kind]
-        flaw = handlers[0](self._screen, message, offset_ns) if handlers else "mark"
-        if cycle > now_cycle + horizon_cycles:
-            if flaw not in (None, "mark"):
-                return flaw
-            if epoch_ns <= navigator.table.stop_ns:
-                self._strike(peer, cycle)
-            return "too_early"
-
-        is_alive = kind is not Mark or message.alive
-        done_cycle = cycle - (kind is Ranges and message.more)
-        for name in peer.hear(done_cycle, now_cycle, message.sequence, is_alive):
-            self.tell(name, peer.name)
-        if flaw or not handlers:
-            return flaw or "mark"
-        if cycle < 0 or cycle < now_cycle - horizon_cycles:
-            return "too_old"
-        return handlers[1](navigator, cycle, offset_ns, message)
+        peer.bytes += size
+        taken = navigator.take(link, frame) if navigator and size <= MAX_DATA_BYTES else None
+        if not (navigator and taken and taken[0] != UNREAD):
+            try:
+                message = messages.decode(frame, MAX_DATA_BYTES)
+                if not navigator or message.source != link or type(message) not in _CARRIED[link]:
+                    raise MessageError("unexpected")
+            except MessageError as error:
+                self._fates[error.fate] += 1
+                return
+            taken = navigator.take(link, messages.plain_frame(message))
+        fate, cycle, has_more, sequence, is_alive = taken
+        self._fates[FRAME_FATES[fate]] += 1
+        if cycle <= navigator.cycle + navigator.horizon_cycles:
+            for name in peer.hear(cycle - has_more, navigator.cycle, sequence, is_alive):
+                self.tell(name, peer.name)
+        elif fate == TOO_EARLY and navigator.epoch_ns(cycle) <= navigator.table.stop_ns:
+            self._strike(peer, cycle)
 
     def _strike(self, peer: Peer, cycle: int) -> None:
         """Catch up only on the word of both peers, so that one with a bad clock cannot lead us."""
@@ -161,10 +134,10 @@ class Task:
 
     def cycle(self) -> bytes:
         """Run the next cycle with whatever has come, and return its Solution frame."""
-        navigator = self._running
+        navigator, settings = self._navigator or self._running, self._configuration
         cycle = navigator.cycle
-        epoch_ns = navigator.epoch_ns(cycle)
-        mode, states, innovations = navigator.run()
+        epoch_ns = navigator.first_epoch_ns + cycle * navigator.step_ns
+        mode, states, innovations, clock = navigator.run()
         if navigator.incident_total != self._incident_total:
             self._tell_incidents(epoch_ns)
         if (epoch_ns > navigator.table.stop_ns) != self._table_expired:
@@ -174,18 +147,17 @@ class Task:
         if mode != self._mode:
             self._mode = mode
             self.tell("mode", MODE_NAMES[mode], epoch_ns)
-        silent_cycle = cycle - self._configuration["peer_timeout_cycles"]
+        silent_cycle = cycle - settings["peer_timeout_cycles"]
         for peer in self._peers:
             if peer.heard_cycle <= silent_cycle and peer.alive:
                 peer.alive = False
                 self.tell("peer_lost", peer.name, epoch_ns)
-        every_cycles = self._configuration["estimates_every_cycles"]
-        if every_cycles and cycle % every_cycles == 0 and (found := estimates_of(navigator)):
+        every_cycles = settings["estimates_every_cycles"]
+        if every_cycles and cycle % every_cycles == 0 and (found := navigator.estimates()):
             self._events.append(messages.encode(found))
-        solution = Solution(DRO_B, cycle, epoch_ns, mode, states, innovations)
-        if self._configuration["time_service"]:
-            return messages.encode(solution, navigator.clock())
-        return messages.encode(solution)
+        if settings["time_service"]:
+            return frame_of(Solution, DRO_B, cycle, epoch_ns, mode, states, innovations, clock)
+        return frame_of(Solution, DRO_B, cycle, epoch_ns, mode, states, innovations)
 
     def take_events(self) -> list[bytes]:
         """The newest 256 Event frames since the last call, and any Estimates asked for."""

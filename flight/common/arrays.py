@@ -1,6 +1,7 @@
 """Array types, and arrays whose bytes the cycle reads and writes directly."""
 
 import mmap
+import struct
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import DTypeLike, NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
+Octets: TypeAlias = NDArray[np.uint8]
 Bools: TypeAlias = NDArray[np.bool_]
 Records: TypeAlias = NDArray[np.void]
 # One element of a structured array. Kernels read its fields as attributes, which mypy cannot see.
@@ -36,6 +38,16 @@ def field_bytes(records: Records, first: str, last: str | None = None) -> list[m
     start, (kind, offset, *_) = records.dtype.fields[first][1], records.dtype.fields[last or first]
     rows = records.view(np.uint8).reshape(len(records), -1)
     return [row[start : offset + kind.itemsize].data for row in rows]
+
+
+def unpacker(kind: np.dtype[np.void], *names: str) -> struct.Struct:
+    """Takes fields, in their order, out of a record's bytes: all but integers as bytes."""
+    assert kind.fields
+    form, end = "=", 0
+    for field, offset, *_ in (kind.fields[name] for name in names):
+        form += f"{offset - end}x" + ("q" if field == np.int64 else f"{field.itemsize}s")
+        end = offset + field.itemsize
+    return struct.Struct(form)
 
 
 def with_bytes(count: int, dtype: DTypeLike) -> tuple[NDArray[Any], mmap.mmap]:

@@ -27,8 +27,15 @@ RANGE_PATHS = {
 }
 
 MAX_RANGES_PER_CYCLE = 128  # On each path: one a second over the longest step, and a few more.
+MESSAGE_VERSION = 1
+MESSAGE_NAMES = (  # Their codes count from 1.
+    *("Range", "NavState", "Mark", "Solution", "Event", "Housekeeping", "Command"),
+    *("Acknowledgement", "Ranges", "Estimates"),
+)
+LARGEST_INTEGER = 2**62 - 1  # Of those that reach a kernel, so that two can be subtracted.
 # What can become of a frame before the filter sees it.
-SCREENING_FATES = (
+FRAME_FATES = (
+    "filed",
     "mark",
     "duplicate",
     "surplus",

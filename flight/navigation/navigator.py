@@ -5,33 +5,35 @@ that cycle and steps forward again, so the estimate does not depend on the order
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property, partial
-from mmap import mmap
+from functools import partial
 from typing import Any
+from zlib import crc32
 
 import numpy as np
 
 from flight.commands import CommandError
-from flight.common.arrays import Ints, Record, column, field_bytes, with_bytes
+from flight.common.arrays import Ints, Record, column, field_bytes, unpacker, with_bytes
 from flight.common.names import CRAFT_NAMES
 from flight.common.table import Table
 from flight.kernels.compiler.jit import entry_point
 from flight.kernels.dynamics.model import make_model
 from flight.kernels.estimation import layout
-from flight.kernels.estimation.layout import TO_A, TO_B
 from flight.kernels.estimation.state_plan import FILTERS, fill_plan
-from flight.kernels.filters.step import step, write_nav_state
-from flight.kernels.intake import filing
-from flight.messages import FIX, NAV_STATE_BYTES
+from flight.kernels.filters.step import step
+from flight.kernels.intake import fates, taking
+from flight.messages import DRO_B, Estimates, Message, encode
 from flight.navigation import fields
 from flight.navigation.differences import as_differences
+from flight.navigation.readout import Readout
 
-_FATES = {filing.FILED: "filed", filing.DUPLICATE: "duplicate", filing.SURPLUS: "surplus"}
+_INNOVATION_BYTES = layout.INNOVATION.itemsize
+_OUTPUTS = unpacker(
+    layout.MEMORY,
+    *("has_states", "innovation_count", "incident_total", "states", "clock", "innovations"),
+)
 
 
 class Navigator:
-    """The methods that file a message return its fate."""
-
     def __init__(self, table: Table, configuration: Mapping[str, Any]) -> None:
         """`configuration` holds the checked arguments of the `configure` command."""
         self.first_epoch_ns: int = configuration["first_epoch_ns"]
@@ -40,10 +42,13 @@ class Navigator:
         self.tag_window_ns = FILTERS[configuration["filter"]].tag_window_ns(self.step_ns)
         self.cycle = 0  # The next to run.
         self.gate = layout.ACCEPT
-        self.incident_total = self.surplus_ranges = 0
+        self.incident_total = 0
         self._late_cycles: set[int] = set()
         self._is_differenced: bool = configuration["differenced_ranges"]
-        self._room: int = configuration["ranges_per_cycle"]
+        self._intakes = np.zeros(1, taking.INTAKE)
+        for name in ("first_epoch_ns", "step_ns", "horizon_cycles", "ranges_per_cycle"):
+            self._intakes[name] = configuration[name]
+        self._intakes["tag_window_ns"] = self.tag_window_ns
         # Inputs reach a horizon either side of the next cycle. Memories reach back as far, to the
         # one that the oldest starts from, and no further so that they stay in the cache.
         self._slots, self._kept = 2 * self.horizon_cycles + 2, self.horizon_cycles + 2
@@ -56,6 +61,7 @@ class Navigator:
         for name in context["settings"].dtype.names:
             context["settings"][name] = configuration[name]
         self.state_names = fill_plan(context["plan"], configuration)
+        self._readout = Readout(self.memories, self.state_names, context["plan"]["nav_rows"])
         sigmas = configuration["position_sigma_m"], configuration["velocity_sigma_m_s"]
         self.latest["guess"] = (0.0, configuration["guess"], *sigmas)
         self.load_table(table)
@@ -64,26 +70,22 @@ class Navigator:
     def _open_views(self) -> None:
         """Whatever a cycle touches from Python, reached once."""
         inputs, memories = self.inputs, self.memories
-        self._has_nav_state, self._gates = column(inputs, "has_nav_state"), column(inputs, "gate")
-        self._nav_states = field_bytes(inputs, "nav_state", "nav_covariance")
+        self._gates = column(inputs, "gate")
         self._contents = field_bytes(inputs, "has_nav_state", "range_counts")
         self._nothing = bytes(len(self._contents[0]))
         self._has_states = column(memories, "has_states")
-        self._innovation_counts = column(memories, "innovation_count")
-        self._incident_totals = column(memories, "incident_total")
-        self._states, self._clocks, self._innovations = (
-            field_bytes(memories, name) for name in ("states", "clock", "innovations")
-        )
+        self._outputs = field_bytes(memories, "mode", "innovations")
         self._times_ns = field_bytes(self.contexts, "propagate_ns", "update_ns")[0].cast("q")
-        self._file_range = entry_point(filing.file_range, inputs, 0, 0, 0, 0.0, 0.0, 0)
-        self._file_fix = entry_point(filing.file_fix, inputs, 0, False, 0.0, (0.0,) * 4)
-        tagged = np.frombuffer(b"", layout.TAGGED_RANGE)
-        self._file_ranges = entry_point(filing.file_ranges, inputs, self.contexts, 0, 0, 0, tagged)
+        self._take = entry_point(taking.take_frame, self._intakes, inputs, b"", 0, 0, 0)
 
     @property
     def latest(self) -> Record:
         """The MEMORY record of the last cycle run."""
         return self.memories[(self.cycle - 1) % self._kept]
+
+    @property
+    def surplus_ranges(self) -> int:
+        return int(self._intakes["surplus_ranges"][0])
 
     def epoch_ns(self, cycle: int) -> int:
         return self.first_epoch_ns + cycle * self.step_ns
@@ -103,47 +105,16 @@ class Navigator:
         time_s = memory["time_s"] if memory["running"] else memory["guess"]["time_s"]
         return self.first_epoch_ns + round(float(time_s) * 1e9)
 
-    def put_nav_state(self, cycle: int, offset_ns: int, message: Any) -> str:
-        """With the range and fix that it relays. A cycle takes one."""
-        _, _, epoch_ns, state, covariance, range_epoch_ns, range_m, fix = message
-        slot = cycle % self._slots
-        if self._has_nav_state[slot]:
-            return "duplicate"
-        self._has_nav_state[slot] = 1
-        self._nav_states[slot][:] = state + covariance
-        if range_m is not None:
-            offset_s = (range_epoch_ns - epoch_ns) / 1e9
-            self._file_range(self.inputs, slot, self._room, TO_A, offset_s, range_m, 0)
-            if fix:
-                self._file_fix(self.inputs, slot, True, offset_s, FIX.unpack(fix))
-        return self._filed(cycle)
+    def take(self, link: int, frame: bytes) -> tuple[int, int, bool, int, bool]:
+        """Screen a frame, and file it. Returns what `taking.take_frame` does."""
+        taken = self._take(self._intakes, self.inputs, frame, crc32(frame[:-5]), link, self.cycle)
+        if taken[1] < self.cycle and taken[0] == fates.FILED:
+            self._late_cycles.add(taken[1])
+        return taken
 
-    def put_range(self, cycle: int, offset_ns: int, message: Any) -> str:
-        slot, offset_s = cycle % self._slots, offset_ns / 1e9
-        fate = self._file_range(self.inputs, slot, self._room, TO_B, offset_s, message.range_m, 1)
-        if fate != filing.FILED:
-            self.surplus_ranges += fate == filing.SURPLUS
-            return _FATES[fate]
-        if message.fix:
-            self._file_fix(self.inputs, slot, False, offset_s, FIX.unpack(message.fix))
-        return self._filed(cycle)
-
-    def put_ranges(self, cycle: int, offset_ns: int, message: Any) -> str:
-        slot, tagged = cycle % self._slots, np.frombuffer(message.ranges, layout.TAGGED_RANGE)
-        place = self.inputs, self.contexts, slot, self._room, message.epoch_ns - offset_ns
-        filed, surplus = self._file_ranges(*place, tagged)
-        self.surplus_ranges += surplus
-        if not filed:
-            return "surplus" if surplus else "duplicate"
-        if message.fix:
-            is_relayed, fix = bool(message.source), FIX.unpack(message.fix)
-            self._file_fix(self.inputs, slot, is_relayed, offset_ns / 1e9, fix)
-        return self._filed(cycle)
-
-    def _filed(self, cycle: int) -> str:
-        if cycle < self.cycle:
-            self._late_cycles.add(cycle)
-        return "filed"
+    def put(self, message: Message) -> None:
+        """File a message of the craft's own, which needs no screening."""
+        self.take(taking.OWN, encode(message))
 
     def order(
         self, order: int, sigmas: tuple[float, float], guess: Sequence[float] | None = None
@@ -173,21 +144,26 @@ class Navigator:
         context["burns"][len(kept)] = (time_s, satellite, delta_v_m_s, sigma_m_s)
         context["burn_count"] = len(kept) + 1
         # The cycle before can hold ranges from after the burn.
-        self._filed(max(cycle - 1, self.cycle - self.horizon_cycles, 0))
+        if (first := max(cycle - 1, self.cycle - self.horizon_cycles, 0)) < self.cycle:
+            self._late_cycles.add(first)
 
-    def run(self) -> tuple[int, bytes, bytes]:
-        """Run the next cycle. Returns its mode, STATES (if any) and INNOVATION records."""
+    def run(self) -> tuple[int, bytes, bytes, bytes]:
+        """Run the next cycle. Returns its mode, and its STATES, INNOVATIONs and CLOCK_READING.
+
+        The first and last of those are empty if there is no estimate.
+        """
         cycle, slots = self.cycle, self._slots
         late_innovations = self._rerun() if self._late_cycles else b""
-        self._gates[cycle % slots], slot = self.gate, cycle % self._kept
+        self._gates[cycle % slots] = self.gate
         mode = self.step(cycle)
         self.cycle = cycle + 1
         self._contents[(cycle + 1 + self.horizon_cycles) % slots][:] = self._nothing
-        self.incident_total = self._incident_totals[slot]
-        states = self._states[slot].tobytes() if self._has_states[slot] else b""
-        size_bytes = self._innovation_counts[slot] * layout.INNOVATION.itemsize
-        innovations = late_innovations + self._innovations[slot][:size_bytes]
-        return mode, states, as_differences(innovations) if self._is_differenced else innovations
+        outputs = _OUTPUTS.unpack_from(self._outputs[cycle % self._kept])
+        has_states, count, self.incident_total, states, clock, innovations = outputs
+        innovations = late_innovations + innovations[: count * _INNOVATION_BYTES]
+        if self._is_differenced:
+            innovations = as_differences(innovations)
+        return (mode, states, innovations, clock) if has_states else (mode, b"", innovations, b"")
 
     def _rerun(self) -> bytes:
         """Step again from the oldest cycle with late inputs. Returns those cycles' innovations."""
@@ -202,11 +178,6 @@ class Navigator:
         self._late_cycles.clear()
         return revised
 
-    def clock(self) -> bytes:
-        """The last cycle's CLOCK_READING, or nothing if it had no estimate."""
-        slot = (self.cycle - 1) % self._kept
-        return self._clocks[slot].tobytes() if self._has_states[slot] else b""
-
     def noise_scales(self) -> dict[str, float]:
         """For each craft, the noise that the data have led to, over what was configured."""
         scales = np.exp(self.latest["gauges"]["log_scale"]).tolist()
@@ -216,19 +187,17 @@ class Navigator:
         """How long the last step took to propagate, and to update."""
         return tuple(self._times_ns)
 
-    @cached_property
-    def _nav_state_writer(self) -> tuple[Callable[[int], None], mmap]:
-        """A kernel that takes a slot, and the memory that it fills."""
-        numbers, data = with_bytes(layout.NAV_STATES + layout.NAV_COVARIANCE_TERMS, "f8")
-        contexts, memories = self.contexts, self.memories
-        write = entry_point(write_nav_state, contexts, memories, 0, numbers)
-        return lambda slot: write(contexts, memories, slot, numbers), data
-
     def nav_state(self) -> tuple[bytes, bytes]:
         """A LiAISON filter's states, and their packed covariance."""
-        write, data = self._nav_state_writer
-        write((self.cycle - 1) % self._kept)
-        return data[:NAV_STATE_BYTES], data[NAV_STATE_BYTES:]
+        return self._readout.nav_state((self.cycle - 1) % self._kept)
+
+    def estimates(self) -> Estimates | None:
+        """After the last cycle, or None if that has no estimate or the filter only an orbit."""
+        cycle, names = self.cycle - 1, self._readout.names
+        slot = cycle % self._kept
+        if not (names and self._has_states[slot]):
+            return None
+        return Estimates(DRO_B, cycle, self.epoch_ns(cycle), names, self._readout.pairs(slot))
 
     def _live_slots(self) -> tuple[Ints, Ints]:
         """Those of the inputs, and of the memories, that may yet be read; oldest first."""
@@ -255,7 +224,7 @@ class Navigator:
         """Into a new navigator. Raises ValueError if the snapshot is of another filter."""
         self.cycle, self.gate = snapshot["cycle"], snapshot["gate"]
         self._late_cycles = set(snapshot["late_cycles"])
-        self.surplus_ranges = snapshot.get("surplus_ranges", 0)
+        self._intakes["surplus_ranges"] = snapshot.get("surplus_ranges", 0)
         self.contexts[0]["burn_count"] = snapshot["burn_count"]
         fields.fill(self.contexts[0]["burns"], snapshot["burns"])
         for name, slots in zip(("inputs", "memories"), self._live_slots(), strict=True):

@@ -68,7 +68,7 @@ class _Liaison:
         arguments["first_epoch_ns"] = guess.epoch_ns
         configuration = checked_arguments("configure", arguments) | {"filter": "liaison"}
         self._navigator = Navigator(self._upload.table, configuration)
-        self._navigator.put_nav_state(0, 0, guess)
+        self._navigator.put(guess)
         for burn in onboard.burn_commands(self._scenario, cycle, self._upload.keeping):
             if burn.pop("satellite") == "dro_a":
                 self._navigator.announce_burn(0, **burn)
@@ -76,7 +76,7 @@ class _Liaison:
     def step(self, cycle: int, epoch_ns: int, own: bytes, returned: bytes, fix: bytes) -> _Step:
         navigator = self._navigator
         sequence = navigator.cycle
-        navigator.put_ranges(sequence, 0, Ranges(LEO, 0, epoch_ns, own + returned, fix))
+        navigator.put(Ranges(LEO, 0, epoch_ns, own + returned, fix))
         has_estimate = bool(navigator.run()[1])
         if cycle < 0:
             return [], navigator.nav_state() if _is_reported(cycle) else _UNKNOWN

@@ -71,7 +71,7 @@ class FlightLog:
             return task
         stored = migrated(self._first["task"])
         assert task.navigator
-        if task.navigator.state_names != stored["navigator"]["state_names"] or any(
+        if set(task.navigator.state_names) != set(stored["navigator"]["state_names"]) or any(
             key in _AT_THE_START for key in changed
         ):
             raise CommandError(

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from flight.kernels.estimation.state_plan import FILTERS
-from flight.navigation.readout import estimates_of
 from flight.storage import recording
 from ground_sim.analysis.assessment import Assessment
 from ground_sim.common.errors import InputError
@@ -120,7 +119,7 @@ def _flown(log: FlightLog, progress: Progress) -> tuple[Telemetry, int, int]:
             if entry.solution:
                 recorded.add(cycle)
                 different += solution != entry.solution
-            if not (is_sampled or cycle % MOST_CYCLES) and (found := estimates_of(navigator)):
+            if not (is_sampled or cycle % MOST_CYCLES) and (found := navigator.estimates()):
                 telemetry.estimates[cycle] = found
     except recording.RecordingError as error:
         raise InputError(f"{log.place}: {error}") from None

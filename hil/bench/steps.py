@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from flight import messages
 from flight.commands import checked_arguments
 from flight.kernels.compiler.jit import entry_point
 from flight.kernels.dynamics.gravity import harmonics
@@ -48,14 +47,12 @@ def our_step(workload: Workload) -> Contender:
     navigator = Navigator(
         workload.world.table, checked_arguments("configure", workload.configuration)
     )
-    heard: list[Any] = [tuple(map(messages.decode, frames)) for frames in workload.frames]
 
     def prepare(cycle: int) -> Callable[[], object]:
         while navigator.cycle < cycle - cycle % _BLOCK:  # Move the rings past the last block.
             navigator.run()
-        range_b, nav = heard[cycle]
-        navigator.put_nav_state(cycle, 0, nav)
-        navigator.put_range(cycle, 0, range_b)
+        for link, frame in enumerate(workload.frames[cycle]):
+            navigator.take(link, frame)
         return partial(navigator.step, cycle)
 
     return prepare

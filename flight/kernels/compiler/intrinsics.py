@@ -14,7 +14,6 @@ from numba.extending import intrinsic
 from flight.kernels.compiler.lanes import FUSABLE, LANES, VECTOR, spread, summed
 
 _ir = cgutils.ir
-_ROW = types.float64[::1]
 
 
 def _vectors(context: Any, builder: Any, kind: Any, row: Any) -> Any:
@@ -84,27 +83,31 @@ def _clear_row(_: Any, target: Any, count: Any) -> Any:
     return types.none(target, types.int64), generate
 
 
-def _stack_floats(_: Any, count: Any) -> Any:
-    """Working space for a constant `count` of floats, valid until the calling kernel returns.
+def _stack_of(kind: Any) -> Any:
+    def typer(_: Any, count: Any) -> Any:
+        """Working space for a constant `count` of numbers, valid until the calling kernel returns.
 
-    The compiler can see that nothing overlaps it, so loops over it need no check at run time.
-    """
+        The compiler can see that nothing overlaps it, so loops over it need no check at run time.
+        """
 
-    def generate(context: Any, builder: Any, *_: Any) -> Any:
-        pointer = cgutils.alloca_once(builder, _ir.DoubleType(), size=count.literal_value)
-        pointer.align = 64
-        array = context.make_array(_ROW)(context, builder)
-        length, stride = (context.get_constant(types.intp, n) for n in (count.literal_value, 8))
-        context.populate_array(
-            array, data=pointer, shape=[length], strides=[stride], itemsize=stride, meminfo=None
-        )
-        return array._getvalue()
+        def generate(context: Any, builder: Any, *_: Any) -> Any:
+            size = count.literal_value
+            pointer = cgutils.alloca_once(builder, context.get_data_type(kind), size=size)
+            pointer.align = 64
+            array = context.make_array(kind[::1])(context, builder)
+            length, stride = (context.get_constant(types.intp, n) for n in (size, 8))
+            context.populate_array(
+                array, data=pointer, shape=[length], strides=[stride], itemsize=stride, meminfo=None
+            )
+            return array._getvalue()
 
-    return _ROW(count), generate
+        return kind[::1](count), generate
+
+    return intrinsic(prefer_literal=True)(typer)
 
 
 dot_rows = intrinsic(_dot_rows)
 add_to_row = intrinsic(_add_to_row)
 copy_row = intrinsic(_copy_row)
 clear_row = intrinsic(_clear_row)
-stack_floats = intrinsic(prefer_literal=True)(_stack_floats)
+stack_floats, stack_ints = _stack_of(types.float64), _stack_of(types.int64)

@@ -89,6 +89,17 @@ def _sum_lanes(_: Any, vector: Any) -> Any:
     return types.float64(_LANES), lambda _, builder, __, arguments: summed(builder, arguments[0])
 
 
+def _any_lane(_: Any, vector: Any) -> Any:
+    """Whether any is other than zero."""
+
+    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        each = builder.fcmp_unordered("!=", arguments[0], VECTOR([0.0] * LANES))
+        bits = builder.bitcast(each, _ir.IntType(LANES))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(_LANES), generate
+
+
 def _place(context: Any, builder: Any, kind: Any, row: Any, index: Any) -> Any:
     first = builder.gep(context.make_array(kind)(context, builder, row).data, [index])
     return builder.bitcast(first, VECTOR.as_pointer())
@@ -114,5 +125,6 @@ all_lanes = intrinsic(_all_lanes)
 root_of_lanes = intrinsic(_root_of_lanes)
 lane = intrinsic(_lane)
 sum_lanes = intrinsic(_sum_lanes)
+any_lane = intrinsic(_any_lane)
 load_lanes = intrinsic(_load_lanes)
 store_lanes = intrinsic(_store_lanes)

@@ -13,13 +13,14 @@ from flight.kernels.dynamics.collocation import (
     CLOSELY,
     fit,
     gradient_per_s2,
+    join,
     motion_on,
     move_origin,
     settle,
 )
 from flight.kernels.dynamics.forces import Surface
 from flight.kernels.dynamics.model import CURVE
-from flight.kernels.dynamics.orbit import coast
+from flight.kernels.dynamics.orbit import SLOW_ARC_RAD, arc_rad, coast
 from flight.kernels.dynamics.vector import (
     Motion,
     combined,
@@ -51,6 +52,9 @@ ARC = np.dtype(
         ("is_seeded", "i8"),  # Whether `curve` is that of the step that has just been taken.
         ("is_fitted", "i8"),
         ("is_settled", "i8"),
+        # The gradients of the forces that settling follows, and of those that only a new fit does.
+        ("settling_per_s2", "f8"),
+        ("refitting_per_s2", "f8"),
         ("fitted_motion", "f8", 6),
         ("reached_s", "f8"),
         ("reached", "f8", 6),
@@ -59,19 +63,38 @@ ARC = np.dtype(
 )
 
 
+@kernel
+def _note_fit(arc: Record) -> None:
+    """How the whole curve that it now has will answer a correction."""
+    arc.settling_per_s2, arc.refitting_per_s2 = gradient_per_s2(arc.curve), _SMALL_FORCES_PER_S2
+
+
 @inlined
 def seed_arc(
-    model: Record, arc: Record, time_s: float, step_s: float, start: Motion, end: Motion
+    model: Record,
+    sky: Floats,
+    arc: Record,
+    time_s: float,
+    step_s: float,
+    ends: tuple[Motion, Motion],
 ) -> None:
-    """After a step, keep its curve if it had just one: that may serve for the cycle's window."""
-    flown, curve = model.curve, arc.curve
-    arc.is_seeded = (
-        flown.time_s == time_s and flown.span_s == step_s and flown.motion[0] == start[0][0]
-    )
-    if arc.is_seeded:
+    """After a step, keep a curve through it: that may serve for the cycle's window.
+
+    Where the orbit turns slowly a cubic between the ends is right to a micrometre.
+    """
+    flown, curve, (start, end) = model.curve, arc.curve, ends
+    turn_rad = arc_rad(model, sky, time_s, step_s, start[0])
+    is_slow = turn_rad < SLOW_ARC_RAD
+    arc.is_seeded = is_slow or (flown.time_s == time_s and flown.span_s == step_s)
+    if is_slow:
+        join(curve, time_s + step_s, step_s, start, end)
+        arc.settling_per_s2 = 0.0
+        arc.refitting_per_s2 = max((turn_rad / step_s) ** 2, _SMALL_FORCES_PER_S2)
+    elif arc.is_seeded:
         arc.curve = flown
         move_origin(curve, step_s, end)
-        set_motion(arc.fitted_motion[:], end)
+        _note_fit(arc)
+    set_motion(arc.fitted_motion[:], end)
 
 
 @inlined
@@ -93,11 +116,11 @@ def place_arc(arc: Record, motion: Motion, surface: Surface) -> None:
         moved = combined(motion, -1.0, motion_of(arc.fitted_motion[:]))
         span_s = arc.last_s - arc.first_s
         moved_m_s2 = (norm(moved[0]) + span_s * norm(moved[1])) * span_s**2
-        per_s2 = _SMALL_FORCES_PER_S2 if arc.is_dense else _LOW_ORBIT_PER_S2
+        per_s2 = arc.refitting_per_s2 if arc.is_dense else _LOW_ORBIT_PER_S2
         arc.is_fitted, arc.is_settled = moved_m_s2 * per_s2 < _UNBENT_M, False
         if arc.is_fitted and arc.is_dense:
             set_motion(arc.curve.motion[:], motion)
-            arc.is_settled = moved_m_s2 * gradient_per_s2(arc.curve) < _UNBENT_M
+            arc.is_settled = moved_m_s2 * arc.settling_per_s2 < _UNBENT_M
 
 
 @kernel
@@ -112,6 +135,7 @@ def _on_curve(model: Record, sky: Floats, arc: Record, offset_s: float) -> Motio
         set_motion(curve.motion[:], motion)
         set_motion(arc.fitted_motion[:], motion)
         fit(model, sky, curve, (arc.surface[0], arc.surface[1]), False)
+        _note_fit(arc)
     elif not arc.is_settled:
         settle(model, sky, curve, CLOSELY)
     arc.is_fitted = arc.is_settled = True

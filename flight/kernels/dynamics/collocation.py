@@ -121,6 +121,19 @@ def move_origin(curve: Record, offset_s: float, motion: Motion) -> None:
     _interpolate(curve)
 
 
+@kernel
+def join(curve: Record, time_s: float, span_s: float, start: Motion, end: Motion) -> None:
+    """Hermite's cubic over the span that ends at `time_s`. It has no nodes, and cannot settle."""
+    curve.time_s, curve.first_s, curve.span_s = time_s, -span_s, span_s
+    set_motion(curve.motion[:], end)
+    mean = scaled(1.0 / span_s, minus(end[1], start[1]))
+    lag_m = plus(minus(start[0], end[0]), 0.5 * span_s, plus(start[1], 1.0, end[1]))
+    jerk = scaled(12.0 / span_s**3, lag_m)
+    curve.terms.fill(0.0)
+    _put(curve.terms[0], plus(mean, 0.5 * span_s, jerk))
+    _put(curve.terms[1], jerk)
+
+
 @outlined
 def settle(model: Record, sky: Floats, curve: Record, tolerance: float) -> None:
     """Picard's iteration under the oblate Earth and the Moon, with the rest as they are held."""

@@ -3,7 +3,8 @@
 The covariance is held as `root @ root.T`, so rounding can never make it indefinite, and it spans
 twice the range of scales that the covariance itself could. Each column of `root` is one
 independent source of error: noise is added by appending a column, and `compress` folds the
-columns back into a lower triangle. Columns from `columns` onwards are always zero.
+columns back into a lower triangle. Columns from `columns` onwards are always zero, and a root that
+is square when it meets a measurement must be such a triangle.
 """
 
 import math
@@ -18,11 +19,21 @@ from flight.kernels.compiler.intrinsics import (
     copy_row,
     dot_rows,
     stack_floats,
+    stack_ints,
 )
 from flight.kernels.compiler.jit import inlined, kernel, outlined
-from flight.kernels.compiler.lanes import LANES, all_lanes, load_lanes, store_lanes, sum_lanes
+from flight.kernels.compiler.lanes import (
+    LANES,
+    all_lanes,
+    any_lane,
+    lane,
+    load_lanes,
+    root_of_lanes,
+    store_lanes,
+    sum_lanes,
+)
 
-MAX_STATES = 56  # Even, for `compress` takes rows in pairs.
+MAX_STATES = 56
 MAX_COLUMNS = 96
 
 ESTIMATE = np.dtype(
@@ -41,7 +52,9 @@ ESTIMATE = np.dtype(
 # than sixteen orders of magnitude still has a Cholesky factor.
 _DIAGONAL_MARGIN = 1.0 + 1e-13
 _LEAST_SQUARE = 1e-280  # Keeps a state that is known exactly from dividing by zero.
-_TRIANGLE_FLOATS = (MAX_STATES + 3) * MAX_STATES
+_WIDEST = 2 * MAX_COLUMNS
+# Row l picks the lanes before l, or those after it.
+_EARLIER, _LATER = np.tri(LANES, k=-1), 1.0 - np.tri(LANES)
 
 _Part = TypeVar("_Part")
 _Four: TypeAlias = tuple[_Part, _Part, _Part, _Part]
@@ -162,51 +175,40 @@ def _sum_four(sums: _Four[Any], factor: float) -> _Four[float]:
 
 @outlined
 def compress(estimate: Record) -> None:
-    """Make the root lower triangular without changing the covariance, by modified Gram-Schmidt.
+    """Make the root lower triangular without changing the covariance, by Householder's reflections.
 
-    Its triangle is as accurate as Householder's (Bjorck, 1967), and it works on whole rows only.
-    Two rows at a time are taken out of four, which keeps the processor's arithmetic busy.
+    Each row's reflection involves only the lanes in which that row has something to clear. They are
+    few if the root was triangular a step ago, and no state moves with one that comes after it.
     """
     root, size, zero = estimate.root, estimate.size, all_lanes(0.0)
-    triangle = stack_floats(_TRIANGLE_FLOATS)
-    for i in range(0, size, 2):
-        p, q, width = root[i], root[i + 1], estimate.columns  # A row past the last is zero.
-        while width > size and p[width - 1] == q[width - 1] == 0.0:  # Noise of the rows below.
-            width -= 1
-        p_square = dot_rows(p, p, width)
-        per_p = 1.0 / max(p_square, _LEAST_SQUARE)
-        share = dot_rows(q, p, width) * per_p
-        add_to_row(q, -share, p, width)
-        q_square, overlap = dot_rows(q, q, width), dot_rows(q, p, width)  # That is only rounding.
-        per_q = 1.0 / max(q_square, _LEAST_SQUARE)
-        p_length, q_length = math.sqrt(p_square), math.sqrt(q_square)
-
-        for j in range(i + 2, size, 4):
-            rows = _four_rows(root, j, size)
-            on_p = on_q = zero, zero, zero, zero
-            for k in range(0, width, LANES):
-                parts = _load_four(rows, k)
-                on_p = _plus_four(on_p, parts, load_lanes(p, k))
-                on_q = _plus_four(on_q, parts, load_lanes(q, k))
-            less_p = _sum_four(on_p, -per_p)
-            less_q = _plus_four(_sum_four(on_q, -per_q), less_p, -overlap * per_q)
-            for k in range(0, width, LANES):
-                parts = _plus_four(_load_four(rows, k), less_p, load_lanes(p, k))
-                _store_four(rows, k, _plus_four(parts, less_q, load_lanes(q, k)))
-            for row in range(4):
-                place = (j + row) * MAX_STATES + i
-                triangle[place], triangle[place + 1] = (
-                    -less_p[row] * p_length,
-                    -less_q[row] * q_length,
-                )
-
-        clear_row(p, width)
-        clear_row(q, width)
-        for k in range(i):
-            p[k] = triangle[i * MAX_STATES + k]
-        for k in range(i if i + 1 < size else 0):
-            q[k] = triangle[(i + 1) * MAX_STATES + k]
-        p[i], q[i], q[i + 1] = p_length, share * p_length, q_length
+    mirror, starts = stack_floats(_WIDEST), stack_ints(_WIDEST)
+    for i in range(size):
+        pivot, first, count = root[i], i - i % LANES, 1
+        squares = load_lanes(pivot, first) * load_lanes(_LATER[i % LANES], 0)
+        store_lanes(mirror, first, squares)
+        store_lanes(pivot, first, load_lanes(pivot, first) - squares)
+        squares, starts[0] = squares * squares, first
+        for k in range(first + LANES, estimate.columns, LANES):
+            part = load_lanes(pivot, k)
+            store_lanes(mirror, k, part)
+            store_lanes(pivot, k, zero)
+            squares, starts[count] = squares + part * part, k
+            count += any_lane(part)
+        rest, diagonal = sum_lanes(squares), pivot[i]
+        if rest < _LEAST_SQUARE:
+            continue
+        length = math.copysign(math.sqrt(diagonal * diagonal + rest), diagonal)
+        pivot[i], mirror[i] = -length, diagonal + length
+        factor = -1.0 / (length * mirror[i])
+        for j in range(i + 1, size, 4):
+            rows, sums = _four_rows(root, j, size), (zero, zero, zero, zero)
+            for index in range(count):
+                k = starts[index]
+                sums = _plus_four(sums, _load_four(rows, k), load_lanes(mirror, k))
+            shares = _sum_four(sums, factor)
+            for index in range(count):
+                k = starts[index]
+                _store_four(rows, k, _plus_four(_load_four(rows, k), shares, load_lanes(mirror, k)))
     estimate.columns = size
     estimate.compressions += 1
 
@@ -271,21 +273,32 @@ def innovation_variance(estimate: Record, noise_variance: float) -> float:
     return float(noise_variance + dot_rows(projection, projection, estimate.columns))
 
 
-@kernel
+@outlined
 def fuse(estimate: Record, innovation: float, noise_variance: float) -> None:
-    """Potter's update with the measurement in hand."""
-    root, projection = estimate.root, estimate.projection
-    variance = innovation_variance(estimate, noise_variance)
-    shrink = 1.0 / (1.0 + math.sqrt(noise_variance / variance))
-    size, width, zero = estimate.size, estimate.columns, all_lanes(0.0)
-    for i in range(0, size, 4):
-        rows, sums = _four_rows(root, i, size), (zero, zero, zero, zero)
-        for k in range(0, width, LANES):
-            sums = _plus_four(sums, _load_four(rows, k), load_lanes(projection, k))
-        gains = _sum_four(sums, 1.0 / variance)
-        for k in range(0, width, LANES):
-            _store_four(
-                rows, k, _plus_four(_load_four(rows, k), gains, -shrink * load_lanes(projection, k))
-            )
-        for row in range(min(size - i, 4)):
-            estimate.state[i + row] += gains[row] * innovation
+    """Carlson's update with the measurement in hand, which keeps a triangular root triangular.
+
+    From the last column to the first, each is scaled, and loses a share of the gain built so far.
+    """
+    root, projection, size = estimate.root, estimate.projection, estimate.size
+    gains, variance = stack_floats(MAX_STATES), noise_variance
+    clear_row(gains, size)
+    for k in range((estimate.columns - 1) // LANES * LANES, -1, -LANES):
+        f0, f1, f2, f3 = projection[k], projection[k + 1], projection[k + 2], projection[k + 3]
+        w1, w2, w3 = (
+            f1 * load_lanes(_EARLIER[1], 0),
+            f2 * load_lanes(_EARLIER[2], 0),
+            f3 * load_lanes(_EARLIER[3], 0),
+        )
+        own = load_lanes(projection, k)
+        before = f1 * w1 + f2 * w2 + f3 * w3 + variance
+        after = before + own * own
+        per_mean = 1.0 / root_of_lanes(before * after)
+        scale, share, variance = before * per_mean, own * per_mean, lane(after, 0)
+        top = k if estimate.columns == size else 0
+        block, built = root[top:size, k:], gains[top:]
+        for i in range(len(block)):
+            row = block[i]
+            gain = built[i] + row[1] * w1 + row[2] * w2 + row[3] * w3
+            built[i] = lane(gain, 0) + row[0] * f0
+            store_lanes(row, 0, scale * load_lanes(row, 0) - share * gain)
+    add_to_row(estimate.state, innovation / variance, gains, size)

@@ -16,6 +16,8 @@ from flight.kernels.estimation.blocks import (
 )
 
 _PAIRING_WINDOW_NS = 300 * 10**9
+# Of the rows. With causes before effects and no noise at the top, a step leaves little to compress.
+_ORDER = layout.CONSTANT, layout.MARKOV, layout.CLOCK, layout.ORBIT
 _FREE_CLOCK_KEYS = ("dro_clock_white_m2_s", "dro_clock_walk_m2_s3", "relative_drift_sigma_m_s")
 
 
@@ -51,7 +53,8 @@ def fill_plan(plan: Record, settings: Settings) -> list[str]:
     kind, names = FILTERS[settings["filter"]], list[str]()
     plan["is_relative"] = kind.is_relative
     plan["orbit_rows"] = plan["clock_rows"] = plan["nav_rows"] = -1
-    for index, block in enumerate(kind.blocks(settings)):
+    blocks = sorted(kind.blocks(settings), key=lambda block: _ORDER.index(block.dynamics))
+    for index, block in enumerate(blocks):
         _enter(plan, plan["blocks"][index], block, len(names))
         names += block.state_names
         plan["block_count"], plan["size"] = index + 1, len(names)

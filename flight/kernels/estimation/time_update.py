@@ -107,7 +107,7 @@ def _predict_orbit(
     start, surface = motion_of(estimate.state[first:]), surface_of(context, estimate, craft)
     end = step_orbit(model, sky, context, memory.time_s, start, surface)
     set_motion(estimate.state[first:], end)
-    seed_arc(model, context.arcs[craft], memory.time_s, step_s, start, end)
+    seed_arc(model, sky, context.arcs[craft], memory.time_s, step_s, (start, end))
     fill_transition(model, sky, memory.time_s, step_s, start, end)
     transform(estimate, first, model.transition)
     for index in range(plan.block_count):

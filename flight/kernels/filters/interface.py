@@ -66,6 +66,7 @@ def start(model: Record, sky: Floats, context: Record, inputs: Record, memory: R
         coupling.start(model, sky, memory)
     else:
         absolute.start(model, sky, context, inputs, memory, relative, sigmas)
+    compress(memory.estimate)
 
 
 @kernel

@@ -15,7 +15,7 @@ from flight.kernels.compiler.stopwatch import monotonic_ns
 from flight.kernels.dynamics.model import covers
 from flight.kernels.dynamics.vector import motion_of, set_motion
 from flight.kernels.estimation.adaptation import clear_gauges
-from flight.kernels.estimation.algebra import ESTIMATE, clear, copy_estimate, pack_rows
+from flight.kernels.estimation.algebra import ESTIMATE, clear, copy_estimate
 from flight.kernels.estimation.integrity import integrity_of, note_trouble
 from flight.kernels.estimation.layout import (
     ALARM,
@@ -23,7 +23,6 @@ from flight.kernels.estimation.layout import (
     CONVERGING,
     FAULT,
     MEMORY,
-    NAV_STATES,
     PATHS,
     RESET_COVARIANCE,
     RESTART_FROM_ESTIMATE,
@@ -233,12 +232,3 @@ def step(
     context.propagate_ns = predicted_ns - began_ns
     context.update_ns = monotonic_ns(context.timespec) - predicted_ns
     return int(memory.mode)
-
-
-@kernel
-def write_nav_state(contexts: Records, memories: Records, slot: int, numbers: Floats) -> None:
-    """A LiAISON filter's states and then their covariance, as its nav state carries them."""
-    estimate, rows = memories[slot].estimate, contexts[0].plan.nav_rows[:]
-    for place in range(NAV_STATES):
-        numbers[place] = estimate.state[rows[place]]
-    pack_rows(estimate, rows, numbers[NAV_STATES:])

@@ -1,1 +1,1 @@
-"""Checks the numbers that messages bring, and files them under their cycle."""
+"""Reads data frames, checks their numbers, and files them under their cycle."""

@@ -16,7 +16,7 @@ from flight.kernels.dynamics.gravity import FIELD, fill_field, harmonics
 from flight.kernels.dynamics.model import locate_bodies, make_model
 from flight.kernels.dynamics.orbit import advance, coast
 from flight.kernels.estimation import algebra
-from tests.reference import LEO_STATE, SURFACE, motion, table_time_s
+from tests.reference import DRO_STATE, LEO_STATE, SURFACE, motion, table_time_s
 
 
 def potential(field, position_m):
@@ -75,34 +75,64 @@ def test_collocation_follows_an_adaptive_integrator_into_the_shadow_and_out(tabl
     assert np.linalg.norm(found[0] - expected[:3]) < 2e-3
 
 
-@pytest.mark.parametrize("correction_m", [0.0, 1.0, 1000.0])
-def test_an_arc_from_the_last_step_is_the_arc_that_would_be_fitted(table, correction_m):
+@pytest.mark.parametrize(
+    ("state", "correction_m", "is_kept", "tolerance_m"),
+    [
+        *[(LEO_STATE, size_m, size_m < 100, 1e-4) for size_m in (0.0, 1.0, 1000.0)],
+        *[(DRO_STATE, size_m, size_m < 100, 2e-6) for size_m in (0.0, 1.0, 1000.0)],
+    ],
+)
+def test_an_arc_from_the_last_step_is_the_arc_that_would_be_fitted(
+    table, state, correction_m, is_kept, tolerance_m
+):
     model, start_s = make_model(table)[0], table_time_s(table, 0.0)
     seeded, fresh = np.zeros(2, ARC)
-    end = advance(model, table.sky, start_s, 60.0, motion(LEO_STATE), SURFACE)
-    seed_arc(model, seeded, start_s, 60.0, motion(LEO_STATE), end)
+    end = advance(model, table.sky, start_s, 60.0, motion(state), SURFACE)
+    seed_arc(model, table.sky, seeded, start_s, 60.0, (motion(state), end))
     found_m = []
     for arc in (seeded, fresh):
         open_arc(arc, start_s + 60.0, -50.0, 0.0, 6)
         place_arc(arc, motion(np.ravel(end) + correction_m * np.repeat([1, 1e-3], 3)), SURFACE)
-        assert arc["is_fitted"] == (arc is seeded and correction_m < 100)
+        assert arc["is_fitted"] == (arc is seeded and is_kept)
         found_m.append([motion_at(model, table.sky, arc, each)[0] for each in (-50.0, -20.0)])
-    np.testing.assert_allclose(*found_m, 0, 1e-4)
+    np.testing.assert_allclose(*found_m, 0, tolerance_m)
+
+
+def estimate_of(root):
+    estimate = np.zeros(1, algebra.ESTIMATE)[0]
+    estimate["size"], estimate["columns"] = size, columns = root.shape
+    estimate["root"][:size, :columns] = root
+    return estimate
 
 
 @settings(max_examples=25)
-@given(st.integers(0, 2**32), st.integers(1, algebra.MAX_STATES), st.integers(0, 40))
-def test_compression_is_gram_schmidt_even_of_rows_that_nearly_agree(seed, size, noises):
-    random, estimate = np.random.default_rng(seed), np.zeros(1, algebra.ESTIMATE)[0]
-    rows = np.hstack([random.standard_normal((size, size)), np.tri(size, noises)])
-    rows += 1e6 * random.standard_normal(size + noises) * (np.arange(size + noises) < size)
-    rows[random.random(size) < 0.1] = 0.0  # States that are known.
-    estimate["size"], estimate["columns"] = rows.shape
-    estimate["root"][:size, : size + noises] = rows
+@given(st.integers(0, 2**32), st.integers(1, algebra.MAX_STATES), st.integers(0, 40), st.booleans())
+def test_compression_is_a_qr_factoring_even_of_rows_that_nearly_agree(seed, size, noises, is_dense):
+    random = np.random.default_rng(seed)
+    before = 10 * np.eye(size) + np.tril(random.standard_normal((size, size)), 99 * is_dense)
+    before[:, 0] += 1e6
+    rows = np.hstack([before, np.eye(size, noises, -3)])
+    estimate, expected = estimate_of(rows), np.linalg.qr(rows.T, "r").T
     algebra.compress(estimate)
-    expected = np.zeros_like(estimate["root"])
-    for i in np.flatnonzero(rows.any(axis=1)):
-        direction = rows[i] / np.linalg.norm(rows[i])
-        expected[i:size, i] = rows[i:] @ direction
-        rows[i:] -= np.outer(expected[i:size, i], direction)
-    np.testing.assert_allclose(estimate["root"], expected, 1e-9, 1e-5)
+    found = estimate["root"][:size, :size]
+    expected *= np.sign(expected.diagonal() * found.diagonal())
+    np.testing.assert_allclose(estimate["root"], estimate_of(expected)["root"], 1e-9, 1e-6)
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 2**32), st.integers(1, algebra.MAX_STATES), st.integers(0, 9))
+def test_an_update_is_kalmans_and_keeps_a_triangle(seed, size, widenings):
+    random = np.random.default_rng(seed)
+    root = random.standard_normal((size, size + widenings))
+    root[:, :size] = np.tril(root[:, :size])
+    root[random.random(size) < 0.1] = 0.0  # States that are known.
+    estimate, partials, prior = estimate_of(root), random.standard_normal(size), root @ root.T
+    estimate["projection"][: size + widenings] = partials @ root
+    algebra.fuse(estimate, 2.0, 0.25)
+    gain = prior @ partials / (partials @ prior @ partials + 0.25)
+    found = estimate["root"][:size]
+    np.testing.assert_allclose(estimate["state"][:size], 2.0 * gain, atol=1e-10)
+    np.testing.assert_allclose(
+        found @ found.T, prior - np.outer(gain, partials @ prior), atol=1e-10
+    )
+    assert widenings or not np.triu(found, 1).any()

@@ -55,9 +55,9 @@ class OwnChief:
             settings = checked_arguments("configure", self.told["settings"] | unused)
             table = Table.from_bytes(self.told["table"])
             self.filter = Navigator(table, settings | {"filter": "liaison"})
-            self.filter.put_nav_state(0, 0, message)
+            self.filter.put(message)
         else:
-            self.filter.put_ranges(self.filter.cycle, 0, message._replace(source=LEO))
+            self.filter.put(message._replace(source=LEO))
             self.filter.run()
             header = DRO_A, message.sequence, message.epoch_ns
             own = [each[:2] for each in np.frombuffer(message.ranges, TAGGED).tolist()]
