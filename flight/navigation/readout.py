@@ -7,7 +7,8 @@ import numpy as np
 
 from flight.common.arrays import Floats, Ints, Records, with_bytes
 from flight.kernels.compiler.jit import entry_point
-from flight.kernels.estimation import extracts, layout
+from flight.kernels.estimation import layout
+from flight.kernels.filters import extracts
 from flight.messages import NAV_STATE_BYTES
 
 

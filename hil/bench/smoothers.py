@@ -10,7 +10,7 @@ from ground_sim.results.solutions import Solutions
 from hil.bench.releases import THIS_RELEASE
 from hil.bench.targets import Figure
 
-_DAYS = 50
+_DAYS, _TURNS = 50, 4
 
 
 def smoother(scratch: Path) -> Iterator[Figure]:
@@ -19,7 +19,9 @@ def smoother(scratch: Path) -> Iterator[Figure]:
         _peak_mb(scratch / f"{name}-short", name, days=0.1)  # Compiles.
         _times_s(scratch / f"{name}-short")  # Loads what was compiled.
         peak_mb = _peak_mb(scratch / name, name, _DAYS)
-        filter_s, smoother_s = _times_s(scratch / name)
+        turns_s = [_times_s(scratch / name) for _ in range(_TURNS)]
+        filter_s, smoother_s = map(sum, zip(*turns_s, strict=True))
+        filter_s, smoother_s = filter_s / _TURNS, smoother_s / _TURNS
         yield Figure(f"{name}, {_DAYS} days: the filter (CPU s)", filter_s)
         yield Figure("the smoother (CPU s)", smoother_s)
         yield Figure("smoother / filter", smoother_s / filter_s, at_most=3)

@@ -8,7 +8,6 @@ is square when it meets a measurement must be such a triangle.
 """
 
 import math
-from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -19,19 +18,16 @@ from flight.kernels.compiler.intrinsics import (
     copy_row,
     dot_rows,
     stack_floats,
-    stack_ints,
 )
 from flight.kernels.compiler.jit import inlined, kernel, outlined
 from flight.kernels.compiler.lanes import (
     LANES,
-    all_lanes,
-    any_lane,
     lane,
     load_lanes,
     root_of_lanes,
     store_lanes,
-    sum_lanes,
 )
+from flight.kernels.estimation.reflections import reflect
 
 MAX_STATES = 56
 MAX_COLUMNS = 96
@@ -51,13 +47,7 @@ ESTIMATE = np.dtype(
 # Lifts the published variances just above their rounding, so that a covariance spanning more
 # than sixteen orders of magnitude still has a Cholesky factor.
 _DIAGONAL_MARGIN = 1.0 + 1e-13
-_LEAST_SQUARE = 1e-280  # Keeps a state that is known exactly from dividing by zero.
-_WIDEST = 2 * MAX_COLUMNS
-# Row l picks the lanes before l, or those after it.
-_EARLIER, _LATER = np.tri(LANES, k=-1), 1.0 - np.tri(LANES)
-
-_Part = TypeVar("_Part")
-_Four: TypeAlias = tuple[_Part, _Part, _Part, _Part]
+_EARLIER = np.tri(LANES, k=-1)  # Row l picks the lanes before l.
 
 
 @outlined
@@ -127,89 +117,15 @@ def pack_covariance(root: Floats, size: int, columns: int, packed: Floats) -> No
         packed[index - 1] *= _DIAGONAL_MARGIN
 
 
-@inlined
-def _four_rows(root: Floats, first: int, size: int) -> _Four[Floats]:
-    """From `first` on. Past the last row that one stands in again, which does no harm."""
-    last = size - 1
-    return (
-        root[first],
-        root[min(first + 1, last)],
-        root[min(first + 2, last)],
-        root[min(first + 3, last)],
-    )
-
-
-@inlined
-def _load_four(rows: _Four[Floats], k: int) -> _Four[Any]:
-    return (
-        load_lanes(rows[0], k),
-        load_lanes(rows[1], k),
-        load_lanes(rows[2], k),
-        load_lanes(rows[3], k),
-    )
-
-
-@inlined
-def _store_four(rows: _Four[Floats], k: int, parts: _Four[Any]) -> None:
-    store_lanes(rows[0], k, parts[0])
-    store_lanes(rows[1], k, parts[1])
-    store_lanes(rows[2], k, parts[2])
-    store_lanes(rows[3], k, parts[3])
-
-
-@inlined
-def _plus_four(a: _Four[Any], b: _Four[Any], factor: Any) -> _Four[Any]:
-    return a[0] + b[0] * factor, a[1] + b[1] * factor, a[2] + b[2] * factor, a[3] + b[3] * factor
-
-
-@inlined
-def _sum_four(sums: _Four[Any], factor: float) -> _Four[float]:
-    a, b, c, d = sums
-    return (
-        factor * sum_lanes(a),
-        factor * sum_lanes(b),
-        factor * sum_lanes(c),
-        factor * sum_lanes(d),
-    )
-
-
 @outlined
 def compress(estimate: Record) -> None:
-    """Make the root lower triangular without changing the covariance, by Householder's reflections.
+    """Make the root lower triangular without changing the covariance.
 
-    Each row's reflection involves only the lanes in which that row has something to clear. They are
-    few if the root was triangular a step ago, and no state moves with one that comes after it.
+    That is quick if it was so a step ago, and no state moves with one that comes after it.
     """
-    root, size, zero = estimate.root, estimate.size, all_lanes(0.0)
-    mirror, starts = stack_floats(_WIDEST), stack_ints(_WIDEST)
-    for i in range(size):
-        pivot, first, count = root[i], i - i % LANES, 1
-        squares = load_lanes(pivot, first) * load_lanes(_LATER[i % LANES], 0)
-        store_lanes(mirror, first, squares)
-        store_lanes(pivot, first, load_lanes(pivot, first) - squares)
-        squares, starts[0] = squares * squares, first
-        for k in range(first + LANES, estimate.columns, LANES):
-            part = load_lanes(pivot, k)
-            store_lanes(mirror, k, part)
-            store_lanes(pivot, k, zero)
-            squares, starts[count] = squares + part * part, k
-            count += any_lane(part)
-        rest, diagonal = sum_lanes(squares), pivot[i]
-        if rest < _LEAST_SQUARE:
-            continue
-        length = math.copysign(math.sqrt(diagonal * diagonal + rest), diagonal)
-        pivot[i], mirror[i] = -length, diagonal + length
-        factor = -1.0 / (length * mirror[i])
-        for j in range(i + 1, size, 4):
-            rows, sums = _four_rows(root, j, size), (zero, zero, zero, zero)
-            for index in range(count):
-                k = starts[index]
-                sums = _plus_four(sums, _load_four(rows, k), load_lanes(mirror, k))
-            shares = _sum_four(sums, factor)
-            for index in range(count):
-                k = starts[index]
-                _store_four(rows, k, _plus_four(_load_four(rows, k), shares, load_lanes(mirror, k)))
-    estimate.columns = size
+    for row in range(estimate.size):
+        reflect(estimate.root[:], row, estimate.size, estimate.columns)
+    estimate.columns = estimate.size
     estimate.compressions += 1
 
 

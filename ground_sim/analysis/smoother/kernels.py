@@ -1,15 +1,15 @@
 """Rauch, Tung and Striebel's backward step in square-root form, and its entry points.
 
 Each column of a root is one source of error. A prediction that has not been compressed is
-[F S, G], where S is the root before it, so the two are given in terms of the same sources. Taking
-from S all that the prediction's rows explain leaves the error D that the future cannot show, and
-the shares taken make up the gain J:
+[F S, G], where S is the root before it, so the two are given in terms of the same sources. Mixing
+the sources until the prediction is a triangle L divides S into the part M that the future can
+show, and the part D that it cannot:
 
-    [ F S  G | -dx  S' ]      [ orthogonal rows |     ...     ]
-    [  S   0 |   0  0  ]  ->  [        D        | J dx  -J S' ]
+    [ F S  G ]      [ L  0 ]
+    [  S   0 ]  ->  [ M  D ]
 
-Here dx is the smoothed state less the predicted, and S' its root. No matrix is inverted and no
-covariance is subtracted.
+The gain J is M / L. With dx the smoothed state less the predicted, and S' its root, the state
+before gains J dx and has the root [J S', D]. No covariance is subtracted.
 
 The kernels stay in one file because the kernel cache watches this file and `flight/kernels` alone.
 """
@@ -36,20 +36,22 @@ from flight.kernels.estimation.algebra import (
     compress,
     copy_estimate,
     new_column,
+    variance_of,
 )
-from flight.kernels.estimation.layout import ROLLBACK
+from flight.kernels.estimation.layout import INPUTS, PATHS, ROLLBACK
+from flight.kernels.estimation.reflections import WIDEST, reflect
 from flight.kernels.filters.interface import publish
 
-_BLOCK = 8 * LANES  # As many sums as the processor keeps in its registers.
-_WIDTH, _NARROW = (-(-n // _BLOCK) * _BLOCK for n in (MAX_COLUMNS + 1 + MAX_STATES, MAX_STATES))
-# An ESTIMATE whose root has room for the lower rows above, and working space.
+_BLOCK = 7 * LANES  # Sums that stay in the processor's registers.
+assert WIDEST >= MAX_COLUMNS + MAX_STATES + LANES
+_NARROW = -(-MAX_STATES // _BLOCK) * _BLOCK
+# An ESTIMATE whose root has room for D, and working space.
 SMOOTHED = np.dtype(
     [
-        ("root", "f8", (MAX_STATES, _WIDTH)),
-        ("upper", "f8", (MAX_STATES, _WIDTH)),
-        ("duals", "f8", (MAX_COLUMNS, _NARROW)),
-        ("shares", "f8", (MAX_STATES, _NARROW)),
-        ("variances", "f8", MAX_STATES),
+        ("root", "f8", (MAX_STATES, WIDEST)),
+        ("both", "f8", (2 * MAX_STATES, WIDEST)),
+        ("solved", "f8", (MAX_STATES, _NARROW)),  # L \ S', which is triangular.
+        ("shift", "f8", _NARROW),  # L \ dx.
         *((name, ESTIMATE[name]) for name in ("size", "columns", "compressions", "state")),
     ]
 )
@@ -57,68 +59,87 @@ SMOOTHED = np.dtype(
 # one of two tied clocks does. The rest is rounding.
 _DEPENDENT = 1e-22
 _ROUNDING = 1.001
+_HEAD_FLOATS = (INPUTS.itemsize - INPUTS["ranges"].itemsize) // 8  # The ranges come last.
 
 
 @outlined
-def _add_product(target: Floats, left: Floats, right: Floats, width: int) -> None:
-    """target += left @ right, in whole blocks up to `width`. `right` has the rows that count."""
+def _add_product(target: Floats, weights: Floats, triangle: Floats) -> None:
+    """target += weights @ triangle, for as many of each as the lower `triangle` has rows."""
     sums = stack_floats(_BLOCK)
-    for first in range(0, width, _BLOCK):
-        for row in range(len(target)):
-            copy_row(sums, target[row, first:], _BLOCK)
-            for inner in range(len(right)):
-                add_to_row(sums, left[row, inner], right[inner, first:], _BLOCK)
-            copy_row(target[row, first:], sums, _BLOCK)
+    for first in range(0, len(triangle), _BLOCK):
+        copy_row(sums, target[first:], _BLOCK)
+        factors, block = weights[first:], triangle[first:, first:]
+        for row in range(len(block)):
+            add_to_row(sums, factors[row], block[row], _BLOCK)
+        copy_row(target[first:], sums, _BLOCK)
 
 
 @kernel
-def _fill_upper(smoothed: Record, predicted: Record, middle: int) -> None:
+def _divide(both: Floats, before: Record, predicted: Record) -> int:
+    """Into L, M and D. Returns the number of columns."""
+    size, columns = before.size, max(predicted.columns, before.size)
+    for row in range(size):
+        copy_row(both[row], predicted.root[row], columns)
+    for row in range(size):  # Fetch no zeros, for these come from beyond the cache.
+        clear_row(both[size + row], columns)
+        copy_row(both[size + row], before.root[row], before.columns)
+    for row in range(size):
+        reflect(both, row, 2 * size, columns)
+        if not both[row, row] ** 2 > _DEPENDENT * dot_rows(both[row], both[row], row + 1):
+            both[row, row] = 0.0  # It shows nothing of its column's source, which stays in play.
+            for below in range(row + 1, 2 * size):
+                clear_row(both[below, columns:], LANES)
+                both[below, columns], both[below, row] = both[below, row], 0.0
+            columns += 1
+    return int(columns)
+
+
+@kernel
+def _solve(smoothed: Record, predicted: Record) -> None:
+    """Forward substitution, for `solved` and `shift`."""
+    clear_row(smoothed.shift, _NARROW)
     for row in range(smoothed.size):
-        upper = smoothed.upper[row]
-        clear_row(upper, min(middle + smoothed.size + _BLOCK, _WIDTH))
-        copy_row(upper, predicted.root[row], predicted.columns)
-        upper[middle] = predicted.state[row] - smoothed.state[row]
+        lower, solved = smoothed.both[row], smoothed.solved[row]
+        per_diagonal = 1.0 / lower[row] if lower[row] else 0.0
+        change = smoothed.state[row] - predicted.state[row]
+        smoothed.shift[row] = per_diagonal * (change - dot_rows(lower, smoothed.shift, row))
+        clear_row(solved, _NARROW)
+        add_to_row(solved, -1.0, smoothed.root[row], row + 1)
+        _add_product(solved, lower, smoothed.solved[:row])
         for column in range(row + 1):
-            upper[middle + 1 + column] = smoothed.root[row, column]
-        smoothed.variances[row] = dot_rows(upper, upper, middle)
-
-
-@kernel
-def _orthogonalise(smoothed: Record, middle: int, sources: int) -> None:
-    """By modified Gram-Schmidt. A row of S times `duals` is then minus its shares of the rows."""
-    for row in range(smoothed.size):
-        pivot = smoothed.upper[row]
-        square = dot_rows(pivot, pivot, middle)
-        factor = -1.0 / square if square > _DEPENDENT * smoothed.variances[row] else 0.0
-        for later in range(row + 1, smoothed.size):
-            share = factor * dot_rows(smoothed.upper[later], pivot, middle)
-            add_to_row(smoothed.upper[later], share, pivot, middle + row + 2)
-        for source in range(sources):
-            smoothed.duals[source, row] = factor * pivot[source]
+            solved[column] *= -per_diagonal
 
 
 @kernel
 def _step_back(smoothed: Record, before: Record, predicted: Record) -> bool:
-    size, middle = smoothed.size, -(-predicted.columns // LANES) * LANES
-    _fill_upper(smoothed, predicted, middle)
-    _orthogonalise(smoothed, middle, before.columns)
-    is_sound, smoothed.columns = True, middle + 1 + size
+    size, is_sound = smoothed.size, True
+    smoothed.columns = _divide(smoothed.both[:], before, predicted)
+    _solve(smoothed, predicted)
     for row in range(size):
-        clear_row(smoothed.shares[row], size)
-        copy_row(smoothed.root[row], before.root[row], max(before.columns, size))
-    _add_product(smoothed.shares[:size], before.root[:], smoothed.duals[: before.columns], size)
-    _add_product(smoothed.root[:size], smoothed.shares[:], smoothed.upper[:size], smoothed.columns)
-    for row in range(size):
-        lower, filtered = smoothed.root[row], before.root[row]
-        smoothed.state[row], lower[middle] = before.state[row] + lower[middle], 0.0
+        divided, root = smoothed.both[size + row], smoothed.root[row]
+        smoothed.state[row] = before.state[row] + dot_rows(divided, smoothed.shift, size)
+        clear_row(root, max(smoothed.columns, _NARROW))
+        _add_product(root, divided, smoothed.solved[:size])
+        for column in range(size, smoothed.columns):
+            root[column] = divided[column]
         is_sound &= math.isfinite(smoothed.state[row])
-        variance = dot_rows(lower, lower, smoothed.columns)
-        is_sound &= variance <= _ROUNDING * dot_rows(filtered, filtered, before.columns)
+        filtered = dot_rows(divided, divided, smoothed.columns)
+        is_sound &= variance_of(smoothed, row, 1) <= _ROUNDING * filtered
     compress(smoothed)
     return is_sound
 
 
 # Python reaches a record by its array and its slot: to pass the record itself takes microseconds.
+
+
+@kernel
+def copy_inputs(target: Records, source: Records, slot: int, cycle: int) -> None:
+    """A cycle's inputs, from their ring to a slot. Most of the room for ranges is never touched."""
+    to, origin = target[slot : slot + 1], source[cycle % len(source) :][:1]
+    copy_row(to.view(np.float64), origin.view(np.float64), _HEAD_FLOATS)
+    for path in range(PATHS):
+        for row in range(origin[0].range_counts[path]):
+            to[0].ranges[path, row] = origin[0].ranges[path, row]
 
 
 @kernel

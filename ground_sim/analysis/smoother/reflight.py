@@ -1,8 +1,10 @@
 """Flies a stretch again with the flight's own step, and keeps what the backward pass needs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
+
+import numpy as np
 
 from flight.common.arrays import Records, column, with_bytes
 from flight.common.table import Table
@@ -22,11 +24,18 @@ def bound(kernel: Callable[..., Any], *arrays: object) -> Callable[[int], Any]:
     return partial(entry_point(kernel, *arrays, 0), *arrays)
 
 
+def _fill(ring: Records, slots: list[int], fields: Mapping[str, np.ndarray]) -> None:
+    """Each field's values may be cut short, and may be for more slots."""
+    for name, values in fields.items():
+        ring[name][(slice(None), *map(slice, values.shape[1:]))][slots] = values[: len(slots)]
+
+
 class Reflight:
     """Rings like the navigator's, in which a cycle has the slot `cycle % SLOTS`."""
 
     def __init__(self) -> None:
         self.contexts = with_bytes(1, layout.CONTEXT)[0]
+        self.contexts["keeps_prediction"] = True
         self.memories = with_bytes(SLOTS, layout.MEMORY)[0]
         self._inputs = with_bytes(SLOTS, layout.INPUTS)[0]
         self.estimates: Records = self.memories["estimate"]
@@ -72,11 +81,7 @@ class Reflight:
             models = make_model(table, origin_ns=stretch.first_epoch_ns)
             self._step = bound(step, models, table.sky, self.contexts, self._inputs, self.memories)
             self._table = table
-        self.contexts[:] = stretch.context
-        self.contexts["keeps_prediction"] = True
+        _fill(self.contexts, [0], stretch.context)
         self.memories[(cycles.start - 1) % SLOTS] = stretch.before[0]
-        slots = [cycle % SLOTS for cycle in cycles]
-        for name, values in stretch.inputs.items():
-            used = self._inputs[name][(slice(None), *map(slice, values.shape[1:]))]
-            used[slots] = values[: len(cycles)]
+        _fill(self._inputs, [cycle % SLOTS for cycle in cycles], stretch.inputs)
         self.alarms.clear()

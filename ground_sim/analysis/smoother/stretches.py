@@ -6,18 +6,21 @@ longer change. The stretches thus hold the flight as if all had come on time.
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from flight.common.arrays import Records, field_bytes, with_bytes
+from flight.common.arrays import Records, with_bytes
 from flight.common.table import Table
+from flight.kernels.compiler.jit import entry_point
 from flight.kernels.estimation.layout import INPUTS
 from flight.navigation.navigator import Navigator
 from flight.storage import recording
+from ground_sim.analysis.smoother.kernels import copy_inputs
 
 STRETCH_CYCLES = 256
-_FIELDS = INPUTS.names or ()
-_ALL_BUT_RANGES = [name for name in _FIELDS if name != "ranges"]
+_OF_CONTEXT = "step_s", "settings", "plan", "burn_count"
+_ALL_BUT_RANGES = [name for name in INPUTS.names or () if name != "ranges"]
 
 
 @dataclass(frozen=True)
@@ -28,7 +31,7 @@ class Stretch:
     table: Table
     first_epoch_ns: int  # Of the flight.
     state_names: list[str]
-    context: Records  # One CONTEXT.
+    context: dict[str, np.ndarray]  # The fields of a CONTEXT that are not working space.
     before: Records  # One MEMORY: that of the cycle before the first.
     inputs: dict[str, np.ndarray]  # INPUTS by field, less the room for ranges that no cycle used.
 
@@ -41,9 +44,8 @@ class _Cutter:
         self._first = self._next = max(navigator.cycle - navigator.horizon_cycles, 0)
         self._before = self._last_memory()
         self._inputs = with_bytes(STRETCH_CYCLES, INPUTS)[0]
-        self._sources, self._targets = (
-            field_bytes(ring, _FIELDS[0], _FIELDS[-1]) for ring in (navigator.inputs, self._inputs)
-        )
+        rings = self._inputs, navigator.inputs
+        self._copy = partial(entry_point(copy_inputs, *rings, 0, 0), *rings)
 
     def _last_memory(self) -> Records:
         memories = self.navigator.memories
@@ -51,8 +53,7 @@ class _Cutter:
 
     def take_until(self, stop: int) -> Iterator[Stretch]:
         while self._next < stop:
-            source = self._sources[self._next % len(self._sources)]
-            self._targets[self._next - self._first][:] = source
+            self._copy(self._next - self._first, self._next)
             self._next += 1
             if self._next - self._first == STRETCH_CYCLES:
                 yield from self.cut()
@@ -64,7 +65,9 @@ class _Cutter:
             inputs = {name: taken[name].copy() for name in _ALL_BUT_RANGES}
             inputs["ranges"] = taken["ranges"][:, :, : taken["range_counts"].max()].copy()
             about = navigator.table, navigator.first_epoch_ns, navigator.state_names
-            yield Stretch(cycles, *about, navigator.contexts.copy(), self._before, inputs)
+            context = {name: navigator.contexts[name].copy() for name in _OF_CONTEXT}
+            context["burns"] = navigator.contexts["burns"][:, : context["burn_count"][0]].copy()
+            yield Stretch(cycles, *about, context, self._before, inputs)
             self._first, self._before = self._next, self._last_memory()
 
     def finish(self) -> Iterator[Stretch]:
