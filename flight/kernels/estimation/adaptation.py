@@ -21,6 +21,7 @@ LEAST, MOST = math.log(0.01), math.log(1000.0)
 # Without return ranges a free clock can stand in for a slow force, and the data cannot show that
 # the force is small. The noise then stays above this.
 LEAST_ONE_WAY, ONE_WAY_AFTER_S = math.log(0.5), 86_400.0
+_ROUNDING = 4e-15
 
 
 @kernel
@@ -31,7 +32,10 @@ def _tally(context: Record, memory: Record, sign: float) -> None:
             gauge = memory.gauges[block.craft]
             for state in range(block.size):
                 gauge.corrections[state] += sign * memory.estimate.state[block.first + state]
-            gauge.variance -= sign * variance_of(memory.estimate, block.first, block.size)
+            variance = variance_of(memory.estimate, block.first, block.size)
+            gauge.variance -= sign * variance
+            if gauge.variance < _ROUNDING * variance:  # Whose sign must not steer the noise.
+                gauge.variance = 0.0
 
 
 @kernel

@@ -15,7 +15,8 @@ from flight.kernels.dynamics.four_points import BY_ORDER, fill_by_order, harmoni
 from flight.kernels.dynamics.gravity import FIELD, fill_field, harmonics
 from flight.kernels.dynamics.model import locate_bodies, make_model
 from flight.kernels.dynamics.orbit import advance, coast
-from flight.kernels.estimation import algebra
+from flight.kernels.estimation import adaptation, algebra
+from tests.flights import clean_inputs
 from tests.reference import DRO_STATE, LEO_STATE, SURFACE, motion, table_time_s
 
 
@@ -136,3 +137,16 @@ def test_an_update_is_kalmans_and_keeps_a_triangle(seed, size, widenings):
         found @ found.T, prior - np.outer(gain, partials @ prior), atol=1e-10
     )
     assert widenings or not np.triu(found, 1).any()
+
+
+def test_rounding_does_not_steer_the_adaptive_noise():
+    navigator = clean_inputs().task("joint", dro_wander_sigma_m_s2=2e-9).navigator
+    context, memory = navigator.contexts[0], navigator.latest
+    scales = []
+    for shrinkage in (3e-16, 1e-9):
+        memory["estimate"] = estimate_of(np.eye(len(navigator.state_names)))
+        adaptation.before_updates(context, memory)
+        memory["estimate"]["root"] *= 1.0 - shrinkage
+        adaptation.after_updates(context, memory, True)
+        scales.append(navigator.noise_scales()["dro_b"])
+    assert scales[0] == 1.0 > scales[1]
