@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from statistics import fmean
 
 from flight.storage import recording
 from ground_sim.analysis.smoother import smooth
@@ -20,8 +21,7 @@ def smoother(scratch: Path) -> Iterator[Figure]:
         _times_s(scratch / f"{name}-short")  # Loads what was compiled.
         peak_mb = _peak_mb(scratch / name, name, _DAYS)
         turns_s = [_times_s(scratch / name) for _ in range(_TURNS)]
-        filter_s, smoother_s = map(sum, zip(*turns_s, strict=True))
-        filter_s, smoother_s = filter_s / _TURNS, smoother_s / _TURNS
+        filter_s, smoother_s = map(fmean, zip(*turns_s, strict=True))
         yield Figure(f"{name}, {_DAYS} days: the filter (CPU s)", filter_s)
         yield Figure("the smoother (CPU s)", smoother_s)
         yield Figure("smoother / filter", smoother_s / filter_s, at_most=3)
