@@ -122,10 +122,13 @@ class Commander:
     def _exchange(
         self, frame: bytes, timeout_s: float, is_hopeful: Callable[[], bool]
     ) -> bytes | None:
-        answer, until_s = None, time.monotonic() + timeout_s
+        answer, is_sent, until_s = None, False, time.monotonic() + timeout_s
         try:
-            self._socket.send(frame)
             while answer is None and (left_s := until_s - time.monotonic()) > 0:
+                if not is_sent:
+                    with suppress(zmq.Again):  # As it is for ever, once our keys have been refused.
+                        self._socket.send(frame, zmq.NOBLOCK)
+                        is_sent = True
                 if self._socket.poll(min(_POLL_MS, round(left_s * 1000))):
                     answer = self._socket.recv()
                 elif not is_hopeful():

@@ -48,8 +48,11 @@ def drive(
         now_ns = clock_ns()
         wait_ns = origin_ns + sent * period_ns - now_ns if sent < total else _CHECK_NS
         if wait_ns <= 0 and sent - len(arrivals_ns) < 2000:  # Within what the queues can hold.
-            hops.to_leo_link.send(frames[sent][0])
-            hops.to_chief_link.send(frames[sent][1])
+            try:
+                hops.to_leo_link.send(frames[sent][0], _NOBLOCK)
+                hops.to_chief_link.send(frames[sent][1], _NOBLOCK)
+            except zmq.Again:
+                raise RunError(f"the node took no more frames after {sent} cycles") from None
             sent += 1
         elif now_ns > check_ns:
             check_ns = now_ns + _CHECK_NS

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import threading
 import time
+from contextlib import suppress
 
 import pytest
 import zmq
@@ -142,7 +143,8 @@ def test_a_peer_without_a_listed_key_can_neither_feed_command_nor_listen(context
         node.command("start")
         listeners = []
         for stranger in (Target(node.address), Target(node.address, theirs)):
-            node.connect(zmq.PUSH, link.LEO_PORT, stranger).send(b"from a stranger")
+            with suppress(zmq.Again):  # It may have been refused already.
+                node.connect(zmq.PUSH, link.LEO_PORT, stranger).send(b"a stranger's", zmq.NOBLOCK)
             listeners.append(node.connect(zmq.PULL, link.SOLUTION_PORT, stranger))
             listeners.append(node.connect(zmq.SUB, link.MONITOR_PORT, stranger))
             listeners[-1].subscribe(b"")
@@ -152,6 +154,19 @@ def test_a_peer_without_a_listed_key_can_neither_feed_command_nor_listen(context
         assert node.take(19) == expected_frames(20)
         assert node.command("status")["links"]["leo"]["messages"] == 20
         assert not any(listener.poll(50) for listener in listeners)
+
+
+def test_a_command_that_cannot_be_sent_is_given_up(context):
+    class Refused(Target):
+        """A socket whose keys were refused has no peer left to queue for."""
+
+        def connect(self, context, kind, port):
+            socket = context.socket(kind)
+            socket.sndtimeo = 5000
+            return socket
+
+    with pytest.raises(NoAnswerError):
+        Commander(context, Refused(link.Address("127.0.0.1", 1)))("status", 0.2)
 
 
 @pytest.mark.parametrize(
