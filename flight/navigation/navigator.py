@@ -33,6 +33,12 @@ _OUTPUTS = unpacker(
 )
 
 
+def frame_taker() -> Callable[..., tuple[int, int, bool, int, bool]]:
+    """`taking.take_frame`, compiled."""
+    rings = np.zeros(1, taking.INTAKE), np.zeros(1, layout.INPUTS)
+    return entry_point(taking.take_frame, *rings, b"", 0, 0, 0)
+
+
 class Navigator:
     def __init__(self, table: Table, configuration: Mapping[str, Any]) -> None:
         """`configuration` holds the checked arguments of the `configure` command."""
@@ -76,7 +82,7 @@ class Navigator:
         self._has_states = column(memories, "has_states")
         self._outputs = field_bytes(memories, "mode", "innovations")
         self._times_ns = field_bytes(self.contexts, "propagate_ns", "update_ns")[0].cast("q")
-        self._take = entry_point(taking.take_frame, self._intakes, inputs, b"", 0, 0, 0)
+        self._take = frame_taker()
 
     @property
     def latest(self) -> Record:

@@ -9,7 +9,7 @@ from flight.kernels.intake.filing import file_message
 from flight.kernels.intake.sanity import flaw_of
 from flight.kernels.intake.wire import MESSAGE, NAV_STATE, RANGE, read_plain
 
-OWN = -1  # In place of a link, for a message that is trusted.
+OWN = 2  # In place of a link, which is 0 or 1, for a message that is trusted.
 _FOREIGN = NAV_STATE, RANGE  # By link, the kind that only the other carries.
 
 INTAKE = np.dtype(
