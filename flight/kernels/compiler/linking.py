@@ -26,6 +26,15 @@ _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 class _LinkedOnly(JITCodeLibrary):  # type: ignore[misc]
     """Holds one function as numba wrote it. Linking and optimising are left to the top."""
 
+    is_outlined = False
+
+    def add_ir_module(self, module: Any) -> None:
+        """Mark it here: once LLVM has parsed it, llvmlite 0.44 would mark its result instead."""
+        for function in module.functions if self.is_outlined else ():
+            if not (function.is_declaration or function.linkage):
+                function.attributes.add("noinline")
+        super().add_ir_module(module)
+
     def add_llvm_module(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
         self._final_module.link_in(module)
@@ -114,12 +123,10 @@ def _callee_type(kernel: Kernel) -> Any:
         kernel.targetdescr.options.parse_as_flags(flags, kernel.targetoptions)
         flags.no_compile = flags.no_cpython_wrapper = True
         library = _LinkedOnly(target.codegen(), kernel.py_func.__qualname__)
-        result = compiler.compile_extra(
+        library.is_outlined = kernel.is_outlined
+        return compiler.compile_extra(
             kernel.typingctx, target, kernel.py_func, arguments, None, flags, {}, library
         )
-        if kernel.is_outlined:
-            library.get_function(result.fndesc.mangled_name).add_function_attribute("noinline")
-        return result
 
     class Template(AbstractTemplate):  # type: ignore[misc]
         key = kernel.py_func
