@@ -10,7 +10,6 @@ import math
 
 from flight.common.arrays import Record
 from flight.kernels.compiler.jit import kernel
-from flight.kernels.estimation.algebra import variance_of
 from flight.kernels.estimation.layout import LEO_CRAFT
 
 WINDOW_S = 4 * 3600.0
@@ -21,21 +20,20 @@ LEAST, MOST = math.log(0.01), math.log(1000.0)
 # Without return ranges a free clock can stand in for a slow force, and the data cannot show that
 # the force is small. The noise then stays above this.
 LEAST_ONE_WAY, ONE_WAY_AFTER_S = math.log(0.5), 86_400.0
-_ROUNDING = 4e-15
+_ROUNDING = 1e-22  # Of a block's variance. An update that takes no more has no bearing on it.
 
 
 @kernel
 def _tally(context: Record, memory: Record, sign: float) -> None:
+    """Before the updates, with a sign of -1, they have taken nothing yet."""
     for index in range(context.plan.block_count):
         block = context.plan.blocks[index]
         if block.is_adaptive:
             gauge = memory.gauges[block.craft]
             for state in range(block.size):
                 gauge.corrections[state] += sign * memory.estimate.state[block.first + state]
-            variance = variance_of(memory.estimate, block.first, block.size)
-            gauge.variance -= sign * variance
-            if gauge.variance < _ROUNDING * variance:  # Whose sign must not steer the noise.
-                gauge.variance = 0.0
+                taken = memory.estimate.taken[block.first + state]
+                gauge.variance += taken * (taken > _ROUNDING * block.noise[0] ** 2)
 
 
 @kernel

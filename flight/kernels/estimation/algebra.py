@@ -39,6 +39,9 @@ ESTIMATE = np.dtype(
         ("compressions", "i8"),  # Until the next, each column stands for the same source of error.
         ("state", "f8", MAX_STATES),
         ("padding", "f8", 5),  # So that no vector of a row straddles two cache lines.
+        # The variance that updates have taken out of each state, since the last copy. As the
+        # difference of two variances it would often be lost in their rounding.
+        ("taken", "f8", MAX_STATES),
         ("projection", "f8", MAX_COLUMNS),  # root' h of the measurement in hand.
         ("root", "f8", (MAX_STATES, MAX_COLUMNS)),
     ]
@@ -54,6 +57,7 @@ _EARLIER = np.tri(LANES, k=-1)  # Row l picks the lanes before l.
 def clear(estimate: Record, size: int) -> None:
     estimate.size, estimate.columns = size, 0
     estimate.state.fill(0.0)
+    estimate.taken.fill(0.0)
     estimate.root.fill(0.0)
 
 
@@ -62,7 +66,7 @@ def copy_estimate(target: Record, source: Record) -> None:
     """Touches only the part that either uses."""
     columns = max(target.columns, source.columns)
     for row in range(max(target.size, source.size)):
-        target.state[row] = source.state[row]
+        target.state[row], target.taken[row] = source.state[row], 0.0
         copy_row(target.root[row], source.root[row], columns)
     target.size, target.columns = source.size, source.columns
     target.compressions = source.compressions
@@ -217,4 +221,7 @@ def fuse(estimate: Record, innovation: float, noise_variance: float) -> None:
             gain = built[i] + row[1] * w1 + row[2] * w2 + row[3] * w3
             built[i] = lane(gain, 0) + row[0] * f0
             store_lanes(row, 0, scale * load_lanes(row, 0) - share * gain)
-    add_to_row(estimate.state, innovation / variance, gains, size)
+    per_variance = 1.0 / variance
+    for i in range(size):
+        estimate.state[i] += innovation * per_variance * gains[i]
+        estimate.taken[i] += per_variance * gains[i] ** 2

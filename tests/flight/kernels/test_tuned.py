@@ -15,8 +15,8 @@ from flight.kernels.dynamics.four_points import BY_ORDER, fill_by_order, harmoni
 from flight.kernels.dynamics.gravity import FIELD, fill_field, harmonics
 from flight.kernels.dynamics.model import locate_bodies, make_model
 from flight.kernels.dynamics.orbit import advance, coast
-from flight.kernels.estimation import adaptation, algebra
-from tests.flights import clean_inputs
+from flight.kernels.estimation import algebra
+from tests.flights import cycle, real_inputs
 from tests.reference import DRO_STATE, LEO_STATE, SURFACE, motion, table_time_s
 
 
@@ -139,14 +139,15 @@ def test_an_update_is_kalmans_and_keeps_a_triangle(seed, size, widenings):
     assert widenings or not np.triu(found, 1).any()
 
 
-def test_rounding_does_not_steer_the_adaptive_noise():
-    navigator = clean_inputs().task("joint", dro_wander_sigma_m_s2=2e-9).navigator
-    context, memory = navigator.contexts[0], navigator.latest
-    scales = []
-    for shrinkage in (3e-16, 1e-9):
-        memory["estimate"] = estimate_of(np.eye(len(navigator.state_names)))
-        adaptation.before_updates(context, memory)
-        memory["estimate"]["root"] *= 1.0 - shrinkage
-        adaptation.after_updates(context, memory, True)
-        scales.append(navigator.noise_scales()["dro_b"])
-    assert scales[0] == 1.0 > scales[1]
+def test_the_variance_that_an_update_takes_is_right_even_where_rounding_hides_it():
+    estimate = estimate_of(np.array([[1.0, 0.0], [1e-10, 1.0]]))
+    estimate["projection"][0] = 1.0
+    algebra.fuse(estimate, 0.0, 1.0)
+    np.testing.assert_allclose(estimate["taken"][:2], [0.5, 0.5e-20], 1e-14)
+
+
+def test_ranges_that_cannot_show_a_force_do_not_steer_its_noise():
+    inputs = real_inputs()
+    task = inputs.task("joint")
+    assert cycle(task, *inputs.frames[0]).innovations.size
+    assert set(task.housekeeping()["noise_scales"].values()) == {1.0}
