@@ -52,7 +52,7 @@ SMOOTHED = np.dtype(
         ("both", "f8", (2 * MAX_STATES, WIDEST)),
         ("solved", "f8", (MAX_STATES, _NARROW)),  # L \ S', which is triangular.
         ("shift", "f8", _NARROW),  # L \ dx.
-        *((name, ESTIMATE[name]) for name in ("size", "columns", "compressions", "state")),
+        *((name, ESTIMATE[name]) for name in ("size", "columns", "compressions", "state", "taken")),
     ]
 )
 # A state with less than this share of its variance to itself follows from those before it, as
