@@ -17,8 +17,8 @@ from ground_sim.campaign.sources import changed_files, read_sources
 from ground_sim.common.errors import InputError, RunError
 from ground_sim.common.invocation import made_by, warn, warnings_so_far
 from ground_sim.common.progress import Progress, silent
-from ground_sim.report.campaign_report import write_campaign_report
-from ground_sim.results import output
+from ground_sim.report.campaign_report import campaign_page
+from ground_sim.report.page import write_report_and_summary
 from ground_sim.run.compiling import compile_once
 
 
@@ -64,20 +64,21 @@ def run_campaign(
             )
             raise
 
-    by_point = [[results[Run(point, seed)] for seed in seeds] for point in range(len(points))]
-    summary = {
-        **pooled([results[run] for run in runs]),
-        "resumed": resumed,
-        "points": [
-            {"label": point.label, "swept": dict(point.swept), **pooled(its_results)}
-            for point, its_results in zip(points, by_point, strict=True)
-        ],
-        "results": [_listed(folder, points, run, results[run]) for run in runs],
-    }
-    _warn_of_changes(changed_files(scenarios, sources), list(results.values()))
-    summary |= {"warnings": warnings_so_far(), "made_by": made_by(seeds.start)}
-    write_campaign_report(folder, summary, scenarios, by_point)
-    return output.write_summary(folder, summary, began_s)
+        by_point = [[results[Run(point, seed)] for seed in seeds] for point in range(len(points))]
+        summary = {
+            **pooled([results[run] for run in runs]),
+            "resumed": resumed,
+            "points": [
+                {"label": point.label, "swept": dict(point.swept), **pooled(its_results)}
+                for point, its_results in zip(points, by_point, strict=True)
+            ],
+            "results": [_listed(folder, points, run, results[run]) for run in runs],
+        }
+        _warn_of_changes(changed_files(scenarios, sources), list(results.values()))
+        summary |= {"warnings": warnings_so_far(), "made_by": made_by(seeds.start)}
+        return write_report_and_summary(
+            folder, lambda: campaign_page(summary, scenarios, by_point), summary, began_s
+        )
 
 
 def _warn_of_changes(changed: Sequence[Path], results: Sequence[RunRecord]) -> None:

@@ -1,11 +1,10 @@
 """A campaign's folder: its plan, its runs, and whether another plan may add to them."""
 
-import fcntl
-import os
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
+from flight.common.files import discard_unfinished
 from ground_sim.analysis.pooling import RunRecord
 from ground_sim.campaign.plan import Run
 from ground_sim.campaign.sources import Sources, files_read, named_files
@@ -20,15 +19,9 @@ from ground_sim.scenario.schema import Scenario
 @contextmanager
 def claimed(folder: Path) -> Iterator[None]:
     """Two campaigns in one folder could each have read other files, and would mix their runs."""
-    with ExitStack() as stack:
-        if not (folder / output.PLAN).exists():
-            stack.enter_context(output.new_folder(folder))
-        stack.callback(os.close, descriptor := os.open(folder, os.O_RDONLY))
-        with suppress(OSError):  # Some network file systems cannot lock a folder.
-            try:
-                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise InputError(f"another campaign is running in {folder}") from None
+    is_resumed = (folder / output.PLAN).exists()
+    with output.owned_folder(folder) if is_resumed else output.new_folder(folder):
+        discard_unfinished(folder / output.RUNS)
         yield
 
 

@@ -15,7 +15,12 @@ class RunError(RuntimeError):
 
 def describe(error: BaseException) -> str:
     """A failure's cause, as a user should read it."""
-    if not isinstance(error, OSError) or not error.strerror:
-        return str(error) or "an interruption"
-    cause = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-    return f"the disk is full ({cause})" if error.errno in FULL_DISK else cause
+    if isinstance(error, KeyboardInterrupt):
+        return "an interruption"
+    if isinstance(error, OSError) and error.strerror:
+        cause = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+        return f"the disk is full ({cause})" if error.errno in FULL_DISK else cause
+    if isinstance(error, InputError | RunError | OSError):
+        return str(error)
+    # Nobody expected this one, so its message may mean little without its type.
+    return f"{type(error).__name__}: {error}".removesuffix(": ")

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from flight.common.arrays import Floats
+from flight.common.files import write_whole
 from ground_sim.common.errors import InputError
 from ground_sim.common.progress import Progress, silent, stage
 from ground_sim.design.pair import PairOrbits
@@ -73,8 +74,7 @@ def design(
     text = scenario_text({"version": scenario.version, "extends": parent} | tree)
     if out:
         out.parent.mkdir(parents=True, exist_ok=True)
-        with out.open("w" if force else "x", encoding="utf-8") as file:
-            file.write(text)
+        write_whole(out, text, may_replace=force)
     return Design(text, scenario, trial)
 
 

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from ground_sim.analysis.assessment import Assessment
 from ground_sim.analysis.scoring import WRONG_SIGMAS
 from ground_sim.common.errors import InputError
 from ground_sim.common.invocation import made_by, warn, warnings_so_far
@@ -22,14 +21,14 @@ from ground_sim.external.case import IN_GAP, Case, CaseFiles, load_case, without
 from ground_sim.external.diagnosis import Finding, diagnose
 from ground_sim.external.reduction.reducing import reduced
 from ground_sim.external.tuning import Wishes
-from ground_sim.recorded.extras import Extras, with_extras
+from ground_sim.recorded.extras import Extras, Recorded
 from ground_sim.recorded.log import FlightLog
-from ground_sim.report.publishing import publish
 from ground_sim.results import output
 from ground_sim.results.outcome import Results, Truth
 from ground_sim.results.solutions import Solutions
 from ground_sim.results.telemetry import Telemetry
 from ground_sim.run.compiling import compile_once
+from ground_sim.run.finishing import Flight, finish_flight
 
 _INCIDENTS = {
     "innovation_alarm": "the innovations raised an alarm {}: look for a burn that is not listed, "
@@ -42,7 +41,12 @@ def navigate(
     sources: CaseFiles, folder: Path, wishes: Wishes, extras: Extras, progress: Progress = silent
 ) -> dict[str, Any]:
     began_s = time.monotonic()
-    output.require_unused(folder)
+    with output.new_folder(folder):
+        flight = _navigated(sources, folder, wishes, progress)
+        return finish_flight(flight, folder, extras, began_s, progress)
+
+
+def _navigated(sources: CaseFiles, folder: Path, wishes: Wishes, progress: Progress) -> Flight:
     step_ns = tuning.checked(wishes.settings)["step_ns"]
     with stage(progress, "Reading the files"):
         case = load_case(sources, step_ns)
@@ -54,18 +58,11 @@ def navigate(
     case = without_gross_offset(case)
     burns = announcements(case, wishes.chief_sigma_m, step_ns)
     is_planned = any(burn["satellite"] == "dro_b" for cycle in burns.values() for burn in cycle)
-    with output.new_folder(folder):
-        choices = tuning.choices(case, wishes, has_burns=is_planned or sources.burns is not None)
-        flown = best_attempt(case, wishes, choices, burns, folder, progress)
-        results, failure = _results(case, flown, findings), None
-        if extras.needs_recording and results.about["complete"]:
-            log, truth_of = FlightLog(folder), partial(_truth, case)
-            results, failure = with_extras(results, log, extras, truth_of, progress, flown.anchored)
-        publish(folder, assessment := Assessment(results), extras.is_kept)
-        summary = output.write_summary(folder, assessment.summary, began_s)
-    if failure:
-        raise failure
-    return summary
+    choices = tuning.choices(case, wishes, has_burns=is_planned or sources.burns is not None)
+    flown = best_attempt(case, wishes, choices, burns, folder, progress)
+    results = _results(case, flown, findings)
+    recorded = Recorded(partial(FlightLog, folder), partial(_truth, case), flown.anchored)
+    return Flight(results, recorded if results.about["complete"] else None)
 
 
 def _checked(case: Case, wishes: Wishes) -> list[Finding]:

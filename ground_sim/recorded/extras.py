@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
-from flight.storage.recording import RecordingError
 from ground_sim.common.errors import InputError, RunError, describe
+from ground_sim.common.interruptions import interruptions_allowed
 from ground_sim.common.progress import Progress
 from ground_sim.recorded.log import FlightLog
 from ground_sim.recorded.own_filter import FilterMaker
@@ -33,62 +33,78 @@ class Extras:
         return bool(self.own_filters) or self.is_smoothed
 
 
+@dataclass(frozen=True)
+class Recorded:
+    """What the extras need to know of a flight."""
+
+    open_log: Callable[[], FlightLog]
+    truth_of: TruthOf
+    anchored: Callable[[Solutions], Solutions] | None = None  # As the filter's solutions were.
+
+
 def with_extras(
-    results: Results,
-    log: FlightLog,
-    extras: Extras,
-    truth_of: TruthOf,
-    progress: Progress,
-    anchored: Callable[[Solutions], Solutions] = lambda each: each,
+    results: Results, recorded: Recorded, extras: Extras, progress: Progress
 ) -> tuple[Results, BaseException | None]:
     """Also returns what to raise once all is written, if one of them failed or was interrupted.
 
-    `anchored` is whatever was done to the filter's own solutions.
+    One that fails does not stop the others, but an interruption does.
     """
-    failure: BaseException | None = None
-    if extras.is_smoothed:
-        try:
-            results = _with_smoothed(results, log, anchored, progress)
-        except (KeyboardInterrupt, OSError, RecordingError) as error:
-            cause = f"the smoother was stopped by {describe(error)}"
-            results = replace(results, doubts=[*results.doubts, f"It is not smoothed: {cause}."])
-            failure = error if isinstance(error, KeyboardInterrupt) else RunError(cause)
-    for name, maker in extras.own_filters.items():
-        if not isinstance(failure, KeyboardInterrupt):
-            rival, its_failure = _rival(name, maker, log, results, truth_of, progress)
-            results = replace(results, rivals={**results.rivals, name: rival})
-            failure = its_failure or failure
-    return results, failure
+    failures: list[BaseException] = []
+    try:
+        with interruptions_allowed():
+            if extras.is_smoothed:
+                try:
+                    results = _with_smoothed(results, recorded, progress)
+                except Exception as error:
+                    failures.append(_failure(f"the smoother failed: {describe(error)}", error))
+                    results = _doubted(results, f"It is not smoothed: {failures[-1]}.")
+            for name, maker in extras.own_filters.items():
+                rival, stopped_by = _rival(name, maker, results, recorded, progress)
+                results = replace(results, rivals={**results.rivals, name: rival})
+                if isinstance(stopped_by, KeyboardInterrupt):
+                    return results, stopped_by
+                if stopped_by:
+                    failures.append(_failure(rival.about["cut_short_by"], stopped_by))
+    except BaseException as error:  # The results so far must still be written.
+        is_smoothing = extras.is_smoothed and not (results.smoothed or failures)
+        lack = "It is not smoothed" if is_smoothing else "Not all of your own filters were flown"
+        doubt = f"{lack}: the work was stopped by {describe(error)}."
+        failure = _failure(doubt, error) if isinstance(error, Exception) else error
+        return _doubted(results, doubt), failure
+    if not failures:
+        return results, None
+    return results, _failure("\n".join(map(str, failures)), failures[0].__cause__)
 
 
-def _with_smoothed(
-    results: Results, log: FlightLog, anchored: Callable[[Solutions], Solutions], progress: Progress
-) -> Results:
+def _failure(message: str, cause: BaseException | None) -> RunError:
+    failure = RunError(message)
+    failure.__cause__ = cause
+    return failure
+
+
+def _doubted(results: Results, doubt: str) -> Results:
+    return replace(results, doubts=[*results.doubts, doubt])
+
+
+def _with_smoothed(results: Results, recorded: Recorded, progress: Progress) -> Results:
     from ground_sim.analysis.smoother import smooth  # Its kernels are of no use to other flights.
 
-    found = smooth(log.entries(), results.solutions, progress)
-    doubts = [*results.doubts, *found.doubts]
-    smoothed = replace(results, solutions=anchored(found.solutions), doubts=doubts)
+    if not len(results.solutions.states):
+        return _doubted(results, "It is not smoothed: the filter gave no estimate to smooth.")
+    found = smooth(recorded.open_log().entries(), results.solutions, progress)
+    solutions = recorded.anchored(found.solutions) if recorded.anchored else found.solutions
+    smoothed = replace(results, solutions=solutions, doubts=[*results.doubts, *found.doubts])
     return replace(results, smoothed=smoothed)
 
 
 def _rival(
-    name: str,
-    maker: FilterMaker,
-    log: FlightLog,
-    ours: Results,
-    truth_of: TruthOf,
-    progress: Progress,
+    name: str, maker: FilterMaker, ours: Results, recorded: Recorded, progress: Progress
 ) -> tuple[Results, BaseException | None]:
-    solutions, error = fly_own_filter(
-        name, maker, log, int(ours.solutions.cycles[-1]) + 1, progress
-    )
+    """A user's filter's results, and the exception that stopped it if one did."""
+    log, cycles = recorded.open_log(), int(ours.solutions.cycles[-1]) + 1
+    solutions, error = fly_own_filter(name, maker, log, cycles, progress)
     solutions = solutions.anchored(*sent_chief(log, solutions.state_epochs_ns))
     cause = f"the filter {name} failed {error.__notes__[-1]}" if error else None
     about = {"filter": name, "complete": not cause, "cut_short_by": cause}
-    rival = Results(name, Telemetry(), solutions, about, truth=truth_of(solutions))
-    if not isinstance(error, Exception):
-        return rival, error
-    failure = RunError(cause)
-    failure.__cause__ = error
-    return rival, failure
+    truth = recorded.truth_of(solutions)
+    return Results(name, Telemetry(), solutions, about, truth=truth), error

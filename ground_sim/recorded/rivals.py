@@ -38,7 +38,7 @@ def fly_own_filter(
                 modes[number] = layout.TRACKING if is_tracking else layout.CONVERGING
             if number % 256 == 0 or number == cycles - 1:
                 progress(f"Flying {name}", number + 1, cycles)
-    except (Exception, KeyboardInterrupt) as error:  # Our own results must still be written.
+    except BaseException as error:  # A filter that calls sys.exit has failed like any other.
         error.add_note(f"in cycle {number}: {described(error)}")
         failure = error
     has_states = modes != layout.WAITING

@@ -1,7 +1,6 @@
 """The report of `dronav campaign`."""
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 from ground_sim.analysis.pooling import RunRecord, succeeded
@@ -9,7 +8,6 @@ from ground_sim.report import campaign_plots
 from ground_sim.report.charts.chart import MOST_LINES
 from ground_sim.report.page import Page
 from ground_sim.report.rows import SCORING_NOTE, in_full, point_rows, setting_rows, verdict_lines
-from ground_sim.results.output import REPORT
 from ground_sim.scenario.keys import values_by_key
 from ground_sim.scenario.schema import Scenario
 
@@ -29,12 +27,11 @@ _STATISTICS_NOTE = (
 )
 
 
-def write_campaign_report(
-    folder: Path,
+def campaign_page(
     summary: Mapping[str, Any],
     scenarios: Sequence[Scenario],
     by_point: Sequence[Sequence[RunRecord]],
-) -> None:
+) -> Page:
     listed = summary["results"]
     failures = [
         f"Failed: {run['point']}, seed {run['seed']}: {run['error']}. To repeat it: {run['repeat']}"
@@ -58,7 +55,7 @@ def write_campaign_report(
     shared = {key: value for key, value in first.items() if all(o[key] == value for o in others)}
     shared.pop("seed", None)
     page.add("Settings", "Those of every point.", rows=setting_rows(shared), is_folded=True)
-    page.write(folder / REPORT)
+    return page
 
 
 def _add_sweeps(

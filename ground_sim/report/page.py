@@ -1,16 +1,20 @@
 """A report: one offline HTML file of titled sections, each with a note, charts and a table."""
 
 import html
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
+from flight.common.files import write_whole
+from ground_sim.common.errors import InputError, RunError, describe
+from ground_sim.common.interruptions import interruptions_deferred
 from ground_sim.report.charts.chart import Chart, ChartMark, Dots, Lane, Level, Line, nth_colour
 from ground_sim.report.charts.drawing import Drawing, library, series_sizes
 from ground_sim.report.rows import Rows, origin_rows, shown
+from ground_sim.results import output
 
 # A page stays under 10 MB, of which the library takes half.
 _SERIES_BYTES, _TABLE_BYTES = 3_000_000, 400_000
@@ -93,7 +97,7 @@ class Page:
         environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
         template = environment.get_template("report.html.j2")
         text = template.render(page=self, most_points=self._most_points(), library=library())
-        path.write_text(text, encoding="utf-8", errors="replace")
+        write_whole(path, text)
 
     def _most_points(self) -> int:
         """Of any one series. The short ones leave their share to the long."""
@@ -102,6 +106,23 @@ class Page:
         while sum(min(points, most) * each for points, each in sizes) > _SERIES_BYTES:
             most = most * 9 // 10
         return most
+
+
+def write_report_and_summary(
+    folder: Path, make_page: Callable[[], Page], summary: dict[str, Any], began_s: float
+) -> dict[str, Any]:
+    """Returns the summary. If the report fails, the summary says so, and RunError follows."""
+    with interruptions_deferred():
+        try:
+            make_page().write(folder / output.REPORT)
+        except InputError:
+            raise
+        except Exception as error:
+            cause = f"the report could not be written: {describe(error)}"
+            doubts = [*summary["doubts"], f"The result is not complete: {cause}."]
+            output.write_summary(folder, summary | {"trusted": False, "doubts": doubts}, began_s)
+            raise RunError(cause) from error
+        return output.write_summary(folder, summary, began_s)
 
 
 def _look(mark: ChartMark) -> str:

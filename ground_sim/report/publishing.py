@@ -1,11 +1,14 @@
 """Writes a flight's results into a folder: the solution as a table and an OEM, and the report."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 
 from flight.common.arrays import Floats
+from flight.common.files import whole_text_file
 from flight.common.names import MODE_NAMES
 from ground_sim.analysis.assessment import Assessment
 from ground_sim.environment.timescales import DAY_NS, epoch_column
@@ -14,21 +17,35 @@ from ground_sim.report.flight_report import flight_page
 from ground_sim.results.output import REPORT
 from ground_sim.text.columns import formatted_rows
 
+Writer: TypeAlias = Callable[[], None]  # Writes one file, so that each can fail alone.
+
 _STATE_COLUMNS = ("x_m", "y_m", "z_m", "vx_m_s", "vy_m_s", "vz_m_s")
 
 
-def publish(folder: Path, assessment: Assessment, is_kept: bool = True) -> None:
-    """A folder that is not kept gets only the tables."""
-    _write_table(folder / "solution.csv", assessment)
-    for name, rival in assessment.rivals.items():
-        _write_table(folder / assessment.summary["own_filters"][name]["file"], rival)
+def solution_writers(folder: Path, assessment: Assessment, is_kept: bool) -> list[Writer]:
+    """For the filter's own solution. A folder that is not kept gets only the table."""
+    writers: list[Writer] = [partial(_write_table, folder / "solution.csv", assessment)]
+    if is_kept:
+        comment = "Onboard estimate, one state a cycle"
+        writers.append(partial(_write_orbit, folder / "dro_b.oem", assessment, comment))
+    return writers
+
+
+def extras_writers(folder: Path, assessment: Assessment, is_kept: bool) -> list[Writer]:
+    """For the user's own filters and the smoother."""
+    writers: list[Writer] = [
+        partial(_write_table, folder / f"own_filter_{number}.csv", rival)
+        for number, rival in enumerate(assessment.rivals.values(), start=1)
+    ]
     if smoothed := assessment.smoothed:
-        _write_table(folder / "smoothed.csv", smoothed)
-    if not is_kept:
-        return
-    _write_orbit(folder / "dro_b.oem", assessment, "Onboard estimate, one state a cycle")
-    if smoothed:
-        _write_orbit(folder / "dro_b_smoothed.oem", smoothed, "Smoothed over the whole flight")
+        writers.append(partial(_write_table, folder / "smoothed.csv", smoothed))
+        if is_kept:
+            comment = "Smoothed over the whole flight"
+            writers.append(partial(_write_orbit, folder / "dro_b_smoothed.oem", smoothed, comment))
+    return writers
+
+
+def write_report(folder: Path, assessment: Assessment) -> None:
     flight_page(assessment).write(folder / REPORT)
 
 
@@ -61,6 +78,6 @@ def _write_table(path: Path, assessment: Assessment) -> None:
     line = ",".join(["%s,%s", *(form for names, form, _ in groups for _ in names)]) + "\n"
     modes = np.array(MODE_NAMES, "S")[solutions.modes[solutions.has_states]]
     values = (group[2] for group in groups)
-    with path.open("w") as file:
+    with whole_text_file(path) as file:
         file.write(",".join(["epoch_utc,mode", *(n for group in groups for n in group[0])]) + "\n")
         file.writelines(formatted_rows(line, epoch_column(epochs_ns), modes, *values))

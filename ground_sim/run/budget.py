@@ -6,11 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from flight.common.files import whole_text_file
 from ground_sim.analysis.budget.expectation import Budget, expect
+from ground_sim.common.interruptions import interruptions_deferred
 from ground_sim.common.invocation import made_by, warnings_so_far
 from ground_sim.common.progress import Progress, silent
 from ground_sim.environment.timescales import format_epochs
 from ground_sim.report.budget_report import budget_page
+from ground_sim.report.page import write_report_and_summary
 from ground_sim.results import output
 from ground_sim.scenario.loading import write_scenario
 from ground_sim.scenario.schema import Scenario
@@ -33,10 +36,12 @@ def write_budget(scenario: Scenario, folder: Path, progress: Progress = silent) 
             "warnings": warnings_so_far(),
             "made_by": made_by(),
         }
-        write_scenario(folder / output.SCENARIO, scenario)
-        _write_table(folder / "budget.csv", budget)
-        budget_page(scenario, budget, summary).write(folder / output.REPORT)
-        return output.write_summary(folder, summary, began_s)
+        with interruptions_deferred():
+            write_scenario(folder / output.SCENARIO, scenario)
+            _write_table(folder / "budget.csv", budget)
+            return write_report_and_summary(
+                folder, lambda: budget_page(scenario, budget, summary), summary, began_s
+            )
 
 
 def _write_table(path: Path, budget: Budget) -> None:
@@ -49,7 +54,7 @@ def _write_table(path: Path, budget: Budget) -> None:
     }
     line = "%s,%.8f" + ",%.6g" * len(columns) + "\n"
     rows = np.column_stack([budget.days, *columns.values()]).tolist()
-    with path.open("w") as file:
+    with whole_text_file(path) as file:
         file.write(",".join(["epoch_utc", "day", *columns]) + "\n")
         for epoch, row in zip(format_epochs(budget.epochs_ns), rows, strict=True):
             file.write(line % (epoch, *row))

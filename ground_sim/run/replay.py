@@ -10,18 +10,16 @@ from typing import Any
 
 from flight.kernels.estimation.state_plan import FILTERS
 from flight.storage import recording
-from ground_sim.analysis.assessment import Assessment
 from ground_sim.common.errors import InputError
 from ground_sim.common.invocation import made_by, warn, warnings_so_far
 from ground_sim.common.progress import Progress, silent
 from ground_sim.formats.orbits import read_orbit
 from ground_sim.formats.trajectory import Trajectory
 from ground_sim.propagation.pieces import Pieces
-from ground_sim.recorded.extras import Extras, with_extras
+from ground_sim.recorded.extras import Extras, Recorded
 from ground_sim.recorded.log import FlightLog
 from ground_sim.recorded.retuning import replay_settings
 from ground_sim.recorded.rivals import sent_chief
-from ground_sim.report.publishing import publish
 from ground_sim.results import output
 from ground_sim.results.estimates import MOST_CYCLES
 from ground_sim.results.outcome import Results, Truth
@@ -29,6 +27,7 @@ from ground_sim.results.solutions import Solutions
 from ground_sim.results.telemetry import Telemetry
 from ground_sim.run.compiling import compile_once
 from ground_sim.run.export import TRUE_CHIEF
+from ground_sim.run.finishing import Flight, finish_flight
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,12 @@ def replay(
     rerun: Rerun, folder: Path, extras: Extras, progress: Progress = silent
 ) -> dict[str, Any]:
     began_s, log = time.monotonic(), FlightLog(rerun.source)
-    output.require_unused(folder)
+    with output.new_folder(folder):
+        flight = _replayed(rerun, log, extras, progress)
+        return finish_flight(flight, folder, extras, began_s, progress)
+
+
+def _replayed(rerun: Rerun, log: FlightLog, extras: Extras, progress: Progress) -> Flight:
     origin = log.place.absolute().parent
     arguments, scenario_keys = replay_settings(origin, rerun.settings)
     truths = _read_truths(rerun, origin)
@@ -92,14 +96,7 @@ def replay(
     truth_of = partial(_truth, truths)
     title = f"Replay of {rerun.source.name or rerun.source}"
     results = Results(title, telemetry, solutions, about, warnings_so_far(), truth_of(solutions))
-    results, failure = with_extras(results, log, extras, truth_of, progress, anchored)
-    assessment = Assessment(results)
-    with output.new_folder(folder):
-        publish(folder, assessment, extras.is_kept)
-        summary = output.write_summary(folder, assessment.summary, began_s)
-    if failure:
-        raise failure
-    return summary
+    return Flight(results, Recorded(lambda: log, truth_of, anchored))
 
 
 def _flown(log: FlightLog, progress: Progress) -> tuple[Telemetry, int, int]:

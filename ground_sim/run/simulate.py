@@ -1,25 +1,21 @@
 """`dronav run`: fly a scenario and leave its results in a folder."""
 
-import os
-import signal
-import threading
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from flight.node.link import Address
-from flight.system.lifeline import INTERRUPTIONS
-from ground_sim.analysis.assessment import Assessment
-from ground_sim.common.errors import RunError, describe
+from ground_sim.common.errors import RunError
+from ground_sim.common.interruptions import interruptions_allowed, interruptions_deferred
 from ground_sim.common.invocation import made_by, warn, warnings_so_far
-from ground_sim.common.progress import Progress, silent, stage
+from ground_sim.common.progress import Progress, silent
 from ground_sim.nodes.outsider import Outsider
-from ground_sim.recorded.extras import Extras, with_extras
+from ground_sim.recorded.extras import Extras, Recorded
 from ground_sim.recorded.log import FlightLog
-from ground_sim.report.publishing import publish
 from ground_sim.results import output
 from ground_sim.results.outcome import Results, Simulation
 from ground_sim.results.telemetry import Telemetry
@@ -27,6 +23,7 @@ from ground_sim.run import export
 from ground_sim.run.compiling import compiling
 from ground_sim.run.direct import fly_direct
 from ground_sim.run.distributed import fly_distributed
+from ground_sim.run.finishing import Flight, finish_flight
 from ground_sim.run.ground import start_peers
 from ground_sim.run.losses import fill_from_recording, missing_results, refused_inputs
 from ground_sim.scenario.loading import write_scenario
@@ -35,8 +32,6 @@ from ground_sim.station.client import Target
 from ground_sim.station.hold import Station
 from ground_sim.truth.orbits import read_inputs
 from ground_sim.truth.world import World, generate
-
-_SUMMARY_BYTES = 2**14
 
 
 @dataclass(frozen=True)
@@ -57,108 +52,58 @@ def run_scenario(
     """Returns the summary. A flight that is cut short, or that loses data, writes the results that
     it has and then raises."""
     began_s, telemetry = time.monotonic(), Telemetry()
-    output.require_unused(folder)
-    inputs = read_inputs(scenario)
-    for name, address in transport.outside.items():  # A port that is taken shows at once.
-        Outsider(name, scenario, address).close()
+    with output.new_folder(folder), interruptions_deferred():
+        world, cut_short = _fly(scenario, telemetry, folder, transport, progress)
+        unrecorded = fill_from_recording(folder, telemetry, is_ended=not cut_short)
+        cut_short = cut_short or missing_results(scenario, telemetry, unrecorded)
+        recorded = Recorded(partial(FlightLog, folder), Simulation(scenario, world).truth)
+        flight = Flight(
+            _results(scenario, world, telemetry, transport, unrecorded),
+            None if cut_short else recorded,
+            cut_short,
+            partial(export.export_tracking, folder / export.FOLDER, scenario, world),
+        )
+        return finish_flight(flight, folder, extras, began_s, progress)
+
+
+def _fly(
+    scenario: Scenario, telemetry: Telemetry, folder: Path, transport: Transport, progress: Progress
+) -> tuple[World, BaseException | None]:
+    """Make the truth and fly in it. Also returns what cut the flight short, if it had begun."""
     world: World | None = None
-    cut_short: BaseException | None = None
-    with output.new_folder(folder), ExitStack() as reserve:
-        try:
-            with ExitStack() as stack:
-                station = None
-                if transport.name == "zmq":  # The nodes get ready while the truth is made.
-                    station = stack.enter_context(Station(folder, transport.target))
-                with compiling(progress):
-                    peers = start_peers(stack) if station else []
-                    made = generate(
-                        scenario, station.watching(progress) if station else progress, inputs
-                    )
-                reserve.enter_context(_room_for_summary(folder))
-                world = made
-                write_scenario(folder / output.SCENARIO, scenario)
-                if station:
-                    fly_distributed(
-                        scenario,
-                        world,
-                        telemetry,
-                        station,
-                        peers,
-                        transport.speed,
-                        transport.outside,
-                        progress,
-                    )
-                else:
-                    fly_direct([(scenario, telemetry)], world, folder, progress, transport.outside)
-        except (KeyboardInterrupt, RunError, OSError) as error:
-            if world is None:
-                raise
-            cut_short = error
-        with _uninterrupted():
-            unrecorded = fill_from_recording(folder, telemetry, is_ended=not cut_short)
-            cut_short = cut_short or missing_results(scenario, telemetry, unrecorded)
-            results = _results(scenario, world, telemetry, transport, unrecorded)
-        failure = None
-        if extras.needs_recording and not cut_short:
-            truth_of = Simulation(scenario, world).truth
-            results, failure = with_extras(results, FlightLog(folder), extras, truth_of, progress)
-        with _uninterrupted(), stage(progress, "Writing the results"):
-            assessment = _ended(results, cut_short)
-            try:
-                with _no_torn_file(folder):
-                    publish(folder, assessment, extras.is_kept)
-                    if extras.is_kept:
-                        export.export_tracking(folder / export.FOLDER, scenario, world)
-            except OSError as error:
-                causes = (
-                    assessment.summary["cut_short_by"],
-                    f"not all results were written: {describe(error)}",
+    try:
+        with interruptions_allowed(), ExitStack() as stack:
+            inputs = read_inputs(scenario)
+            for name, address in transport.outside.items():  # A port that is taken shows at once.
+                Outsider(name, scenario, address).close()
+            station = None
+            if transport.name == "zmq":  # The nodes get ready while the truth is made.
+                station = stack.enter_context(Station(folder, transport.target))
+            with compiling(progress):
+                peers = start_peers(stack) if station else []
+                made = generate(
+                    scenario, station.watching(progress) if station else progress, inputs
                 )
-                assessment = _ended(results, cut_short := RunError("; ".join(filter(None, causes))))
-            reserve.close()
-            with _no_torn_file(folder):
-                summary = output.write_summary(folder, assessment.summary, began_s)
-    if cut_short:
-        cut_short.add_note(f"NOT TRUSTED. The results so far are in {folder}")
-        raise cut_short
-    if failure:
-        raise failure
-    return summary
-
-
-@contextmanager
-def _uninterrupted() -> Iterator[None]:
-    is_main = threading.current_thread() is threading.main_thread()
-    with ExitStack() as stack:
-        for number in INTERRUPTIONS if is_main else ():
-            stack.callback(signal.signal, number, signal.signal(number, signal.SIG_IGN))
-        yield
-
-
-@contextmanager
-def _room_for_summary(folder: Path) -> Iterator[None]:
-    """Holds back enough of the disk to say, should it fill, that it did."""
-    path = folder / "summary.reserved"
-    try:
-        path.write_bytes(os.urandom(_SUMMARY_BYTES))  # Zeros might be compressed away.
-        yield
-    finally:
-        path.unlink(missing_ok=True)
-
-
-@contextmanager
-def _no_torn_file(folder: Path) -> Iterator[None]:
-    """If writing fails, remove the file that it had reached, which could pass for a whole one."""
-    before = set(folder.rglob("*"))
-    try:
-        yield
-    except OSError:
-        new = [path for path in set(folder.rglob("*")) - before if path.is_file()]
-        times_ns = {path: path.stat().st_mtime_ns for path in new}
-        for path in new:
-            if times_ns[path] == max(times_ns.values()):
-                path.unlink()
-        raise
+            write_scenario(folder / output.SCENARIO, scenario)
+            world = made
+            if station:
+                fly_distributed(
+                    scenario,
+                    world,
+                    telemetry,
+                    station,
+                    peers,
+                    transport.speed,
+                    transport.outside,
+                    progress,
+                )
+            else:
+                fly_direct([(scenario, telemetry)], world, folder, progress, transport.outside)
+    except (KeyboardInterrupt, RunError, OSError) as error:
+        if world is None:
+            raise
+        return world, error
+    return world, None
 
 
 def _results(
@@ -176,12 +121,9 @@ def _results(
         recording_complete=not unrecorded,
         warnings=warnings_so_far(),
         made_by=made_by(scenario.seed),
+        complete=True,
+        cut_short_by=None,
     )
     if transport.outside and (refused := refused_inputs(telemetry.status)):
         return replace(results, doubts=[f"DRO-B refused {refused} frames as implausible."])
     return results
-
-
-def _ended(results: Results, cause: BaseException | None) -> Assessment:
-    ending = {"complete": cause is None, "cut_short_by": None if cause is None else describe(cause)}
-    return Assessment(replace(results, about={**results.about, **ending}))

@@ -12,6 +12,7 @@ from typing import Any
 import tomli_w
 from pydantic import BaseModel, ValidationError
 
+from flight.common.files import write_whole
 from ground_sim.common.errors import InputError
 from ground_sim.common.invocation import source_of_settings, warn
 from ground_sim.scenario.schema import START_KEYS, VERSION, Scenario
@@ -77,7 +78,7 @@ def parse_value(text: str) -> object:
 
 
 def write_scenario(path: Path, scenario: Scenario) -> None:
-    path.write_text(tomli_w.dumps(scenario.model_dump(exclude_none=True)), encoding="utf-8")
+    write_whole(path, tomli_w.dumps(scenario.model_dump(exclude_none=True)))
 
 
 def _find(name: str, folder: Path, where: str = "") -> Path:

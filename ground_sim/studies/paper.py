@@ -8,6 +8,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from flight.common.files import whole_file, write_whole
 from ground_sim.analysis.assessment import Assessment
 from ground_sim.analysis.bound import cramer_rao_sigmas
 from ground_sim.analysis.published import PAPER_RMS
@@ -99,9 +100,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
         with terminal.progress_display() as progress:
             summary = run_campaign(points, seeds, options.out, progress=progress)
             figures = draw_figures(overrides, progress) if options.set == "paper" else {}
-        (options.out / "table.md").write_text(_markdown(summary))
+        write_whole(options.out / "table.md", _markdown(summary))
         for name, figure in figures.items():
-            figure.savefig(options.out / f"{name}.png", dpi=90)
+            with whole_file(options.out / f"{name}.png") as file:
+                figure.savefig(file, format="png", dpi=90)
         show_campaign(summary, options.out)
 
 

@@ -9,6 +9,7 @@ from ground_sim.common.errors import InputError
 from ground_sim.common.invocation import made_by, warnings_so_far
 from ground_sim.report.compare.comparison_page import comparison_page
 from ground_sim.report.compare.entrants import COMPARED_FIGURES, Entrant, entrants_of
+from ground_sim.report.page import write_report_and_summary
 from ground_sim.results import output
 from ground_sim.text.paths import expanded
 
@@ -31,10 +32,10 @@ def compare(folders: Sequence[Path], out: Path) -> dict[str, Any]:
         "warnings": [*warnings_so_far(), *_warnings(entrants)],
         "made_by": made_by(),
     }
-    page = comparison_page(summary, entrants)
     with output.new_folder(out):
-        page.write(out / output.REPORT)
-        return output.write_summary(out, summary, began_s)
+        return write_report_and_summary(
+            out, lambda: comparison_page(summary, entrants), summary, began_s
+        )
 
 
 def _named(folders: Sequence[Path]) -> dict[Path, str]:

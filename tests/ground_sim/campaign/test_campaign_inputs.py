@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -24,7 +25,7 @@ BRIEF = {"days": 0.012, "warmup_days": 0}
 def flown_here(monkeypatch):
     """No worker processes and no plots, which other tests cover."""
     monkeypatch.setattr(runner, "run_locally", lambda js, _: (fly_with(CODE_SHA256, j) for j in js))
-    monkeypatch.setattr(runner, "write_campaign_report", lambda *_: None)
+    monkeypatch.setattr(runner, "campaign_page", lambda *_: Mock())
 
 
 @pytest.fixture
@@ -137,7 +138,7 @@ def test_a_damaged_plan_is_named(campaign, tmp_path):
 
 
 def test_two_campaigns_cannot_share_a_folder(campaign, tmp_path):
-    with store.claimed(tmp_path / "out"), pytest.raises(InputError, match="another campaign"):
+    with store.claimed(tmp_path / "out"), pytest.raises(InputError, match="another command"):
         campaign({}, 1)
 
 

@@ -17,6 +17,7 @@ import psutil
 import pytest
 import zmq
 
+from flight.common.files import whole_file
 from flight.node import link
 from flight.node.link import Address, Sockets
 from flight.storage.recording import CYCLE, Reader
@@ -272,9 +273,9 @@ def test_a_full_disk_is_named_and_leaves_a_summary_but_no_torn_file(tmp_path, mo
         return opened(path, mode, *arguments, **options)
 
     def no_room_to_report(_, path):
-        time.sleep(0.02)
-        path.write_text("<html>")
-        raise OSError(errno.ENOSPC, "No space left on device")
+        with whole_file(path) as file:
+            file.write(b"<html>")
+            raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(Path, "open", no_room_to_record)
     monkeypatch.setattr(Page, "write", no_room_to_report)
@@ -288,7 +289,8 @@ def test_a_full_disk_is_named_and_leaves_a_summary_but_no_torn_file(tmp_path, mo
     assert "the recording lacks 361 cycles" in result["cut_short_by"]
     assert "the disk is full" in printed
     assert (tmp_path / "solution.csv").exists()
-    assert not {"report.html", "summary.reserved"} & {path.name for path in tmp_path.iterdir()}
+    assert not (tmp_path / "report.html").exists()
+    assert not list(tmp_path.glob(".*"))
 
 
 def status(heard=2000, unsent=0, **fates):
