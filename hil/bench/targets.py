@@ -12,7 +12,8 @@ from ground_sim.station.hold import Station
 from hil.bench.releases import THIS_RELEASE
 from hil.bench.steps import measure
 from hil.profile.driver import Hops, drive
-from hil.profile.profiling import Plan, profile
+from hil.profile.plan import Plan
+from hil.profile.profiling import profile
 from hil.workload import make_workload
 
 _USUAL_CYCLES = 57_600
@@ -98,9 +99,10 @@ def soak(scratch: Path) -> Iterator[Figure]:
         ports = link.LEO_PORT, link.DRO_A_PORT
         first, second = (station.target.connect(station.context, zmq.PUSH, each) for each in ports)
         station.command("start")
-        for start in range(0, len(workload.frames), _USUAL_CYCLES):
-            frames = workload.frames[start : start + _USUAL_CYCLES]
-            drive(Hops(first, second, station.solutions, station.check), frames, 0.0)
+        for start in range(0, len(workload.cycles), _USUAL_CYCLES):
+            frames = workload.cycles[start : start + _USUAL_CYCLES]
+            hops = Hops(first, second, station.solutions, station.check)
+            drive(hops, frames, 0.0, first_cycle=start)
             process = station.command("status")["process"]
             sizes_mb.append(process["rss_mb"])
     yield Figure("memory after one usual run (MB)", sizes_mb[0])

@@ -1,11 +1,13 @@
 """What this machine does with no navigation at all: `python -m hil.profile.baselines KIND ...`."""
 
+import itertools
 import json
 import sys
 import time
 
 import zmq
 
+from flight import messages
 from flight.system import realtime
 from flight.system.lifeline import end_with_stdin
 
@@ -15,8 +17,10 @@ def echo(reply_bytes: int) -> None:
     context = zmq.Context()
     sockets = [context.socket(kind) for kind in (zmq.PULL, zmq.PULL, zmq.PUSH)]
     print(*(each.bind_to_random_port("tcp://127.0.0.1") for each in sockets), flush=True)
-    (first, second, out), reply = sockets, bytes(reply_bytes)
-    while True:
+    first, second, out = sockets
+    for cycle in itertools.count():
+        solution = messages.Solution(messages.DRO_B, cycle, 0, 0, bytes(reply_bytes), b"")
+        reply = messages.encode(solution)
         first.recv()
         second.recv()
         out.send(reply)

@@ -15,8 +15,15 @@ def profile(
     out: options.Out = None,
     rate: Annotated[float, number("Cycles a second.", 0.01, 1e6, "HZ")] = 1000.0,
     cycles: Annotated[
-        int, typer.Option(min=2, max=1_000_000, metavar="N", help="Cycles in each phase.")
-    ] = 10_000,
+        int | None,
+        typer.Option(
+            min=2, max=1_000_000, metavar="N", help="Cycles in each phase; usually 10000."
+        ),
+    ] = None,
+    scenario: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A shipped scenario or a TOML file to fly.")
+    ] = None,
+    assignments: options.Assignments = None,
     filter_name: options.Filter = None,
     target: options.RemoteAddress = None,
     keys: options.Keys = None,
@@ -37,8 +44,9 @@ def profile(
 ) -> None:
     """Time the DRO-B node by stage, with its jitter, latency and resources."""
     from hil.profile import figures
-    from hil.profile.profiling import Plan
+    from hil.profile.plan import Plan
     from hil.profile.profiling import profile as run_profile
+    from hil.profile.validity import impossible_figures
 
     limits = figures.parse_budget(budget or [])
     earlier = figures.load_profile(compare) if compare else None
@@ -46,9 +54,14 @@ def profile(
         if not (compare or limits):
             raise InputError("a stored profile goes with --compare or --budget; a new one, --out")
         folder, summary = other, figures.load_profile(other)
+        if faults := impossible_figures(summary):
+            raise InputError(f"{other} has impossible figures: " + "; ".join(faults.values()))
     else:
-        name = (filter_name or options.FilterName.differential).value
-        plan = Plan(rate, cycles, name, options.target_at(target, keys), realtime, cold_start)
+        settings = {key.lower(): value for key, value in options.settings(assignments).items()}
+        if filter_name:
+            settings["filter.name"] = filter_name.value
+        node = options.target_at(target, keys)
+        plan = Plan(rate, cycles, scenario, settings, node, realtime, cold_start)
         folder = options.output_folder(out, "profile")
         with terminal.progress_display() as progress:
             summary = run_profile(plan, folder, progress)

@@ -8,7 +8,7 @@ from typing import Any
 from flight.commands import unknown
 from flight.storage.recording import STAGES
 from ground_sim.common.errors import InputError
-from ground_sim.report.rows import Rows
+from ground_sim.report.rows import Rows, in_full
 from ground_sim.results import output
 
 PERCENTILES = {"p50": 50.0, "p99": 99.0, "p999": 99.9, "max": 100.0}
@@ -59,8 +59,16 @@ def scalar_rows(summary: Mapping[str, Any]) -> Rows:
     setup = [
         [f"Set-up: {name.replace('_', ' ')}", how] for name, how in summary["realtime"].items()
     ]
-    rows = [[label, summary[key]] for key, label in SCALARS.items()]
+    rows = [["Scenario", scenario_label(summary)]]
+    rows += [[label, summary[key]] for key, label in SCALARS.items()]
     return [[f"{summary['filter']} filter", f"on {summary['machine']}"], *rows, *setup]
+
+
+def scenario_label(summary: Mapping[str, Any]) -> str:
+    """Releases 1 and 2 flew only the standard workload, and their profiles do not name it."""
+    name = "standard workload" if summary.get("is_standard_workload", True) else summary["scenario"]
+    settings = (f"{key}={in_full(value)}" for key, value in summary.get("settings", {}).items())
+    return ", ".join([name, *settings])
 
 
 def load_profile(path: Path) -> dict[str, Any]:

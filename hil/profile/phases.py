@@ -80,6 +80,8 @@ class Bench:
     def _flight(self) -> Iterator[Hops]:
         station = self._station
         station.configure(self._workload.configuration)
+        for burn in self._workload.burns:
+            station.insist("burn", **burn)
         ports = link.LEO_PORT, link.DRO_A_PORT
         links = [station.target.connect(station.context, zmq.PUSH, port) for port in ports]
         while station.solutions.poll(200):  # The last flight's; and the links connect meanwhile.
@@ -95,23 +97,23 @@ class Bench:
         """In lockstep, where a cycle runs as soon as its inputs have come."""
         with self._flight() as hops:
             self._station.command("start")
-            return drive(hops, self._workload.frames, period_ns)
+            return drive(hops, self._workload.cycles, period_ns).latencies_ns(period_ns)
 
     def throughput_hz(self, cycles: int | None = None) -> float:
-        frames = self._workload.frames[:cycles]
+        frames = self._workload.cycles[:cycles]
         with self._flight() as hops:
             self._station.command("start")
-            return len(frames) / float(drive(hops, frames, 0.0)[-1] / 1e9)
+            return len(frames) / (drive(hops, frames, 0.0).arrivals_ns[-1] / 1e9)
 
     def paced(self, rate_hz: float, cycles: int | None = None) -> dict[str, Any]:
         """Returns the node's housekeeping at the end, with its share of a processor."""
-        frames, command = self._workload.frames[:cycles], self._station.command
+        frames, command = self._workload.cycles[:cycles], self._station.command
         with self._flight() as hops:
             before, began_s = command("status"), time.monotonic()
-            lead_s, speed = _LEAD_S + 0.5 / rate_hz, rate_hz * self._workload.step_s
+            lead_s, speed = _LEAD_S + 0.5 / rate_hz, rate_hz * self._workload.scenario.step_s
             origin_ns = time.monotonic_ns() + round(_LEAD_S * 1e9)
             command("start", speed=speed, lead_s=lead_s, cycles=len(frames))
-            drive(hops, frames, 1e9 / rate_hz, origin_ns, awaits_all=False)
+            drive(hops, frames, 1e9 / rate_hz, origin_ns=origin_ns, last_wait_ns=0)
             while (status := command("status"))["running"]:
                 time.sleep(0.01)
             cpu_s = status["process"]["cpu_s"] - before["process"]["cpu_s"]
@@ -142,9 +144,9 @@ def bare_latency_ns(workload: Workload, period_ns: float, is_realtime: bool) -> 
             socket.hwm = 4096
             socket.connect(f"{LOOPBACK}:{port}")
         time.sleep(0.2)
-        return drive(
-            Hops(sockets[0], sockets[1], sockets[2], child.check), workload.frames, period_ns
-        )
+        hops = Hops(sockets[0], sockets[1], sockets[2], child.check)
+        joined = [([b"".join(leo)], [b"".join(chief)]) for leo, chief in workload.cycles]
+        return drive(hops, joined, period_ns).latencies_ns(period_ns)
     finally:
         context.destroy(linger=0)
         child.stop()

@@ -13,7 +13,7 @@ from ground_sim.report.charts.chart import BLUE, GREY, RED, Chart, ChartMark, Do
 from ground_sim.report.page import Page
 from ground_sim.report.rows import shown
 from ground_sim.results.output import REPORT
-from hil.profile.figures import DISTRIBUTIONS, distribution_rows, scalar_rows
+from hil.profile.figures import DISTRIBUTIONS, distribution_rows, scalar_rows, scenario_label
 from hil.profile.phases import Timings
 
 TRACE = "trace.json"
@@ -33,7 +33,10 @@ _STAGES_BEFORE_WAKING = 2  # Frames are received and decoded as they come.
 def write_report(
     folder: Path, summary: Mapping[str, Any], samples_us: Mapping[str, Floats], timings: Timings
 ) -> None:
-    subtitle = f"{summary['cycles']} cycles at {summary['rate_hz']:g} Hz, on {summary['node']}."
+    subtitle = (
+        f"{scenario_label(summary)}: {summary['cycles']} cycles at {summary['rate_hz']:g} Hz, "
+        f"on {summary['node']}."
+    )
     refused = [f"{k}: {v}" for k, v in summary["realtime"].items() if v.startswith("not ")]
     deadline_us = 1e6 / summary["rate_hz"]
     page = Page("dronav profile", subtitle, refused, _verdict(summary, deadline_us))

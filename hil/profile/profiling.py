@@ -1,10 +1,10 @@
 """Runs a profile's phases, and gathers their figures."""
 
 import gc
+import json
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -17,35 +17,28 @@ from ground_sim.common.invocation import made_by
 from ground_sim.common.progress import Progress, silent, stage
 from ground_sim.results import output
 from ground_sim.run.compiling import compile_once
-from ground_sim.station.client import Target
+from ground_sim.scenario.loading import write_scenario
 from ground_sim.station.hold import Station
 from hil.profile import phases, presentation
 from hil.profile.figures import DISTRIBUTIONS, PERCENTILES
 from hil.profile.phases import Bench, Timings
-from hil.workload import Workload, make_workload
+from hil.profile.plan import Plan
+from hil.profile.validity import impossible_figures
+from hil.workload import Workload
 
 _THROUGHPUT_CYCLES = 10_000
-
-
-@dataclass(frozen=True)
-class Plan:
-    rate_hz: float = 1000.0
-    cycles: int = 10_000
-    filter_name: str = "differential"
-    target: Target | None = None
-    is_realtime: bool = False  # For a node started here; a remote one has its own set-up.
-    times_cold_start: bool = True
 
 
 def profile(plan: Plan, folder: Path, progress: Progress = silent) -> dict[str, Any]:
     """The baselines and start times need processes of their own, so a remote node has none, and
     reports the start-up and compile times that it measured itself."""
+    scenario = plan.scenario()
     options = ["--realtime"] if plan.is_realtime else []
     if plan.target is None:
         compile_once(progress)
     with output.new_folder(folder), tempfile.TemporaryDirectory() as scratch:
         with Station(Path(scratch), plan.target, options) as station:
-            workload = make_workload(plan.filter_name, plan.cycles, progress)
+            workload = Workload.of(scenario, station.watching(progress))
             with _no_collection():
                 summary, samples_ns, timings = _measure(plan, station, workload, folder, progress)
         if plan.target is None:
@@ -55,7 +48,10 @@ def profile(plan: Plan, folder: Path, progress: Progress = silent) -> dict[str, 
                 summary["cold_start_s"] = phases.start_time_s(is_cold=True) if cold else None
         samples_us = {name: values / 1e3 for name, values in samples_ns.items() if len(values)}
         summary |= {name: _percentiles(samples_us.get(name)) for name in DISTRIBUTIONS}
-        summary["made_by"] = made_by()
+        if faults := impossible_figures(summary):
+            raise RunError("the profile has impossible figures: " + "; ".join(faults.values()))
+        summary["made_by"] = made_by(scenario.seed)
+        write_scenario(folder / output.SCENARIO, scenario)
         presentation.write_trace(folder, timings)
         presentation.write_report(folder, summary, samples_us, timings)
         output.write_json(folder / output.SUMMARY, summary)
@@ -83,12 +79,12 @@ def _measure(
             bare_ns = phases.bare_latency_ns(workload, period_ns, plan.is_realtime)
             samples_ns["bare_latency_us"] = bare_ns
     with stage(progress, "Paced cycles"), ExitStack() as stack:
-        beside = phases.empty_loop(period_ns, plan.cycles, plan.is_realtime)
+        beside = phases.empty_loop(period_ns, len(workload.cycles), plan.is_realtime)
         empty_ns = stack.enter_context(beside) if is_local else []
         status = bench.paced(plan.rate_hz)
     station.command.fetch_recording(folder / recording.FOLDER)
     timings = Timings.read(folder / recording.FOLDER)
-    if len(timings.late_ns) < plan.cycles:
+    if len(timings.late_ns) < len(workload.cycles):
         raise RunError(f"the node could not record its timings: {status['storage']['last_error']}")
     with stage(progress, "Highest rate"):
         throughput_hz = bench.throughput_hz(_THROUGHPUT_CYCLES)
@@ -100,7 +96,10 @@ def _measure(
     if is_local:
         samples_ns["empty_loop_jitter_us"] = np.array(empty_ns)
     summary = {
-        "filter": plan.filter_name,
+        "scenario": workload.scenario.name,
+        "is_standard_workload": plan.scenario_name is None,
+        "settings": json.loads(json.dumps(dict(plan.settings), default=str)),
+        "filter": workload.scenario.filter.name,
         "node": plan.target.address.endpoint() if plan.target else "this machine",
         "machine": process["machine"],
         "realtime": process["realtime"],

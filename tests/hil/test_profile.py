@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import zmq
 
+from flight import messages
 from ground_sim.station.client import make_keys
 from hil.profile.driver import Hops, drive
 from tests.programs import SHORT, RunningNode, dronav, summary
@@ -66,14 +67,17 @@ def test_a_stall_shows_in_every_cycle_that_it_delays(context):
 
     def stalling_echo():
         for cycle in range(50):
-            frames = ends[3].recv(), ends[4].recv()
+            ends[3].recv(), ends[4].recv()
             time.sleep(0.2 * (cycle == 10))
-            ends[5].send(frames[0])
+            ends[5].send(messages.encode(messages.Estimates(messages.DRO_B, cycle, 0, [], b"")))
+            ends[5].send(messages.encode(messages.Solution(messages.DRO_B, cycle, 0, 0, b"", b"")))
 
     thread = threading.Thread(target=stalling_echo, daemon=True)
     thread.start()
-    latencies_ns = drive(Hops(*ends[:3], lambda: None), [(b"abc", b"abc")] * 50, 1e6)
+    replies = drive(Hops(*ends[:3], lambda: None), [([b"abc"], [b"abc"])] * 50, 1e6)
     thread.join()
+    latencies_ns = replies.latencies_ns(1e6)
+    assert replies.cycles == list(range(50))
     assert (latencies_ns[10:] >= 200e6 - 1e6 * np.arange(40)).all()
 
 
