@@ -68,7 +68,9 @@ def standard_scenario(cycles: int, settings: Mapping[str, object]) -> Scenario:
 
 
 def scenario_of_length(name: str, cycles: int, settings: Mapping[str, object]) -> Scenario:
-    """A scenario with its `days` changed, so that DRO-B flies this many cycles."""
+    """A scenario in which DRO-B flies this many cycles, unless the settings give its `days`."""
+    if "days" in settings:
+        return load_scenario(name, settings)
     # The scenario's own length may be too long to load at its step, so a short one gives the step.
     step_s = load_scenario(name, {**settings, "days": _LONGEST_STEP_S / DAY_S}).step_s
     days = (cycles - 1) * step_s / DAY_S

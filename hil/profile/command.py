@@ -1,17 +1,33 @@
 """`dronav profile`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ground_sim.cli import options, terminal
 from ground_sim.cli.options import number
-from ground_sim.common.errors import InputError, RunError
+from ground_sim.common.errors import RunError
+from ground_sim.common.invocation import warn, warnings_so_far
+
+if TYPE_CHECKING:
+    from hil.profile.limits import Limit
+    from hil.profile.stored import StoredProfile
+
+# These still mean something when a stored profile is given, and nothing is flown.
+_FLAGS_OF_STORED = ("--compare", "--budget")
+_FLAGS_OF_LOCAL_NODE = {
+    "--cold-start": "the target is not restarted, and gives its cache's compile time instead",
+    "--realtime": "give that option to dronav-flight on the target",
+    "--load": "it can load only this machine; run the profile on the board itself",
+}
 
 
 def profile(
-    other: Annotated[Path | None, typer.Argument(metavar="[DIR]", help="See --compare.")] = None,
+    context: typer.Context,
+    stored: Annotated[
+        Path | None, typer.Argument(metavar="[DIR]", help="A stored profile; nothing is flown.")
+    ] = None,
     out: options.Out = None,
     rate: Annotated[float, number("Cycles a second.", 0.01, 1e6, "HZ")] = 1000.0,
     cycles: Annotated[
@@ -30,6 +46,7 @@ def profile(
     realtime: Annotated[
         bool, typer.Option("--realtime", help="Start the local node with --realtime.")
     ] = False,
+    load: Annotated[float, number("Keep this share of each core busy.", 0, 1, "SHARE")] = 0.0,
     cold_start: Annotated[
         bool, typer.Option(help="Time a start with no kernel cache, which is slow.")
     ] = True,
@@ -39,40 +56,117 @@ def profile(
     ] = None,
     budget: Annotated[
         list[str] | None,
-        typer.Option(metavar="KEY=LIMIT", help="Fail past a limit, as cycle_us.p99=200."),
+        typer.Option(
+            metavar="KEY=LIMIT",
+            help="Fail past a limit, as cycle_us.p99=200, or past 1.2x that of --compare.",
+        ),
     ] = None,
 ) -> None:
     """Time the DRO-B node by stage, with its jitter, latency and resources."""
-    from hil.profile import figures
+    from hil.profile.budget import parse_budget, require_enough_cycles
+    from hil.profile.comparison import write_comparison
     from hil.profile.plan import Plan
     from hil.profile.profiling import profile as run_profile
-    from hil.profile.validity import impossible_figures
+    from hil.profile.stored import StoredProfile
 
-    limits = figures.parse_budget(budget or [])
-    earlier = figures.load_profile(compare) if compare else None
-    if other:
-        if not (compare or limits):
-            raise InputError("a stored profile goes with --compare or --budget; a new one, --out")
-        folder, summary = other, figures.load_profile(other)
-        if faults := impossible_figures(summary):
-            raise InputError(f"{other} has impossible figures: " + "; ".join(faults.values()))
+    reference = StoredProfile.load(compare) if compare else None
+    limits = parse_budget(budget or [], reference)
+    _warn_of_idle_flags(_given_flags(context), is_stored=stored is not None)
+    if stored:
+        subject = StoredProfile.load(stored)
     else:
-        settings = {key.lower(): value for key, value in options.settings(assignments).items()}
-        if filter_name:
-            settings["filter.name"] = filter_name.value
         node = options.target_at(target, keys)
-        plan = Plan(rate, cycles, scenario, settings, node, realtime, cold_start)
+        plan = Plan(
+            rate_hz=rate,
+            cycles=cycles,
+            scenario_name=scenario,
+            settings=_settings(assignments, filter_name),
+            target=node,
+            is_realtime=realtime and node is None,
+            load_share=0.0 if node else load,
+            times_cold_start=cold_start,
+        )
+        require_enough_cycles(limits, plan.scenario.cycles)
         folder = options.output_folder(out, "profile")
         with terminal.progress_display() as progress:
-            summary = run_profile(plan, folder, progress)
-        terminal.show(figures.distribution_rows(summary))
-        terminal.show(figures.scalar_rows(summary))
-        if summary["unmeasured_cycles"] > summary["measured_cycles"]:
-            terminal.warn("most cycles ran before their messages came; try a lower --rate")
+            subject = StoredProfile(str(folder), run_profile(plan, folder, progress), [])
         terminal.say(f"Trace: {folder / 'trace.json'}\nReport: {folder / 'report.html'}")
-    if earlier:
-        terminal.show(figures.comparison_rows([(str(compare), earlier), (str(folder), summary)]))
-    if breaches := figures.breaches(summary, limits):
-        raise RunError("over budget: " + "; ".join(breaches))
+    if not (stored and reference):
+        _show(subject)
+    if reference:
+        _compare(reference, subject, is_new=not stored)
+    subject.require_possible()
+    if stored and reference and out:
+        write_comparison(out, reference, subject, warnings_so_far())
+        terminal.say(f"Report: {out / 'report.html'}")
     if limits:
-        terminal.say("Within budget")
+        _hold_to_budget(subject, limits)
+
+
+def _given_flags(context: typer.Context) -> list[str]:
+    """Those on the command line itself. DRONAV_KEYS may be set for a whole session."""
+    flags = []
+    for parameter in context.command.params:
+        source = context.get_parameter_source(parameter.name or "")
+        if source and source.name == "COMMANDLINE" and parameter.opts[0].startswith("--"):
+            is_negated = parameter.secondary_opts and not context.params[parameter.name or ""]
+            flags.append(parameter.secondary_opts[0] if is_negated else parameter.opts[0])
+    return flags
+
+
+def _warn_of_idle_flags(flags: list[str], is_stored: bool) -> None:
+    for flag in flags:
+        if is_stored:
+            if flag not in _FLAGS_OF_STORED and not (flag == "--out" and "--compare" in flags):
+                warn(f"{flag} has no effect on a stored profile, for which nothing is flown")
+        elif "--target" in flags and flag in _FLAGS_OF_LOCAL_NODE:
+            warn(f"{flag} has no effect with --target: {_FLAGS_OF_LOCAL_NODE[flag]}")
+        elif flag == "--keys" and "--target" not in flags:
+            warn("--keys has no effect without --target")
+
+
+def _settings(
+    assignments: list[str] | None, filter_name: options.FilterName | None
+) -> dict[str, object]:
+    settings = {key.lower(): value for key, value in options.settings(assignments).items()}
+    if filter_name:
+        if "filter.name" in settings:
+            warn("--set filter.name has no effect: --filter names the filter")
+        settings["filter.name"] = filter_name.value
+    return settings
+
+
+def _show(subject: "StoredProfile") -> None:
+    from hil.profile.cautions import cautions
+    from hil.profile.figures import distribution_rows, scalar_rows
+
+    terminal.show(distribution_rows(subject.summary))
+    terminal.show(scalar_rows(subject.summary))
+    for caution in cautions(subject.summary):
+        warn(caution)
+
+
+def _compare(reference: "StoredProfile", subject: "StoredProfile", is_new: bool) -> None:
+    """A new profile has given its own cautions already."""
+    from hil.profile.cautions import cautions
+    from hil.profile.comparison import comparison_rows, unlikeness
+
+    terminal.show(comparison_rows(reference, subject))
+    for each in [reference] if is_new else [reference, subject]:
+        for caution in cautions(each.summary):
+            warn(f"{each.name}: {caution}")
+    if reference.impossible:
+        warn(f"{reference.complaint}; they are left out")
+    if sentence := unlikeness(reference, subject):
+        warn(sentence)
+
+
+def _hold_to_budget(subject: "StoredProfile", limits: "list[Limit]") -> None:
+    from hil.profile.budget import breaches, judge_budget
+    from hil.profile.limits import judgement_rows
+
+    judgements = judge_budget(limits, subject.summary)
+    terminal.show(judgement_rows(judgements))
+    if found := breaches(judgements):
+        raise RunError("over budget: " + "; ".join(found))
+    terminal.say("Within budget")

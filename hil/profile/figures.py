@@ -1,23 +1,23 @@
-"""A profile's figures by name, as tables, side by side, and against a budget."""
+"""A profile's figures by name, and as tables."""
 
 import math
-from collections.abc import Mapping, Sequence
-from pathlib import Path
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, TypeAlias
 
-from flight.commands import unknown
 from flight.storage.recording import STAGES
-from ground_sim.common.errors import InputError
-from ground_sim.report.rows import Rows, in_full
-from ground_sim.results import output
+from ground_sim.analysis.timing_statistics import PERCENTILES
+from ground_sim.report.rows import Rows, in_full, shown
 
-PERCENTILES = {"p50": 50.0, "p99": 99.0, "p999": 99.9, "max": 100.0}
+# The content of a profile's summary.json. Those of earlier releases lack some of the keys.
+Summary: TypeAlias = Mapping[str, Any]
+
 DISTRIBUTIONS = {
     **{f"{stage}_us": f"  {stage}" for stage in STAGES},
     "step_us": "Step (propagate and update)",
     "cycle_us": "Cycle (all six stages)",
     "unmeasured_step_us": "Step with no measurement",
     "unmeasured_cycle_us": "Cycle with no measurement",
+    "done_us": "From due to done",
     "jitter_us": "Wake-up jitter",
     "empty_loop_jitter_us": "  of an empty loop",
     "latency_us": "Latency, range due to solution back",
@@ -30,85 +30,82 @@ SCALARS = {
     "unmeasured_cycles": "  with none",
     "deadline_misses": "Deadline misses",
     "empty_loop_misses": "  of an empty loop",
+    "lost_frames": "Frames too early or too late to use",
     "max_rate_hz": "Highest rate sustained (Hz)",
     "throughput_hz": "Lockstep throughput (Hz)",
     "cpu_percent": "CPU (% of a core)",
     "peak_rss_mb": "Peak memory (MB)",
     "warm_start_s": "Warm start (s)",
-    "cold_start_s": "Cold start (s)",
+    "cold_start_s": "Cold start, or a target's compile time (s)",
     "leo_link_bytes": "Bytes a cycle, from the LEO",
     "dro_a_link_bytes": "Bytes a cycle, from DRO-A",
     "solution_link_bytes": "Bytes a cycle, of solutions",
 }
-_KEYS = [*(f"{name}.{each}" for name in DISTRIBUTIONS for each in PERCENTILES), *SCALARS]
-_FLOORS = ("max_rate_hz", "throughput_hz")  # Where more is better.
+KEYS = [*(f"{name}.{each}" for name in DISTRIBUTIONS for each in PERCENTILES), *SCALARS]
+FLOORS = ("max_rate_hz", "throughput_hz")  # More of these is better.
 
 
-def figure(summary: Mapping[str, Any], key: str) -> float | None:
-    name, _, percentile = key.partition(".")
+def figure(summary: Summary, key: str) -> float | None:
+    name, _, statistic = key.partition(".")
     value: Any = summary.get(name)
-    return value.get(percentile) if percentile and value else value  # type: ignore[no-any-return]
+    found: float | None = value.get(statistic) if statistic and value is not None else value
+    return found
 
 
-def distribution_rows(summary: Mapping[str, Any]) -> Rows:
-    rows = [[label, *summary[key].values()] for key, label in DISTRIBUTIONS.items() if summary[key]]
-    return [["Microseconds", "p50", "p99", "p99.9", "max"], *rows]
-
-
-def scalar_rows(summary: Mapping[str, Any]) -> Rows:
-    setup = [
-        [f"Set-up: {name.replace('_', ' ')}", how] for name, how in summary["realtime"].items()
-    ]
-    rows = [["Scenario", scenario_label(summary)]]
-    rows += [[label, summary[key]] for key, label in SCALARS.items()]
-    return [[f"{summary['filter']} filter", f"on {summary['machine']}"], *rows, *setup]
-
-
-def scenario_label(summary: Mapping[str, Any]) -> str:
+def scenario_label(summary: Summary) -> str:
     """Releases 1 and 2 flew only the standard workload, and their profiles do not name it."""
-    name = "standard workload" if summary.get("is_standard_workload", True) else summary["scenario"]
+    is_standard = summary.get("is_standard_workload", True)
+    name = "standard workload" if is_standard else str(summary.get("scenario"))
     settings = (f"{key}={in_full(value)}" for key, value in summary.get("settings", {}).items())
     return ", ".join([name, *settings])
 
 
-def load_profile(path: Path) -> dict[str, Any]:
-    summary = output.read_json(path if path.is_file() else path / output.SUMMARY)
-    if "cycle_us" not in summary:
-        raise InputError(f"{path} is not a profile")
-    return summary
+def pace(step_s: float, rate_hz: float) -> str:
+    """Whether the filter's steps take as long as they would in flight."""
+    speed = step_s * rate_hz
+    if math.isclose(speed, 1.0, rel_tol=0.005):  # A rate of 1/60 Hz is typed as 0.0167.
+        return "real time"
+    return "sped up" if speed > 1 else "slowed down"
 
 
-def comparison_rows(profiles: Sequence[tuple[str, Mapping[str, Any]]]) -> Rows:
-    rows = []
-    for key in _KEYS:
-        first, second = (figure(summary, key) for _, summary in profiles)
-        if first is not None or second is not None:
-            rows.append(
-                [key, first, second, second / first if first and second is not None else None]
-            )
-    return [["", *(name for name, _ in profiles), "ratio"], *rows]
+def pace_label(summary: Summary) -> str | None:
+    step_s, rate_hz = summary.get("step_s"), summary.get("rate_hz")
+    if not (step_s and rate_hz):
+        return None
+    how, speed = pace(step_s, rate_hz), float(step_s * rate_hz)
+    if how == "real time":
+        return f"{step_s:g} s each, in real time"
+    return f"{step_s:g} s each, {how} by a factor of {shown(max(speed, 1 / speed))}"
 
 
-def parse_budget(texts: Sequence[str]) -> dict[str, float]:
-    limits = {}
-    for text in (part for each in texts for part in each.split(",")):
-        key, _, limit = (part.strip() for part in text.partition("="))
-        if key not in _KEYS:
-            raise InputError(f"--budget takes KEY=LIMIT: {unknown('figure', key, _KEYS)}")
-        try:
-            limits[key] = float(limit)
-        except ValueError:
-            limits[key] = math.nan
-        if not math.isfinite(limits[key]):
-            raise InputError(f"--budget {key}: {limit!r} is not a number")
-    return limits
+def distribution_rows(summary: Summary) -> Rows:
+    rows = [
+        [label, *(figure(summary, f"{name}.{each}") for each in PERCENTILES)]
+        for name, label in DISTRIBUTIONS.items()
+        if summary.get(name)
+    ]
+    return [["Microseconds", "p50", "p99", "p99.9", "max"], *rows]
 
 
-def breaches(summary: Mapping[str, Any], limits: Mapping[str, float]) -> list[str]:
-    found = []
-    for key, limit in limits.items():
-        if (value := figure(summary, key)) is None:
-            found.append(f"{key} was not measured")
-        elif value < limit if key in _FLOORS else value > limit:
-            found.append(f"{key} is {value:g}, and the budget is {limit:g}")
-    return found
+def scalar_rows(summary: Summary) -> Rows:
+    values = dict(summary)
+    if summary.get("max_rate_is_lower_bound"):
+        values["max_rate_hz"] = f"at least {shown(summary.get('max_rate_hz'))}"
+    if summary.get("peak_rss_is_sampled"):
+        values["peak_rss_mb"] = f"{shown(summary.get('peak_rss_mb'))}, sampled"
+    rows = [[label, values.get(key)] for key, label in SCALARS.items()]
+    heading = [f"{summary.get('filter')} filter", f"on {summary.get('machine')}"]
+    return [heading, *rows, *_condition_rows(summary)]
+
+
+def _condition_rows(summary: Summary) -> Rows:
+    conditions = {"Scenario": scenario_label(summary), "Steps": pace_label(summary)}
+    if share := summary.get("load_share"):
+        conditions["Load"] = f"{100 * share:g} % of each core"
+    conditions["Throttling"] = summary.get("throttling")
+    if (drift_ppm := summary.get("clock_drift_ppm")) is not None:
+        sigma_ppm = shown(summary.get("clock_drift_sigma_ppm"))
+        conditions["Drift of the node's clock (ppm)"] = f"{shown(drift_ppm)}, sigma {sigma_ppm}"
+    for name, outcome in summary.get("realtime", {}).items():
+        conditions[f"Set-up: {name.replace('_', ' ')}"] = outcome
+    return [[label, value] for label, value in conditions.items() if value is not None]

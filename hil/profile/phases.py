@@ -1,6 +1,6 @@
-"""The measurements that make up a profile. Each is a new flight on the same messages."""
+"""The measurements of a node that make up a profile. Each is a new flight on the same messages."""
 
-import json
+import math
 import tempfile
 import time
 from collections.abc import Iterator
@@ -9,159 +9,169 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import zmq
 
-from flight import messages
-from flight.common.arrays import Bools, Ints
 from flight.node import link
-from flight.node.link import Socket
-from flight.storage import recording
-from flight.system import realtime
-from ground_sim.nodes.process import LOOPBACK
-from ground_sim.station.children import Child, FlightProcess
+from ground_sim.analysis.timing_statistics import (
+    SHORTEST_TRIAL_S,
+    fewest_samples,
+    sustained_rate_hz,
+)
+from ground_sim.common.errors import RunError
+from ground_sim.station.children import FlightProcess
+from ground_sim.station.client import RejectedError, copy_segments
 from ground_sim.station.hold import Station
-from hil.profile.driver import Hops, drive
+from hil.profile.driver import Hops, Replies, drive
+from hil.profile.monitor import Monitor
+from hil.profile.timings import Timings
 from hil.workload import Workload
 
-# A rate is sustained if this share of its deadlines is met.
-SUSTAINED_SHARE = 0.99
-_TRIAL_S, _RATE_STEP, _MOST_TRIALS = 1.0, 0.8, 24
-_LEAD_S = 0.05
-_SOLUTION_BYTES = 500
-_BASELINES = "hil.profile.baselines"
+_SUSTAINED_PERCENT = 99.0  # A rate is sustained if this many of its deadlines are met.
+_RATE_STEP, _MOST_TRIALS = 0.8, 24
+_THROUGHPUT_CYCLES, _MOST_THROUGHPUT_FLIGHTS = 10_000, 8
+_LEAD_S = 0.05  # From the `start` command until the first frames leave.
+_LAST_SOLUTION_S = 0.5  # How long a paced flight's last solution may be overdue.
 
 
 @dataclass(frozen=True)
-class Timings:
-    """From the node's recording: a row for each cycle, in ns of the node's own clock."""
+class Flight:
+    replies: Replies
+    status: dict[str, Any]  # The node's housekeeping at the end.
 
-    began_ns: Ints
-    stages_ns: Ints  # In the order of `recording.STAGES`.
-    late_ns: Ints
-    is_measured: Bools  # Whether it took a measurement, its own or an earlier cycle's late one.
-
-    @classmethod
-    def read(cls, folder: Path) -> "Timings":
-        rows = [
-            (entry.time_ns, *entry.times_ns, _is_measured(entry))
-            for entry in recording.Reader(folder)
-            if entry.kind == recording.CYCLE
-        ]
-        table = np.array(rows, np.int64).reshape(-1, len(recording.STAGES) + 3)
-        return cls(table[:, 0], table[:, 1:-2], table[:, -2], table[:, -1].astype(bool))
-
-    def samples_ns(self) -> dict[str, Ints]:
-        """By figure. A cycle with no measurement does less, and would flatter the others."""
-        stages_ns = dict(zip(recording.STAGES, self.stages_ns.T, strict=True))
-        totals_ns = {
-            "step": stages_ns["propagate"] + stages_ns["update"],
-            "cycle": self.stages_ns.sum(axis=1),
-        }
-        return {
-            **{f"{name}_us": ns[self.is_measured] for name, ns in (stages_ns | totals_ns).items()},
-            **{f"unmeasured_{name}_us": ns[~self.is_measured] for name, ns in totals_ns.items()},
-            "jitter_us": self.late_ns,
-        }
+    @property
+    def lost_frames(self) -> int:
+        return int(self.status["fates"]["too_old"] + self.status["fates"]["too_early"])
 
 
-def _is_measured(cycle: recording.Entry) -> bool:
-    solution = messages.decode(cycle.solution)
-    return isinstance(solution, messages.Solution) and bool(solution.innovations)
+@dataclass(frozen=True)
+class PacedFlight(Flight):
+    cpu_share: float
+
+
+@dataclass(frozen=True)
+class Throughput:
+    cycles: int
+    duration_s: float
+
+    @property
+    def sustained_hz(self) -> float | None:
+        return sustained_rate_hz(self.cycles, self.duration_s)
+
+
+@dataclass(frozen=True)
+class HighestRate:
+    hz: float | None
+    is_lower_bound: bool = False  # Whether the workload was too short to try a higher one.
 
 
 class Bench:
-    """A node and a workload for it."""
+    """A node and a workload for it. Any method raises RunError if the node is lost or restarts."""
 
-    def __init__(self, station: Station, workload: Workload) -> None:
-        self._station, self._workload = station, workload
+    def __init__(self, station: Station, workload: Workload, monitor: Monitor) -> None:
+        self._station, self._workload, self._monitor = station, workload, monitor
+
+    def check(self) -> None:
+        self._station.check()
+        self._monitor.note(self._station.contact.report)
+
+    def status(self) -> dict[str, Any]:
+        self._monitor.note(status := self._command("status"))
+        return status
+
+    def _command(self, name: str, **arguments: Any) -> dict[str, Any]:
+        def is_hopeful() -> bool:
+            self.check()
+            return True
+
+        try:
+            return self._station.command(name, is_hopeful=is_hopeful, **arguments)
+        except RejectedError as error:
+            self._monitor.note(self._station.status())  # A restart would be the real cause.
+            raise RunError(str(error)) from None
 
     @contextmanager
     def _flight(self) -> Iterator[Hops]:
         station = self._station
         station.configure(self._workload.configuration)
         for burn in self._workload.burns:
-            station.insist("burn", **burn)
+            self._command("burn", **burn)
         ports = link.LEO_PORT, link.DRO_A_PORT
         links = [station.target.connect(station.context, zmq.PUSH, port) for port in ports]
-        while station.solutions.poll(200):  # The last flight's; and the links connect meanwhile.
-            station.solutions.recv()
         try:
-            yield Hops(links[0], links[1], station.solutions, station.check)
+            # This discards the last flight's solutions, and the links connect meanwhile.
+            while station.solutions.poll(200):
+                station.solutions.recv()
+            self.check()
+            yield Hops(links[0], links[1], station.solutions, self.check)
         finally:
             for each in links:
                 each.close()
-        station.command("stop")
+        self._command("stop")
 
-    def latency_ns(self, period_ns: float) -> Ints:
-        """In lockstep, where a cycle runs as soon as its inputs have come."""
+    def lockstep(self, period_ns: float, cycles: int | None = None) -> Flight:
+        """A cycle runs as soon as its frames have come."""
         with self._flight() as hops:
-            self._station.command("start")
-            return drive(hops, self._workload.cycles, period_ns).latencies_ns(period_ns)
+            self._command("start")
+            replies = drive(hops, self._workload.cycles[:cycles], period_ns)
+            status = self.status()
+        return Flight(replies, status)
 
-    def throughput_hz(self, cycles: int | None = None) -> float:
-        frames = self._workload.cycles[:cycles]
+    def paced(self, rate_hz: float, cycles: int | None = None) -> PacedFlight:
+        """A cycle runs at its deadline, and its frames leave half a period before that."""
+        frames, period_s = self._workload.cycles[:cycles], 1 / rate_hz
         with self._flight() as hops:
-            self._station.command("start")
-            return len(frames) / (drive(hops, frames, 0.0).arrivals_ns[-1] / 1e9)
-
-    def paced(self, rate_hz: float, cycles: int | None = None) -> dict[str, Any]:
-        """Returns the node's housekeeping at the end, with its share of a processor."""
-        frames, command = self._workload.cycles[:cycles], self._station.command
-        with self._flight() as hops:
-            before, began_s = command("status"), time.monotonic()
-            lead_s, speed = _LEAD_S + 0.5 / rate_hz, rate_hz * self._workload.scenario.step_s
+            cpu_before_s = self.status()["process"]["cpu_s"]
             origin_ns = time.monotonic_ns() + round(_LEAD_S * 1e9)
-            command("start", speed=speed, lead_s=lead_s, cycles=len(frames))
-            drive(hops, frames, 1e9 / rate_hz, origin_ns=origin_ns, last_wait_ns=0)
-            while (status := command("status"))["running"]:
-                time.sleep(0.01)
-            cpu_s = status["process"]["cpu_s"] - before["process"]["cpu_s"]
-            return status | {"cpu_share": cpu_s / (time.monotonic() - began_s)}
+            speed = rate_hz * self._workload.scenario.step_s
+            self._command("start", speed=speed, lead_s=_LEAD_S + period_s / 2, cycles=len(frames))
+            # We wait for the last solution, since asking for the status costs the node CPU time.
+            last_wait_ns = (period_s + _LAST_SOLUTION_S) * 1e9
+            replies = drive(
+                hops, frames, period_s * 1e9, origin_ns=origin_ns, last_wait_ns=last_wait_ns
+            )
+            while (status := self.status())["running"]:
+                time.sleep(0.05)
+            flown_s = max((time.monotonic_ns() - origin_ns) / 1e9, len(frames) * period_s)
+        return PacedFlight(replies, status, (status["process"]["cpu_s"] - cpu_before_s) / flown_s)
 
-    def highest_rate_hz(self, ceiling_hz: float) -> float | None:
-        """Steps down from a ceiling until a trial meets its deadlines and loses no message."""
+    def fetch_timings(self, folder: Path) -> Timings:
+        """Of the last flight, whose recording is copied into the folder."""
+        copy_segments(self._command, self._command("stop")["segments"], folder)
+        timings, status = Timings.read(folder), self.status()
+        if len(timings.late_ns) < status["cycles"]:
+            cause = status["storage"]["last_error"]
+            raise RunError(f"the node could not record its timings: {cause}")
+        return timings
+
+    def throughput(self) -> Throughput:
+        """Lockstep at full speed, flown again if a few flights can make up a long enough trial."""
+        cycles, duration_s = 0, 0.0
+        for flights in range(1, _MOST_THROUGHPUT_FLIGHTS + 1):
+            replies = self.lockstep(0.0, _THROUGHPUT_CYCLES).replies
+            cycles += replies.answered_cycles
+            duration_s += replies.arrivals_ns[-1] / 1e9
+            is_hopeless = duration_s / flights * _MOST_THROUGHPUT_FLIGHTS < SHORTEST_TRIAL_S
+            if is_hopeless or duration_s >= SHORTEST_TRIAL_S:
+                break
+        return Throughput(cycles, duration_s)
+
+    def highest_rate(self, ceiling_hz: float, lost_anyway: int) -> HighestRate:
+        """Steps down from a ceiling until a trial meets its deadlines and loses no frame.
+
+        `lost_anyway` is how many frames the scenario's own faults cost in a whole flight.
+        """
+        available, fewest = len(self._workload.cycles), fewest_samples(_SUSTAINED_PERCENT)
+        if available < fewest:
+            return HighestRate(None)
+        first_hz = min(ceiling_hz, available / SHORTEST_TRIAL_S)
         for trial in range(_MOST_TRIALS):
-            rate_hz = ceiling_hz * _RATE_STEP**trial
-            status = self.paced(rate_hz, max(round(rate_hz * _TRIAL_S), 100))
-            lost = status["fates"]["too_old"] + status["fates"]["too_early"]
-            if not lost and status["deadline_misses"] <= (1 - SUSTAINED_SHARE) * status["cycles"]:
-                return rate_hz
-        return None
-
-
-def _priority(is_realtime: bool) -> str:
-    return str(realtime.DEFAULT_PRIORITY * is_realtime)
-
-
-def bare_latency_ns(workload: Workload, period_ns: float, is_realtime: bool) -> Ints:
-    """The same frames on the same schedule, to a process that only replies."""
-    child = Child("echo", _BASELINES, ["echo", _priority(is_realtime), str(_SOLUTION_BYTES)])
-    context: zmq.Context[Socket] = zmq.Context()
-    try:
-        sockets = [context.socket(kind) for kind in (zmq.PUSH, zmq.PUSH, zmq.PULL)]
-        for socket, port in zip(sockets, (child.read_line(None) or "").split(), strict=True):
-            socket.hwm = 4096
-            socket.connect(f"{LOOPBACK}:{port}")
-        time.sleep(0.2)
-        hops = Hops(sockets[0], sockets[1], sockets[2], child.check)
-        joined = [([b"".join(leo)], [b"".join(chief)]) for leo, chief in workload.cycles]
-        return drive(hops, joined, period_ns).latencies_ns(period_ns)
-    finally:
-        context.destroy(linger=0)
-        child.stop()
-
-
-@contextmanager
-def empty_loop(period_ns: float, cycles: int, is_realtime: bool) -> Iterator[list[int]]:
-    """Runs beside the body, so that both meet the same disturbances. Fills in its latenesses."""
-    arguments = ["loop", _priority(is_realtime), str(period_ns), str(cycles)]
-    child, late_ns = Child("empty loop", _BASELINES, arguments), list[int]()
-    try:
-        yield late_ns
-        late_ns += json.loads(child.read_line(None) or "")
-    finally:
-        child.stop()
+            rate_hz = first_hz * _RATE_STEP**trial
+            cycles = max(math.ceil(rate_hz * SHORTEST_TRIAL_S), fewest)
+            flight = self.paced(rate_hz, cycles)
+            met_percent = 100 * (cycles - flight.status["deadline_misses"]) / cycles
+            if met_percent >= _SUSTAINED_PERCENT and flight.lost_frames <= lost_anyway:
+                return HighestRate(rate_hz, is_lower_bound=trial == 0 and first_hz < ceiling_hz)
+        return HighestRate(None)
 
 
 def start_time_s(is_cold: bool) -> float:

@@ -2,19 +2,28 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
 from flight.common.arrays import Floats
+from flight.common.files import write_whole
 from flight.storage.recording import STAGES
 from ground_sim.report.charts.chart import BLUE, GREY, RED, Chart, ChartMark, Dots, Histogram, Level
 from ground_sim.report.page import Page
 from ground_sim.report.rows import shown
 from ground_sim.results.output import REPORT
-from hil.profile.figures import DISTRIBUTIONS, distribution_rows, scalar_rows, scenario_label
-from hil.profile.phases import Timings
+from hil.profile.figures import (
+    DISTRIBUTIONS,
+    Summary,
+    distribution_rows,
+    pace_label,
+    scalar_rows,
+    scenario_label,
+)
+from hil.profile.timings import INTAKE_STAGES, Timings
 
 TRACE = "trace.json"
 _TRACED_CYCLES, _TRACED_SLOWEST = 10_000, 1000
@@ -27,27 +36,23 @@ _BASELINES = {
 _NODE, _BASELINE = "The node", "Baseline"
 _COLOURS = {_NODE: BLUE, _BASELINE: GREY}
 _LEAST_US = 0.05  # A logarithmic axis has no zero.
-_STAGES_BEFORE_WAKING = 2  # Frames are received and decoded as they come.
 
 
 def write_report(
-    folder: Path, summary: Mapping[str, Any], samples_us: Mapping[str, Floats], timings: Timings
+    folder: Path, summary: Summary, samples_us: Mapping[str, Floats], timings: Timings
 ) -> None:
-    subtitle = (
-        f"{scenario_label(summary)}: {summary['cycles']} cycles at {summary['rate_hz']:g} Hz, "
-        f"on {summary['node']}."
-    )
-    refused = [f"{k}: {v}" for k, v in summary["realtime"].items() if v.startswith("not ")]
     deadline_us = 1e6 / summary["rate_hz"]
-    page = Page("dronav profile", subtitle, refused, _verdict(summary, deadline_us))
+    verdict = _verdict(summary, deadline_us)
+    page = Page("dronav profile", _subtitle(summary), summary.get("warnings", ()), verdict)
     note = (
-        "A cycle must end before the next is due. This is how late it woke plus the stages that "
-        "follow, for every cycle."
+        "A cycle must end before the next is due. This is the time from when each cycle was due "
+        "until its solution had gone: waking, reading the links, and the stages that follow."
     )
     page.add("Against the deadline", note, _against_deadline(timings, deadline_us))
     note = (
         "Stages and jitter are from paced running, and latency from lockstep at the same rate. "
-        "The stages, the step and the cycle count only cycles that took a measurement."
+        "The stages, the step and the cycle count only cycles that took a measurement. A "
+        "percentile is left out where there are too few cycles to show it."
     )
     page.add("Times", note, rows=distribution_rows(summary))
     page.add("Resources", rows=scalar_rows(summary))
@@ -64,7 +69,13 @@ def write_report(
     page.write(folder / REPORT)
 
 
-def _verdict(summary: Mapping[str, Any], deadline_us: float) -> list[str]:
+def _subtitle(summary: Summary) -> str:
+    flown = f"{summary['cycles']} cycles at {summary['rate_hz']:g} Hz, on {summary['node']}."
+    steps = f" Steps: {label}." if (label := pace_label(summary)) else ""
+    return f"{flown} Scenario: {scenario_label(summary)}.{steps}"
+
+
+def _verdict(summary: Summary, deadline_us: float) -> list[str]:
     deadline, misses = f"deadline of {shown(deadline_us)} µs", summary["deadline_misses"]
     if not misses:
         return [f"Every cycle met its {deadline}."]
@@ -79,12 +90,13 @@ def _deadline(deadline_us: float, axis: Literal["x", "y"]) -> Level:
 
 
 def _against_deadline(timings: Timings, deadline_us: float) -> list[Chart]:
-    ended_us = (timings.late_ns + timings.stages_ns[:, _STAGES_BEFORE_WAKING:].sum(axis=1)) / 1e3
-    title = "From due to done"
-    return [
-        _by_cycle(title, ended_us, deadline_us),
-        _histogram(title, {_NODE: ended_us}, deadline_us),
-    ]
+    done_us, title = timings.done_ns / 1e3, DISTRIBUTIONS["done_us"]
+    by_cycle = _by_cycle(title, done_us, deadline_us)
+    # The misses are a series of their own, so that thinning the many other dots drops none.
+    if len(missed := np.flatnonzero(done_us > deadline_us)):
+        crosses = Dots("Missed", missed, done_us[missed], "cross", colour=RED)
+        by_cycle = replace(by_cycle, marks=[*by_cycle.marks, crosses])
+    return [by_cycle, _histogram(title, {_NODE: done_us}, deadline_us)]
 
 
 def _histograms(
@@ -128,9 +140,9 @@ def _by_cycle(title: str, times_us: Floats, deadline_us: float) -> Chart:
 
 def write_trace(folder: Path, timings: Timings) -> None:
     """The first cycles and the slowest. A cycle's stages are drawn end to end."""
-    totals_ns = timings.stages_ns.sum(axis=1)
-    slowest = np.argsort(totals_ns + timings.late_ns)[-_TRACED_SLOWEST:]
-    starts_ns = timings.began_ns - timings.stages_ns[:, :_STAGES_BEFORE_WAKING].sum(axis=1)
+    totals_ns, done_ns = timings.stages_ns.sum(axis=1), timings.done_ns
+    slowest = np.argsort(done_ns)[-_TRACED_SLOWEST:]
+    starts_ns = timings.began_ns - timings.stages_ns[:, :INTAKE_STAGES].sum(axis=1)
     events: list[dict[str, Any]] = [
         {"ph": "M", "pid": 1, "tid": 1, "name": "process_name", "args": {"name": "DRO-B"}}
     ]
@@ -145,10 +157,11 @@ def write_trace(folder: Path, timings: Timings) -> None:
         details = {
             "cycle": cycle,
             "late_us": timings.late_ns[cycle] / 1e3,
+            "done_us": done_ns[cycle] / 1e3,
             "measured": bool(timings.is_measured[cycle]),
         }
         add("cycle", end_ns, int(totals_ns[cycle]), args=details)
         for stage, span_ns in zip(STAGES, timings.stages_ns[cycle].tolist(), strict=True):
             add(stage, end_ns, span_ns)
             end_ns += span_ns
-    (folder / TRACE).write_text(json.dumps({"displayTimeUnit": "ns", "traceEvents": events}))
+    write_whole(folder / TRACE, json.dumps({"displayTimeUnit": "ns", "traceEvents": events}))

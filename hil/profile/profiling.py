@@ -2,60 +2,119 @@
 
 import gc
 import json
+import re
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from flight.common.arrays import Floats, Ints
+from flight.common.arrays import Ints
 from flight.storage import recording
+from ground_sim.analysis.timing_statistics import clock_drift, distribution
 from ground_sim.common.errors import RunError
-from ground_sim.common.invocation import made_by
+from ground_sim.common.invocation import made_by, warnings_so_far
 from ground_sim.common.progress import Progress, silent, stage
 from ground_sim.results import output
 from ground_sim.run.compiling import compile_once
+from ground_sim.scenario.keys import LABEL_KEYS, values_by_key
 from ground_sim.scenario.loading import write_scenario
+from ground_sim.scenario.schema import Scenario
 from ground_sim.station.hold import Station
-from hil.profile import phases, presentation
-from hil.profile.figures import DISTRIBUTIONS, PERCENTILES
-from hil.profile.phases import Bench, Timings
+from hil.profile import companions, phases, presentation
+from hil.profile.cautions import cautions
+from hil.profile.figures import DISTRIBUTIONS, pace
+from hil.profile.monitor import Monitor, polling_throttling
+from hil.profile.phases import Bench, PacedFlight
 from hil.profile.plan import Plan
+from hil.profile.timings import Timings
 from hil.profile.validity import impossible_figures
 from hil.workload import Workload
 
-_THROUGHPUT_CYCLES = 10_000
+_KEYS_GIVEN_APART = (*LABEL_KEYS, "days", "filter.name")
+
+
+@dataclass(frozen=True)
+class _Measurements:
+    figures: dict[str, Any]
+    samples_ns: dict[str, Ints]  # By the name of the distribution.
+    timings: Timings
 
 
 def profile(plan: Plan, folder: Path, progress: Progress = silent) -> dict[str, Any]:
-    """The baselines and start times need processes of their own, so a remote node has none, and
-    reports the start-up and compile times that it measured itself."""
-    scenario = plan.scenario()
-    options = ["--realtime"] if plan.is_realtime else []
-    if plan.target is None:
-        compile_once(progress)
-    with output.new_folder(folder), tempfile.TemporaryDirectory() as scratch:
-        with Station(Path(scratch), plan.target, options) as station:
-            workload = Workload.of(scenario, station.watching(progress))
-            with _no_collection():
-                summary, samples_ns, timings = _measure(plan, station, workload, folder, progress)
+    """Returns the summary, having written it with the report and the trace."""
+    with output.new_folder(folder):
         if plan.target is None:
-            with stage(progress, "Timing the start"):
-                summary["warm_start_s"] = phases.start_time_s(is_cold=False)
-                cold = plan.times_cold_start
-                summary["cold_start_s"] = phases.start_time_s(is_cold=True) if cold else None
-        samples_us = {name: values / 1e3 for name, values in samples_ns.items() if len(values)}
-        summary |= {name: _percentiles(samples_us.get(name)) for name in DISTRIBUTIONS}
+            compile_once(progress)
+        measured = _measure(plan, folder, progress)
+        samples_us = {name: ns / 1e3 for name, ns in measured.samples_ns.items() if len(ns)}
+        summary = _description(plan) | measured.figures
+        summary |= {name: distribution(samples_us.get(name, np.empty(0))) for name in DISTRIBUTIONS}
         if faults := impossible_figures(summary):
             raise RunError("the profile has impossible figures: " + "; ".join(faults.values()))
-        summary["made_by"] = made_by(scenario.seed)
-        write_scenario(folder / output.SCENARIO, scenario)
-        presentation.write_trace(folder, timings)
-        presentation.write_report(folder, summary, samples_us, timings)
+        summary["warnings"] = [*warnings_so_far(), *cautions(summary)]
+        summary["scenario_keys"] = _scenario_keys(plan.scenario)
+        summary["made_by"] = made_by(plan.scenario.seed)
+        write_scenario(folder / output.SCENARIO, plan.scenario)
+        # The summary goes first, so that a failure in drawing does not cost the measurements.
         output.write_json(folder / output.SUMMARY, summary)
+        presentation.write_trace(folder, measured.timings)
+        presentation.write_report(folder, summary, samples_us, measured.timings)
     return summary
+
+
+def _description(plan: Plan) -> dict[str, Any]:
+    scenario = plan.scenario
+    settings = {key: value for key, value in plan.settings.items() if key not in _KEYS_GIVEN_APART}
+    return {
+        "scenario": scenario.name,
+        "is_standard_workload": plan.scenario_name is None,
+        "settings": json.loads(json.dumps(settings, default=str)),  # TOML has dates; JSON has none.
+        "filter": scenario.filter.name,
+        "node": plan.target.address.endpoint() if plan.target else "this machine",
+        "cpu_model": None if plan.target else _cpu_model(),
+        "rate_hz": plan.rate_hz,
+        "step_s": scenario.step_s,
+        "speed": scenario.step_s * plan.rate_hz,
+        "pace": pace(scenario.step_s, plan.rate_hz),
+        "load_share": plan.load_share,
+    }
+
+
+def _cpu_model() -> str | None:
+    """Of this machine. x86 kernels name the processor, and a Raspberry Pi's names the board."""
+    with suppress(OSError):
+        text = Path("/proc/cpuinfo").read_text(errors="replace")
+        if found := re.search(r"^(?:model name|Model)\s*: (.+)$", text, re.MULTILINE):
+            return found[1]
+    return None
+
+
+def _scenario_keys(scenario: Scenario) -> dict[str, Any]:
+    """With these, a comparison can name the key in which two scenarios of one name differ."""
+    return {k: value for k, value in values_by_key(scenario).items() if k not in _KEYS_GIVEN_APART}
+
+
+def _measure(plan: Plan, folder: Path, progress: Progress) -> _Measurements:
+    monitor, options = Monitor(), ["--realtime"] if plan.is_realtime else []
+    with tempfile.TemporaryDirectory() as scratch, ExitStack() as conditions:
+        with Station(Path(scratch), plan.target, options) as station:
+            workload = Workload.of(plan.scenario, station.watching(progress))
+            if plan.target is None:
+                conditions.enter_context(polling_throttling(monitor))
+                conditions.enter_context(companions.busy_cores(plan.load_share))
+            with _no_collection():
+                bench = Bench(station, workload, monitor)
+                measured = _fly(plan, bench, workload, monitor, folder, progress)
+            process = bench.status()["process"]
+            station.release()
+        with stage(progress, "Timing the start"):
+            measured.figures.update(_start_times(plan, process))
+    measured.figures.update(monitor.figures())
+    return measured
 
 
 @contextmanager
@@ -68,62 +127,78 @@ def _no_collection() -> Iterator[None]:
         gc.enable()
 
 
-def _measure(
-    plan: Plan, station: Station, workload: Workload, folder: Path, progress: Progress
-) -> tuple[dict[str, Any], dict[str, Ints], Timings]:
-    bench, period_ns, is_local = Bench(station, workload), 1e9 / plan.rate_hz, plan.target is None
-    samples_ns = {}
+def _fly(
+    plan: Plan,
+    bench: Bench,
+    workload: Workload,
+    monitor: Monitor,
+    folder: Path,
+    progress: Progress,
+) -> _Measurements:
+    """The baselines need processes beside the node, so a remote one has none."""
+    period_ns, is_local = 1e9 / plan.rate_hz, plan.target is None
     with stage(progress, "Latency"):
-        samples_ns["latency_us"] = bench.latency_ns(period_ns)
+        lockstep = bench.lockstep(period_ns)
+        samples_ns = {"latency_us": lockstep.replies.latencies_ns(period_ns)}
         if is_local:
-            bare_ns = phases.bare_latency_ns(workload, period_ns, plan.is_realtime)
+            bare_ns = companions.bare_latency_ns(workload, period_ns, plan.is_realtime, bench.check)
             samples_ns["bare_latency_us"] = bare_ns
+        else:
+            monitor.disown_memory_so_far()
     with stage(progress, "Paced cycles"), ExitStack() as stack:
-        beside = phases.empty_loop(period_ns, len(workload.cycles), plan.is_realtime)
+        beside = companions.empty_loop(period_ns, len(workload.cycles), plan.is_realtime)
         empty_ns = stack.enter_context(beside) if is_local else []
-        status = bench.paced(plan.rate_hz)
-    station.command.fetch_recording(folder / recording.FOLDER)
-    timings = Timings.read(folder / recording.FOLDER)
-    if len(timings.late_ns) < len(workload.cycles):
-        raise RunError(f"the node could not record its timings: {status['storage']['last_error']}")
+        paced = bench.paced(plan.rate_hz)
+    timings = bench.fetch_timings(folder / recording.FOLDER)
     with stage(progress, "Highest rate"):
-        throughput_hz = bench.throughput_hz(_THROUGHPUT_CYCLES)
-        max_rate_hz = bench.highest_rate_hz(throughput_hz)
-    process = station.command("status")["process"]
-    station.release()
+        throughput = bench.throughput()
+        ceiling_hz = throughput.cycles / throughput.duration_s
+        highest = bench.highest_rate(ceiling_hz, lockstep.lost_frames)
 
     samples_ns |= timings.samples_ns()
-    if is_local:
-        samples_ns["empty_loop_jitter_us"] = np.array(empty_ns)
-    summary = {
-        "scenario": workload.scenario.name,
-        "is_standard_workload": plan.scenario_name is None,
-        "settings": json.loads(json.dumps(dict(plan.settings), default=str)),
-        "filter": workload.scenario.filter.name,
-        "node": plan.target.address.endpoint() if plan.target else "this machine",
-        "machine": process["machine"],
-        "realtime": process["realtime"],
-        "rate_hz": plan.rate_hz,
-        "cycles": status["cycles"],
+    samples_ns["empty_loop_jitter_us"] = np.array(empty_ns)
+    figures = {
+        **_paced_figures(paced, timings),
+        "lockstep_measured_cycles": lockstep.replies.measured_cycles,
+        "lost_frames": max(paced.lost_frames - lockstep.lost_frames, 0),
+        "empty_loop_misses": sum(late > period_ns for late in empty_ns) if is_local else None,
+        "max_rate_hz": highest.hz,
+        "max_rate_is_lower_bound": highest.is_lower_bound,
+        "throughput_hz": throughput.sustained_hz,
+        "throughput_trial_s": throughput.duration_s,
+    }
+    sent_ns, arrivals_ns = timings.began_ns[paced.replies.cycles], paced.replies.arrivals_ns
+    drift = None if is_local else clock_drift(sent_ns, np.array(arrivals_ns))
+    figures["clock_drift_ppm"], figures["clock_drift_sigma_ppm"] = drift or (None, None)
+    return _Measurements(figures, samples_ns, timings)
+
+
+def _paced_figures(paced: PacedFlight, timings: Timings) -> dict[str, Any]:
+    status, cycles = paced.status, paced.status["cycles"]
+    return {
+        "machine": status["process"]["machine"],
+        "realtime": status["process"]["realtime"],
+        "cycles": cycles,
         "measured_cycles": int(timings.is_measured.sum()),
         "unmeasured_cycles": int((~timings.is_measured).sum()),
         "deadline_misses": status["deadline_misses"],
-        "empty_loop_misses": sum(late > period_ns for late in empty_ns) if is_local else None,
-        "max_rate_hz": max_rate_hz,
-        "throughput_hz": throughput_hz,
-        "cpu_percent": 100 * status["cpu_share"],
-        "peak_rss_mb": process["peak_rss_mb"],
-        "warm_start_s": process["start_s"],
-        "cold_start_s": process["compile_s"],
-        **{f"{k}_link_bytes": v["bytes"] / status["cycles"] for k, v in status["links"].items()},
-        "solution_link_bytes": status["sent_bytes"] / status["cycles"],
+        "cpu_percent": 100 * paced.cpu_share,
+        **{f"{name}_link_bytes": each["bytes"] / cycles for name, each in status["links"].items()},
+        "solution_link_bytes": status["sent_bytes"] / cycles,
         "fates": status["fates"],
     }
-    return summary, samples_ns, timings
 
 
-def _percentiles(values: Floats | None) -> dict[str, float] | None:
-    if values is None:
-        return None
-    found = np.percentile(values, list(PERCENTILES.values()), method="higher")
-    return dict(zip(PERCENTILES, found.tolist(), strict=True))
+def _start_times(plan: Plan, process: dict[str, Any]) -> dict[str, float | None]:
+    """A remote node cannot be started for us, so it gives the times that it measured itself."""
+    if plan.target is None:
+        warm_s = phases.start_time_s(is_cold=False)
+        cold_s = phases.start_time_s(is_cold=True) if plan.times_cold_start else None
+        return {"warm_start_s": warm_s, "cold_start_s": cold_s}
+    # `compile_s` is how long the cache took to fill, at this start or at any time before it. A
+    # start that took longer than that may have included it, and so is not known to be warm.
+    start_s, compile_s = process["start_s"], process["compile_s"]
+    return {
+        "warm_start_s": None if compile_s and start_s >= compile_s else start_s,
+        "cold_start_s": compile_s if plan.times_cold_start else None,
+    }

@@ -1,11 +1,12 @@
 """Finds the figures of a profile that cannot be true, whether it is new or stored."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
-from hil.profile.figures import DISTRIBUTIONS, PERCENTILES, SCALARS
+from ground_sim.analysis.timing_statistics import PERCENTILES
+from hil.profile.figures import DISTRIBUTIONS, SCALARS, Summary
 
 _NEVER_ZERO = (
     *("cycle_us", "unmeasured_cycle_us", "latency_us", "bare_latency_us"),
@@ -15,7 +16,7 @@ _NEVER_ZERO = (
 _COUNTS_OF_CYCLES = ("measured_cycles", "unmeasured_cycles", "deadline_misses", "empty_loop_misses")
 
 
-def impossible_figures(summary: Mapping[str, Any]) -> dict[str, str]:
+def impossible_figures(summary: Summary) -> dict[str, str]:
     """What is wrong with each figure or distribution that cannot be true, by its name."""
     faults: dict[str, str] = {}
     for name in (*DISTRIBUTIONS, *SCALARS):
@@ -24,7 +25,7 @@ def impossible_figures(summary: Mapping[str, Any]) -> dict[str, str]:
     return faults
 
 
-def _faults(name: str, summary: Mapping[str, Any]) -> Iterator[str]:
+def _faults(name: str, summary: Summary) -> Iterator[str]:
     """Only the first may be asked for, since each check relies on those before it."""
     if name in SCALARS:
         values = {name: summary[name]}

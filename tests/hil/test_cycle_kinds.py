@@ -1,13 +1,15 @@
 """Cycles with and without a measurement are timed apart. The times here are made up."""
 
+import msgpack
 import numpy as np
 import pytest
 
-from flight.messages import DRO_A, LEO
+from flight.messages import DRO_A, DRO_B, LEO, Solution, encode
+from flight.node.pacing import Pacing
 from flight.storage import recording
 from flight.task import Task
-from hil.profile import figures, presentation
-from hil.profile.phases import Timings
+from hil.profile import budget, figures, presentation
+from hil.profile.timings import Timings
 from hil.workload import make_workload
 from tests.programs import dronav
 from tests.reference import DATA
@@ -31,6 +33,18 @@ def test_a_cycle_that_runs_before_its_messages_is_timed_apart(tmp_path, filter_n
     assert found["jitter_us"] == [7] * 6
 
 
+def test_the_time_from_due_to_done_includes_reading_the_links(tmp_path):
+    pacing = Pacing(period_ns=1000.0, end_cycle=2, origin_ns=50_000)
+    entries = [recording.pack_entry(recording.PACING, 0, msgpack.packb(pacing.stored()))]
+    # Both wake 10 ns late and work for 4 ns. The second waits 1500 ns for a link in between.
+    for cycle, began_ns in enumerate([50_010, 52_510]):
+        solution = encode(Solution(DRO_B, cycle, 0, 0, b"", b""))
+        payload = recording.cycle_payload(solution, [1, 1, 1, 1, 1, 1, 10])
+        entries.append(recording.pack_entry(recording.CYCLE, began_ns, payload))
+    recording.segment_path(tmp_path, 1, 1).write_bytes(recording.SEGMENT_HEADER + b"".join(entries))
+    assert Timings.read(tmp_path).done_ns.tolist() == [14, 1514]
+
+
 def test_a_profile_with_no_measurement_has_a_report_and_meets_no_budget(tmp_path):
     ones = np.ones(3, int)
     timings = Timings(ones, np.ones((3, len(recording.STAGES)), int), ones, np.zeros(3, bool))
@@ -39,7 +53,8 @@ def test_a_profile_with_no_measurement_has_a_report_and_meets_no_budget(tmp_path
     summary |= {"rate_hz": 1, "node": "", "filter": "joint", "machine": "", "realtime": {}}
     presentation.write_report(tmp_path, summary, samples | {"latency_us": ones}, timings)
     assert (tmp_path / "report.html").read_text().count("1,000,000 µs</button>") == 3
-    assert figures.breaches(summary, {"cycle_us.p99": 1e9}) == ["cycle_us.p99 was not measured"]
+    judgements = budget.judge_budget(budget.parse_budget(["cycle_us.p99=1e9"], None), summary)
+    assert budget.breaches(judgements) == ["cycle_us.p99 was not measured"]
 
 
 def test_a_stored_profile_that_lacks_the_kinds_keeps_its_keys():

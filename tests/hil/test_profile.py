@@ -1,16 +1,21 @@
 """Profiles and remote nodes. Nothing here asserts how fast anything is."""
 
 import json
+import os
 import threading
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
 import zmq
 
 from flight import messages
+from ground_sim.common.errors import RunError
 from ground_sim.station.client import make_keys
-from hil.profile.driver import Hops, drive
+from hil.profile.companions import busy_cores
+from hil.profile.driver import Hops, Replies, drive
+from hil.profile.timings import Timings
 from tests.programs import SHORT, RunningNode, dronav, summary
 
 QUICK = ["profile", "--rate", 500, "--cycles", 200, "--no-cold-start"]
@@ -25,38 +30,73 @@ def short_rate_search():
 
 @pytest.fixture(scope="module")
 def profiled(tmp_path_factory):
-    out = tmp_path_factory.mktemp("profile")
-    assert "Wake-up jitter" in dronav(*QUICK, "--out", out)
+    """What would fly, too fast for its deadlines, on a board whose supply sags for a moment."""
+    out, tools = tmp_path_factory.mktemp("profile"), tmp_path_factory.mktemp("tools")
+    firmware = tools / "vcgencmd"
+    firmware.write_text(
+        f'#!/bin/sh\necho >> "{tools}/calls"\n'
+        f'[ $(wc -l < "{tools}/calls") = 2 ] && echo throttled=0x1 || echo throttled=0x0\n'
+    )
+    firmware.chmod(0o755)
+    scenario = "--scenario", "near-flight", "--set", "warmup_days=0.1", "--load", 0.05
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PATH", str(tools), prepend=os.pathsep)
+        assert "Wake-up jitter" in dronav(*QUICK, *scenario, "--rate", 8000, "--out", out)
     return out
 
 
 def test_a_profile_has_every_figure_and_a_trace(profiled):
     result = summary(profiled)
     assert (result["cycles"], result["leo_link_bytes"] > 20) == (200, True)
-    assert 0 <= result["deadline_misses"] <= 200
-    assert min(result["peak_rss_mb"], result["warm_start_s"], result["throughput_hz"]) > 0
-    for key in ("step_us", "cycle_us", "latency_us", "jitter_us", "decode_us", "bare_latency_us"):
-        assert (
-            0
-            < result[key]["p50"]
-            <= result[key]["p99"]
-            <= result[key]["p999"]
-            <= result[key]["max"]
-        )
-    assert result["step_us"]["p50"] < result["cycle_us"]["p50"]
+    assert min(result["peak_rss_mb"], result["warm_start_s"], result["cpu_percent"]) > 0
+    for key in ("done_us", "latency_us", "jitter_us", "bare_latency_us"):
+        assert 0 < result[key]["p50"] <= result[key]["p99"] <= result[key]["max"]
     events = json.loads((profiled / "trace.json").read_text())["traceEvents"][1:]
     assert len(events) == 7 * 200
     assert events[0]["dur"] == pytest.approx(sum(event["dur"] for event in events[1:7]))
-    assert "deadline of 2,000 µs" in (profiled / "report.html").read_text()
+    assert "deadline of 125 µs" in (profiled / "report.html").read_text()
+
+
+def test_a_profile_says_what_it_flew_and_under_what_conditions(profiled):
+    result = summary(profiled)
+    assert (result["scenario"], result["filter"]) == ("near-flight", "joint")
+    assert (result["settings"], result["load_share"]) == ({"warmup_days": 0.1}, 0.05)
+    assert (result["pace"], result["speed"]) == ("sped up", 480_000)
+    assert (result["is_throttled"], "under-voltage" in result["throttling"]) == (True, True)
+    assert "under-voltage" in (profiled / "report.html").read_text()
+
+
+def test_a_short_profile_gives_no_figure_that_it_cannot_show(profiled):
+    result = summary(profiled)
+    assert result["latency_us"]["p999"] is None
+    assert (result["max_rate_hz"] or 0) <= 200
+    assert (result["throughput_hz"] is None) == (result["throughput_trial_s"] < 1)
+    assert "too few for a p99.9" in dronav("profile", profiled)
+
+
+def test_every_deadline_that_the_node_missed_is_drawn_beyond_it(profiled):
+    done_ns = Timings.read(profiled / "recording").done_ns
+    assert (done_ns > 125_000).sum() == summary(profiled)["deadline_misses"]
 
 
 def test_profiles_are_compared_and_held_to_a_budget(profiled):
-    assert "latency_us.p999" in dronav("profile", "--compare", profiled, profiled)
-    assert "Within budget" in dronav("profile", profiled, "--budget", "cycles=200,throughput_hz=1")
-    assert "over budget: cycle_us.p99" in dronav(
-        "profile", profiled, "--budget", "cycle_us.p99=0", status=1
+    printed = dronav("profile", "--compare", profiled, profiled, "--budget", "latency_us.p99=1x")
+    assert ("Within budget" in printed, "unlike" in printed) == (True, False)
+    assert "over budget: latency_us.p99" in dronav(
+        "profile", profiled, "--budget", "cycles=200,latency_us.p99=0", status=1
     )
-    assert "nearest is cycle_us.p99" in dronav("profile", "--budget", "cycle.p99=1", status=2)
+
+
+def test_a_solution_that_precedes_its_messages_is_an_error():
+    with pytest.raises(RunError, match="cycle 1 came before its messages"):
+        Replies(cycles=[0, 1], arrivals_ns=[500, 900]).latencies_ns(1000.0)
+
+
+def test_a_load_runs_on_each_core_and_ends_with_its_block():
+    with busy_cores(0.05) as children:
+        cores = [os.sched_getaffinity(child.pid) for child in children]
+    assert cores == [{core} for core in sorted(os.sched_getaffinity(0))]
+    assert not any(Path(f"/proc/{child.pid}").exists() for child in children)
 
 
 def test_a_stall_shows_in_every_cycle_that_it_delays(context):
@@ -86,11 +126,32 @@ def test_a_remote_node_is_flown_and_profiled_over_curve(context, tmp_path):
     with RunningNode(context, tmp_path / "state", tmp_path / "keys") as node:
         node.solutions.close()
         remote = "--target", node.address.endpoint(), "--keys", tmp_path / "keys"
-        dronav(*QUICK, *remote, "--out", tmp_path / "profile")
+        idle = "--realtime", "--load", 0.5
+        printed = dronav(*QUICK, *remote, *idle, "--out", tmp_path / "profile")
         dronav("run", "near", *SHORT, *remote, "--out", tmp_path / "remote")
-    assert summary(tmp_path / "profile")["bare_latency_us"] is None
+    result = summary(tmp_path / "profile")
+    assert (result["bare_latency_us"], result["load_share"]) == (None, 0)
+    assert result["clock_drift_sigma_ppm"] > 0
+    assert "--realtime has no effect with --target" in printed
+    assert "--load has no effect with --target" in printed
     dronav("run", "near", *SHORT, "--transport", "direct", "--out", tmp_path / "here")
     dronav("replay", tmp_path / "remote", "--out", tmp_path / "replay")
     assert (
         len({summary(tmp_path / n)["solution_sha256"] for n in ("remote", "here", "replay")}) == 1
     )
+
+
+def test_a_node_that_restarts_fails_its_profile(context, tmp_path, monkeypatch):
+    with RunningNode(context, tmp_path / "state") as node:
+        node.solutions.close()
+
+        def restart_and_drive(*arguments, **options):
+            node.process.kill()
+            node.start()
+            return drive(*arguments, **options)
+
+        monkeypatch.setattr("hil.profile.phases.drive", restart_and_drive)
+        remote = "--target", node.address.endpoint()
+        printed = dronav(*QUICK, *remote, "--out", tmp_path / "profile", status=1)
+    assert "restarted during the profile" in printed
+    assert not (tmp_path / "profile/summary.json").exists()

@@ -1,0 +1,54 @@
+"""`--budget`: limits on a profile's figures."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from ground_sim.analysis.timing_statistics import PERCENTILES, fewest_samples
+from ground_sim.common.errors import InputError
+from hil.profile import figures
+from hil.profile.figures import Summary
+from hil.profile.limits import Judgement, Limit, judge, made_absolute, parse_limits
+from hil.profile.stored import StoredProfile
+
+
+def parse_budget(texts: Sequence[str], reference: StoredProfile | None) -> list[Limit]:
+    """The limits, with each ratio applied to the reference's figure."""
+    limits = parse_limits("--budget", texts, figures.KEYS, figures.FLOORS)
+    relative = [limit for limit in limits if limit.is_relative]
+    if not relative:
+        return limits
+    if reference is None:
+        raise InputError(f"--budget {relative[0]} is relative to another profile; give --compare")
+    reference.require_possible()
+    reference_figures = partial(figures.figure, reference.summary)
+    return [made_absolute(limit, reference_figures, reference.name) for limit in limits]
+
+
+def require_enough_cycles(limits: Sequence[Limit], cycles: int) -> None:
+    """Refuse, before anything is flown, a limit on a percentile that the profile cannot show."""
+    for limit in limits:
+        if cycles < (needed := _needed_cycles(limit.key)):
+            raise InputError(
+                f"--budget {limit.key}: {cycles} cycles are too few to show it; "
+                f"it needs at least {needed}"
+            )
+
+
+def judge_budget(limits: Sequence[Limit], summary: Summary) -> list[Judgement]:
+    return judge(limits, partial(figures.figure, summary))
+
+
+def breaches(judgements: Sequence[Judgement]) -> list[str]:
+    """A phrase for each limit that is not met."""
+    return [
+        f"{each.limit.key} was not measured"
+        if each.value is None
+        else f"{each.limit.key} is {each.value:g}, and the budget is {each.limit.bound:g}"
+        for each in judgements
+        if not each.is_met
+    ]
+
+
+def _needed_cycles(key: str) -> int:
+    statistic = key.partition(".")[2]
+    return fewest_samples(PERCENTILES[statistic]) if statistic else 1

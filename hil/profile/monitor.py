@@ -1,0 +1,84 @@
+"""Follows a node through a profile: whether it restarts, what memory it takes, and throttling."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from flight.system.findings import host_findings
+from ground_sim.common.errors import RunError
+
+_THROTTLING_POLL_S = 1.0  # A Raspberry Pi's kernel clears the firmware's flags every two seconds.
+
+
+class Monitor:
+    """Give it each housekeeping report that is heard, from the profile's first flight on."""
+
+    def __init__(self) -> None:
+        self._start_s: float | None = None
+        self._earlier_peak_mb: float | None = None
+        self._peak_mb = self._largest_sample_mb = 0.0
+        self._throttling_causes: set[str] = set()
+        self._knows_throttling = False
+
+    def note(self, report: dict[str, Any]) -> None:
+        """Raises RunError if the report is from another process than the first was."""
+        process = report["process"]
+        # No two processes take the very same time to start, so that time tells them apart.
+        if self._start_s not in (None, process["start_s"]):
+            raise RunError(
+                "the node restarted during the profile, so its figures would mean nothing; "
+                "see its log for the cause, and profile it again"
+            )
+        self._start_s = process["start_s"]
+        self._peak_mb = max(self._peak_mb, process["peak_rss_mb"])
+        self._largest_sample_mb = max(self._largest_sample_mb, process["rss_mb"])
+        self.note_throttling(process.get("throttling"))
+
+    def note_throttling(self, causes: list[str] | None) -> None:
+        if causes is not None:
+            self._throttling_causes.update(causes)
+            self._knows_throttling = True
+
+    def disown_memory_so_far(self) -> None:
+        """For a node that has had a life before the profile, and has now let go of that work."""
+        self._earlier_peak_mb, self._largest_sample_mb = self._peak_mb, 0.0
+
+    def figures(self) -> dict[str, Any]:
+        # The kernel's peak is of the process's whole life. It is ours only if we raised it.
+        is_sampled = self._peak_mb == self._earlier_peak_mb
+        causes = ", ".join(sorted(self._throttling_causes))
+        return {
+            "peak_rss_mb": self._largest_sample_mb if is_sampled else self._peak_mb,
+            "peak_rss_is_sampled": is_sampled,
+            "throttling": (causes or "none") if self._knows_throttling else "not known",
+            "is_throttled": bool(causes) if self._knows_throttling else None,
+        }
+
+
+@contextmanager
+def polling_throttling(monitor: Monitor) -> Iterator[None]:
+    """Ask this machine's firmware throughout the block, for a node that runs here."""
+    is_over = threading.Event()
+
+    def poll() -> None:
+        while not is_over.wait(_THROTTLING_POLL_S):
+            monitor.note_throttling(_throttling_causes())
+
+    monitor.note_throttling(_throttling_causes())
+    thread = threading.Thread(target=poll, name="throttling", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        is_over.set()
+        thread.join()
+    monitor.note_throttling(_throttling_causes())
+
+
+def _throttling_causes() -> list[str] | None:
+    label = "throttling: "
+    sentence, is_good = next(each for each in host_findings() if each[0].startswith(label))
+    if is_good is None:
+        return None
+    return [] if is_good else sentence.removeprefix(label).split(", ")
