@@ -9,6 +9,8 @@ from flight.common.names import FILTER_NAMES, GATE_NAMES, MAX_RANGES_PER_CYCLE, 
 
 MAX_HORIZON_CYCLES = 256
 MAX_SPEED = 1e9
+# An accepted command's acknowledgement has a line that begins so for each warning.
+WARNING_PREFIX = "warning: "
 _REQUIRED = object()
 
 
@@ -123,6 +125,7 @@ TASK_COMMANDS: Mapping[str, Mapping[str, Argument]] = {
         "delta_v_m_s": Argument(float, -1e3, 1e3, length=3),
         "sigma_m_s": Argument(float, 0, 1e3),
     },
+    "cancel_burn": {"satellite": Argument(str, choices=SATELLITE_NAMES), "epoch_ns": _EPOCH},
 }
 NODE_COMMANDS: Mapping[str, Mapping[str, Argument]] = {
     "status": {},

@@ -13,10 +13,8 @@ from flight.common.names import (
     INCIDENT_NAMES,
     INTEGRITY_NAMES,
     MODE_NAMES,
-    SATELLITE_NAMES,
     VERDICT_NAMES,
 )
-from flight.common.table import Table, TableError
 from flight.kernels.estimation import layout
 from flight.kernels.estimation.state_plan import FILTERS
 from flight.kernels.intake.fates import TOO_EARLY, UNREAD
@@ -34,8 +32,10 @@ from flight.messages import (
     Solution,
     frame_of,
 )
+from flight.navigation.limits import checked_flag, checked_integer, index_into, reading_snapshot
 from flight.navigation.navigator import Navigator
 from flight.navigation.peer import STRIKES, Peer
+from flight.navigation.steering import checked_table, steer
 
 LINKS = (LEO, DRO_A)
 
@@ -181,24 +181,30 @@ class Task:
         self._events.append(messages.encode(event))
         self._event_count += 1
 
-    def command(self, name: str, arguments: Mapping[str, Any]) -> None:
-        """Carry out one of TASK_COMMANDS, or raise CommandError and change nothing."""
+    def command(self, name: str, arguments: Mapping[str, Any]) -> list[str]:
+        """Carry out one of TASK_COMMANDS and return any warnings, which are also told as events.
+
+        A command that raises CommandError has changed nothing.
+        """
         checked = checked_arguments(name, arguments)
         if name not in TASK_COMMANDS:
             raise CommandError(f"{name} is a command of the node, not of the task")
+        warnings = []
         if name == "configure":
-            table = _table(checked["table"])
+            table = checked_table(checked["table"])
             if checked["time_service"] and FILTERS[checked["filter"]].is_relative:
                 raise CommandError(f"the {checked['filter']} filter has no clock for time_service")
             if not table.start_ns <= checked["first_epoch_ns"] <= table.stop_ns:
                 raise CommandError("the table does not cover first_epoch_ns")
             self._begin(checked, Navigator(table, checked))
-        elif name == "load_table":
-            table = _replace_table(self._running, _table(checked["table"]))
-            self._configuration = self._configuration | {"table": table.to_bytes()}
         else:
-            _steer(self._running, name, checked)
+            warnings = steer(self._running, name, checked)
+        if name == "load_table":
+            self._configuration = self._configuration | {"table": self._running.table.to_bytes()}
         self.tell("command", name)
+        for warning in warnings:
+            self.tell("command_warning", warning)
+        return warnings
 
     def housekeeping(self) -> dict[str, Any]:
         """The task's health. `fates` sums to the number of frames received."""
@@ -244,17 +250,30 @@ class Task:
 
     @classmethod
     def restore(cls, snapshot: Mapping[str, Any]) -> "Task":
+        """Raises SnapshotError for one that a kernel, or any later call, could trip on."""
         task = cls()
-        if snapshot["navigator"]:
-            configuration = checked_arguments("configure", snapshot["configuration"])
-            task._begin(configuration, Navigator(_table(configuration["table"]), configuration))
-            task._running.restore(snapshot["navigator"])
-        task._peers = [Peer(**peer) for peer in snapshot["peers"]]
-        task._fates |= snapshot["fates"]
-        task._incidents[: len(snapshot["incidents"])] = snapshot["incidents"]
-        for name in _SCALARS:
-            setattr(task, f"_{name}", snapshot[name])
+        with reading_snapshot():
+            task._restore(snapshot)
         return task
+
+    def _restore(self, snapshot: Mapping[str, Any]) -> None:
+        if snapshot["navigator"] is not None or snapshot["configuration"]:
+            configuration = checked_arguments("configure", snapshot["configuration"])
+            table = checked_table(configuration["table"])
+            self._begin(configuration, Navigator(table, configuration))
+            self._running.restore(snapshot["navigator"])
+        for peer, stored in zip(self._peers, snapshot["peers"], strict=True):
+            peer.restore(stored)
+        # Fates and incidents that a later release added stay at zero.
+        for fate, count in snapshot["fates"].items():
+            self._fates[fate] += checked_integer(f"the count of {fate}", count)
+        for index, count in enumerate(snapshot["incidents"]):
+            self._incidents[index] = checked_integer("a count of incidents", count)
+        self._event_count = checked_integer("event_count", snapshot["event_count"])
+        self._incident_total = checked_integer("incident_total", snapshot["incident_total"])
+        self._mode = checked_integer("mode", snapshot["mode"], index_into(MODE_NAMES))
+        self._table_expired = checked_flag("table_expired", snapshot["table_expired"])
+        self._catch_up_cycle = checked_integer("catch_up_cycle", snapshot["catch_up_cycle"])
 
 
 def _range_fates(navigator: Navigator) -> dict[str, int]:
@@ -267,42 +286,3 @@ def _integrity(navigator: Navigator) -> dict[str, Any]:
     """Whether the innovations bear the filter out now, and how many cycles each answer has had."""
     cycles = dict(zip(INTEGRITY_NAMES, navigator.latest["integrity_cycles"].tolist(), strict=True))
     return {"now": INTEGRITY_NAMES[navigator.latest["integrity"]], "cycles": cycles}
-
-
-def _table(data: bytes) -> Table:
-    try:
-        return Table.from_bytes(data)
-    except TableError as error:
-        raise CommandError(str(error)) from None
-
-
-def _replace_table(navigator: Navigator, table: Table) -> Table:
-    """One that starts later than the filter needs is joined to what is left of the present one."""
-    if table.stop_ns < navigator.epoch_ns(navigator.cycle):
-        raise CommandError("the table has already run out")
-    needed_ns = navigator.oldest_epoch_ns() - navigator.tag_window_ns
-    if table.start_ns > max(needed_ns, navigator.table.start_ns):
-        try:
-            table = navigator.table.followed_by(table, needed_ns)
-        except TableError as error:
-            if table.start_ns > navigator.oldest_epoch_ns():
-                raise CommandError(str(error)) from None
-    navigator.load_table(table)
-    return table
-
-
-def _steer(navigator: Navigator, name: str, arguments: Mapping[str, Any]) -> None:
-    if name == "measurements":
-        navigator.gate = GATE_NAMES.index(arguments["gate"])
-    elif name == "burn":
-        satellite = SATELLITE_NAMES.index(arguments["satellite"])
-        burn = arguments["epoch_ns"], arguments["delta_v_m_s"], arguments["sigma_m_s"]
-        navigator.announce_burn(satellite, *burn)
-    else:
-        sigmas = arguments["position_sigma_m"], arguments["velocity_sigma_m_s"]
-        if name == "reset_covariance":
-            navigator.order(layout.RESET_COVARIANCE, sigmas)
-        elif arguments["guess"] is None:
-            navigator.order(layout.RESTART_FROM_ESTIMATE, sigmas)
-        else:
-            navigator.order(layout.RESTART_FROM_GUESS, sigmas, arguments["guess"])

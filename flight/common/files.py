@@ -14,7 +14,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, TextIO
 
-_UNFINISHED = ".partial"
+UNFINISHED = ".partial"
 
 
 @contextmanager
@@ -27,8 +27,9 @@ def whole_file(path: Path, *, may_replace: bool = True) -> Iterator[BinaryIO]:
         with path.open("wb") as stream:
             yield stream
         return
-    target = path.resolve()  # A symbolic link stays, and what it points to is replaced.
-    unfinished = target.with_name(f".{secrets.token_hex(8)}{_UNFINISHED}")
+    # A symbolic link stays, and what it points to is replaced.
+    target = Path(os.path.realpath(path))
+    unfinished = target.with_name(f".{target.name[:40]}.{secrets.token_hex(8)}{UNFINISHED}")
     try:
         with unfinished.open("xb") as file:
             if target.exists():
@@ -36,15 +37,26 @@ def whole_file(path: Path, *, may_replace: bool = True) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        if not may_replace and target.exists():
-            raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST))
-        unfinished.replace(target)
+        if may_replace:
+            unfinished.replace(target)
+        else:
+            _name_if_unused(unfinished, target)
     except OSError as error:
         if error.filename in (None, str(unfinished)):  # The user knows only the target's name.
             raise OSError(error.errno, error.strerror or str(error), str(path)) from error
         raise
     finally:
         unfinished.unlink(missing_ok=True)
+
+
+def _name_if_unused(unfinished: Path, target: Path) -> None:
+    """Of two writers only one can make the link, where both could find the name free."""
+    try:
+        target.hardlink_to(unfinished)
+    except OSError:  # The name is taken, or the file system has no links, as FAT has none.
+        if target.exists():
+            raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST)) from None
+        unfinished.replace(target)
 
 
 @contextmanager
@@ -62,7 +74,20 @@ def write_whole(path: Path, content: bytes | str, *, may_replace: bool = True) -
         file.write(data)
 
 
-def discard_unfinished(folder: Path) -> None:
-    """Remove what a killed writer left. Only the folder's one owner may call this."""
-    for path in folder.glob(f"*{_UNFINISHED}"):
-        path.unlink(missing_ok=True)
+def sync_folder(folder: Path) -> None:
+    """Have the files' new names survive a power cut, which could otherwise bring back the old."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def discard_unfinished(folder: Path, prefix: str = "") -> None:
+    """Remove what a killed writer left of the files whose names begin with the prefix.
+
+    Only the one owner of those files may call this.
+    """
+    for path in folder.glob(f"*{UNFINISHED}"):
+        if path.name.removeprefix(".").startswith(prefix):
+            path.unlink(missing_ok=True)

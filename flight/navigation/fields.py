@@ -40,4 +40,8 @@ def fill(records: Records, fields: Mapping[str, Any]) -> None:
             fill(records[name], stored)
         else:
             kind, shape, data = stored
-            records[name][tuple(map(slice, shape))] = np.frombuffer(data, kind).reshape(shape)
+            values, field = np.frombuffer(data, kind).reshape(shape), records[name]
+            place = tuple(map(slice, shape))
+            if not np.can_cast(values.dtype, field.dtype) or field[place].shape != values.shape:
+                raise ValueError(f"{name} does not have the type and shape of its field")
+            field[place] = values

@@ -12,8 +12,8 @@ from zlib import crc32
 import numpy as np
 
 from flight.commands import CommandError
-from flight.common.arrays import Ints, Record, column, field_bytes, unpacker, with_bytes
-from flight.common.names import CRAFT_NAMES
+from flight.common.arrays import Ints, Record, Records, column, field_bytes, unpacker, with_bytes
+from flight.common.names import CRAFT_NAMES, GATE_NAMES, LARGEST_INTEGER, SATELLITE_NAMES
 from flight.common.table import Table
 from flight.kernels.compiler.jit import entry_point
 from flight.kernels.dynamics.model import make_model
@@ -22,10 +22,12 @@ from flight.kernels.estimation.state_plan import FILTERS, fill_plan
 from flight.kernels.filters.step import step
 from flight.kernels.intake import fates, taking
 from flight.messages import DRO_B, Estimates, Message, encode
-from flight.navigation import fields
+from flight.navigation import fields, limits
 from flight.navigation.differences import as_differences
+from flight.navigation.limits import Limit, SnapshotError, checked_integer
 from flight.navigation.readout import Readout
 
+_SAME_EPOCH_S = 1e-3  # An operator types an epoch to the millisecond.
 _INNOVATION_BYTES = layout.INNOVATION.itemsize
 _OUTPUTS = unpacker(
     layout.MEMORY,
@@ -132,26 +134,67 @@ class Navigator:
         inputs["order"] = order
         inputs["guess"] = (self.cycle * self._step_s, guess or [0.0] * 6, *sigmas)
 
+    @property
+    def _burns(self) -> Records:
+        context = self.contexts[0]
+        burns: Records = context["burns"][: context["burn_count"]]
+        return burns
+
+    def _time_s(self, epoch_ns: int) -> float:
+        return (epoch_ns - self.first_epoch_ns) / 1e9
+
     def announce_burn(
         self, satellite: int, epoch_ns: int, delta_v_m_s: Sequence[float], sigma_m_s: float
     ) -> None:
-        cycle = -((self.first_epoch_ns - epoch_ns) // self.step_ns)  # The first at or after it.
-        if cycle < max(self.cycle - self.horizon_cycles, 1):
-            raise CommandError("the burn is before the first cycle, or older than the horizon")
-        context, time_s = self.contexts[0], (epoch_ns - self.first_epoch_ns) / 1e9
-        burns = context["burns"][: context["burn_count"]]
+        burns, time_s = self._burns, self._time_s(epoch_ns)
         # Announcing the same burn again corrects it, so a repeated command does no harm.
         is_same = (burns["time_s"] == time_s) & (burns["satellite"] == satellite)
-        oldest_ns = self.oldest_epoch_ns() - self.tag_window_ns
-        kept = burns[~is_same & (burns["time_s"] > (oldest_ns - self.first_epoch_ns) / 1e9)]
+        oldest_s = self._time_s(self.oldest_epoch_ns() - self.tag_window_ns)
+        kept = burns[~is_same & (burns["time_s"] > oldest_s)]
         if len(kept) == layout.MAX_BURNS:
             raise CommandError(f"{layout.MAX_BURNS} burns are already waiting")
-        context["burns"][: len(kept)] = kept
-        context["burns"][len(kept)] = (time_s, satellite, delta_v_m_s, sigma_m_s)
-        context["burn_count"] = len(kept) + 1
+        burn = np.array([(time_s, satellite, delta_v_m_s, sigma_m_s)], layout.BURN)
+        self._replace_burns(np.concatenate([kept, burn]), epoch_ns)
+
+    def cancel_burn(self, satellite: int, epoch_ns: int) -> None:
+        """One that has been applied, and is still within the horizon, is undone."""
+        burns = self._burns
+        distances_s = np.abs(burns["time_s"] - self._time_s(epoch_ns))
+        distances_s[burns["satellite"] != satellite] = np.inf
+        if not (distances_s <= _SAME_EPOCH_S).any():
+            raise CommandError(
+                f"no burn of {SATELLITE_NAMES[satellite]} waits at that epoch; `status` lists "
+                "those that do"
+            )
+        nearest = distances_s.argmin()
+        self._replace_burns(np.delete(burns, nearest), self._burn_epoch_ns(burns[nearest]))
+
+    def _replace_burns(self, burns: Records, changed_epoch_ns: int) -> None:
+        """Have any cycles that the change bears on run again."""
+        cycle = -((self.first_epoch_ns - changed_epoch_ns) // self.step_ns)  # At or after it.
+        if cycle < max(self.cycle - self.horizon_cycles, 1):
+            raise CommandError("the burn is before the first cycle, or older than the horizon")
+        context = self.contexts[0]
+        context["burns"][: len(burns)], context["burn_count"] = burns, len(burns)
         # The cycle before can hold ranges from after the burn.
         if (first := max(cycle - 1, self.cycle - self.horizon_cycles, 0)) < self.cycle:
             self._late_cycles.add(first)
+
+    def _burn_epoch_ns(self, burn: Record) -> int:
+        return self.first_epoch_ns + round(float(burn["time_s"]) * 1e9)
+
+    def waiting_burns(self) -> list[dict[str, Any]]:
+        """Those after the last cycle, soonest first, each as the arguments of `burn`."""
+        burns = self._burns[self._burns["time_s"] > (self.cycle - 1) * self._step_s]
+        return [
+            {
+                "satellite": SATELLITE_NAMES[burn["satellite"]],
+                "epoch_ns": self._burn_epoch_ns(burn),
+                "delta_v_m_s": burn["delta_v_m_s"].tolist(),
+                "sigma_m_s": float(burn["sigma_m_s"]),
+            }
+            for burn in burns[np.argsort(burns["time_s"], kind="stable")]
+        ]
 
     def run(self) -> tuple[int, bytes, bytes, bytes]:
         """Run the next cycle. Returns its mode, and its STATES, INNOVATIONs and CLOCK_READING.
@@ -213,32 +256,53 @@ class Navigator:
 
     def snapshot(self) -> dict[str, Any]:
         """The state as plain data, with every field and every state under its name."""
-        (inputs, memories), context = self._live_slots(), self.contexts[0]
+        inputs, memories = self._live_slots()
         return {
             "cycle": self.cycle,
             "gate": self.gate,
             "late_cycles": sorted(self._late_cycles),
             "surplus_ranges": self.surplus_ranges,
             "state_names": self.state_names,
-            "burn_count": int(context["burn_count"]),
-            "burns": fields.named(context["burns"][: context["burn_count"]]),
+            "burn_count": len(self._burns),
+            "burns": fields.named(self._burns),
             "inputs": fields.named(self.inputs[inputs]),
             "memories": fields.named(self.memories[memories]),
         }
 
     def restore(self, snapshot: Mapping[str, Any]) -> None:
-        """Into a new navigator. Raises ValueError if the snapshot is of another filter."""
-        self.cycle, self.gate = snapshot["cycle"], snapshot["gate"]
-        self._late_cycles = set(snapshot["late_cycles"])
-        self._intakes["surplus_ranges"] = snapshot.get("surplus_ranges", 0)
-        self.contexts[0]["burn_count"] = snapshot["burn_count"]
-        fields.fill(self.contexts[0]["burns"], snapshot["burns"])
-        for name, slots in zip(("inputs", "memories"), self._live_slots(), strict=True):
-            ring = getattr(self, name)
-            records = np.zeros(len(slots), ring.dtype)
-            fields.fill(records, snapshot[name])
-            ring[slots] = records
+        """Into a new navigator, which must be discarded if this raises."""
+        last_cycle = (LARGEST_INTEGER - self.first_epoch_ns) // self.step_ns
+        self.cycle = checked_integer("cycle", snapshot["cycle"], Limit(0, last_cycle))
+        self.gate = checked_integer("gate", snapshot["gate"], limits.index_into(GATE_NAMES))
+        in_horizon = Limit(max(self.cycle - self.horizon_cycles, 0), self.cycle - 1)
+        self._late_cycles = {
+            checked_integer("a late cycle", each, in_horizon) for each in snapshot["late_cycles"]
+        }
+        surplus_ranges = snapshot.get("surplus_ranges", 0)
+        self._intakes["surplus_ranges"] = checked_integer("surplus_ranges", surplus_ranges)
+        count = checked_integer("burn_count", snapshot["burn_count"], Limit(0, layout.MAX_BURNS))
+        self.contexts[0]["burn_count"] = count
+        self._burns[:] = _stored_records(snapshot, "burns", count, layout.BURN)
+
+        input_slots, memory_slots = self._live_slots()
+        inputs = _stored_records(snapshot, "inputs", len(input_slots), layout.INPUTS)
+        memories = _stored_records(snapshot, "memories", len(memory_slots), layout.MEMORY)
+        if sorted(snapshot["state_names"]) != sorted(self.state_names):
+            raise SnapshotError("its states are not those of its filter")
+        limits.check_estimates(memories, len(self.state_names))
+        if memories["time_s"].max() > self.cycle * self._step_s:
+            raise SnapshotError(f"its estimate is of a time after its cycle, {self.cycle}")
         rows = [snapshot["state_names"].index(name) for name in self.state_names]
-        for part in (self.memories["estimate"][name] for name in ("state", "root")):
+        for part in (memories["estimate"][name] for name in ("state", "root")):
             part[:, : len(rows)] = part[:, rows]
+        self.inputs[input_slots], self.memories[memory_slots] = inputs, memories
         self.incident_total = int(self.latest["incident_total"])
+
+
+def _stored_records(
+    snapshot: Mapping[str, Any], part: str, count: int, kind: np.dtype[np.void]
+) -> Records:
+    records = np.zeros(count, kind)
+    fields.fill(records, snapshot[part])
+    limits.check_records(part, records)
+    return records

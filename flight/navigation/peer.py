@@ -1,9 +1,22 @@
 """What the task knows of the node at the far end of a link."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
+
+from flight.navigation.limits import COUNT, Limit, checked_flag, checked_integer
 
 # This many messages in a row from beyond the horizon suggest that we are the ones behind.
 STRIKES = 3
+_STORED_LIMITS = {
+    "heard_cycle": COUNT,
+    "newest_cycle": Limit(-1, COUNT.high),
+    "sequence": Limit(-1, 2**64 - 1),
+    "strikes": COUNT,
+    "early_cycle": COUNT,
+    "messages": COUNT,
+    "bytes": COUNT,
+}
 
 
 @dataclass(slots=True)
@@ -17,6 +30,11 @@ class Peer:
     early_cycle: int = 0  # Of the latest strike.
     messages: int = 0
     bytes: int = 0
+
+    def restore(self, stored: Mapping[str, Any]) -> None:
+        self.alive = checked_flag(f"{self.name}.alive", stored["alive"])
+        for key, limit in _STORED_LIMITS.items():
+            setattr(self, key, checked_integer(f"{self.name}.{key}", stored[key], limit))
 
     def hear(self, cycle: int, now_cycle: int, sequence: int, is_alive: bool) -> tuple[str, ...]:
         """Note a message for a cycle. Returns the names of the events that it gives rise to."""

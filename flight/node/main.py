@@ -43,7 +43,8 @@ def _parser() -> argparse.ArgumentParser:
         type=_bounded(0, 10**9),
         default=2000,
         metavar="N",
-        help="delete the oldest of the recording beyond this; 0 keeps all (default: %(default)s)",
+        help="delete the oldest of the recording beyond this, or when the disk is full; 0 keeps "
+        "all (default: %(default)s)",
     )
     option(
         "--max-command-mib",
@@ -113,7 +114,8 @@ def _fly(options: argparse.Namespace, began_s: float) -> int:
 
     from flight.node.guard import Guard
     from flight.node.server import Node
-    from flight.storage.state_folder import Storage, StorageError
+    from flight.storage.lock import StorageError
+    from flight.storage.state_folder import Storage
     from flight.system.warmup import compile_time_s, warm_up_leanly
 
     try:

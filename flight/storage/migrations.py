@@ -7,6 +7,7 @@ import numpy as np
 
 from flight.common.arrays import Records
 from flight.navigation import fields
+from flight.navigation.limits import SnapshotError
 from flight.task import SNAPSHOT_VERSION
 
 # Version 1 stored these records as they lay in memory.
@@ -49,6 +50,7 @@ _MEMORY = np.dtype(
         *(("padding", "<f8", 3), ("estimate", _ESTIMATE)),
     ]
 )
+_NO_LONGER_STORED = ("padding", "present")
 _ORBIT = ("x_m", "y_m", "z_m", "vx_m_s", "vy_m_s", "vz_m_s")
 _DRO = (*(f"orbit.{each}" for each in _ORBIT), "radiation.cr", "clock.offset_m", "clock.drift_m_s")
 _A, _B = ([f"{craft}.{each}" for each in _DRO] for craft in ("dro_a", "dro_b"))
@@ -66,8 +68,22 @@ def migrated(snapshot: Mapping[str, Any]) -> Mapping[str, Any]:
     if version == 1:
         return _from_version_1(snapshot)
     if version != SNAPSHOT_VERSION:
-        raise ValueError(f"the snapshot's version, {version}, is unknown")
+        raise SnapshotError(f"its version, {version}, is unknown")
+    if navigator := snapshot["navigator"]:
+        for part, kind in (("burns", np.dtype(_BURN)), ("inputs", _INPUTS), ("memories", _MEMORY)):
+            _require_fields(part, navigator[part], kind)
     return snapshot
+
+
+def _require_fields(path: str, stored: Mapping[str, Any], first_kind: np.dtype[np.void]) -> None:
+    """A field that is absent opens as zero. That suits a field added since version 1, but one
+    that every release has stored can only have been lost."""
+    for name in first_kind.names or ():
+        if name in _NO_LONGER_STORED:
+            continue
+        if name not in stored:
+            raise SnapshotError(f"{path}.{name} is missing")
+        _require_fields(f"{path}.{name}", stored[name], first_kind[name].base)
 
 
 def _from_version_1(snapshot: Mapping[str, Any]) -> Mapping[str, Any]:

@@ -6,6 +6,7 @@ so a torn end costs only the entries that it tore.
 """
 
 import contextlib
+import math
 import re
 import struct
 import zlib
@@ -16,7 +17,8 @@ from typing import Any, NamedTuple
 import msgpack
 
 from flight import messages
-from flight.commands import CommandError
+from flight.commands import Argument, CommandError
+from flight.navigation.limits import SnapshotError, reading_snapshot
 from flight.storage.migrations import migrated
 from flight.task import Task
 
@@ -34,6 +36,7 @@ SEGMENT_HEADER = _HEADERS[-1]
 _CHECKSUM = struct.Struct("<I")
 _ENTRY = struct.Struct("<IBq")  # Length of the payload, kind, and the node's monotonic time.
 _MAX_PAYLOAD_BYTES = 2**27
+_PERIOD_NS = Argument(float, 0.01, 1e15)  # Any step at any speed is within this.
 _SEGMENT_NAME = re.compile(r"(\d{4,})-(\d{4,})\.rec")
 
 
@@ -126,14 +129,18 @@ class Player:
         self.pacing: dict[str, Any] | None = None
 
     def restore(self, snapshot: Mapping[str, Any]) -> None:
-        """Go on from a stored snapshot, of any release."""
-        self.task, self.pacing = Task.restore(migrated(snapshot["task"])), snapshot["pacing"]
+        """Go on from a stored snapshot of any release, or raise SnapshotError and stay as is."""
+        with reading_snapshot():
+            task = Task.restore(migrated(snapshot["task"]))
+            self.task, self.pacing = task, _checked_pacing(snapshot["pacing"], task)
 
     def play(self, entry: Entry) -> bytes | None:
         """Returns the solution's frame, computed afresh, if the entry is a cycle."""
         try:
             return self._play(entry)
-        except (LookupError, TypeError, ValueError) as error:
+        except SnapshotError as error:
+            raise RecordingError(f"a snapshot is damaged: {error}") from error
+        except (LookupError, TypeError, ValueError, struct.error) as error:
             raise RecordingError(f"an entry does not fit the task before it: {error}") from error
 
     def _play(self, entry: Entry) -> bytes | None:
@@ -141,16 +148,32 @@ class Player:
             self.task.receive(entry.kind, entry.payload)
         elif entry.kind == OVERSIZED:
             link, length = OVERSIZED_FRAME.unpack(entry.payload)
-            self.task.receive(link, bytes(length))
+            self.task.receive(link, bytes(min(length, _MAX_PAYLOAD_BYTES)))
         elif entry.kind == CYCLE:
             return self.task.cycle()
         elif entry.kind == COMMAND:
             command = messages.decode(entry.payload)
-            assert isinstance(command, messages.Command)
+            if not isinstance(command, messages.Command):
+                raise TypeError("it is not a command")
             with contextlib.suppress(CommandError):
                 self.task.command(command.name, command.arguments)
         elif entry.kind == SNAPSHOT:
             self.restore(msgpack.unpackb(entry.payload))
         elif entry.kind == PACING:
-            self.pacing = msgpack.unpackb(entry.payload)
+            self.pacing = _checked_pacing(msgpack.unpackb(entry.payload), self.task)
         return None
+
+
+def _checked_pacing(stored: Any, task: Task) -> dict[str, Any] | None:
+    """None for a node that was stopped, and otherwise the fields of `node.pacing.Pacing`."""
+    if stored is None:
+        return None
+    if task.next_cycle is None:
+        raise ValueError("a task that is not configured cannot be paced")
+    if stored["period_ns"] is not None:
+        _PERIOD_NS.checked("period_ns", stored["period_ns"])
+    if stored["end_cycle"] is not None:
+        Argument(int, task.next_cycle, math.inf).checked("end_cycle", stored["end_cycle"])
+    Argument(int, -math.inf, math.inf).checked("origin_ns", stored["origin_ns"])
+    Argument(str).checked("boot_id", stored["boot_id"])
+    return dict(stored)

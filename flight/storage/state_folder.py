@@ -1,9 +1,6 @@
 """The node's state folder: records and checkpoints without ever making the cycle wait."""
 
 import contextlib
-import errno
-import fcntl
-import os
 from collections.abc import Iterable
 from itertools import starmap
 from pathlib import Path
@@ -11,9 +8,12 @@ from typing import Any
 
 import msgpack
 
+from flight.common.files import discard_unfinished
 from flight.storage import checkpoint, recording
-from flight.storage.recording import Player, Position, Reader
-from flight.storage.writer import Writer
+from flight.storage.lock import FolderLock, StorageError
+from flight.storage.recording import Position
+from flight.storage.resuming import resume
+from flight.storage.writer import NO_ROOM, Receipt, Writer
 from flight.task import Task
 
 MAX_BACKLOG_BYTES = 16 * 2**20  # Beside snapshots.
@@ -21,10 +21,7 @@ _BATCH_BYTES = 2**17
 _SEGMENT_BYTES, _LEAST_SEGMENTS = 64 * 2**20, 8
 _LEAST_CHECKPOINT_SPAN_BYTES = 2**18
 _CLAIM = "claim"
-
-
-class StorageError(OSError):
-    """The state folder cannot be used."""
+_TOO_SLOW = "the disk is too slow"
 
 
 class Storage:
@@ -32,9 +29,17 @@ class Storage:
     That bounds both what they add to the disk's wear and what a restart has to replay."""
 
     def __init__(self, folder: Path, limit_bytes: int | None = None) -> None:
-        """With a limit, the recording's oldest segments are deleted to keep it within that."""
+        """With a limit, the recording's oldest segments are deleted to keep it within that, and
+        to make room on a full disk. Raises StorageError."""
         self.folder = folder
-        self._lock = _lock(folder)
+        self._lock = FolderLock(folder)
+        try:
+            self._lock.hold()
+        except StorageError:
+            raise
+        except OSError as error:
+            if error.errno not in NO_ROOM:  # A full disk is no reason not to fly.
+                raise StorageError(f"{folder}: {error.strerror}") from None
         segments = recording.list_segments(folder / recording.FOLDER)
         self._position = Position(*(segments[-1] if segments else (0, 0)), 0)
         self._batch = bytearray()
@@ -44,7 +49,7 @@ class Storage:
         self._segment_bytes = _SEGMENT_BYTES
         if limit_bytes:
             self._segment_bytes = min(_SEGMENT_BYTES, limit_bytes // _LEAST_SEGMENTS)
-        self._writer = Writer(folder, limit_bytes)
+        self._writer = Writer(folder, self._lock, limit_bytes)
 
     @property
     def is_recording(self) -> bool:
@@ -73,44 +78,14 @@ class Storage:
     def _is_swamped(self) -> bool:
         return self._writer.backlog_bytes > MAX_BACKLOG_BYTES + 3 * self.snapshot_bytes
 
-    def resume(self) -> Player:
-        """The task as the newest sound checkpoint, and whatever was recorded after it, left it."""
+    def resume(self) -> recording.Player:
+        """The task as the newest sound snapshot, and whatever was recorded after it, left it."""
         with contextlib.suppress(OSError):
-            checkpoint.discard_unfinished(self.folder)
-        player, start, origin, damage = Player(), None, "the recording", []
-        for name in checkpoint.NAMES:
-            try:
-                position, snapshot = checkpoint.read_checkpoint(self.folder / name)
-                player.restore(snapshot)
-            except FileNotFoundError:
-                continue
-            except (OSError, ValueError) as error:
-                damage.append(f"{name}: {error}")
-                continue
-            start, origin = position, name
-            self._position = max(self._position, position)
-            break
-        try:
-            for entry in Reader(self.folder / recording.FOLDER, self._latest_start(start)):
-                player.play(entry)
-        except (OSError, ValueError) as error:
-            damage.append(str(error))
-        player.task.take_events()  # They were published the first time round.
-        for detail in damage:
-            player.task.tell("stored_state_damaged", detail)
-        if player.task.next_cycle is not None:
-            player.task.tell("resumed", f"from {origin}, at cycle {player.task.next_cycle}")
+            for name in (checkpoint.NAMES[0], _CLAIM):  # A run's results may share the folder.
+                discard_unfinished(self.folder, name)
+        player, position = resume(self.folder)
+        self._position = max(self._position, position)
         return player
-
-    def _latest_start(self, checkpointed: Position | None) -> Position | None:
-        """Every segment opens with a snapshot, so none before the last sound one need be read."""
-        folder = self.folder / recording.FOLDER
-        for segment in reversed(recording.list_segments(folder)):
-            if checkpointed and segment <= checkpointed[:2]:
-                break
-            if next(iter(Reader(folder, start := Position(*segment, 0))), None):
-                return start
-        return checkpointed
 
     def begin_segment(
         self, time_ns: int, task: Task, pacing: dict[str, Any] | None, new_flight: bool = False
@@ -141,7 +116,7 @@ class Storage:
         if not self._batch:
             return
         if self._is_swamped:
-            self._is_open, self._writer.error = False, "the disk is too slow"
+            self._is_open, self._writer.error = False, _TOO_SLOW
         if self.is_recording:
             self._writer.append(self._position, self._batch)
         else:
@@ -172,6 +147,21 @@ class Storage:
             return (self.folder / _CLAIM).read_bytes()
         except OSError:
             return b""
+
+    @property
+    def failures(self) -> int:
+        return self._writer.failures
+
+    def receipt(self, earlier_failures: int) -> Receipt:
+        """Says in time, with no wait now, whether all that was stored so far reached the disk.
+
+        `earlier_failures` is what `failures` was before the writes that are in question.
+        """
+        self.flush()
+        has_flight = self.snapshot_bytes > 0
+        if has_flight and not self.is_recording:
+            return Receipt(is_done=True, error=self._writer.error or _TOO_SLOW)
+        return self._writer.receipt(self._position, earlier_failures)
 
     def settle(self, timeout_s: float = 5.0) -> None:
         """Wait for the disk. Not for use while cycles are due."""
@@ -206,22 +196,4 @@ class Storage:
     def close(self) -> None:
         self.settle()
         self._writer.close()
-        if self._lock is not None:
-            os.close(self._lock)
-
-
-def _lock(folder: Path) -> int | None:
-    """Make the folder and lock it against a second node. A full disk is no reason not to fly."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        descriptor = os.open(folder, os.O_RDONLY)
-    except OSError as error:
-        if error.errno in (errno.ENOSPC, errno.EDQUOT):
-            return None
-        raise StorageError(f"{folder}: {error.strerror}") from None
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        os.close(descriptor)
-        raise StorageError(f"{folder} is in use by another node") from None
-    return descriptor
+        self._lock.release()

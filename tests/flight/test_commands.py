@@ -99,6 +99,26 @@ def test_a_burn_is_applied_with_its_uncertainty_even_if_announced_late(name, sat
     np.testing.assert_allclose(added, np.repeat([2.1**2, 0.01**2], 3), rtol=1e-3)
 
 
+@both_filters
+@pytest.mark.parametrize("cancelled_at", [20, 35])
+def test_a_cancelled_burn_leaves_no_trace_even_if_it_had_been_applied(name, cancelled_at):
+    inputs, planned = clean_inputs(), burn(30.5)
+    task = inputs.task(name)
+    task.command("burn", planned)
+    inputs.fly(task, 0, cancelled_at)
+    assert task.navigator.waiting_burns() == ([planned] if cancelled_at < 30 else [])
+    task.command("cancel_burn", {"satellite": "dro_b", "epoch_ns": planned["epoch_ns"]})
+    assert inputs.fly(task, cancelled_at, 50).frame == inputs.fly(inputs.task(name), 0, 50).frame
+
+
+def test_a_burn_older_than_the_horizon_cannot_be_cancelled():
+    task, planned = clean_inputs().task(), burn(2)
+    task.command("burn", planned)
+    clean_inputs().fly(task, 0, 30)
+    with pytest.raises(CommandError, match="older than the horizon"):
+        task.command("cancel_burn", {"satellite": "dro_b", "epoch_ns": planned["epoch_ns"]})
+
+
 def test_the_list_of_burns_is_bounded_and_frees_itself():
     inputs = clean_inputs()
     task = inputs.task()

@@ -48,5 +48,7 @@ def test_links_and_permissions_survive(tmp_path):
 def test_what_a_killed_writer_left_can_be_discarded(tmp_path):
     (tmp_path / ".0123.partial").touch()
     (kept := tmp_path / "checkpoint").touch()
+    discard_unfinished(tmp_path, "checkpoint")
+    assert len(list(tmp_path.iterdir())) == 2
     discard_unfinished(tmp_path)
     assert list(tmp_path.iterdir()) == [kept]

@@ -74,6 +74,8 @@ def test_fuzzed_frames(count):
                 task.receive(link, damaged(frame, chance))
             check_published(cycle(task))
         check_counted(task, 2 * cycles * copies)
+        # No flight that really happened may be refused for the limits on a snapshot.
+        assert Task.restore(task.snapshot()).housekeeping() == task.housekeeping()
 
 
 class Flight(RuleBasedStateMachine):
@@ -131,6 +133,11 @@ class Flight(RuleBasedStateMachine):
         epoch_ns = self.task.housekeeping()["next_epoch_ns"] + round(offset * STEP_NS)
         plan = {"satellite": satellite, "epoch_ns": epoch_ns, "delta_v_m_s": delta_v_m_s}
         self.command("burn", plan | {"sigma_m_s": 0.01})
+
+    @rule(index=st.integers(0, 3))
+    def cancel_burn(self, index):
+        for burn in self.task.navigator.waiting_burns()[index : index + 1]:
+            self.command("cancel_burn", {key: burn[key] for key in ("satellite", "epoch_ns")})
 
     @rule()
     def load_table(self):

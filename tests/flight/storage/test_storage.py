@@ -8,8 +8,9 @@ import pytest
 
 from flight import messages
 from flight.storage import checkpoint, recording
+from flight.storage.lock import StorageError
 from flight.storage.recording import Player, Reader, RecordingError
-from flight.storage.state_folder import Storage, StorageError
+from flight.storage.state_folder import Storage
 from tests.flights import clean_inputs, event_names
 
 
