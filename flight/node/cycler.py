@@ -60,27 +60,27 @@ class Cycler:
         if self.is_running and self.pacing and self.pacing.period_ns:
             self._is_flowing = [bool(link.poll(_RECONNECT_MS)) for link in self._sockets.links]
 
-    def turn(self) -> bool:
+    def turn(self, longest_wait_ns: int = LONGEST_TURN_NS) -> bool:
         """Run a cycle, or wait briefly for one. Returns whether a command cut the wait short."""
         pacing, self._has_command = self.pacing, False
         if pacing is None:
-            self._wait([], LONGEST_TURN_NS)
+            self._wait([], longest_wait_ns)
         elif self.cycle == pacing.end_cycle:
             reads = self.counts_stragglers and pacing.period_ns is not None
-            if self._wait(self._sockets.links if reads else [], LONGEST_TURN_NS):
+            if self._wait(self._sockets.links if reads else [], longest_wait_ns):
                 self._read_links(pacing)
         elif pacing.period_ns is None:
-            self._turn_in_lockstep()
+            self._turn_in_lockstep(longest_wait_ns)
         else:
-            self._turn_paced(pacing, pacing.period_ns)
+            self._turn_paced(pacing, pacing.period_ns, longest_wait_ns)
         if self.publisher.waiting:
             self.publisher.retry()
         return self._has_command
 
-    def _turn_in_lockstep(self) -> None:
+    def _turn_in_lockstep(self, longest_wait_ns: int) -> None:
         if self.publisher.waiting or self._storage.is_behind:
             self._wait([], _SLEEP_NS)
-        elif self._is_fed(LONGEST_TURN_NS):
+        elif self._is_fed(longest_wait_ns):
             self._run_cycle(0)
             if not self.publisher.waiting:
                 self._run_burst()
@@ -111,11 +111,11 @@ class Cycler:
         # The second link's frames can reopen the first, when the task finds that it is behind.
         return not waits_for(LINKS[0])
 
-    def _turn_paced(self, pacing: Pacing, period_ns: float) -> None:
+    def _turn_paced(self, pacing: Pacing, period_ns: float, longest_wait_ns: int) -> None:
         deadline_ns = pacing.deadline_ns(self.cycle)
         left_ns = deadline_ns - self._clock_ns()
         if left_ns > _SLEEP_NS:
-            if self._wait(self._sockets.links, min(left_ns - MS, LONGEST_TURN_NS)):
+            if self._wait(self._sockets.links, min(left_ns - MS, longest_wait_ns)):
                 self._read_links(pacing)
             return
         if left_ns > 0:

@@ -16,14 +16,16 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
-from flight.node.link import COMMAND_PORT, MONITOR_PORT, PORTS, Sockets
+from flight.node.link import COMMAND_PORT, DEAD_PEER_MS, MONITOR_PORT, PORTS, SOLUTION_PORT, Sockets
 
 _ALLOWANCE_BYTES, _BESIDE_A_COMMAND_BYTES = 32 * 2**20, 4 * 2**20
 MOST_CONNECTIONS = 64  # To each port.
 _TICK_S, _CENSUS_TICKS, _RECOVERY_TICKS = 0.005, 50, 40
 _GROWTH_BYTES = 2 * 2**20
 _QUIET_BYTES = 2**13  # More than a handshake and a few commands.
-_BYTES_RECEIVED = struct.Struct("=128xQ")  # In Linux's `struct tcp_info`.
+# From Linux's `struct tcp_info`: unanswered probes, unacknowledged segments, and bytes received.
+_TCP_INFO = struct.Struct("=3xB20xI100xQ")
+_CONSUMER_CHECK_S = 2.0
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _LIBC = ctypes.CDLL(None)
 
@@ -33,6 +35,7 @@ class _Connection(NamedTuple):
     port: int  # Counted from the node's address.
     peer: object
     received_bytes: int
+    is_answering: bool  # Whether its TCP has acknowledged all that was sent, probes included.
 
 
 class Guard:
@@ -59,6 +62,7 @@ class Guard:
         threading.Thread(target=self._watch, name="guard", daemon=True).start()
 
     def _watch(self) -> None:
+        consumers_due_s = 0.0
         while True:
             for _ in range(_CENSUS_TICKS):
                 frame = self._sockets.broadcast_frame
@@ -69,6 +73,21 @@ class Guard:
                 if self._is_overfull():
                     self._relieve()
             self._limit_connections()
+            if time.monotonic() >= consumers_due_s:
+                consumers_due_s = time.monotonic() + _CONSUMER_CHECK_S
+                self._spare_live_consumers()
+
+    def _spare_live_consumers(self) -> None:
+        """Linux applies the limit on retransmission also to a peer that is alive but has stopped
+        reading. In lockstep such a consumer must lose nothing, however long it pauses. So the
+        limit is lifted for as long as its TCP answers."""
+        for connection in self._connections():
+            if connection.port != SOLUTION_PORT:
+                continue
+            limit_ms = 0 if connection.is_answering else DEAD_PEER_MS
+            with suppress(OSError), _borrowed(connection.descriptor) as each:
+                if each.getpeername() == connection.peer:
+                    each.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, limit_ms)
 
     def _resident_bytes(self) -> int:
         return int(os.pread(self._statm, 64, 0).split()[1]) * resource.getpagesize()
@@ -128,10 +147,14 @@ class Guard:
         found = []
         for descriptor in _descriptors():
             with suppress(OSError), _borrowed(descriptor) as each:
-                info = each.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _BYTES_RECEIVED.size)
+                info = each.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _TCP_INFO.size)
                 if (port := each.getsockname()[1] - self._sockets.address.port) in PORTS:
-                    (received_bytes,) = _BYTES_RECEIVED.unpack(info.ljust(_BYTES_RECEIVED.size))
-                    found.append(_Connection(descriptor, port, each.getpeername(), received_bytes))
+                    probes, unacknowledged, received_bytes = _TCP_INFO.unpack(
+                        info.ljust(_TCP_INFO.size)
+                    )
+                    is_answering = probes <= 1 and not unacknowledged  # One may be on its way.
+                    peer = each.getpeername()
+                    found.append(_Connection(descriptor, port, peer, received_bytes, is_answering))
         return found
 
     def _cut(self, connections: list[_Connection]) -> None:

@@ -37,6 +37,8 @@ _SOCKETS = (
 )
 _RECEIVE_BUFFER_BYTES = 2**17
 _PROBE_S = 2
+_PROBES = LONGEST_CUT_S // _PROBE_S + 2
+DEAD_PEER_MS = 1000 * (_PROBE_S + _PROBES * _PROBE_S)
 # Below the ports that the system hands to outgoing connections, which could take ours during a
 # restart.
 _FREE_PORTS = range(20_000, 32_000, len(_SOCKETS))
@@ -72,9 +74,12 @@ def keep_alive(link: Socket) -> None:
     """Have TCP notice a dead connection, so that ZeroMQ makes a new one.
 
     TCP gives up `idle + count * interval` after it last heard anything. A cut can begin an idle
-    time after that, and must be over before the last probe leaves.
+    time after that, and must be over before the last probe leaves. Only an idle connection is
+    probed. One with data on its way would be retried for a quarter of an hour, were it not for
+    the limit on retransmission.
     """
-    link.tcp_keepalive, link.tcp_keepalive_cnt = 1, LONGEST_CUT_S // _PROBE_S + 2
+    link.tcp_maxrt = DEAD_PEER_MS
+    link.tcp_keepalive, link.tcp_keepalive_cnt = 1, _PROBES
     link.tcp_keepalive_idle = link.tcp_keepalive_intvl = _PROBE_S
 
 

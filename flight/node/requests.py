@@ -32,7 +32,8 @@ class Request(NamedTuple):
 
     def answer(self, frame: bytes) -> None:
         """A ROUTER socket drops what a sender has no room for, so this never waits."""
-        self.socket.send_multipart([*self.envelope, frame])
+        if not self.socket.closed:  # Under a flood, the port may have been closed meanwhile.
+            self.socket.send_multipart([*self.envelope, frame])
 
 
 class Requests:

@@ -2,11 +2,12 @@
 
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from flight import messages
 from flight.commands import TASK_COMMANDS, CommandError, checked_arguments
 from flight.messages import DRO_B, Acknowledgement, Command, Housekeeping, MessageError
+from flight.node.answers import Answers, with_warning
 from flight.node.claim import Claim, checked_run
 from flight.node.cycler import LONGEST_TURN_NS, MS, Cycler
 from flight.node.guard import Guard
@@ -20,13 +21,22 @@ from flight.system import realtime, watchdog
 
 _HOUSEKEEPING_NS = 500 * MS
 _DRAIN_NS = 2000 * MS
+_LAST_ANSWERS_S = 3.0
 _READ_BYTES = 2**20
+_QUERIES = ("status", "read_recording")  # These change nothing, so they store nothing.
 # From an operator, these take the flight away from a run.
 _TAKEOVERS = ("configure", "start", "stop", "shutdown")
 # A run may still fetch what it flew.
 _AFTER_A_CLAIM = ("status", "read_recording", "release")
 # A table is kept as bytes and as arrays, and copied in passing as it is loaded or saved.
 _KEPT_COPIES, _PASSING_COPIES = 2, 6
+
+
+class _Outcome(NamedTuple):
+    """Of a command that was accepted."""
+
+    data: dict[str, Any]
+    warnings: list[str]
 
 
 class Node:
@@ -36,6 +46,7 @@ class Node:
         self.about: dict[str, Any] = {}  # Facts of the process, for housekeeping to carry.
         self._sockets, self._storage, self._clock_ns = sockets, storage, clock_ns
         self._requests, self._saver = Requests(sockets), Saver(storage)
+        self._answers = Answers(clock_ns)
         self._claim = Claim(storage.load_claim(), clock_ns)
         self._is_shutting_down = False
         self._commands = {"commands_accepted": 0, "commands_rejected": 0}
@@ -70,13 +81,17 @@ class Node:
         while not self._is_shutting_down:
             if guard and guard.barred != self._sockets.barred:
                 self._sockets.bar(guard.barred)
-            if self._cycler.turn():
+            if self._cycler.turn(MS if self._answers.are_held else LONGEST_TURN_NS):
                 self._serve_command()
+            self._answers.send_due()
             if (now_ns := self._clock_ns()) >= self._chores_due_ns:
                 self._do_chores(now_ns, guard)
         self._cycler.record()
         if self._is_configured:
             self._storage.checkpoint(self._task, self._cycler.stored_pacing())
+        if self._answers.are_held:
+            self._storage.settle(_LAST_ANSWERS_S)
+            self._answers.send_all()
 
     def _do_chores(self, now_ns: int, guard: Guard | None) -> None:
         """At most one of the longer jobs at a time, so that each fits between two cycles."""
@@ -124,7 +139,8 @@ class Node:
         if not (request := self._requests.take()):
             return
         self._cycler.record()
-        sequence, accepted, detail, data = 0, True, "", None
+        sequence, accepted, detail, receipt = 0, True, "", None
+        outcome, earlier_failures = _Outcome({}, []), self._storage.failures
         try:
             self._passing_bytes = sum(map(len, request.body[:1]))
             command = request.command()
@@ -132,19 +148,23 @@ class Node:
                 command.sequence,
                 _PASSING_COPIES * _table_bytes(command),
             )
-            data = self._obey(command)
+            outcome = self._obey(command)
+            if command.name not in _QUERIES:
+                receipt = self._storage.receipt(earlier_failures)
         except (CommandError, MessageError) as error:
             accepted, detail = False, str(error)
         self._passing_bytes = 0
         self._commands["commands_accepted" if accepted else "commands_rejected"] += 1
         reply = Acknowledgement(
-            DRO_B, sequence, self._task.next_epoch_ns, accepted, detail, data or {}
+            DRO_B, sequence, self._task.next_epoch_ns, accepted, detail, outcome.data
         )
-        request.answer(messages.encode(reply))
+        for warning in outcome.warnings:
+            reply = with_warning(reply, warning)
+        self._answers.add(request, reply, receipt)
 
-    def _obey(self, command: Command) -> dict[str, Any] | None:
+    def _obey(self, command: Command) -> _Outcome:
         name, arguments, claimed = command.name, command.arguments, self._claim.stored()
-        run, data = checked_run(arguments.pop("run", None)), None
+        run, data, warnings = checked_run(arguments.pop("run", None)), None, []
         if name == "claim" and run != self._claim.run:
             checked_arguments(name, arguments)
             self._change_hands(run)
@@ -155,7 +175,7 @@ class Node:
         if name == "configure":
             self._configure(arguments)
         elif name in TASK_COMMANDS:
-            self._task.command(name, arguments)
+            warnings = self._task.command(name, arguments)
             self._storage.record(recording.COMMAND, self._clock_ns(), messages.encode(command))
             self._storage.snapshot_bytes = max(self._storage.snapshot_bytes, _table_bytes(command))
         elif name != "claim":
@@ -166,14 +186,14 @@ class Node:
                 self._cycler.pace(None)
             self._claim.end(name)
         self._cycler.counts_stragglers = self._claim.is_held
+        if name in TASK_COMMANDS:  # So that no kill leaves a command recorded without its event.
+            self._cycler.publish_events()
         if self._claim.stored() != claimed:
             self._storage.save_claim(self._claim.stored())
             self._publish_housekeeping()
-        if name not in ("status", "read_recording"):
+        if name not in _QUERIES:
             self._write_out()
-            if not self._cycler.is_running:  # What is acknowledged must outlive a kill.
-                self._storage.settle()
-        return data
+        return _Outcome(data or {}, warnings)
 
     def _change_hands(self, run: str | None) -> None:
         if run is None:
@@ -201,7 +221,8 @@ class Node:
 
     def _command_status(self) -> dict[str, Any]:
         events = [list(messages.decode(each)[2:]) for each in self._cycler.publisher.recent_events]
-        return self._report() | {"events": events}
+        burns = self._task.navigator.waiting_burns() if self._task.navigator else []
+        return self._report() | {"burns": burns, "events": events}
 
     def _command_start(self, speed: float | None, lead_s: float, cycles: int | None) -> None:
         self._require_stopped()

@@ -184,7 +184,25 @@ def test_keepalive_outlasts_the_longest_cut(context):
     with context.socket(zmq.PUSH) as peer:
         link.keep_alive(peer)
         last_probe_s = (peer.tcp_keepalive_cnt - 1) * peer.tcp_keepalive_intvl
+        assert peer.tcp_maxrt == 36_000
     assert last_probe_s > link.LONGEST_CUT_S == 30
+
+
+@pytest.mark.long
+def test_in_lockstep_a_live_consumer_may_pause_for_longer_than_a_dead_one_is_kept(
+    context, tmp_path
+):
+    frames = clean_inputs().frames
+    with RunningNode(context, tmp_path) as node:
+        node.solutions.close()
+        node.solutions = node.target.connect(
+            context, zmq.PULL, link.SOLUTION_PORT, rcvhwm=1, rcvbuf=4096, rcvtimeo=20_000
+        )
+        node.command("configure", **clean_inputs().configuration)
+        node.command("start")
+        node.send(frames)
+        time.sleep(link.DEAD_PEER_MS / 1000 + 20)
+        assert list(node.take(len(frames) - 1)) == list(range(len(frames)))
 
 
 def test_ipv6_addresses_are_written_in_brackets():

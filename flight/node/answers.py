@@ -1,0 +1,63 @@
+"""Holds each acknowledgement until the disk has its command, while the cycles go on."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+from flight import messages
+from flight.commands import WARNING_PREFIX
+from flight.messages import Acknowledgement
+from flight.node.requests import Request
+from flight.storage.writer import Receipt
+
+_PATIENCE_NS = 3 * 10**9  # Less than the 5 s for which `dronav command` waits.
+_MOST_HELD = 16
+
+
+class _Held(NamedTuple):
+    request: Request
+    reply: Acknowledgement
+    receipt: Receipt
+    until_ns: int
+
+
+class Answers:
+    """They leave in the order of their commands."""
+
+    def __init__(self, clock_ns: Callable[[], int]) -> None:
+        self._clock_ns = clock_ns
+        self._held: deque[_Held] = deque()
+
+    @property
+    def are_held(self) -> bool:
+        return bool(self._held)
+
+    def add(self, request: Request, reply: Acknowledgement, receipt: Receipt | None) -> None:
+        """A command that stored nothing has no receipt."""
+        until_ns = self._clock_ns() + _PATIENCE_NS
+        self._held.append(_Held(request, reply, receipt or Receipt(is_done=True), until_ns))
+        self.send_due()
+
+    def send_due(self) -> None:
+        while self._held and (
+            self._held[0].receipt.is_done
+            or self._clock_ns() >= self._held[0].until_ns
+            or len(self._held) > _MOST_HELD
+        ):
+            _send(self._held.popleft())
+
+    def send_all(self) -> None:
+        while self._held:
+            _send(self._held.popleft())
+
+
+def with_warning(reply: Acknowledgement, warning: str) -> Acknowledgement:
+    return reply._replace(detail="\n".join([*reply.detail.splitlines(), WARNING_PREFIX + warning]))
+
+
+def _send(held: _Held) -> None:
+    reply = held.reply
+    if cause := held.receipt.error if held.receipt.is_done else "the disk has not answered yet":
+        warning = f"it is not stored, so a restart may undo it ({cause})"
+        reply = with_warning(reply, warning)
+    held.request.answer(messages.encode(reply))
