@@ -15,22 +15,64 @@ from flight.common.names import MODE_NAMES
 from flight.kernels.estimation.layout import INNOVATION, STATES, USED
 from flight.messages import Event, Housekeeping, Solution
 from flight.node import link
-from ground_sim.cli.terminal import as_table
+from ground_sim.cli.terminal import as_table, warn
 from ground_sim.environment.timescales import format_epoch
 from ground_sim.report.rows import shown
+from ground_sim.station import release_1
 from ground_sim.station.client import Commander, Target
 
 _REFRESH_S, _STALE_S, _ANSWER_S = 0.25, 3.0, 5.0
 _BARS = "▁▂▃▄▅▆▇█"
 _SHOWN_INNOVATIONS, _SHOWN_EVENTS = 48, 6
+_REMEMBERED_EVENTS = 256
+
+
+class _EventList:
+    """One flight's events, each once.
+
+    An event can come twice: in the answer to `status` and on the monitor socket, or again from a
+    node that has restarted and repeats some cycles. Only commands may rightly look alike.
+    """
+
+    def __init__(self, status: dict[str, Any]) -> None:
+        self._events = deque(map(tuple, status["events"]), maxlen=_REMEMBERED_EVENTS)
+        self._commands: deque[Event] = deque(maxlen=_REMEMBERED_EVENTS)
+        # Those of the status that may yet come on the monitor socket.
+        self._expected = list(self._events)
+        self._commands_accepted = status.get("commands_accepted", 0)
+
+    def hear(self, event: Event) -> None:
+        shown = event.epoch_ns, event.name, event.detail
+        is_new = shown not in self._events
+        if event.name == "command":
+            is_new = event not in self._commands
+            self._commands.append(event)
+        if shown in self._expected:
+            self._expected.remove(shown)
+        elif is_new:
+            self._events.append(shown)
+
+    def note(self, report: dict[str, Any]) -> None:
+        """Once housekeeping has counted our `status`, all that was published before has come."""
+        if report.get("commands_accepted", 0) > self._commands_accepted:
+            self._expected.clear()
+
+    def clear(self) -> None:
+        self._events.clear()
+        self._commands.clear()
+        self._expected.clear()
+
+    def latest(self) -> list[tuple[Any, ...]]:
+        return list(self._events)[-_SHOWN_EVENTS:]
 
 
 class View:
     def __init__(self, status: dict[str, Any]) -> None:
-        self._report, self._heard_s = status, time.monotonic()
+        self._report, self._heard_s = release_1.with_defaults(status), time.monotonic()
         self._solution: Solution | None = None
         self._innovations: deque[bytes] = deque(maxlen=_SHOWN_INNOVATIONS)
-        self._events = deque(map(tuple, status["events"]), maxlen=_SHOWN_EVENTS)
+        self._events = _EventList(self._report)
+        self._has_heard_configure = False  # Since the last housekeeping.
 
     def hear(self, frame: bytes) -> None:
         try:
@@ -39,13 +81,29 @@ class View:
             return
         self._heard_s = time.monotonic()
         if isinstance(message, Housekeeping):
-            self._report = message.report
+            self._hear_housekeeping(release_1.with_defaults(message.report))
         elif isinstance(message, Event):
-            self._events.append(message[2:])
+            if (message.name, message.detail) == ("command", "configure"):
+                self._forget_flight()
+                self._has_heard_configure = True
+            self._events.hear(message)
         elif isinstance(message, Solution):
             self._solution = message
             if message.innovations:
                 self._innovations.append(message.innovations)
+
+    def _hear_housekeeping(self, report: dict[str, Any]) -> None:
+        """A new flight's number also shows where its `configure` went unheard."""
+        is_another_flight = report["storage"]["flight"] != self._report["storage"]["flight"]
+        if is_another_flight and not self._has_heard_configure:
+            self._forget_flight()
+        self._report, self._has_heard_configure = report, False
+        self._events.note(report)
+
+    def _forget_flight(self) -> None:
+        self._solution = None
+        self._innovations.clear()
+        self._events.clear()
 
     def render(self) -> Group:
         report, silence_s = self._report, time.monotonic() - self._heard_s
@@ -74,7 +132,7 @@ class View:
             ["Deadline margin", _margin_text(report)],
             ["Recording", "on" if report["storage"]["recording"] else "off"],
         ]
-        events = [[format_epoch(epoch_ns), name, detail] for epoch_ns, name, detail in self._events]
+        events = [[format_epoch(epoch_ns), *words] for epoch_ns, *words in self._events.latest()]
         return Group(as_table(rows), as_table([["UTC", "Event", "Detail"], *events]))
 
     def _estimate_rows(self) -> list[list[str]]:
@@ -103,6 +161,8 @@ class View:
 
 
 def _margin_text(report: dict[str, Any]) -> str:
+    if "worst_cycle_s" not in report:
+        return "not reported"
     worst = f"worst cycle {report['worst_cycle_s'] * 1e3:.3f} ms"
     if report["deadline_margin_s"] is None:
         return f"no deadlines; {worst}"
@@ -118,7 +178,10 @@ def watch(target: Target, duration_s: float | None) -> None:
     try:
         monitor = target.connect(context, zmq.SUB, link.MONITOR_PORT)
         monitor.subscribe(b"")
-        view = View(Commander(context, target)("status", _ANSWER_S))
+        status = Commander(context, target)("status", _ANSWER_S)
+        if release_1.is_release_1(status):
+            warn("this node is of release 1, and its mode takes no account of its integrity")
+        view = View(status)
         until_s = time.monotonic() + duration_s
         with Live(view.render(), console=console, auto_refresh=False) as live:
             while (now_s := time.monotonic()) < until_s:

@@ -8,6 +8,7 @@ import typer
 import zmq
 
 from flight.commands import COMMANDS, Argument, checked_arguments, unknown
+from flight.common.files import write_whole
 from flight.node.link import Address
 from ground_sim.cli import options, terminal
 from ground_sim.common.errors import InputError
@@ -56,7 +57,19 @@ def command(
         data = Commander(context, Target(Address.parse(address), keys))(name, timeout, **arguments)
     finally:
         context.destroy(linger=0)
-    terminal.say(json.dumps(data, indent=2) if name == "status" else f"{name}: accepted")
+    terminal.say(_status_text(data) if name == "status" else f"{name}: accepted")
+
+
+def _status_text(status: dict[str, Any]) -> str:
+    """Each burn gains its epoch as an operator types it, for `cancel_burn`."""
+    if "burns" not in status:
+        terminal.warn("this node is of an earlier release, and does not list its waiting burns")
+    elif status["burns"]:
+        from ground_sim.environment.timescales import format_epoch
+
+        burns = [{"epoch_utc": format_epoch(each["epoch_ns"]), **each} for each in status["burns"]]
+        status = status | {"burns": burns}
+    return json.dumps(status, indent=2)
 
 
 def _parse_arguments(name: str, words: list[str]) -> dict[str, Any]:
@@ -119,8 +132,9 @@ def table(
     from ground_sim.environment.table_fit import build_table
     from ground_sim.environment.timescales import DAY_NS, format_epoch
 
+    if out.is_file():
+        raise InputError(f"{out} exists; choose another --out")
     first_ns = _parse("epoch_ns", COMMANDS["burn"]["epoch_ns"], start)
     made = build_table(first_ns, first_ns + round(days * DAY_NS), has_planets=days <= _PLANETS_DAYS)
-    with out.open("xb") as file:
-        file.write(made.to_bytes())
+    write_whole(out, made.to_bytes(), may_replace=False)
     terminal.say(f"{out} covers {format_epoch(made.start_ns)} to {format_epoch(made.stop_ns)} UTC")

@@ -35,7 +35,10 @@ _ORDER = b"order:"
 
 
 def order(name: str, *arguments: object) -> bytes:
-    """`hang_up`; `resume`, with DRO-B's `cycles` and `links`; or `finish`. Each is answered."""
+    """`hang_up`; `resume`, with DRO-B's `cycles` and any `links`; or `finish`.
+
+    Each is answered.
+    """
     frame: bytes = _ORDER + msgpack.packb([name, *arguments])
     return frame
 
@@ -89,8 +92,9 @@ class _Outputs:
         elif name == "hang_up":
             self.uplink.hang_up()
         elif name == "resume":
-            cycle, heard = arguments[0], arguments[1][self._sender]
-            outcome = self.uplink.resume(cycle, heard["messages"], heard["bytes"])
+            cycle, links = arguments
+            heard = links[self._sender] if links else {}
+            outcome = self.uplink.resume(cycle, heard.get("messages"), heard.get("bytes"))
         self.report(name, dict(counts) if name == "finish" else outcome)
 
 

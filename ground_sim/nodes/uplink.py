@@ -59,15 +59,16 @@ class ReliableUplink:
             self._socket.close()
             self._socket = None
 
-    def resume(self, cycle: int, heard_frames: int, heard_bytes: int) -> bool:
+    def resume(self, cycle: int, heard_frames: int | None, heard_bytes: int | None) -> bool:
         """Connect, and go on from what DRO-B has heard before a cycle. Returns whether we can."""
         if max(cycle - 1, 0) < self._first_cycle:
             return False
         frames = [frame for batch in self._kept for frame in batch]
-        first = heard_frames - self._frames_before
+        first = (heard_frames or 0) - self._frames_before
         is_ours = self._bytes_before + sum(map(len, frames[:first])) == heard_bytes
         if not (is_ours and 0 <= first <= len(frames)):
-            # It has counted a stranger's frames too. Begin early: a duplicate does no harm.
+            # It has counted a stranger's frames too, or has given no counts. Begin early: a
+            # duplicate does no harm.
             first = sum(map(len, list(self._kept)[: max(cycle - 1 - self._first_cycle, 0)]))
         self._socket = self._target.connect(
             self._context, zmq.PUSH, self._port, reconnect_ivl=-1, hwm=0

@@ -16,7 +16,8 @@ from ground_sim.nodes.uplink import KEPT_CYCLES
 from ground_sim.results.telemetry import Telemetry
 from ground_sim.run.direct import deputy_configuration
 from ground_sim.run.ground import CHECK_S, Ground
-from ground_sim.run.losses import PacedLosses, received
+from ground_sim.run.losses import PacedLosses, fill_from_recording, received
+from ground_sim.run.steering import require_unsteered
 from ground_sim.scenario import onboard
 from ground_sim.scenario.schema import Scenario
 from ground_sim.station.children import Child
@@ -27,7 +28,9 @@ from ground_sim.truth.world import World
 _LEAD_S = 0.2  # From the `start` command to the first signal of a paced flight.
 _AHEAD_CYCLES = KEPT_CYCLES // 8  # How far the peers may run ahead of DRO-B in lockstep.
 _PAUSE_S = 1.0  # In lockstep, a pause this long may be a broken connection.
-_MOST_PAUSES = 45
+# A node of release 1 is sent some frames twice when the peers connect again, so they wait longer.
+_RELEASE_1_PAUSE_S = 5.0
+_LONGEST_STALL_S = 45.0
 _RECOVERY_S = 1.0  # For a paced node that is back to catch up, or for the last frames to reach it.
 
 
@@ -43,8 +46,10 @@ def fly_distributed(
 ) -> None:
     """In lockstep, or with a speed at DRO-B's deadlines. The warm-up is never paced.
 
-    Raises RunError if the flight ends early, or loses messages unordered by the scenario.
+    Raises RunError if the flight ends early, loses messages unordered by the scenario, or is
+    steered by an operator.
     """
+    station.require_flyable(scenario)
     with stage(progress, "Starting the nodes"):
         station.configure(deputy_configuration(scenario, world))
         for burn in onboard.burn_commands(scenario, keeping=world.keeping):
@@ -61,14 +66,18 @@ def fly_distributed(
         raise RunError(str(error)) from None
     finally:
         telemetry.status = telemetry.status or station.contact.report
-        if station.contact.report["claim"]["ended_by"] == "shutdown":
+        if station.contact.report.get("claim", {}).get("ended_by") == "shutdown":
             _hear_the_rest(ground)  # Its recording is out of reach.
 
 
 def _finish(ground: Ground) -> None:
-    ground.telemetry.status = ground.station.finish()
-    if not ground.telemetry.has_heard_all:
+    station, telemetry = ground.station, ground.telemetry
+    telemetry.status = station.finish()
+    if not telemetry.has_heard_all:
         _hear_the_rest(ground)
+    if not telemetry.has_heard_all:  # The events that we missed may tell of a command.
+        fill_from_recording(station.folder, telemetry, is_ended=True)
+    require_unsteered(ground.scenario, telemetry.events, station.sent)
 
 
 def _hear_the_rest(ground: Ground) -> None:
@@ -84,6 +93,8 @@ class _Lockstep:
     def __init__(self, ground: Ground) -> None:
         self._ground, self._station = ground, ground.station
         self._flown_cycles = 0  # The most that DRO-B has told of.
+        self._pause_s = _RELEASE_1_PAUSE_S if self._station.is_release_1 else _PAUSE_S
+        self._has_started = False
 
     def fly(self) -> None:
         ground, station = self._ground, self._station
@@ -105,12 +116,12 @@ class _Lockstep:
             flown = max(ground.heard_cycles, self._flown_cycles)
             if reached != (reached := (ground.chief_cycle, flown)):
                 pauses, reached_s = 0, time.monotonic()
-            if flown >= stop_cycle and self._station.await_disk()["cycles"] >= stop_cycle:
+            if flown >= stop_cycle and self._cycles(self._station.await_disk()) >= stop_cycle:
                 return
             _feed_ahead(ground, min(flown, ground.chief_cycle), stop_cycle)
-            if time.monotonic() - reached_s < _PAUSE_S:
+            if time.monotonic() - reached_s < self._pause_s:
                 continue
-            if (pauses := pauses + 1) > _MOST_PAUSES:
+            if (pauses := pauses + 1) * self._pause_s > _LONGEST_STALL_S:
                 raise RunError(
                     f"the flight has stalled: DRO-A is at cycle {ground.chief_cycle} and DRO-B at "
                     f"cycle {flown}"
@@ -118,20 +129,36 @@ class _Lockstep:
             self._resume()
             reached_s = time.monotonic()
 
+    def _cycles(self, status: dict[str, Any]) -> int:
+        return self._ground.heard_cycles if status["cycles"] is None else int(status["cycles"])
+
     def _resume(self) -> None:
         """Silence both links, ask DRO-B what it has had, and have the peers go on from there."""
-        ground, cycles = self._ground, self._ground.scenario.cycles
+        ground, station = self._ground, self._station
         ground.order("hang_up")
-        status = self._station.status("drop_links")
-        self._flown_cycles = status["cycles"]
-        if not status["running"] and status["cycles"] < cycles:
-            with suppress(NoAnswerError, RejectedError):  # Then we shall be back.
-                self._station.command("start", 2.0, cycles=cycles - status["cycles"])
-        if not all(ground.order("resume", status["cycles"], status["links"]).values()):
+        if station.is_release_1:
+            # Frames may still be queued there, so its counts do not say where to go on from.
+            status, heard = station.status(), None
+        else:
+            status = station.status("drop_links")
+            heard = status["links"]
+        self._flown_cycles = self._cycles(status)
+        if not status["running"] and self._flown_cycles < ground.scenario.cycles:
+            self._start(status)
+        if not all(ground.order("resume", self._flown_cycles, heard).values()):
             raise RunError(
-                f"DRO-B has gone back to cycle {status['cycles']}, further than the peers can "
+                f"DRO-B has gone back to cycle {self._flown_cycles}, further than the peers can "
                 "send again; is its disk full?"
             )
+
+    def _start(self, status: dict[str, Any]) -> None:
+        # With no claim for it to end, an operator's `stop` shows only in this way.
+        if self._station.is_release_1 and self._has_started and status["running"] is False:
+            raise RunError(f"an operator stopped DRO-B at cycle {self._flown_cycles}")
+        with suppress(NoAnswerError, RejectedError):  # Then we shall be back.
+            cycles = self._ground.scenario.cycles - self._flown_cycles
+            self._station.command("start", 2.0, cycles=cycles)
+            self._has_started = True
 
 
 class _Paced:

@@ -8,6 +8,7 @@ from typing import Any
 from flight import messages
 from flight.storage import recording
 from ground_sim.common.errors import RunError
+from ground_sim.common.invocation import warn
 from ground_sim.results.telemetry import Telemetry
 from ground_sim.scenario.schema import Scenario
 
@@ -17,7 +18,8 @@ _STRAGGLING_SHARE = 0.02
 
 
 def received(status: dict[str, Any]) -> int:
-    return sum(link["messages"] for link in status["links"].values())
+    """Every frame has exactly one fate."""
+    return sum(status["fates"].values())
 
 
 def refused_inputs(status: dict[str, Any]) -> int:
@@ -26,7 +28,7 @@ def refused_inputs(status: dict[str, Any]) -> int:
 
 
 def _counters(status: dict[str, Any]) -> Counter[str]:
-    fates = status["fates"]
+    fates = Counter(status["fates"])
     return Counter(late=fates["too_old"], early=fates["too_early"], unsent=status["unsent"])
 
 
@@ -58,13 +60,13 @@ class PacedLosses:
         # A kill takes with it the frames that were on their way.
         killed_cycles = len(scenario.downtimes("dro_b")) * scenario.filter.horizon_cycles
         unheard = sent - received(status) - killed_cycles * sent // scenario.cycles
-        pending = status["fates"]["pending"]
+        pending = status["fates"].get("pending", 0)
         stragglers = pending if pending > 2 + _STRAGGLING_SHARE * sent else 0
         losses = {
             "messages came too late to use": counts["late"] - ordered_late,
             "messages came too early to keep": counts["early"],
             "messages overflowed a peer's queue": channels["overflowed"],
-            "messages never reached DRO-B": unheard,
+            "messages never reached DRO-B": unheard if status["fates"] else 0,
             "messages came after the last cycle": stragglers,
             "solutions and events could not be sent": 0 if has_redialled else counts["unsent"],
         }
@@ -108,16 +110,19 @@ def _is_recorded_whole(place: Path, status: dict[str, Any]) -> bool:
 def _hear_recording(place: Path, telemetry: Telemetry) -> set[int]:
     """Returns the cycles that it holds."""
     recorded = set()
-    with suppress(OSError, recording.RecordingError):
+    reader = recording.Reader(place)
+    with suppress(OSError, recording.RecordingError, messages.MessageError):
         # An operator's `configure` puts another flight after ours.
         is_ours = all(flight == 1 for flight, _ in recording.list_segments(place))
-        for entry in recording.Reader(place) if is_ours else ():
+        for entry in reader if is_ours else ():
             if entry.kind == recording.CYCLE:
                 frame = entry.solution
                 recorded.add(cycle := messages.decode(frame).sequence)
                 telemetry.solutions[cycle] = frame
             elif entry.kind == recording.EVENT:
                 telemetry.hear(entry.payload)
+    for damage in reader.damage:
+        warn(f"in DRO-B's recording, {damage}")
     return recorded
 
 
@@ -126,7 +131,10 @@ def missing_results(scenario: Scenario, telemetry: Telemetry, unrecorded: int) -
     found, storage = [], telemetry.status.get("storage", {})
     if missing := scenario.cycles - len(telemetry.solutions):
         found.append(f"{missing} of {scenario.cycles} cycles have no solution")
-    if unrecorded:
+    # Release 1's manual gave no format for a recording, nor a count of its bytes.
+    if unrecorded and "recorded_bytes" not in storage and not storage.get("last_error"):
+        warn(f"DRO-B's recording lacks {unrecorded} cycles, which therefore cannot be replayed")
+    elif unrecorded:
         found.append(f"the recording lacks {unrecorded} cycles")
     if not found:
         return None

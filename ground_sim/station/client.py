@@ -9,15 +9,18 @@ from pathlib import Path
 from typing import Any
 
 import zmq
-from zmq.auth.certs import create_certificates
 
 from flight import messages
+from flight.commands import WARNING_PREFIX
+from flight.common.files import whole_file, write_whole
 from flight.messages import GROUND, Acknowledgement, Command
 from flight.node import link
 from flight.node.link import Address, Socket
 from ground_sim.common.errors import InputError, RunError
+from ground_sim.common.invocation import warn
 
 _GROUND_SECRET_KEY, _NODE_PUBLIC_KEY = "ground.key_secret", "node.key"
+_GROUND_PUBLIC_KEY = "ground.key"
 _QUEUE_LENGTH = 4096
 _POLL_MS = 100
 
@@ -26,11 +29,37 @@ def make_keys(folder: Path) -> None:
     """A key pair for the node and one for the ground, which is put on the node's allowed list."""
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{folder} is not an empty folder; keys are never overwritten")
-    (folder / link.ALLOWED_KEYS).mkdir(parents=True)
+    (folder / link.ALLOWED_KEYS).mkdir(parents=True)  # Of two commands at once, one fails here.
     folder.chmod(0o700)
-    for name in ("node", "ground"):
-        Path(create_certificates(folder, name)[1]).chmod(0o600)
-    shutil.copy(folder / "ground.key", folder / link.ALLOWED_KEYS)
+    node_public, node_secret = _certificates()
+    ground_public, ground_secret = _certificates()
+    contents = {
+        _NODE_PUBLIC_KEY: node_public,
+        link.NODE_SECRET_KEY: node_secret,
+        _GROUND_PUBLIC_KEY: ground_public,
+        _GROUND_SECRET_KEY: ground_secret,
+        f"{link.ALLOWED_KEYS}/{_GROUND_PUBLIC_KEY}": ground_public,
+    }
+    try:
+        for name, content in contents.items():
+            write_whole(folder / name, content)
+        for name in (link.NODE_SECRET_KEY, _GROUND_SECRET_KEY):
+            (folder / name).chmod(0o600)
+    except BaseException:  # Part of a set is of no use, and would bar the next attempt.
+        for name in contents:
+            (folder / name).unlink(missing_ok=True)
+        shutil.rmtree(folder / link.ALLOWED_KEYS)
+        raise
+
+
+def _certificates() -> tuple[str, str]:
+    """The public and the secret file of a new key pair, in ZeroMQ's format."""
+    public, secret = (key.decode() for key in zmq.curve_keypair())
+    body = f'metadata\ncurve\n    public-key = "{public}"\n'
+    return (
+        f"# A public CURVE key of dronav.\n{body}",
+        f'# A secret CURVE key of dronav. Give it to nobody.\n{body}    secret-key = "{secret}"\n',
+    )
 
 
 @dataclass(frozen=True)
@@ -102,7 +131,8 @@ class Commander:
         is_hopeful: Callable[[], bool] = lambda: True,
         **arguments: Any,
     ) -> dict[str, Any]:
-        """`is_hopeful` is asked while we wait, and can end the wait early."""
+        """`is_hopeful` is asked while we wait, and can end the wait early. The node's warnings
+        are issued as ours."""
         frame, address = self.frame(name, **arguments), self._target.address.endpoint()
         if (answer := self._exchange(frame, timeout_s, is_hopeful)) is None:
             raise NoAnswerError(
@@ -117,6 +147,9 @@ class Commander:
             raise RunError(f"{address} is not a DRO-B node of this message version")
         if not reply.accepted:
             raise RejectedError(f"DRO-B rejected `{name}`: {reply.detail}")
+        for line in reply.detail.splitlines():
+            if line.startswith(WARNING_PREFIX):
+                warn(f"DRO-B accepted `{name}`, but {line.removeprefix(WARNING_PREFIX)}")
         return reply.data
 
     def _exchange(
@@ -146,19 +179,18 @@ class Commander:
 
     def fetch_recording(self, folder: Path) -> None:
         """Stop the node, and copy this flight's recording into a folder."""
-        copy_segments(self, self("stop")["segments"], folder)
+        copy_segments(self, self("stop").get("segments", []), folder)
 
 
 def copy_segments(
     command: Callable[..., dict[str, Any]], segments: Iterable[int], folder: Path
 ) -> None:
-    """Segments only ever grow, so a copy that was cut short goes on from where it was."""
+    """Each file appears only once it is whole, so a copy that is cut short leaves none torn."""
     from flight.storage.recording import segment_path  # Loads numba, which commands do without.
 
     folder.mkdir(parents=True, exist_ok=True)
     for segment in segments:
-        path = segment_path(folder, 1, segment)
-        offset = path.stat().st_size if path.exists() else 0
-        while piece := command("read_recording", segment=segment, offset=offset)["bytes"]:
-            with path.open("ab") as file:
+        with whole_file(segment_path(folder, 1, segment)) as file:
+            offset = 0
+            while piece := command("read_recording", segment=segment, offset=offset)["bytes"]:
                 offset += file.write(piece)

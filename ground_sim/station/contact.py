@@ -11,6 +11,7 @@ from flight.messages import Housekeeping
 from flight.node import link
 from flight.node.link import LONGEST_CUT_S, Socket
 from ground_sim.common.errors import RunError
+from ground_sim.station import release_1
 from ground_sim.station.client import Target
 
 # TCP doubles its waits, so it can stay silent for as long again after a cut has ended. A new
@@ -21,18 +22,16 @@ _RENEWAL_S = 2.0
 
 
 class Contact:
-    def __init__(
-        self, context: "zmq.Context[Socket]", target: Target, run: str, renewal: bytes
-    ) -> None:
-        """`renewal` is any command in the run's name."""
+    """With any node. Only a node of release 1, which has no claim, needs no more than this."""
+
+    def __init__(self, context: "zmq.Context[Socket]", target: Target) -> None:
         self.report: dict[str, Any] = {}  # The latest.
         self.breaks = 0  # How often a connection may have been lost.
+        self.flight: int | None = None  # The node's number for the flight that we configured.
         self.solutions = target.connect(context, zmq.PULL, link.SOLUTION_PORT)
         self._reports = target.connect(context, zmq.SUB, link.MONITOR_PORT)
         self._reports.subscribe(messages.prefix(messages.Housekeeping))
-        self._renewals = target.connect(context, zmq.DEALER, link.COMMAND_PORT, hwm=2)
-        self._address, self._run, self._renewal = target.address, run, renewal
-        self._sequence, self._renewed_s = 0, 0.0
+        self._address, self._sequence = target.address, 0
         self.expect()
 
     def expect(self) -> None:
@@ -49,7 +48,36 @@ class Contact:
             self.expect()
             self.note(message.report)
 
-    def note(self, report: dict[str, Any]) -> None:
+    def note(self, report: dict[str, Any]) -> dict[str, Any]:
+        """Take the node's housekeeping, and return it with all the keys that the ground reads."""
+        report = release_1.with_defaults(report)
+        if self.flight is not None and report["storage"]["flight"] > self.flight:
+            raise RunError("an operator or another run sent DRO-B `configure` under this run")
+        self.report = report
+        return report
+
+    def keep(self) -> None:
+        """As `hear`, and also raise if the node has been silent for too long."""
+        self.hear()
+        if time.monotonic() - self._heard_s > _SILENCE_S:
+            raise RunError(
+                f"the DRO-B node at {self._address.endpoint()} has been silent for over "
+                f"{LONGEST_CUT_S} s"
+            )
+
+
+class ClaimedContact(Contact):
+    """With a node that this run has claimed."""
+
+    def __init__(
+        self, context: "zmq.Context[Socket]", target: Target, run: str, renewal: bytes
+    ) -> None:
+        """`renewal` is any command in the run's name."""
+        super().__init__(context, target)
+        self._renewals = target.connect(context, zmq.DEALER, link.COMMAND_PORT, hwm=2)
+        self._run, self._renewal, self._renewed_s = run, renewal, 0.0
+
+    def note(self, report: dict[str, Any]) -> dict[str, Any]:
         run, ended_by = report["claim"]["run"], report["claim"]["ended_by"]
         if run != self._run:
             raise RunError(
@@ -60,18 +88,13 @@ class Contact:
             self.report = report
         if ended_by not in (None, "release"):
             raise RunError(f"an operator sent DRO-B `{ended_by}` before the run was over")
+        return report
 
     def keep(self) -> None:
-        """As `hear`, and also raise if the node has been silent for too long."""
-        self.hear()
+        super().keep()
         now_s = time.monotonic()
-        if now_s - self._heard_s > _SILENCE_S:
-            raise RunError(
-                f"the DRO-B node at {self._address.endpoint()} has been silent for over "
-                f"{LONGEST_CUT_S} s"
-            )
         if now_s - self._dialled_s > _REDIAL_S:
-            self.redial()
+            self._redial()
         if now_s - self._renewed_s > _RENEWAL_S:
             self._renewed_s = now_s
             while self._renewals.poll(0):
@@ -79,7 +102,7 @@ class Contact:
             with suppress(zmq.Again):
                 self._renewals.send(self._renewal, zmq.NOBLOCK)
 
-    def redial(self) -> None:
+    def _redial(self) -> None:
         """Solutions that this drops on their way are in the recording."""
         self._dialled_s, self.breaks = time.monotonic(), self.breaks + 1
         for socket, port in (

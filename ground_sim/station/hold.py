@@ -2,7 +2,8 @@
 
 import time
 import uuid
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -13,11 +14,14 @@ import zmq
 
 from flight.node.link import LONGEST_CUT_S, Socket
 from flight.storage import recording
-from ground_sim.common.errors import RunError
+from ground_sim.common.errors import RunError, describe
+from ground_sim.common.invocation import warn
 from ground_sim.common.progress import Progress
+from ground_sim.scenario.schema import Scenario
+from ground_sim.station import release_1
 from ground_sim.station.children import FlightProcess
 from ground_sim.station.client import Commander, NoAnswerError, RejectedError, Target, copy_segments
-from ground_sim.station.contact import Contact
+from ground_sim.station.contact import ClaimedContact, Contact
 
 STALL_S = 2.0 * LONGEST_CUT_S
 _ANSWER_S, _BRIEF_S, _UPLOAD_S = 5.0, 2.0, 20.0
@@ -28,46 +32,64 @@ class Station:
 
     def __init__(self, folder: Path, remote: Target | None, options: Sequence[str] = ()) -> None:
         self.context: zmq.Context[Socket] = zmq.Context()
-        self._folder, self._remote, self._options = folder, remote, options
+        self.folder, self._remote, self._options = folder, remote, options
         self.is_local = remote is None
+        self.is_release_1 = False
+        self.sent = Counter[str]()  # By name, each time that `insist` has sent a command.
         self._process: FlightProcess | None = None
         self._is_claimed = False
-        self._flight: int | None = None  # The node's number for the flight that we configured.
+        self._fetched: set[int] = set()  # Segments of the flight's recording.
 
     def __enter__(self) -> Self:
         try:
             if self._remote:
                 self._claim(self._remote)
             else:
-                self._process = FlightProcess(self._folder, options=self._options)
+                self._process = FlightProcess(self.folder, options=self._options)
         except BaseException:
             self.context.destroy(linger=0)
             raise
         return self
 
     def _claim(self, target: Target) -> None:
-        run = uuid.uuid4().hex
-        self.target, self.command = target, Commander(self.context, target, run)
-        try:
-            try:
-                self.command("claim", _BRIEF_S)
-            except NoAnswerError:  # A restart may have swallowed it.
-                self.command("claim", _ANSWER_S)
-        except RejectedError as error:
-            if "unknown command" in str(error):
-                error.add_note("The node is of an older release than this; deploy it again.")
-            raise
+        self.target, self.command = target, Commander(self.context, target)
+        status = self._greet("status")
+        self.is_release_1 = release_1.is_release_1(status)
+        if self.is_release_1:
+            if status.get("running"):
+                raise RejectedError("DRO-B is in the middle of a flight; send it `stop` first")
+            warn(release_1.WHAT_IT_LACKS)
+            self.contact = Contact(self.context, target)
+        else:
+            run = uuid.uuid4().hex
+            self.command = Commander(self.context, target, run)
+            self._greet("claim")
+            self.contact = ClaimedContact(self.context, target, run, self.command.frame("status"))
         self._is_claimed = True
-        self.contact = Contact(self.context, target, run, self.command.frame("status"))
         self.solutions = self.contact.solutions
+
+    def _greet(self, name: str) -> dict[str, Any]:
+        try:
+            return self.command(name, _BRIEF_S)
+        except NoAnswerError:  # A restart may have swallowed it.
+            return self.command(name, _ANSWER_S)
+
+    def require_flyable(self, scenario: Scenario) -> None:
+        """Raise InputError if the scenario needs something that the node lacks."""
+        if self.is_release_1:
+            release_1.require_flyable(scenario)
 
     def configure(self, configuration: dict[str, Any]) -> None:
         """Wait until the node is ready, and begin a new flight."""
         if self._process and not self._is_claimed:
             self._claim(Target(self._process.await_address()))
+        if self.is_release_1:
+            configuration = release_1.known_settings(configuration)
+            while self.solutions.poll(100):  # No claim has discarded the last flight's.
+                self.solutions.recv()
+        self.contact.flight = None
         self.insist("configure", **configuration)
-        self.contact.note(status := self.insist("status"))
-        self._flight = status["storage"]["flight"]
+        self.contact.flight = self.contact.note(self.insist("status"))["storage"]["flight"]
 
     def insist(self, name: str, **arguments: Any) -> dict[str, Any]:
         """Send a command that is safe to repeat, through any restart or cut that we can bear."""
@@ -79,6 +101,7 @@ class Station:
 
         while True:
             breaks = self.contact.breaks
+            self.sent[name] += 1
             try:
                 return self.command(
                     name, _UPLOAD_S if is_upload else _ANSWER_S, is_hopeful, **arguments
@@ -96,8 +119,8 @@ class Station:
 
     def status(self, name: str = "status") -> dict[str, Any]:
         """The housekeeping of our flight, with which a command answers."""
-        self.contact.note(status := self.insist(name))
-        if not status["configured"] or status["storage"]["flight"] != self._flight:
+        status = self.contact.note(self.insist(name))
+        if not status["configured"] or status["storage"]["flight"] != self.contact.flight:
             raise RunError("DRO-B has restarted without this run's flight; is its disk full?")
         return status
 
@@ -138,33 +161,43 @@ class Station:
 
     def bring_up(self) -> None:
         if not self._remote:
-            self._process = FlightProcess(self._folder, self.target.address.port, self._options)
+            self._process = FlightProcess(self.folder, self.target.address.port, self._options)
         self.contact.expect()
 
     def release(self) -> None:
         """End the flight, leave its recording where it is, and let the node go."""
-        self._flight = None
-        self.insist("release")
+        self.contact.flight = None
+        self.insist("stop" if self.is_release_1 else "release")
         self._is_claimed = False
 
     def finish(self) -> dict[str, Any]:
         """End the flight, fetch a remote node's recording, and return the last housekeeping."""
-        segments = self.insist("stop")["segments"]
-        status = self.status()
+        segments = self.insist("stop").get("segments", [])
         if self._remote:
-            copy_segments(self.insist, segments, self._folder / recording.FOLDER)
-        self._flight = None
+            self.await_disk()  # Or the last segment would be fetched before its end is written.
+            self._fetch(self.insist, segments)
+        status = self.status()
+        self.contact.flight = None
         return status
+
+    def _fetch(self, command: Callable[..., dict[str, Any]], segments: Iterable[int]) -> None:
+        """What the recording then lacks is found when it is read, and told in the results."""
+        for segment in sorted(set(segments) - self._fetched):
+            with suppress(RejectedError):  # It was pruned, or never written.
+                copy_segments(command, [segment], self.folder / recording.FOLDER)
+                self._fetched.add(segment)
 
     def _salvage(self) -> None:
         """Fetch what there is of a flight that was cut short, if it is still there to fetch."""
         command = partial(self.command, timeout_s=_BRIEF_S)
-        with suppress(RejectedError):  # An operator may have stopped it already.
-            command("stop")
-        storage = command("status")["storage"]
-        for segment in range(storage["segment"]) if storage["flight"] == self._flight else ():
-            with suppress(RejectedError):  # It was pruned, or never written.
-                copy_segments(self.command, [segment + 1], self._folder / recording.FOLDER)
+        storage = release_1.with_defaults(command("status"))["storage"]
+        if storage["flight"] != self.contact.flight:
+            return
+        try:
+            segments = command("stop").get("segments", [])
+        except RejectedError:  # An operator has stopped it already.
+            segments = range(1, storage.get("segment", 0) + 1)
+        self._fetch(self.command, segments)
 
     def __exit__(
         self, kind: type[BaseException] | None, error: object, trace: TracebackType | None
@@ -173,10 +206,18 @@ class Station:
             if self._process:
                 self._process.stop()
             elif self._remote and self._is_claimed:
-                with suppress(RunError, RejectedError):
-                    with suppress(OSError):
-                        if self._flight is not None:
-                            self._salvage()
-                    self.command("release", _BRIEF_S)
+                self._let_go()
         finally:
             self.context.destroy(linger=0)
+
+    def _let_go(self) -> None:
+        try:
+            if self.contact.flight is not None:
+                self._salvage()
+        except (RunError, RejectedError, OSError) as error:
+            warn(f"not all of DRO-B's recording was fetched: {describe(error)}")
+            if isinstance(error, NoAnswerError):
+                return
+        if not self.is_release_1:
+            with suppress(RunError, RejectedError):
+                self.command("release", _BRIEF_S)

@@ -122,8 +122,10 @@ def test_after_a_reboot_the_next_cycle_is_due_at_once():
 def test_a_disk_that_takes_no_more_does_not_stop_navigation(context, tmp_path):
     with RunningNode(context, tmp_path) as node:
         resource.prlimit(node.process.pid, resource.RLIMIT_FSIZE, (10_000, resource.RLIM_INFINITY))
-        node.command("configure", **clean_inputs().configuration)
-        node.command("start")
+        with pytest.warns(UserWarning, match="`configure`, but it is not stored"):
+            node.command("configure", **clean_inputs().configuration)
+        with pytest.warns(UserWarning, match="`start`, but it is not stored"):
+            node.command("start")
         node.send(clean_inputs().frames[:100])
         assert node.take(99) == expected_frames(100)
         wait_until(lambda: "recording_lost" in node.events())

@@ -295,7 +295,7 @@ def test_a_full_disk_is_named_and_leaves_a_summary_but_no_torn_file(tmp_path, mo
 
 def status(heard=2000, unsent=0, **fates):
     fates = {"too_old": 0, "too_early": 0, "pending": 0} | fates
-    return {"fates": fates, "unsent": unsent, "links": {"leo": {"messages": heard}}}
+    return {"fates": fates | {"used": heard - sum(fates.values())}, "unsent": unsent}
 
 
 @pytest.mark.parametrize(
