@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from flight.common.arrays import Floats
 from ground_sim.analysis.assessment import Assessment
@@ -13,6 +14,9 @@ from ground_sim.results.outcome import Results
 
 # A run's figures and series, or {"error": why it failed}.
 RunRecord: TypeAlias = dict[str, Any]
+NIS_TOTALS = ("nis_sum", "nis_count")
+_ERRORS = ("position_m", "velocity_m_s")
+_SERIES = ("days", *_ERRORS, "nees", *NIS_TOTALS, "bound_m")
 _SAMPLES = 481
 # How to pool the figures that a run can lack, as those stored by release 1 do.
 _LATER_FIGURES: dict[str, Callable[[Floats], float]] = {
@@ -63,14 +67,49 @@ def succeeded(results: Sequence[RunRecord]) -> list[RunRecord]:
     return [result for result in results if "error" not in result]
 
 
-def series(results: Sequence[RunRecord], name: str) -> Floats:
-    """A row for each run that succeeded."""
-    return np.array([result["series"][name] for result in succeeded(results)])
+def without_series(record: RunRecord) -> RunRecord:
+    """All that `pooled` needs of a run, which is a fiftieth of the whole."""
+    figures = {key: value for key, value in record.items() if key != "series"}
+    if "error" not in record:
+        figures |= {name: sum(record["series"][name]) for name in NIS_TOTALS}
+    return figures
 
 
-def rms_series(results: Sequence[RunRecord], name: str) -> Floats:
-    """The RMS over the runs that succeeded, at each of their days."""
-    return np.asarray(np.sqrt((series(results, name) ** 2).mean(axis=0)))
+class PooledSeries:
+    """The series of one point's runs, gathered a run at a time, since all would not fit in memory.
+
+    Most are kept as sums. Percentiles need every run's errors, so those are kept, as float32.
+    """
+
+    def __init__(self) -> None:
+        self.runs = 0
+        self.days: Floats = np.empty(0)
+        self.sums: dict[str, Floats] = {}
+        self._errors: dict[str, list[NDArray[np.float32]]] = {name: [] for name in _ERRORS}
+
+    def add(self, record: RunRecord) -> None:
+        """A run that failed has no series. Raises ValueError for one with other days."""
+        if "error" in record:
+            return
+        series = {name: np.array(record["series"][name], float) for name in _SERIES}
+        if self.runs and len(series["days"]) != len(self.days):
+            raise ValueError("its days are not those of the other runs")
+        self.runs, self.days = self.runs + 1, series.pop("days")
+        for name, values in series.items():
+            if name in _ERRORS:
+                self._errors[name].append(values.astype(np.float32))
+            term = values**2 if name in _ERRORS else values
+            self.sums[name] = self.sums.get(name, 0.0) + term
+
+    def mean(self, name: str) -> Floats:
+        """Over the runs, at each day. That of `position_m` or `velocity_m_s` is the RMS."""
+        mean = self.sums[name] / self.runs
+        return np.sqrt(mean) if name in _ERRORS else mean
+
+    def percentiles(self, name: str, percents: Sequence[float]) -> Floats:
+        """A row for each percentile of `position_m` or `velocity_m_s`."""
+        errors = np.array(self._errors[name])
+        return np.asarray(np.percentile(errors, percents, axis=0, overwrite_input=True), float)
 
 
 def _pooled_doubts(results: Sequence[RunRecord]) -> list[str]:
@@ -86,7 +125,10 @@ def _pooled_doubts(results: Sequence[RunRecord]) -> list[str]:
 
 
 def pooled(results: Sequence[RunRecord]) -> dict[str, Any]:
-    """Every run counts alike. A failed run is counted, but has no figures to pool."""
+    """Of runs `without_series`. Every run counts alike.
+
+    A failed run is counted, but has no figures to pool.
+    """
     good = succeeded(results)
     counts: dict[str, Any] = {"runs": len(results), "failed": len(results) - len(good)}
     found = _pooled_doubts(results)
@@ -101,7 +143,7 @@ def pooled(results: Sequence[RunRecord]) -> dict[str, Any]:
         return all(result.get(name) is not None for result in good)
 
     converged_day = float(np.median(column("converged_day")))
-    nis_sum, nis_count = (sum(sum(r["series"][n]) for r in good) for n in ("nis_sum", "nis_count"))
+    nis_sum, nis_count = (sum(result[name] for result in good) for name in NIS_TOTALS)
     return counts | {
         "position_rms_m": rms(column("position_rms_m")),
         "velocity_rms_m_s": rms(column("velocity_rms_m_s")),

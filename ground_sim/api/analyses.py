@@ -3,11 +3,11 @@
 import os
 from collections.abc import Iterable
 from dataclasses import asdict
-from datetime import datetime
 
 from ground_sim.api import calling
-from ground_sim.api.calling import DesignedScenario, PathLike, Watcher, public
+from ground_sim.api.calling import DesignedScenario, Epoch, PathLike, Watcher, public
 from ground_sim.common.errors import InputError
+from ground_sim.common.invocation import warnings_so_far
 from ground_sim.report.compare import comparison
 from ground_sim.results.stored import Result
 
@@ -15,7 +15,7 @@ from ground_sim.results.stored import Result
 @public
 def design(
     orbit: str,
-    epoch: str | datetime = "2023-01-01T00:00:00",
+    epoch: Epoch = "2023-01-01T00:00:00",
     separation_km: float = 50.0,
     *,
     out: PathLike | None = None,
@@ -43,22 +43,22 @@ def design(
         calling.number("separation_km", separation_km, *designer.SEPARATIONS_KM),
         path,
         days=None if days is None else calling.number("days", days, 0, designer.MOST_DAYS),
-        extends=os.fspath(extends),
+        extends=os.fsdecode(extends),
         force=force,
         progress=calling.watching(progress),
     )
-    return DesignedScenario(made.text, asdict(made.trial), path, made.scenario)
+    summary = asdict(made.trial) | {"warnings": warnings_so_far()}
+    return DesignedScenario(made.text, summary, path, made.scenario)
 
 
 @public
-def compare(results: Iterable[PathLike | Result], *, out: PathLike | None = None) -> Result:
+def compare(results: Iterable[PathLike], *, out: PathLike | None = None) -> Result:
     """Put stored runs or campaigns on one page, as `dronav compare` does.
 
-    The summary has their figures in `compared`, and `differing_settings`.
+    Each is a `Result` that was given an `out`, or a folder. The summary has their figures in
+    `compared`, and `differing_settings`.
     """
-    folders = [
-        each.folder if isinstance(each, Result) else calling.as_path(each) for each in results
-    ]
-    if None in folders:
-        raise InputError("only a result that was given an `out` can be compared")
-    return calling.result_of(lambda at: comparison.compare([*filter(None, folders)], at), out)
+    if isinstance(results, str | os.PathLike):
+        raise InputError("compare takes a list of two results or more, and was given one")
+    folders = [calling.as_path(each) for each in results]
+    return calling.result_of(lambda at: comparison.compare(folders, at), out)

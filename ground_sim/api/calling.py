@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from flight.commands import CommandError
 from flight.node.link import LinkError
@@ -26,6 +27,7 @@ from ground_sim.text.paths import expanded
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Settings: TypeAlias = Mapping[str, Any]
+Epoch: TypeAlias = str | datetime | np.datetime64  # In UTC, unless it has a time zone.
 Watcher: TypeAlias = bool | Progress
 
 _Arguments = ParamSpec("_Arguments")
@@ -44,6 +46,11 @@ class DesignedScenario:
     """Where it is stored, or None if it was not."""
     _resolved: Scenario
 
+    @property
+    def warnings(self) -> list[str]:
+        """What the command would have warned of."""
+        return list(self.summary["warnings"])
+
     def __repr__(self) -> str:
         return f"<Scenario: {self._resolved.description}>"
 
@@ -52,7 +59,7 @@ ScenarioLike: TypeAlias = PathLike | DesignedScenario
 
 
 def scenario_source(scenario: ScenarioLike) -> str | Scenario:
-    return scenario._resolved if isinstance(scenario, DesignedScenario) else os.fspath(scenario)
+    return scenario._resolved if isinstance(scenario, DesignedScenario) else os.fsdecode(scenario)
 
 
 def public(function: Callable[_Arguments, _Outcome]) -> Callable[_Arguments, _Outcome]:
@@ -77,14 +84,22 @@ def _quoted(value: object) -> str:
 def plain(value: Any) -> Any:
     """As TOML would give it: numpy's numbers and arrays, tuples and paths become plain ones."""
     if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
+        is_time = value.dtype.kind in "mM"  # In a list, nanoseconds would become bare integers.
+        return (_as_text(np.asarray(value)) if is_time else value).tolist()
     if isinstance(value, Enum):
         return value.value
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
         return [plain(item) for item in value]
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
+    return os.fsdecode(value) if isinstance(value, os.PathLike | bytes) else value
+
+
+def _as_text(times: NDArray[Any]) -> NDArray[np.str_]:
+    """A `datetime64` in ISO 8601, to the second or finer. A `timedelta64` keeps its unit."""
+    if times.dtype.kind == "M":
+        times = times.astype(np.promote_types(times.dtype, "datetime64[s]"))
+    return times.astype(str)
 
 
 def with_keys(settings: Settings | None, keys: Mapping[str, object]) -> dict[str, Any]:
@@ -96,7 +111,10 @@ def with_keys(settings: Settings | None, keys: Mapping[str, object]) -> dict[str
 
 
 def as_path(path: PathLike) -> Path:
-    return expanded(Path(path))
+    """A `Result` stands for its folder."""
+    if not isinstance(path, str | bytes | os.PathLike):
+        raise InputError(f"expected a path, not {path!r:.60}")
+    return expanded(Path(os.fsdecode(path)))
 
 
 def optional_path(path: PathLike | None) -> Path | None:
@@ -117,13 +135,13 @@ def choice(name: str, value: object, choices: tuple[str, ...]) -> str:
     return word
 
 
-def utc_text(utc: str | datetime) -> str:
+def utc_text(utc: Epoch) -> str:
     if not isinstance(utc, datetime):
-        return str(utc)
+        return str(plain(utc))
     return (utc.astimezone(UTC) if utc.tzinfo else utc).replace(tzinfo=None).isoformat()
 
 
-def epoch_ns(name: str, utc: str | datetime | None) -> int | None:
+def epoch_ns(name: str, utc: Epoch | None) -> int | None:
     try:
         return None if utc is None else parse_epoch(utc_text(utc))
     except ValueError as error:

@@ -1,5 +1,6 @@
 """What a campaign flies: points (scenarios) times seeds, gathered into jobs."""
 
+import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -7,6 +8,7 @@ from itertools import product
 from typing import NamedTuple
 
 from ground_sim.common.errors import InputError
+from ground_sim.common.escapes import escaped
 from ground_sim.scenario.keys import LABEL_KEYS, flattened, values_by_key
 from ground_sim.scenario.loading import load_scenario, parse_value
 from ground_sim.scenario.schema import START_KEYS, Scenario
@@ -63,13 +65,13 @@ def sweep_points(
     for values in product(*axes.values()):
         chosen = dict(zip(axes, values, strict=True))
         scenario = load_scenario(name, {**overrides, **chosen})
-        label = ", ".join(f"{key}={value}" for key, value in chosen.items())
+        label = escaped(", ".join(f"{key}={value}" for key, value in chosen.items()))
         point = Point(
             label or f"{scenario.name}, {scenario.filter.name}",
             scenario,
             _as_flown(chosen, scenario),
         )
-        first = points.setdefault(scenario.model_dump_json(exclude=set(LABEL_KEYS)), point)
+        first = points.setdefault(json.dumps(scenario.model_dump(exclude=set(LABEL_KEYS))), point)
         if first is not point:
             raise InputError(
                 f"--sweep: `{first.label}` and `{label}` are the same flight, "
@@ -129,14 +131,17 @@ def gather(points: Sequence[Point], runs: Sequence[Run], workers: int) -> list[J
     No result depends on how they are gathered.
     """
     inputs: dict[str, Inputs] = {}
-    groups: dict[tuple[int, str, str], dict[Run, Scenario]] = {}
-    for run in sorted(runs, key=lambda each: each.seed):
-        scenario = points[run.point].scenario
-        upstream = scenario.model_dump_json(exclude={"filter"})
+    shared: dict[int, tuple[str, str]] = {}  # By point: what decides its LEO, and all its world.
+    for point in sorted({run.point for run in runs}):
+        scenario = points[point].scenario
+        upstream = json.dumps(scenario.model_dump(exclude={"filter"}))
+        shared[point] = json.dumps(scenario.model_dump(include=_LEO_KEYS)), upstream
         if upstream not in inputs:
             inputs[upstream] = read_inputs(scenario)
-        key = run.seed, scenario.model_dump_json(include=_LEO_KEYS), upstream
-        groups.setdefault(key, {})[run] = scenario.model_copy(update={"seed": run.seed})
+    groups: dict[tuple[int, str, str], dict[Run, Scenario]] = {}
+    for run in sorted(runs, key=lambda each: each.seed):
+        seeded = points[run.point].scenario.model_copy(update={"seed": run.seed})
+        groups.setdefault((run.seed, *shared[run.point]), {})[run] = seeded
     shares_leo = len({key[:2] for key in groups}) >= 4 * workers
     jobs: dict[tuple[object, ...], Job] = {}
     for key, scenarios in groups.items():

@@ -2,12 +2,19 @@
 
 import shlex
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from ground_sim.analysis.pooling import RunRecord, pooled, succeeded
+from ground_sim.analysis.pooling import (
+    NIS_TOTALS,
+    PooledSeries,
+    RunRecord,
+    pooled,
+    succeeded,
+    without_series,
+)
 from ground_sim.campaign import store
 from ground_sim.campaign.cluster import Cluster
 from ground_sim.campaign.plan import Point, Run, gather, require_size
@@ -15,11 +22,30 @@ from ground_sim.campaign.pools import local_cores, run_locally
 from ground_sim.campaign.same_code import CODE_KEY
 from ground_sim.campaign.sources import changed_files, read_sources
 from ground_sim.common.errors import InputError, RunError
+from ground_sim.common.interruptions import interruptions_deferred
 from ground_sim.common.invocation import made_by, warn, warnings_so_far
 from ground_sim.common.progress import Progress, silent
 from ground_sim.report.campaign_report import campaign_page
 from ground_sim.report.page import write_report_and_summary
+from ground_sim.results import output, reading
 from ground_sim.run.compiling import compile_once
+
+
+class _Tally:
+    """What is kept in memory of the runs so far: each one's figures, and each point's series."""
+
+    def __init__(self, folder: Path, points: Sequence[Point]) -> None:
+        self._folder = folder
+        self.figures: dict[Run, RunRecord] = {}
+        self.series = [PooledSeries() for _ in points]
+
+    def add(self, results: Iterable[tuple[Run, RunRecord]]) -> None:
+        for run, result in results:
+            try:
+                self.series[run.point].add(result)
+            except ValueError as error:
+                raise reading.damaged(output.run_path(self._folder, *run), error) from None
+            self.figures[run] = without_series(result)
 
 
 def run_campaign(
@@ -35,12 +61,11 @@ def run_campaign(
     require_size(len(points), len(seeds))
     runs = [Run(point, seed) for point in range(len(points)) for seed in seeds]
     scenarios = [point.scenario for point in points]
-    sources = read_sources(scenarios)
-    with ExitStack() as stack:
-        stack.enter_context(store.claimed(folder))
+    sources, tally = read_sources(scenarios), _Tally(folder, points)
+    with store.claimed(folder), ExitStack() as stack:
         store.require_same_plan(folder, scenarios, sources)
-        results = store.read_results(folder, runs)
-        resumed, missing = len(results), [run for run in runs if run not in results]
+        tally.add(store.read_results(folder, runs))
+        resumed, missing = len(tally.figures), [run for run in runs if run not in tally.figures]
         cluster = None
         if scheduler and missing:
             cluster = stack.enter_context(closing(Cluster(scheduler, progress)))
@@ -48,6 +73,8 @@ def run_campaign(
         jobs = gather(points, missing, workers)
         if changed := changed_files(scenarios, sources):
             raise InputError(f"{changed[0]} changed while it was being read; repeat the command")
+        if missing:
+            store.withdraw_verdict(folder)
         store.write_plan(folder, scenarios, sources)
         progress("Runs", resumed, len(runs))
         if jobs and not cluster:
@@ -56,29 +83,42 @@ def run_campaign(
         try:
             for batch in stack.enter_context(closing(finished)):
                 store.write_results(folder, batch)
-                results |= batch
-                progress("Runs", len(results), len(runs))
-        except (KeyboardInterrupt, RunError) as cause:
+                tally.add(batch.items())
+                progress("Runs", len(tally.figures), len(runs))
+        except (KeyboardInterrupt, RunError, OSError) as cause:
             cause.add_note(
-                f"{len(results)} of {len(runs)} runs are kept; repeat the command to resume"
+                f"{len(tally.figures)} of {len(runs)} runs are kept; repeat the command to resume"
             )
             raise
+        with interruptions_deferred():
+            _warn_of_changes(changed_files(scenarios, sources), list(tally.figures.values()))
+            return _conclude(folder, points, seeds, tally, resumed, began_s)
 
-        by_point = [[results[Run(point, seed)] for seed in seeds] for point in range(len(points))]
-        summary = {
-            **pooled([results[run] for run in runs]),
-            "resumed": resumed,
-            "points": [
-                {"label": point.label, "swept": dict(point.swept), **pooled(its_results)}
-                for point, its_results in zip(points, by_point, strict=True)
-            ],
-            "results": [_listed(folder, points, run, results[run]) for run in runs],
-        }
-        _warn_of_changes(changed_files(scenarios, sources), list(results.values()))
-        summary |= {"warnings": warnings_so_far(), "made_by": made_by(seeds.start)}
-        return write_report_and_summary(
-            folder, lambda: campaign_page(summary, scenarios, by_point), summary, began_s
-        )
+
+def _conclude(
+    folder: Path, points: Sequence[Point], seeds: range, tally: _Tally, resumed: int, began_s: float
+) -> dict[str, Any]:
+    """Pool the runs, write the report and the summary, and return the summary."""
+    runs = sorted(tally.figures)
+    by_point = [[tally.figures[Run(point, seed)] for seed in seeds] for point in range(len(points))]
+    for results in by_point:  # A point's other seeds would say much the same, in other numbers.
+        for text in next((each["warnings"] for each in results if each.get("warnings")), ()):
+            warn(text)
+    summary = {
+        **pooled([tally.figures[run] for run in runs]),
+        "resumed": resumed,
+        "points": [
+            {"label": point.label, "swept": dict(point.swept), **pooled(results)}
+            for point, results in zip(points, by_point, strict=True)
+        ],
+        "results": [_listed(folder, points, run, tally.figures[run]) for run in runs],
+        "warnings": warnings_so_far(),
+        "made_by": made_by(seeds.start),
+    }
+    scenarios = [point.scenario for point in points]
+    return write_report_and_summary(
+        folder, lambda: campaign_page(summary, scenarios, by_point, tally.series), summary, began_s
+    )
 
 
 def _warn_of_changes(changed: Sequence[Path], results: Sequence[RunRecord]) -> None:
@@ -99,6 +139,6 @@ def _listed(folder: Path, points: Sequence[Point], run: Run, result: RunRecord) 
     return {
         "point": points[run.point].label,
         "seed": run.seed,
-        **{key: value for key, value in result.items() if key != "series"},
+        **{key: value for key, value in result.items() if key not in NIS_TOTALS},
         "repeat": shlex.join(["dronav", "run", scenario, "--seed", str(run.seed)]),
     }

@@ -9,10 +9,11 @@ from ground_sim.analysis.pooling import RunRecord
 from ground_sim.campaign.plan import Run
 from ground_sim.campaign.sources import Sources, files_read, named_files
 from ground_sim.common.errors import InputError
-from ground_sim.common.invocation import source_of_settings, warn
-from ground_sim.results import output
+from ground_sim.common.interruptions import interruptions_deferred
+from ground_sim.common.invocation import warn
+from ground_sim.results import output, reading
 from ground_sim.scenario.keys import LABEL_KEYS, differing_keys
-from ground_sim.scenario.loading import load_scenario, write_scenario
+from ground_sim.scenario.loading import write_scenario
 from ground_sim.scenario.schema import Scenario
 
 
@@ -31,7 +32,7 @@ def require_same_plan(
     """Refuse a folder whose runs were flown from other keys, or from files of other content."""
     if not (folder / output.PLAN).exists():
         return
-    stored, stored_sources = _read_plan(folder / output.PLAN)
+    stored, stored_sources = reading.read_plan(folder)
     if len(stored) != len(scenarios):
         raise _refusal(folder, f"other scenarios: {len(stored)} points, not {len(scenarios)}")
     for then, now in zip(stored, scenarios, strict=True):
@@ -39,12 +40,13 @@ def require_same_plan(
         free = {"seed", *LABEL_KEYS, *(files_read(now) if stored_sources else ())}
         if keys := [key for key in differing_keys(then, now) if key not in free]:
             raise _refusal(folder, f"other scenarios, which differ in {', '.join(keys[:5])}")
-    if not any(map(_read_result, (folder / output.RUNS).glob("*.json"))):
+    if not any(map(_read_result, output.run_paths(folder))):
         return  # Nothing was flown from the old files, so mending one is no reason to move.
     if stored_sources is None:
         _require_older_files(folder, scenarios)
         return
-    for scenario, before, today in zip(scenarios, stored_sources, sources, strict=True):
+    for scenario, kept, today in zip(scenarios, stored_sources, sources, strict=True):
+        before = Sources(kept["sha256"], kept["earth_rotation"])
         for key, path in files_read(scenario).items():
             # A key that the plan lacks is a later release's, and its value was compared above.
             if before.sha256.get(key, today.sha256[key]) != today.sha256[key]:
@@ -69,20 +71,6 @@ def _refusal(folder: Path, what: str) -> InputError:
     return InputError(f"{folder} holds a campaign of {what}; choose another --out")
 
 
-def _read_plan(path: Path) -> tuple[list[Scenario], list[Sources] | None]:
-    """Each point is loaded as a scenario file is, so keys added since then take their defaults."""
-    plan = output.read_json(path)
-    try:
-        scenarios = [load_scenario("near", dict(point)) for point in plan["points"]]
-        if "sources" not in plan:
-            return scenarios, None
-        pairs = zip(scenarios, plan["sources"], strict=True)
-        return scenarios, [Sources(dict(s["sha256"]), s["earth_rotation"]) for _, s in pairs]
-    except (KeyError, TypeError, ValueError) as error:
-        cause = str(error).replace(f"{source_of_settings()}: ", "")
-        raise InputError(f"{path} is damaged, or of a later release: {cause}") from None
-
-
 def write_plan(folder: Path, scenarios: Sequence[Scenario], sources: Sequence[Sources]) -> None:
     plan = {
         "points": [each.model_dump(exclude={"seed"}, exclude_none=True) for each in scenarios],
@@ -94,23 +82,35 @@ def write_plan(folder: Path, scenarios: Sequence[Scenario], sources: Sequence[So
         write_scenario(scenario_path(folder, point), scenario)
 
 
-def read_results(folder: Path, runs: Sequence[Run]) -> dict[Run, RunRecord]:
-    """Of the runs that succeeded, and whose files are whole."""
-    return {run: result for run in runs if (result := _read_result(output.run_path(folder, *run)))}
+def withdraw_verdict(folder: Path) -> None:
+    """Before more runs are flown, so that a campaign that stops part way cannot pass as finished.
+
+    Nothing is lost: both files are made from the stored runs, whenever the campaign ends.
+    """
+    with interruptions_deferred():
+        for name in (output.REPORT, output.SUMMARY):
+            (folder / name).unlink(missing_ok=True)
+
+
+def read_results(folder: Path, runs: Sequence[Run]) -> Iterator[tuple[Run, RunRecord]]:
+    """Of the runs that succeeded, and whose files are sound. The others will be flown again."""
+    for run in runs:
+        if result := _read_result(output.run_path(folder, *run)):
+            yield run, result
 
 
 def _read_result(path: Path) -> RunRecord | None:
     try:
-        result = output.read_json(path)
+        result = reading.read_run(path)
     except InputError:
         return None
-    del result["version"]
-    return result if "series" in result else None
+    return None if "error" in result else result
 
 
 def write_results(folder: Path, results: Mapping[Run, RunRecord]) -> None:
-    for run, result in results.items():
-        output.write_json(output.run_path(folder, *run), result)
+    with interruptions_deferred():
+        for run, result in results.items():
+            output.write_json(output.run_path(folder, *run), result)
 
 
 def scenario_path(folder: Path, point: int) -> Path:

@@ -2,6 +2,7 @@
 
 from ground_sim.analysis.pooling import RunRecord, run_record
 from ground_sim.campaign.plan import Job, Run
+from ground_sim.common.invocation import invoked_as, warnings_so_far
 from ground_sim.results.outcome import Results
 from ground_sim.results.telemetry import Telemetry
 from ground_sim.run.direct import fly_direct
@@ -13,7 +14,11 @@ from ground_sim.truth.world import generate
 def fly_job(job: Job) -> dict[Run, RunRecord]:
     results: dict[Run, RunRecord] = {}
     for inputs, scenarios in job.groups:
-        results |= _fly_group(inputs, scenarios)
+        # Nobody reads a worker's output, so its warnings go back with its results.
+        with invoked_as("", is_quiet=True):
+            flown = _fly_group(inputs, scenarios)
+            warned = {"warnings": warnings_so_far()} if warnings_so_far() else {}
+        results |= {run: result | warned for run, result in flown.items()}
     return results
 
 

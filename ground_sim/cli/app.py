@@ -6,6 +6,7 @@ A package names, in the entry point group `dronav.commands`, a sequence of funct
 import atexit
 import functools
 import gc
+import inspect
 import shlex
 import sys
 from collections.abc import Callable
@@ -13,6 +14,7 @@ from importlib.metadata import entry_points
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from flight.system.lifeline import interrupt, on_interruption
 from flight.system.realtime import collect_seldom
@@ -29,6 +31,19 @@ app = typer.Typer(
 )
 
 
+class _ScenarioCommand(TyperCommand):
+    """Its help ends with the shipped scenarios, which are read only if help is asked for."""
+
+    def format_epilog(self, ctx: Any, formatter: Any) -> None:
+        from ground_sim.scenario.loading import load_scenario, shipped_names
+
+        with formatter.section("Shipped scenarios"):
+            formatter.write_dl(
+                [(name, load_scenario(name).description) for name in shipped_names()]
+            )
+        super().format_epilog(ctx, formatter)
+
+
 def add_command(function: Callable[..., None], **options: Any) -> None:
     @functools.wraps(function)
     def guarded(**arguments: Any) -> None:
@@ -36,6 +51,11 @@ def add_command(function: Callable[..., None], **options: Any) -> None:
         with terminal.plain_failures(), invoked_as(shlex.join(["dronav", *sys.argv[1:]])):
             function(**with_paths_expanded(arguments))
 
+    # Left to itself, the list of commands would cut each description to fit one line.
+    description = options.get("help") or inspect.getdoc(function) or ""
+    options.setdefault("short_help", " ".join(description.partition("\n\n")[0].split()))
+    if "scenario" in inspect.signature(function).parameters:
+        options.setdefault("cls", _ScenarioCommand)
     app.command(**options)(guarded)
 
 

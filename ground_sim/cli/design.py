@@ -59,6 +59,4 @@ def design(
             ("Their total (m/s)", trial.delta_v_m_s),
         ]
     )
-    for warning in trial.warnings:
-        terminal.warn(warning)
     terminal.say(f"Wrote {out}. Fly it with: dronav run {shlex.quote(str(out))}")

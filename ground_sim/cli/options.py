@@ -2,8 +2,8 @@
 
 import atexit
 import math
-import re
 import time
+import unicodedata
 from collections.abc import Callable
 from contextlib import suppress
 from enum import StrEnum
@@ -112,7 +112,7 @@ def target_at(address: str | None, keys: Path | None) -> Target | None:
 def output_folder(out: Path | None, name: str) -> Path:
     if out:
         return out
-    stem = re.sub(r"[^\w-]", "_", name)[:60] + time.strftime("-%Y%m%d-%H%M%S")
+    stem = _folder_name(name) + time.strftime("-%Y%m%d-%H%M%S")
     Path("runs").mkdir(exist_ok=True)
     for count in range(1, 1000):
         folder = Path("runs", stem if count == 1 else f"{stem}-{count}")
@@ -123,6 +123,12 @@ def output_folder(out: Path | None, name: str) -> Path:
         atexit.register(_remove_if_empty, folder)
         break
     return folder
+
+
+def _folder_name(name: str) -> str:
+    """The letters, marks and digits of any script, cut to fit the 255 bytes of a file's name."""
+    kept = (c if unicodedata.category(c)[0] in "LMN" or c == "-" else "_" for c in name[:55])
+    return "".join(kept)
 
 
 def _remove_if_empty(folder: Path) -> None:

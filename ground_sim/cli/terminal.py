@@ -2,6 +2,7 @@
 
 import errno
 import sys
+import unicodedata
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,8 +19,12 @@ from flight.commands import CommandError
 from flight.node.link import LinkError
 from flight.system.lifeline import abandon
 from ground_sim.common.errors import FULL_DISK, InputError, RunError, describe
+from ground_sim.common.escapes import escaped
 from ground_sim.common.progress import Progress, in_lines
 from ground_sim.report.rows import Rows, shown
+
+# Unicode's classes of the characters that reorder the text after them.
+_REORDERING = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}
 
 
 class _Forgiving:
@@ -29,8 +34,9 @@ class _Forgiving:
         self._stream = stream
 
     def write(self, text: str) -> int:
+        encoding = self._stream.encoding or "utf-8"  # It may lack the characters of a name.
         try:
-            self._stream.write(text)
+            self._stream.write(text.encode(encoding, "backslashreplace").decode(encoding))
             self._stream.flush()
         except OSError as error:
             abandon(self._stream)
@@ -53,7 +59,14 @@ def _tell(text: str) -> None:
 
 def printable(text: str) -> str:
     """Users' text, with nothing in it that a terminal would obey."""
-    return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
+    return "".join("?" if _is_control(character) else character for character in escaped(text))
+
+
+def _is_control(character: str) -> bool:
+    """The joiners and wide spaces with which some scripts spell are not controls."""
+    if unicodedata.category(character) in ("Cc", "Zl", "Zp"):
+        return character != "\n"
+    return unicodedata.bidirectional(character) in _REORDERING
 
 
 def say(text: str) -> None:

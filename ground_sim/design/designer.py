@@ -9,6 +9,7 @@ import numpy as np
 from flight.common.arrays import Floats
 from flight.common.files import write_whole
 from ground_sim.common.errors import InputError
+from ground_sim.common.invocation import warn
 from ground_sim.common.progress import Progress, silent, stage
 from ground_sim.design.pair import PairOrbits
 from ground_sim.design.scenario_text import Tree, designed_tree, scenario_text
@@ -70,6 +71,8 @@ def design(
     scenario = load_scenario(extends, flattened(tree) | {"name": out.stem if out else orbit})
     with stage(progress, "Flying the pair"):
         trial = fly_trial(scenario)
+    for text in trial.warnings:
+        warn(text)
     parent = extends.lower() if extends.lower() in shipped_names() else str(Path(extends).resolve())
     text = scenario_text({"version": scenario.version, "extends": parent} | tree)
     if out:

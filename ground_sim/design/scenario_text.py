@@ -2,12 +2,11 @@
 
 from typing import Any, TypeAlias
 
-import tomli_w
-
 from flight.common.arrays import Floats
 from ground_sim.design.shooting import Chain
 from ground_sim.environment.timescales import SECOND_NS
 from ground_sim.propagation.legs import Route
+from ground_sim.scenario.loading import toml_text
 
 Tree: TypeAlias = dict[str, Any]
 
@@ -39,7 +38,7 @@ def designed_tree(leo: Floats, route: Route, chief: Chain, deputy: Chain) -> Tre
 def scenario_text(tree: Tree) -> str:
     """With a line for each state, where the library would give one to each number."""
     tables = {name: table for name, table in tree.items() if isinstance(table, dict)}
-    text = _HEADING + tomli_w.dumps({key: tree[key] for key in tree if key not in tables})
+    text = _HEADING + toml_text({key: tree[key] for key in tree if key not in tables})
     for name, table in tables.items():
         text += f"\n[{name}]\n" + "".join(_assignment(*entry) for entry in table.items())
     return text
@@ -47,7 +46,7 @@ def scenario_text(tree: Tree) -> str:
 
 def _assignment(key: str, value: object) -> str:
     if not isinstance(value, list):
-        return tomli_w.dumps({key: value})
+        return toml_text({key: value})
     if isinstance(value[0], list):
         return f"{key} = [\n" + "".join(f"  {row},\n" for row in value) + "]\n"
     return f"{key} = {value}\n"

@@ -1,5 +1,6 @@
 """What a user's own filter is given, and what it gives back. All of this is public."""
 
+import copy
 import math
 import struct
 from collections.abc import Callable, Mapping
@@ -95,7 +96,7 @@ class Setup:
     """What DRO-B was told before its first cycle. It holds no truth."""
 
     def __init__(self, configuration: Mapping[str, Any]) -> None:
-        self.configuration = dict(configuration)
+        self.configuration = copy.deepcopy(dict(configuration))  # The filter may change it.
         """The arguments of `configure`, such as `guess`, `first_epoch_ns` and `range_sigma_m`."""
         self._propagator = Propagator(Table.from_bytes(configuration["table"]))
 

@@ -10,7 +10,7 @@ from flight.kernels.estimation import layout
 from ground_sim.common.progress import Progress
 from ground_sim.recorded.log import FlightLog
 from ground_sim.recorded.own_filter import Cycle, FilterMaker, Setup
-from ground_sim.recorded.user_code import described
+from ground_sim.recorded.user_code import described, running
 from ground_sim.results.solutions import Solutions
 
 _LOWER = np.tril_indices(6)
@@ -27,17 +27,18 @@ def fly_own_filter(
     epochs_ns = settings["first_epoch_ns"] + settings["step_ns"] * np.arange(cycles)
     number = 0
     try:
-        own = maker(Setup(settings))
-        for number, (frames, commands) in zip(range(cycles), log.heard(), strict=False):
-            cycle = Cycle.of_frames(number, int(epochs_ns[number]), frames)
-            cycle.burns += [each.arguments for each in commands if each.name == "burn"]
-            if (estimate := own.step(cycle)) is not None:
-                state, covariance = _checked(estimate)
-                records[number] = state, np.nan, covariance[_LOWER], np.nan
-                is_tracking = np.trace(covariance[:3, :3]) < settings["tracking_sigma_m"] ** 2
-                modes[number] = layout.TRACKING if is_tracking else layout.CONVERGING
-            if number % 256 == 0 or number == cycles - 1:
-                progress(f"Flying {name}", number + 1, cycles)
+        with running(maker):
+            own = maker(Setup(settings))
+            for number, (frames, commands) in zip(range(cycles), log.heard(), strict=False):
+                cycle = Cycle.of_frames(number, int(epochs_ns[number]), frames)
+                cycle.burns += [each.arguments for each in commands if each.name == "burn"]
+                if (estimate := own.step(cycle)) is not None:
+                    state, covariance = _checked(estimate)
+                    records[number] = state, np.nan, covariance[_LOWER], np.nan
+                    is_tracking = np.trace(covariance[:3, :3]) < settings["tracking_sigma_m"] ** 2
+                    modes[number] = layout.TRACKING if is_tracking else layout.CONVERGING
+                if number % 256 == 0 or number == cycles - 1:
+                    progress(f"Flying {name}", number + 1, cycles)
     except BaseException as error:  # A filter that calls sys.exit has failed like any other.
         error.add_note(f"in cycle {number}: {described(error)}")
         failure = error

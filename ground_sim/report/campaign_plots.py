@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from flight.common.arrays import Floats
-from ground_sim.analysis.pooling import RunRecord, rms_series, series, succeeded
+from ground_sim.analysis.pooling import PooledSeries, RunRecord, succeeded
 from ground_sim.report.charts.chart import (
     BLACK,
     BLUE,
@@ -36,20 +36,20 @@ _SWEPT_FIGURES = {
 _LOG_RATIO = 30.0  # Values that span more than this take a logarithmic axis.
 
 
-def statistics(results: Sequence[RunRecord], below_m: float) -> list[Chart]:
-    good, days = succeeded(results), series(results, "days")[0]
-    bound = series(results, "bound_m").mean(axis=0)
-    position = _percentiles(days, results, "position_m")
+def statistics(results: Sequence[RunRecord], series: PooledSeries, below_m: float) -> list[Chart]:
+    good, days = succeeded(results), series.days
+    bound = series.mean("bound_m")
+    position = _percentiles(series, "position_m")
     position.append(Line("Cramer-Rao bound", days, bound, "dashed", colour=BLACK))
     times = sorted(each["converged_day"] for each in good if each["converged_day"] is not None)
     shares = np.minimum(np.arange(len(times) + 2), len(times)) / len(results)
     converged = Line("Runs", [0, *times, days[-1]], shares, "stepped", colour=PURPLE)
-    nees_sums, runs = series(results, "nees").sum(axis=0), np.full(len(days), len(good))
-    nis_sums, counts = (series(results, name).sum(axis=0) for name in ("nis_sum", "nis_count"))
+    nees_sums, runs = series.sums["nees"], np.full(len(days), len(good))
+    nis_sums, counts = series.sums["nis_sum"], series.sums["nis_count"]
     heights, edges = np.histogram([each["position_rms_m"] for each in good], 12)
     return [
         Chart("Position error (m)", position, log_y=True),
-        Chart("Velocity error (m/s)", _percentiles(days, results, "velocity_m_s"), log_y=True),
+        Chart("Velocity error (m/s)", _percentiles(series, "velocity_m_s"), log_y=True),
         Chart(f"Share under {below_m:g} m for good", [converged], y_range=(0, 1.05)),
         _chi_square("NEES", days, nees_sums, runs, 6),
         _chi_square("NIS of the measurements used", days, nis_sums, counts, 1),
@@ -57,15 +57,14 @@ def statistics(results: Sequence[RunRecord], below_m: float) -> list[Chart]:
     ]
 
 
-def _percentiles(days: Floats, results: Sequence[RunRecord], name: str) -> list[ChartMark]:
-    lowest, low, median, high, highest = np.percentile(
-        series(results, name), [5, 25, 50, 75, 95], axis=0
-    )
+def _percentiles(series: PooledSeries, name: str) -> list[ChartMark]:
+    days = series.days
+    lowest, low, median, high, highest = series.percentiles(name, [5, 25, 50, 75, 95])
     return [
         Band("5 to 95 %", days, lowest, highest, colour=GREY),
         Band("25 to 75 %", days, low, high, colour=BLUE),
         Line("Median", days, median, colour=BLUE),
-        Line("RMS", days, rms_series(results, name), colour=ORANGE),
+        Line("RMS", days, series.mean(name), colour=ORANGE),
     ]
 
 
@@ -77,15 +76,12 @@ def _chi_square(title: str, days: Floats, sums: Floats, counts: Floats, freedom:
     return Chart(title, [band, Line("Mean", days, sums / counts, colour=RED)], log_y=is_wild)
 
 
-def overlaid(by_label: Sequence[tuple[str, Sequence[RunRecord]]]) -> list[Chart]:
+def overlaid(by_label: Sequence[tuple[str, PooledSeries]]) -> list[Chart]:
     """The RMS error over time, with a line for each point."""
     titles = {"position_m": "Position RMS (m)", "velocity_m_s": "Velocity RMS (m/s)"}
     charts = []
     for name, title in titles.items():
-        lines = [
-            Line(label, succeeded(results)[0]["series"]["days"], rms_series(results, name))
-            for label, results in by_label
-        ]
+        lines = [Line(label, series.days, series.mean(name)) for label, series in by_label]
         charts.append(Chart(title, lines, log_y=True, height_px=300))
     return charts
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ground_sim.analysis.pooling import RunRecord, succeeded
+from ground_sim.analysis.pooling import PooledSeries, RunRecord, succeeded
 from ground_sim.report import campaign_plots
 from ground_sim.report.charts.chart import MOST_LINES
 from ground_sim.report.page import Page
@@ -31,6 +31,7 @@ def campaign_page(
     summary: Mapping[str, Any],
     scenarios: Sequence[Scenario],
     by_point: Sequence[Sequence[RunRecord]],
+    series: Sequence[PooledSeries],
 ) -> Page:
     listed = summary["results"]
     failures = [
@@ -44,7 +45,7 @@ def campaign_page(
     page = Page(f"dronav campaign: {names}", subtitle, warnings, verdict_lines(summary))
     page.add("Pooled over the runs", SCORING_NOTE, rows=point_rows(summary))
     _add_sweeps(page, summary["points"], by_point)
-    _add_points(page, summary["points"], scenarios, by_point)
+    _add_points(page, summary["points"], scenarios, by_point, series)
     # A long table is cut short, so the runs that need looking into come first.
     ordered = sorted(listed, key=lambda run: bool(run.get("trusted")))
     rows = [[run.get(key) for key in _RUN_COLUMNS] for run in ordered]
@@ -77,15 +78,17 @@ def _add_points(
     points: Sequence[Mapping[str, Any]],
     scenarios: Sequence[Scenario],
     by_point: Sequence[Sequence[RunRecord]],
+    series: Sequence[PooledSeries],
 ) -> None:
     flown = [row for row, results in enumerate(by_point) if succeeded(results)]
     count = min(len(flown), MOST_LINES)
     rows = [flown[index * (len(flown) - 1) // max(count - 1, 1)] for index in range(count)]
     if len(rows) > 1:
         note = f"These are {count} of the {len(flown)} points, evenly spread, here and below."
-        charts = campaign_plots.overlaid([(points[row]["label"], by_point[row]) for row in rows])
+        charts = campaign_plots.overlaid([(points[row]["label"], series[row]) for row in rows])
         page.add("Over time", note if count < len(flown) else "", charts)
     for row in rows:
-        charts = campaign_plots.statistics(by_point[row], scenarios[row].converged_below_m)
+        below_m = scenarios[row].converged_below_m
+        charts = campaign_plots.statistics(by_point[row], series[row], below_m)
         is_folded = count > _UNFOLDED_POINTS
         page.add(points[row]["label"], _STATISTICS_NOTE, charts, columns=3, is_folded=is_folded)

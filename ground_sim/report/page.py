@@ -10,6 +10,7 @@ import jinja2
 
 from flight.common.files import write_whole
 from ground_sim.common.errors import InputError, RunError, describe
+from ground_sim.common.escapes import escaped
 from ground_sim.common.interruptions import interruptions_deferred
 from ground_sim.report.charts.chart import Chart, ChartMark, Dots, Lane, Level, Line, nth_colour
 from ground_sim.report.charts.drawing import Drawing, library, series_sizes
@@ -97,7 +98,7 @@ class Page:
         environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
         template = environment.get_template("report.html.j2")
         text = template.render(page=self, most_points=self._most_points(), library=library())
-        write_whole(path, text)
+        write_whole(path, escaped(text))
 
     def _most_points(self) -> int:
         """Of any one series. The short ones leave their share to the long."""

@@ -5,7 +5,7 @@ import json
 import math
 import os
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import takewhile
 from pathlib import Path
@@ -13,10 +13,12 @@ from typing import Any
 
 from flight.common.files import discard_unfinished, whole_text_file
 from ground_sim.common.errors import InputError
+from ground_sim.common.invocation import warnings_so_far
 
 SUMMARY, REPORT, SCENARIO = "summary.json", "report.html", "scenario.toml"
 PLAN, RUNS = "campaign.json", "runs"  # Of a campaign.
 FORMAT_VERSION = 1
+_MAX_DEPTH = 32  # Of nesting, and far beyond that of any file that we write.
 
 # A folder's owner holds a lock on this file. It cannot be on the folder itself, which the DRO-B
 # node locks. The file's content holds back enough of the disk for a summary to say that it filled.
@@ -25,6 +27,10 @@ _CLAIM, _RESERVED_BYTES = ".dronav-claim", 2**15
 
 def run_path(folder: Path, point: int, seed: int) -> Path:
     return folder / RUNS / f"point-{point}-seed-{seed}.json"
+
+
+def run_paths(folder: Path) -> Iterator[Path]:
+    return (folder / RUNS).glob("point-*-seed-*.json")
 
 
 def as_settings(configuration: Mapping[str, Any]) -> dict[str, Any]:
@@ -104,20 +110,38 @@ def write_json(path: Path, content: Mapping[str, Any]) -> None:
 
 
 def read_json(path: Path) -> dict[str, Any]:
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} is not a plain file")
     try:
         content = json.loads(path.read_bytes())
+        _require_shallow([content])
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
+    except RecursionError:
+        raise InputError(f"{path} is damaged: it is nested too deeply") from None
     except ValueError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{path} is damaged: {error}") from None
     if not isinstance(content, dict) or content.get("version") != FORMAT_VERSION:
         raise InputError(f"{path} is not of format version {FORMAT_VERSION}")
     return content
 
 
+def _require_shallow(values: Collection[Any], depth: int = 0) -> None:
+    """What the parser only just takes would overflow the stack of whatever handled it next."""
+    if depth > _MAX_DEPTH:
+        raise RecursionError
+    if {dict, list}.isdisjoint(map(type, values)):  # This is quick for a long series of numbers.
+        return
+    for value in values:
+        if isinstance(value, dict | list):
+            _require_shallow(value.values() if isinstance(value, dict) else value, depth + 1)
+
+
 def write_summary(folder: Path, summary: dict[str, Any], began_s: float) -> dict[str, Any]:
     """The last file of a folder. `began_s` is when the work began, on the monotonic clock."""
     summary["wall_s"] = time.monotonic() - began_s
+    # Whatever was warned of since the summary was drawn up belongs in it too.
+    summary["warnings"] = list(dict.fromkeys([*summary.get("warnings", ()), *warnings_so_far()]))
     _clear_non_finite(summary)
     with suppress(OSError):
         os.truncate(folder / _CLAIM, 0)  # Its room on the disk was kept for this.

@@ -11,9 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ground_sim.common.errors import InputError
-from ground_sim.results import output
+from ground_sim.results import output, reading
 from ground_sim.scenario.keys import flattened, values_by_key
-from ground_sim.scenario.loading import load_scenario
 from ground_sim.text.paths import expanded
 from ground_sim.text.toml import parse_toml
 
@@ -27,7 +26,7 @@ class Result:
     """What a run, a navigation, a replay, a campaign or a budget left.
 
     Its tables are maps of numpy columns, which `pandas.DataFrame` takes as they are. One that
-    this kind of result lacks is empty.
+    this kind of result lacks is empty. A stored result serves wherever its folder would.
     """
 
     summary: dict[str, Any]
@@ -90,6 +89,11 @@ class Result:
         except ValueError as error:
             raise InputError(f"{Path(self.folder or '', name)} is damaged: {error}") from None
 
+    def __fspath__(self) -> str:
+        if self.folder is None:
+            raise InputError("this result has no folder; only one that was given an `out` has")
+        return str(self.folder)
+
     def __repr__(self) -> str:
         verdict = "NOT TRUSTED" if "trusted" in self.summary else "of release 1, with no verdict"
         error_m = self.summary.get("position_rms_m")
@@ -105,11 +109,10 @@ class Result:
 def load(folder: Path) -> Result:
     """Of this release or an earlier one. Raises InputError."""
     folder = expanded(folder)
-    if not (folder / output.SUMMARY).exists():
-        cause = "holds no finished result" if folder.is_dir() else "is not a folder"
-        raise InputError(f"{folder} {cause}: there is no {folder / output.SUMMARY}")
-    summary = output.read_json(folder / output.SUMMARY)
-    files = {path.name: path.read_bytes() for path in folder.glob("*.csv")}
+    summary = reading.read_summary(folder)
+    if unpooled := reading.unpooled_runs(folder, summary):
+        summary["warnings"] = [*summary.get("warnings", ()), *unpooled]
+    files = {path.name: path.read_bytes() for path in folder.glob("*.csv") if path.is_file()}
     rows = files.get("solution.csv", b"\n").count(b"\n") - 1
     if rows < summary.get("solution_rows", 0):
         cause = f"has {rows} of its {summary['solution_rows']} rows"
@@ -121,12 +124,16 @@ def _scenario_keys(folder: Path) -> dict[str, Any]:
     paths = [*folder.glob(output.SCENARIO), *sorted(folder.glob("point-*.toml"))]
     if not paths:
         return {}
-    try:
-        stored = [flattened(parse_toml(path.read_text(encoding="utf-8"))) for path in paths]
-    except ValueError as error:
-        raise InputError(f"{folder}: a stored scenario is damaged: {error}") from None
-    first, *others = (values_by_key(load_scenario("near", each)) for each in stored)
+    first, *others = map(_stored_keys, paths)
     return {key: value for key, value in first.items() if all(o[key] == value for o in others)}
+
+
+def _stored_keys(path: Path) -> dict[str, Any]:
+    try:
+        keys = flattened(parse_toml(path.read_text(encoding="utf-8")))
+    except (OSError, ValueError) as error:
+        raise reading.damaged(path, error) from None
+    return values_by_key(reading.stored_scenario(path, keys))
 
 
 def _parsed(data: bytes) -> Columns:

@@ -4,6 +4,7 @@ import os
 import types
 import typing
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from datetime import UTC, date, datetime
 from difflib import get_close_matches
 from pathlib import Path
@@ -14,9 +15,10 @@ from pydantic import BaseModel, ValidationError
 
 from flight.common.files import write_whole
 from ground_sim.common.errors import InputError
+from ground_sim.common.escapes import escaped, unescaped
 from ground_sim.common.invocation import source_of_settings, warn
 from ground_sim.scenario.schema import START_KEYS, VERSION, Scenario
-from ground_sim.text.encodings import FALLBACK, other_readings
+from ground_sim.text.encodings import FALLBACK, KEEP_BYTES, other_readings
 from ground_sim.text.paths import expanded
 from ground_sim.text.textfile import TextFile
 from ground_sim.text.toml import MAX_DEPTH, MAX_WORD, TOO_DEEP, parse_toml
@@ -78,7 +80,12 @@ def parse_value(text: str) -> object:
 
 
 def write_scenario(path: Path, scenario: Scenario) -> None:
-    write_whole(path, tomli_w.dumps(scenario.model_dump(exclude_none=True)))
+    write_whole(path, toml_text(scenario.model_dump(exclude_none=True)))
+
+
+def toml_text(tree: Mapping[str, Any]) -> str:
+    """TOML is UTF-8, so a path that is not is written with escapes, which `_anchored` undoes."""
+    return escaped(tomli_w.dumps(tree), backslash="\\\\")
 
 
 def _find(name: str, folder: Path, where: str = "") -> Path:
@@ -95,7 +102,10 @@ def _anchored(text: str, folder: Path) -> Path:
     """The file that a name means, which in a legacy code page is the one that is there."""
     if "\0" in text or len(text) > _MAX_PATH:
         raise InputError(f"{text[:40]!r} cannot be a file's name")
-    paths = [folder / expanded(Path(each)) for each in (text, *sorted(other_readings(text)))]
+    readings = [text, unescaped(text), *sorted(other_readings(text))]
+    with suppress(UnicodeError):  # As from an archive, whose file names are in that code page too.
+        readings.append(os.fsdecode(text.encode(FALLBACK, KEEP_BYTES)))
+    paths = [folder / expanded(Path(each)) for each in readings]
     return next(filter(os.path.exists, paths), paths[0])
 
 
@@ -124,7 +134,7 @@ def _read_chain(path: Path, extenders: list[Path], origins: dict[str, str]) -> d
             raise InputError(f"{path}: extends must be a scenario's name or path, in quotes")
         parent_path = _find(parent, path.parent, f"{path}: extends: ")
         tree = _read_chain(parent_path, [*extenders, path.resolve()], origins)
-    _merge(tree, {"name": path.stem, "description": ""} | layer, str(path), origins)
+    _merge(tree, {"name": escaped(path.stem), "description": ""} | layer, str(path), origins)
     return tree
 
 
@@ -149,7 +159,7 @@ def _tidied(value: Any, folder: Path, key: str = "", depth: int = 0) -> Any:
         return value.isoformat()
     if key in PATH_KEYS and isinstance(value, str):
         return str(_anchored(value, folder).absolute())
-    return value
+    return escaped(value) if isinstance(value, str) and key != "extends" else value
 
 
 def _merge(

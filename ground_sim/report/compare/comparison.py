@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ground_sim.common.errors import InputError
+from ground_sim.common.escapes import escaped
 from ground_sim.common.invocation import made_by, warnings_so_far
 from ground_sim.report.compare.comparison_page import comparison_page
 from ground_sim.report.compare.entrants import COMPARED_FIGURES, Entrant, entrants_of
@@ -49,7 +50,8 @@ def _named(folders: Sequence[Path]) -> dict[Path, str]:
     depth = 1
     while len({path.parts[-depth:] for path in paths}) < len(paths):
         depth += 1
-    return {f: str(Path(*path.parts[-depth:])) for f, path in zip(folders, paths, strict=True)}
+    names = (escaped(str(Path(*path.parts[-depth:]))) for path in paths)
+    return dict(zip(folders, names, strict=True))
 
 
 def _listed(entrant: Entrant) -> dict[str, Any]:
@@ -96,6 +98,7 @@ def _warnings(entrants: Sequence[Entrant]) -> list[str]:
     found = [
         f"{each.name} has no record of its settings." for each in entrants if not each.settings
     ]
+    found += dict.fromkeys(text for each in entrants for text in each.warnings)
     if {each.scored for each in entrants} >= {"relative", "absolute"}:
         found.append(
             "The errors are not alike: some are of the relative state, and some of DRO-B's own "

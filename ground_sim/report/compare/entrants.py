@@ -1,6 +1,7 @@
 """What is compared: a flight, or one point of a campaign, as its folder has it."""
 
-import math
+import re
+import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,13 +12,12 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from flight.common.arrays import Floats
-from ground_sim.analysis.pooling import RunRecord, pooled, rms_series, series, succeeded
+from ground_sim.analysis.pooling import PooledSeries, RunRecord, pooled, without_series
 from ground_sim.common.errors import InputError
 from ground_sim.common.invocation import note_input
 from ground_sim.report.rows import FIGURES
-from ground_sim.results import output, stored
+from ground_sim.results import output, reading, stored
 from ground_sim.scenario.keys import values_by_key
-from ground_sim.scenario.loading import load_scenario
 
 # `days`, and any of `position_m`, `velocity_m_s`, `sigma_m`, `sigma_m_s`, `nees`, `clock_sigma_ns`.
 Curves: TypeAlias = dict[str, Floats]
@@ -36,7 +36,7 @@ _VECTORS = {
     "sigma_m_s": "sigma_v{}_m_s",
 }
 _NO_VERDICT = "It was flown by a release that gave no verdict."
-_UNFINISHED = "The campaign has no summary.json, so these are the runs that it has kept so far."
+_UNFINISHED = "The campaign is not finished and has no summary.json, so these are its runs so far."
 
 
 @dataclass(frozen=True)
@@ -50,11 +50,14 @@ class Entrant:
     made_by: Mapping[str, Any]
     read_curves: Callable[[], Curves]  # They are large, and not all are drawn.
     point: int = 0
+    warnings: Sequence[str] = ()  # About its folder.
 
     def __post_init__(self) -> None:
         for key in COMPARED_FIGURES:
-            if (figure := self.figures.get(key)) is not None and not math.isfinite(figure):
-                raise ValueError(f"{key} is {figure}")
+            figure = self.figures.get(key)
+            is_finite = isinstance(figure, int | float) and abs(figure) <= sys.float_info.max
+            if figure is not None and not is_finite:
+                raise reading.damaged(self.folder / output.SUMMARY, f"{key} is {figure!r:.60}")
 
     @property
     def is_simulated(self) -> bool:
@@ -70,32 +73,33 @@ class Entrant:
 
 
 def entrants_of(folder: Path, name: str) -> list[Entrant]:
-    with _read_from(folder):
-        if (folder / output.PLAN).exists():
-            return _points(folder, name)
-        result = stored.load(folder)
-        summary = result.summary
-        note_input(folder / output.SUMMARY)
-        if "solution_sha256" not in summary:
-            hint = "; `dronav profile --compare` takes profiles" if "cycle_us" in summary else ""
-            raise InputError(f"{folder} is not of a run, navigate, replay or campaign{hint}")
-        kind = "run" if "scenario" in summary else "replay" if "source" in summary else "navigate"
-        about = _doubts(summary), result.settings, _made_by(summary)
-        return [Entrant(name, folder, kind, summary, *about, partial(_flight_curves, folder))]
+    if (folder / output.PLAN).exists():
+        return _points(folder, name)
+    result = stored.load(folder)
+    summary = result.summary
+    note_input(folder / output.SUMMARY)
+    if "solution_sha256" not in summary:
+        hint = "; `dronav profile --compare` takes profiles" if "cycle_us" in summary else ""
+        raise InputError(
+            f"{folder / output.SUMMARY} is not of a run, navigate, replay or campaign{hint}"
+        )
+    kind = "run" if "scenario" in summary else "replay" if "source" in summary else "navigate"
+    about = _doubts(summary), result.settings, _made_by(summary)
+    return [Entrant(name, folder, kind, summary, *about, partial(_flight_curves, folder))]
 
 
 @contextmanager
-def _read_from(folder: Path) -> Iterator[None]:
+def _read_from(path: Path) -> Iterator[None]:
     try:
         yield
-    except InputError:
-        raise
-    except (LookupError, TypeError, ValueError) as error:
-        raise InputError(f"{folder} is damaged, or of a later release: {error!r}") from None
+    except (LookupError, ValueError) as error:
+        raise reading.damaged(path, repr(error)) from None
 
 
 def _doubts(figures: Mapping[str, Any]) -> list[str]:
-    return list(map(str, figures.get("doubts", [_NO_VERDICT])))
+    if "doubts" not in figures:
+        return [_NO_VERDICT]
+    return list(figures["doubts"]) or ([] if figures.get("trusted") else ["It is not trusted."])
 
 
 def _made_by(summary: Mapping[str, Any]) -> dict[str, Any]:
@@ -108,7 +112,7 @@ def _made_by(summary: Mapping[str, Any]) -> dict[str, Any]:
 def _flight_curves(folder: Path) -> Curves:
     if not (columns := stored.load(folder).solution):
         return {}
-    with _read_from(folder):
+    with _read_from(folder / "solution.csv"):
         curves = {"days": columns["day"]}
         for name, pattern in _VECTORS.items():
             if pattern.format("x") in columns:
@@ -122,21 +126,24 @@ def _flight_curves(folder: Path) -> Curves:
 
 
 def _points(folder: Path, name: str) -> list[Entrant]:
-    plan = output.read_json(folder / output.PLAN)["points"]
+    scenarios, _ = reading.read_plan(folder)
     is_finished = (folder / output.SUMMARY).exists()
+    if is_finished:
+        summary = reading.read_summary(folder)
+    else:
+        summary = _pooled_so_far(folder, len(scenarios))
     note_input(folder / (output.SUMMARY if is_finished else output.PLAN))
-    summary = output.read_json(folder / output.SUMMARY) if is_finished else _pooled_so_far(folder)
+    if len(summary["points"]) != len(scenarios):
+        raise reading.damaged(folder / output.SUMMARY, f"its points are not those of {output.PLAN}")
     seeds = sorted({run["seed"] for run in summary["results"]})
+    warnings = reading.unpooled_runs(folder, summary) if is_finished else []
     entrants = []
-    for point, (figures, keys) in enumerate(zip(summary["points"], plan, strict=True)):
-        try:  # As a scenario file is, so that keys added since take their defaults.
-            settings = values_by_key(load_scenario("near", dict(keys)))
-        except InputError as error:
-            raise InputError(f"{folder / output.PLAN}: {error}") from None
+    for point, (figures, scenario) in enumerate(zip(summary["points"], scenarios, strict=True)):
+        settings = values_by_key(scenario)
         settings["seed"] = f"{seeds[0]} to {seeds[-1]}" if len(seeds) > 1 else seeds[0]
         entrants.append(
             Entrant(
-                f"{name}: {figures['label']}" if len(plan) > 1 else name,
+                f"{name}: {figures['label']}" if len(scenarios) > 1 else name,
                 folder,
                 "campaign",
                 figures | {"converged_day": figures.get("median_converged_day")},
@@ -145,35 +152,35 @@ def _points(folder: Path, name: str) -> list[Entrant]:
                 _made_by(summary),
                 partial(_point_curves, folder, point, seeds),
                 point,
+                warnings,
             )
         )
     return entrants
 
 
-def _pooled_so_far(folder: Path) -> dict[str, Any]:
+def _pooled_so_far(folder: Path, points: int) -> dict[str, Any]:
     """As much of a summary as the stored runs give."""
-    seeds = sorted({int(path.stem.split("-")[-1]) for path in folder.glob(f"{output.RUNS}/*.json")})
-    if not seeds:
+    endings = (re.search(r"-seed-(\d+)$", path.stem) for path in output.run_paths(folder))
+    if not (seeds := sorted({int(ending[1]) for ending in endings if ending})):
         raise InputError(f"{folder} holds a campaign that has not finished a run")
-    points = range(len(output.read_json(folder / output.PLAN)["points"]))
-    return {
-        "points": [{"label": f"point {n}", **pooled(_runs(folder, n, seeds))} for n in points],
-        "results": [{"seed": seed} for seed in seeds],
-    }
+    listed = []
+    for point in range(points):
+        runs = [without_series(_run(output.run_path(folder, point, seed))) for seed in seeds]
+        listed.append({"label": f"point {point}", **pooled(runs)})
+    return {"points": listed, "results": [{"seed": seed} for seed in seeds]}
 
 
-def _runs(folder: Path, point: int, seeds: Sequence[int]) -> list[RunRecord]:
-    paths = (output.run_path(folder, point, seed) for seed in seeds)
-    return [output.read_json(p) if p.exists() else {"error": "it is not stored"} for p in paths]
+def _run(path: Path) -> RunRecord:
+    return reading.read_run(path) if path.exists() else {"error": "it is not stored"}
 
 
 def _point_curves(folder: Path, point: int, seeds: Sequence[int]) -> Curves:
-    with _read_from(folder):
-        if not succeeded(runs := _runs(folder, point, seeds)):
-            return {}
-        errors = {name: rms_series(runs, name) for name in ("position_m", "velocity_m_s")}
-        return {
-            "days": series(runs, "days")[0],
-            "nees": series(runs, "nees").mean(axis=0),
-            **errors,
-        }
+    series = PooledSeries()
+    for seed in seeds:
+        run = _run(path := output.run_path(folder, point, seed))
+        with _read_from(path):
+            series.add(run)
+    if not series.runs:
+        return {}
+    means = {name: series.mean(name) for name in ("position_m", "velocity_m_s", "nees")}
+    return {"days": series.days, **means}

@@ -1,6 +1,7 @@
 """A Dask cluster that is empty, falls apart, or has other code. All of it is on loopback."""
 
 import shutil
+import signal
 import subprocess
 import sys
 import threading
@@ -9,7 +10,8 @@ from contextlib import closing
 import pytest
 from distributed import LocalCluster, Worker
 
-from ground_sim.campaign import cluster, same_code
+from ground_sim.campaign import same_code
+from ground_sim.campaign import scheduler as connection
 from ground_sim.campaign.cluster import Cluster
 from ground_sim.campaign.plan import Job
 from ground_sim.campaign.same_code import OtherCodeError, source_digest
@@ -22,7 +24,7 @@ from tests.reference import ROOT
 @pytest.fixture
 def scheduler(monkeypatch):
     """In this process, with no workers yet."""
-    monkeypatch.setattr(cluster, "_PATIENCE_S", 2)
+    monkeypatch.setattr(connection, "_PATIENCE_S", 2)
     local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=0, processes=False, worker_class=Worker, **local) as made:
         yield made
@@ -64,11 +66,37 @@ def test_a_cluster_that_falls_apart_ends_the_campaign(scheduler, connected, monk
     has_ended.set()
 
 
+def test_a_restarted_cluster_is_given_its_jobs_again(scheduler, connected, monkeypatch):
+    monkeypatch.setattr(same_code, "fly_job", lambda _: {})
+    scheduler.scale(1)
+    batches = connected.run([Job([])] * 30)
+    assert next(batches) == {}
+    with scheduler.get_client() as operator:
+        operator.restart(wait_for_workers=False)
+    scheduler.scale(0)
+    wait_until(lambda: not scheduler.workers)
+    scheduler.scale(1)
+    assert len(list(batches)) == 29
+
+
+def test_a_worker_that_freezes_loses_its_jobs_to_the_other(scheduler, connected, monkeypatch):
+    monkeypatch.setattr(connection, "_PATIENCE_S", 40)
+    worker = [sys.executable, "-m", "distributed.cli.dask_worker", scheduler.scheduler_address]
+    worker += ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    with started([*worker, "--no-nanny", "--nthreads", 1], stderr=subprocess.DEVNULL) as frozen:
+        scheduler.scale(1)
+        wait_until(lambda: len(scheduler.scheduler.running) == 2)
+        frozen.send_signal(signal.SIGSTOP)
+        monkeypatch.setattr(connection, "SILENCE_S", 2)
+        with pytest.warns(UserWarning, match="worker at .* stopped answering"):
+            assert len(list(connected.run([Job([])] * 20))) == 20
+
+
 @pytest.mark.parametrize("kind", ["edited", "earlier"])
 def test_a_worker_with_other_code_is_refused_whenever_it_joins(
     scheduler, connected, monkeypatch, tmp_path, kind
 ):
-    monkeypatch.setattr(cluster, "_PATIENCE_S", 40)
+    monkeypatch.setattr(connection, "_PATIENCE_S", 40)
     for package in ("flight", "ground_sim"):
         shutil.copytree(ROOT / package, tmp_path / package)
     if kind == "edited":

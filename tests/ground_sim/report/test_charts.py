@@ -11,9 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ground_sim.analysis.assessment import Assessment
-from ground_sim.analysis.pooling import pooled
+from ground_sim.analysis.pooling import PooledSeries, pooled, without_series
 from ground_sim.report import campaign_plots
-from ground_sim.report.campaign_report import write_campaign_report
+from ground_sim.report.campaign_report import campaign_page
 from ground_sim.report.charts.chart import Band, Chart, Dots, Line
 from ground_sim.report.charts.thinning import joined_spans, kept_rows
 from ground_sim.report.flight_report import flight_page
@@ -87,13 +87,15 @@ def test_a_page_of_endless_text_is_cut_short_and_says_so(tmp_path):
 def test_the_largest_campaign_fits_and_lists_its_failure_first(tmp_path):
     run = read_json(DATA / "format-1/campaign/runs/point-0-seed-1.json")
     run["series"] = {name: np.resize(each, 481).tolist() for name, each in run["series"].items()}
-    figures = pooled([run])
+    figures = pooled([without_series(run)])
+    (series := PooledSeries()).add(run)
     swept = [{"a": n // 100, "b": n // 10 % 10, "c": str(n % 10)} for n in range(1000)]
     points = [figures | {"label": 8 * str(each), "swept": each} for each in swept]
     listed = {"point": points[0]["label"], "seed": 1, "trusted": True, "repeat": "again"}
     results = [*[listed] * 99_999, {"point": "last", "seed": 1, "error": "lost", "repeat": "again"}]
     whole = figures | {"points": points, "results": results}
-    write_campaign_report(tmp_path, whole, [load_scenario("near", {})] * 1000, [[run]] * 1000)
+    page = campaign_page(whole, [load_scenario("near", {})] * 1000, [[run]] * 1000, [series] * 1000)
+    page.write(tmp_path / "report.html")
     assert (tmp_path / "report.html").stat().st_size < 10e6
     assert "<td>last</td>" in (tmp_path / "report.html").read_text()
 

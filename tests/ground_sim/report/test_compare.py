@@ -94,13 +94,22 @@ def test_an_unfinished_campaign_of_release_1_is_pooled_from_its_runs(folders, tm
     [
         (shutil.rmtree, "copy is not a folder"),
         (lambda folder: (folder / "summary.json").unlink(), "copy holds no finished result"),
-        (lambda folder: (folder / "summary.json").write_text("{"), "copy/summary.json: Expecting"),
-        (lambda folder: rewrite_summary(folder, lambda s: s | {"doubts": 3}), "copy is damaged"),
+        (
+            lambda folder: (folder / "summary.json").write_text("{"),
+            "copy/summary.json is damaged: Expecting",
+        ),
+        (
+            lambda folder: rewrite_summary(folder, lambda s: s | {"doubts": 3}),
+            "copy/summary.json is damaged",
+        ),
         (
             lambda folder: rewrite_summary(folder, lambda s: s | {"nees_mean": "x"}),
-            "copy is damaged",
+            "copy/summary.json is damaged",
         ),
-        (lambda folder: rewrite_summary(folder, lambda s: s | {"made_by": [1]}), "copy is damaged"),
+        (
+            lambda folder: rewrite_summary(folder, lambda s: s | {"made_by": [1]}),
+            "copy/summary.json is damaged",
+        ),
         (lambda folder: (folder / "solution.csv").write_text("day\n1\n"), "solution.csv has 1 of"),
         (
             lambda folder: shutil.copy(DATA / "format-1/profile.json", folder / "summary.json"),
