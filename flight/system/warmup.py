@@ -5,6 +5,7 @@ import fcntl
 import subprocess
 import sys
 import time
+import warnings
 import zlib
 from functools import cache
 from pathlib import Path
@@ -12,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from flight import messages
+from flight.common.files import write_whole
 from flight.common.table import (
     CHANNELS,
     CHEBYSHEV_TERMS,
@@ -23,6 +25,7 @@ from flight.common.table import (
     Table,
 )
 from flight.kernels.compiler import jit
+from flight.kernels.compiler.cache import CACHE_FOLDER, SOURCES
 from flight.kernels.estimation.layout import LEO, NAV_COVARIANCE_TERMS, NAV_STATES
 from flight.kernels.filters.step import step
 from flight.system.lifeline import tell
@@ -36,8 +39,8 @@ STEP_NS = 60 * 10**9
 def _warm_mark() -> Path:
     """Says that `warm_up` has been through the cache. numba ties its entries to the processor, and
     to each source's place and time of change, so the mark's name does too."""
-    stamps = [(str(path), path.stat().st_mtime_ns) for path in jit.SOURCES]
-    return jit.CACHE_FOLDER / f"warm-{zlib.crc32(repr((jit.processor(), stamps)).encode()):08x}"
+    stamps = [(str(path), path.stat().st_mtime_ns) for path in SOURCES]
+    return CACHE_FOLDER / f"warm-{zlib.crc32(repr((jit.processor(), stamps)).encode()):08x}"
 
 
 def kepler_table() -> Table:
@@ -55,14 +58,30 @@ def warm_up() -> None:
     with contextlib.ExitStack() as stack:
         with contextlib.suppress(OSError):
             if not is_cached():
-                fcntl.flock(
-                    stack.enter_context((jit.CACHE_FOLDER / "lock").open("a")), fcntl.LOCK_EX
-                )
+                fcntl.flock(stack.enter_context((CACHE_FOLDER / "lock").open("a")), fcntl.LOCK_EX)
+        was_cached, compiles_before, began_s = is_cached(), _step_compiles(), time.monotonic()
         _fly_a_cycle()
+        has_compiled = _step_compiles() > compiles_before
+        if not was_cached:
+            with contextlib.suppress(OSError):
+                compile_s = f"{time.monotonic() - began_s:.1f}" if has_compiled else ""
+                write_whole(_warm_mark(), compile_s)
+        elif has_compiled:
+            warnings.warn(
+                f"the kernels were compiled again, though {CACHE_FOLDER} had been filled. If that "
+                "happens at every start, numba's cache is not working.",
+                jit.CompilerWarning,
+                stacklevel=1,
+            )
+
+
+def _step_compiles() -> int:
+    """How often this process has compiled the filter's step, not finding it in the cache."""
+    stats = step.stats  # type: ignore[attr-defined]
+    return sum(stats.cache_misses.values()) if stats else 0
 
 
 def _fly_a_cycle() -> None:
-    began_s = time.monotonic()
     state = np.zeros(NAV_STATES)
     state[[0, 4, LEO, LEO + 4]] = 3e8, 1e3, 7e6, 7.5e3
     covariance = bytes(8 * NAV_COVARIANCE_TERMS)
@@ -75,10 +94,6 @@ def _fly_a_cycle() -> None:
     task.cycle()
     assert task.navigator
     task.navigator.nav_state()  # For DRO-A's sake.
-    with contextlib.suppress(OSError):
-        if step.stats.cache_misses and not is_cached():  # type: ignore[attr-defined]
-            _warm_mark().write_text(f"{time.monotonic() - began_s:.1f}")
-        _warm_mark().touch()
 
 
 def is_cached() -> bool:

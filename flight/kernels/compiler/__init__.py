@@ -1,1 +1,1 @@
-"""How kernels are compiled and cached, and the instructions that numba lacks."""
+"""How kernels are compiled and cached. Only `tuned` uses numba's private names."""

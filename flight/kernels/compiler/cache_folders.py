@@ -15,7 +15,7 @@ import time
 from pathlib import Path
 
 _FOLDER_NAME = re.compile(r"kernels-[0-9a-f]{16}")
-_FILE_NAME = re.compile(r"lock|(warm|user)-[0-9a-f]+|.*\.nb[ic](\.tmp\..*)?")
+_FILE_NAME = re.compile(r"lock|(warm|user)-[0-9a-f]+|\..*\.partial|.*\.nb[ic](\.tmp\..*)?")
 # For a folder whose users we cannot trace.
 _ABANDONED_S = 30 * 86_400
 

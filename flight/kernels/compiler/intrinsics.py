@@ -1,113 +1,55 @@
-"""What numba lacks, written as LLVM instructions. They work only inside kernels.
+"""Operations on rows, and working space, for use inside kernels.
 
 The filters' rows are a dozen numbers long. On those, the compiler's own vectorised loops spend
-longer on checks and remainders than on arithmetic, so the row operations here go four
-numbers at a time and never check: rows must be padded with zeros to a multiple of four.
+longer on checks and remainders than on arithmetic, so these go four numbers at a time: rows must
+be padded with zeros to a multiple of four. These are the definitions, which the fallback compiles.
+`tuned/rows.py` has the instructions that normally run.
 """
 
-from typing import Any
+import numpy as np
 
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
-
-from flight.kernels.compiler.lanes import FUSABLE, LANES, VECTOR, spread, summed
-
-_ir = cgutils.ir
+from flight.common.arrays import Floats, Ints
+from flight.kernels.compiler.definition import LANES
+from flight.kernels.compiler.jit import intrinsic, kernel
 
 
-def _vectors(context: Any, builder: Any, kind: Any, row: Any) -> Any:
-    return builder.bitcast(
-        context.make_array(kind)(context, builder, row).data, VECTOR.as_pointer()
-    )
+@kernel
+def _padded(count: int) -> int:
+    return (count + LANES - 1) // LANES * LANES
 
 
-def _each_vector(builder: Any, count: Any) -> Any:
-    return cgutils.for_range(
-        builder, builder.udiv(builder.add(count, count.type(LANES - 1)), count.type(LANES))
-    )
+@intrinsic
+def dot_rows(a: Floats, b: Floats, count: int) -> float:
+    total = 0.0
+    for k in range(_padded(count)):
+        total += a[k] * b[k]
+    return total
 
 
-def _dot_rows(_: Any, a: Any, b: Any, count: Any) -> Any:
-    """The sum of a[k] * b[k] for k below `count`."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        rows = [_vectors(context, builder, *each) for each in zip((a, b), arguments, strict=False)]
-        sums = cgutils.alloca_once_value(builder, VECTOR([0.0] * LANES))
-        with _each_vector(builder, arguments[2]) as loop:
-            values = [builder.load(builder.gep(row, [loop.index]), align=8) for row in rows]
-            product = builder.fmul(*values, flags=FUSABLE)
-            builder.store(builder.fadd(builder.load(sums), product, flags=FUSABLE), sums)
-        return summed(builder, builder.load(sums))
-
-    return types.float64(a, b, types.int64), generate
+@intrinsic
+def add_to_row(target: Floats, factor: float, source: Floats, count: int) -> None:
+    for k in range(_padded(count)):
+        target[k] += factor * source[k]
 
 
-def _add_to_row(_: Any, target: Any, factor: Any, source: Any, count: Any) -> Any:
-    """target[k] += factor * source[k] for k below `count`."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        targets = _vectors(context, builder, target, arguments[0])
-        sources = _vectors(context, builder, source, arguments[2])
-        factors = spread(builder, arguments[1])
-        with _each_vector(builder, arguments[3]) as loop:
-            place, value = builder.gep(targets, [loop.index]), builder.gep(sources, [loop.index])
-            product = builder.fmul(factors, builder.load(value, align=8), flags=FUSABLE)
-            total = builder.fadd(builder.load(place, align=8), product, flags=FUSABLE)
-            builder.store(total, place, align=8)
-
-    return types.none(target, types.float64, source, types.int64), generate
+@intrinsic
+def copy_row(target: Floats, source: Floats, count: int) -> None:
+    for k in range(_padded(count)):
+        target[k] = source[k]
 
 
-def _copy_row(_: Any, target: Any, source: Any, count: Any) -> Any:
-    """target[k] = source[k] for k below `count`."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        targets = _vectors(context, builder, target, arguments[0])
-        sources = _vectors(context, builder, source, arguments[1])
-        with _each_vector(builder, arguments[2]) as loop:
-            value = builder.load(builder.gep(sources, [loop.index]), align=8)
-            builder.store(value, builder.gep(targets, [loop.index]), align=8)
-
-    return types.none(target, source, types.int64), generate
+@intrinsic
+def clear_row(target: Floats, count: int) -> None:
+    for k in range(_padded(count)):
+        target[k] = 0.0
 
 
-def _clear_row(_: Any, target: Any, count: Any) -> Any:
-    """target[k] = 0 for k below `count`."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        targets = _vectors(context, builder, target, arguments[0])
-        with _each_vector(builder, arguments[1]) as loop:
-            builder.store(VECTOR([0.0] * LANES), builder.gep(targets, [loop.index]), align=8)
-
-    return types.none(target, types.int64), generate
+@intrinsic
+def stack_floats(count: int) -> Floats:
+    """Working space for a constant `count` of numbers, valid until the calling kernel returns."""
+    return np.empty(count, np.float64)
 
 
-def _stack_of(kind: Any) -> Any:
-    def typer(_: Any, count: Any) -> Any:
-        """Working space for a constant `count` of numbers, valid until the calling kernel returns.
-
-        The compiler can see that nothing overlaps it, so loops over it need no check at run time.
-        """
-
-        def generate(context: Any, builder: Any, *_: Any) -> Any:
-            size = count.literal_value
-            pointer = cgutils.alloca_once(builder, context.get_data_type(kind), size=size)
-            pointer.align = 64
-            array = context.make_array(kind[::1])(context, builder)
-            length, stride = (context.get_constant(types.intp, n) for n in (size, 8))
-            context.populate_array(
-                array, data=pointer, shape=[length], strides=[stride], itemsize=stride, meminfo=None
-            )
-            return array._getvalue()
-
-        return kind[::1](count), generate
-
-    return intrinsic(prefer_literal=True)(typer)
-
-
-dot_rows = intrinsic(_dot_rows)
-add_to_row = intrinsic(_add_to_row)
-copy_row = intrinsic(_copy_row)
-clear_row = intrinsic(_clear_row)
-stack_floats, stack_ints = _stack_of(types.float64), _stack_of(types.int64)
+@intrinsic
+def stack_ints(count: int) -> Ints:
+    return np.empty(count, np.int64)

@@ -1,109 +1,161 @@
-"""The decorator that compiles a kernel, and a cache that cannot serve stale or broken code.
+"""The decorators that make kernels, and the choice of the compiler that they go through.
 
-numba checks a cached function against its own file only, although the machine code holds every
-kernel that it calls. So the cache folder is named after a digest of all the sources that go into
-the kernels, and a change to any of them starts a new, empty folder.
+The tuned compiler relies on numba's private names. If it cannot be imported, cannot compile a
+kernel, or cannot read back what it has cached, this process goes on with `numba.njit` and warns.
 """
 
-import contextlib
-import hashlib
-import os
-import sys
+import functools
+import platform
+import re
+import textwrap
+import threading
+import warnings
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.registry import cpu_target
+from numba.extending import typeof_impl
 
-from flight.kernels.compiler.cache_folders import adopt
-from flight.kernels.compiler.linking import Kernel
+from flight.kernels.compiler import plain
+from flight.kernels.compiler.cache import cache_is_writable
+from flight.kernels.compiler.definition import Compiled, Compiler, Definition
+
+__all__ = [
+    "CompilerWarning",
+    "cache_is_writable",
+    "entry_point",
+    "inlined",
+    "intrinsic",
+    "kernel",
+    "outlined",
+    "processor",
+]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-# Reordered sums let loops vectorise. NaN and infinity keep their meaning, for rollback needs them.
-_FAST_MATH = {"contract", "reassoc"}
-_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy", "fastmath": _FAST_MATH}
-# The modules outside `kernels` whose constants are compiled into kernels.
-_CONSTANTS = ("common/names.py", "common/table.py", "common/arrays.py")
-_KERNELS = Path(__file__).parents[1]
-SOURCES = (*sorted(_KERNELS.rglob("*.py")), *(_KERNELS.parent / name for name in _CONSTANTS))
+# How numba words an allocation in a kernel. That is the kernel's mistake, though njit allows it.
+_ALLOCATION_ERROR = re.compile("NRT required but not enabled|Only accept returning of array")
 
 
-def _cache_folder() -> Path:
-    digest = hashlib.sha256(f"{sys.version} {numba.__version__}".encode())
-    for source in SOURCES:
-        digest.update(bytes(source.relative_to(_KERNELS.parent)))
-        digest.update(source.read_bytes())
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    root = os.environ.get("NUMBA_CACHE_DIR") or Path(user_cache) / "dronav"
-    return Path(root) / f"kernels-{digest.hexdigest()[:16]}"
+class CompilerWarning(RuntimeWarning):
+    """The kernels are not being compiled or cached in the usual way."""
 
 
-CACHE_FOLDER = _cache_folder()
-adopt(CACHE_FOLDER, _KERNELS)
+class _Compilers:
+    """The compilers in order of preference. Once one has had to stand in, it stays in use."""
 
-
-def processor() -> str:
-    """The architecture, model and features that numba compiles for, and keys its entries by."""
-    return repr(cpu_target.target_context.codegen().magic_tuple())
-
-
-def cache_is_writable() -> bool:
-    return os.access(CACHE_FOLDER, os.W_OK)
-
-
-class _ForgivingCache(FunctionCache):  # type: ignore[misc]
-    """Treats a damaged entry as a miss, and a failed write as no loss."""
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
+    def __init__(self) -> None:
+        self._lock = threading.RLock()
+        self._uncached = plain.PlainCompiler(is_cached=False)
+        self._remaining: list[Compiler] = [plain.PlainCompiler(is_cached=True), self._uncached]
+        self.processor = platform.machine()
         try:
-            # numba's own would first load all its registries, which only compiling needs.
-            return self._load_overload(sig, target_context)
-        except Exception:  # Unpickling a damaged file can raise anything.
-            with contextlib.suppress(OSError):
-                self.flush()
-            return None
+            from flight.kernels.compiler.tuned.compiler import TunedCompiler, processor
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with contextlib.suppress(Exception):
-            super().save_overload(sig, data)
+            self.processor = processor()
+            self._remaining.insert(0, TunedCompiler())
+        except Exception as error:  # A changed name can raise anything.
+            self._warn(error)
+        self.current = self._remaining[0]
+
+    def compile(self, definition: Definition, signature: tuple[Any, ...]) -> Compiled:
+        """If no compiler can, the kernel or its arguments are at fault, and nothing changes."""
+        with self._lock:
+            errors: list[Exception] = []
+            try:
+                for index, compiler in enumerate(self._remaining):
+                    self.current = compiler
+                    try:
+                        compiled = compiler.compile(definition, signature)
+                    except Exception as error:
+                        if _ALLOCATION_ERROR.search(str(error)):
+                            raise
+                        errors.append(error)
+                    else:
+                        if errors:
+                            self._fall_back(index, errors[0])
+                        return compiled
+                raise errors[0]
+            finally:
+                self.current = self._remaining[0]
+
+    def _fall_back(self, index: int, cause: Exception) -> None:
+        del self._remaining[:index]
+        if self._remaining[0] is self._uncached:
+            plain.discard_cache()
+        self._warn(cause)
+
+    def _warn(self, cause: Exception) -> None:
+        summary = textwrap.shorten(f"{type(cause).__name__}: {cause}", 240)
+        if self._remaining[0] is self._uncached:
+            outcome = "which is slower, and cannot be cached this time"
+        else:
+            outcome = "which is slower"
+        warnings.warn(
+            f"numba {numba.__version__} is not as dronav expects ({summary}). "
+            f"The kernels fall back on numba.njit, {outcome}.",
+            CompilerWarning,
+            stacklevel=1,
+        )
 
 
-def _open_cache(function: Callable[..., Any]) -> _ForgivingCache | None:
-    users_folder = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(CACHE_FOLDER)
-    try:
-        cache = _ForgivingCache(function)
-    except (RuntimeError, OSError):
-        return None
-    finally:
-        numba.config.CACHE_DIR = users_folder
-    # Where our folder is unwritable numba falls back on __pycache__, which no digest guards.
-    return cache if Path(cache.cache_path).parent == CACHE_FOLDER else None
+_COMPILERS = _Compilers()
 
 
-def kernel(function: _Function, is_inlined: bool = False, is_outlined: bool = False) -> _Function:
+class _Kernel:
+    """A function that is compiled when it is first called, from Python or by another kernel."""
+
+    def __init__(self, definition: Definition) -> None:
+        functools.update_wrapper(self, definition.function)
+        self.definition = definition
+        self._dispatcher: Any = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self._dispatcher is None:
+            self.compile_for(arguments)
+        return self._dispatcher(*arguments)
+
+    def compile_for(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+        compiled = _COMPILERS.compile(self.definition, tuple(map(numba.typeof, arguments)))
+        self._dispatcher = compiled.dispatcher
+        return compiled.entry_point
+
+    @property
+    def stats(self) -> Any:
+        """numba's counts of the cache's hits and misses, or None before the first call."""
+        return self._dispatcher.stats if self._dispatcher else None
+
+
+@typeof_impl.register(_Kernel)  # type: ignore[untyped-decorator]
+def _type_of_callee(callee: _Kernel, context: object) -> Any:
+    return _COMPILERS.current.callee_type(callee.definition)
+
+
+def kernel(function: _Function) -> _Function:
     """Compile without numba's runtime, which makes any allocation a compile-time error."""
-    # Left unset, `forceinline` would be taken over from whichever caller was compiled first.
-    dispatcher = Kernel(function, _OPTIONS | {"forceinline": is_inlined}, is_outlined)
-    if cache := _open_cache(function):
-        dispatcher._cache = cache
-    return cast(_Function, dispatcher)
+    return cast(_Function, _Kernel(Definition(function)))
 
 
 def inlined(function: _Function) -> _Function:
     """A kernel that is copied into its callers, where a profile shows that the call costs."""
-    return kernel(function, is_inlined=True)
+    return cast(_Function, _Kernel(Definition(function, is_inlined=True)))
 
 
 def outlined(function: _Function) -> _Function:
     """A kernel that is never copied into its callers, being large and called from several."""
-    return kernel(function, is_outlined=True)
+    return cast(_Function, _Kernel(Definition(function, is_outlined=True)))
+
+
+def intrinsic(function: Callable[..., Any]) -> Any:
+    """The definition of an operation that `tuned` writes in LLVM's instructions, under its name."""
+    return _Kernel(Definition(function, is_intrinsic=True))
 
 
 def entry_point(function: _Function, *arguments: object) -> _Function:
     """A kernel compiled for arguments like these, callable with no check of their types."""
-    signature = tuple(map(numba.typeof, arguments))
-    return cast(_Function, cast(Any, function).compile(signature))
+    return cast(_Function, cast(_Kernel, function).compile_for(arguments))
+
+
+def processor() -> str:
+    """The architecture, model and features that numba compiles for, and keys its entries by."""
+    return _COMPILERS.processor

@@ -1,130 +1,92 @@
 """Four numbers that move together through the processor's vector unit, inside kernels.
 
 They take `+`, `-`, `*` and `/` with each other and with floats, so code that uses them reads as it
-would for one number. LLVM makes of them whatever the processor has: AVX, or pairs of NEON.
+would for one number. These are the definitions, which the fallback compiles. `tuned/vectors.py`
+has the instructions that normally run.
 """
 
+import math
 import operator
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import overload
 
-LANES = 4
-
-_ir = cgutils.ir
-VECTOR = _ir.VectorType(_ir.DoubleType(), LANES)
-FUSABLE = ("contract",)
+from flight.common.arrays import Floats
+from flight.kernels.compiler.definition import LANES as LANES
+from flight.kernels.compiler.jit import intrinsic
 
 
-class _LanesType(types.Type):  # type: ignore[misc]
-    pass
+class Lanes(NamedTuple):
+    a: float
+    b: float
+    c: float
+    d: float
 
 
-_LANES = _LanesType("Lanes")
+@intrinsic
+def all_lanes(value: float) -> Lanes:
+    number = float(value)
+    return Lanes(number, number, number, number)
 
 
-@register_model(_LanesType)
-class _Model(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, VECTOR)
+@intrinsic
+def root_of_lanes(vector: Lanes) -> Lanes:
+    return Lanes(math.sqrt(vector.a), math.sqrt(vector.b), math.sqrt(vector.c), math.sqrt(vector.d))
 
 
-def spread(builder: Any, value: Any) -> Any:
-    vector = VECTOR([0.0] * LANES)
-    for index in range(LANES):
-        vector = builder.insert_element(vector, value, _ir.IntType(32)(index))
-    return vector
+@intrinsic
+def lane(vector: Lanes, index: int) -> float:
+    return vector[index]
 
 
-def summed(builder: Any, vector: Any) -> Any:
-    each = [builder.extract_element(vector, _ir.IntType(32)(index)) for index in range(LANES)]
-    return builder.fadd(builder.fadd(*each[::2]), builder.fadd(*each[1::2]))
+@intrinsic
+def sum_lanes(vector: Lanes) -> float:
+    return (vector.a + vector.c) + (vector.b + vector.d)
 
 
-def _define(operation: Any, instruction: str) -> None:
-    pairs = [(_LANES, _LANES), (_LANES, types.float64), (types.float64, _LANES)]
-
-    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-        both = (x if x.type == VECTOR else spread(builder, x) for x in arguments)
-        return getattr(builder, instruction)(*both, flags=FUSABLE)
-
-    type_callable(operation)(lambda _: lambda a, b: _LANES if (a, b) in pairs else None)
-    for pair in pairs:
-        lower_builtin(operation, *pair)(generate)
-
-
-for _operation, _instruction in (
-    (operator.add, "fadd"),
-    (operator.iadd, "fadd"),
-    (operator.sub, "fsub"),
-    (operator.mul, "fmul"),
-    (operator.truediv, "fdiv"),
-):
-    _define(_operation, _instruction)
-
-
-def _all_lanes(_: Any, value: Any) -> Any:
-    return _LANES(types.float64), lambda _, builder, __, arguments: spread(builder, arguments[0])
-
-
-def _root_of_lanes(_: Any, vector: Any) -> Any:
-    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-        kind = _ir.FunctionType(VECTOR, [VECTOR])
-        root = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f64")
-        return builder.call(root, arguments)
-
-    return _LANES(_LANES), generate
-
-
-def _lane(_: Any, vector: Any, index: Any) -> Any:
-    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-        return builder.extract_element(*arguments)
-
-    return types.float64(_LANES, types.int64), generate
-
-
-def _sum_lanes(_: Any, vector: Any) -> Any:
-    return types.float64(_LANES), lambda _, builder, __, arguments: summed(builder, arguments[0])
-
-
-def _any_lane(_: Any, vector: Any) -> Any:
+@intrinsic
+def any_lane(vector: Lanes) -> bool:
     """Whether any is other than zero."""
-
-    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-        each = builder.fcmp_unordered("!=", arguments[0], VECTOR([0.0] * LANES))
-        bits = builder.bitcast(each, _ir.IntType(LANES))
-        return builder.icmp_unsigned("!=", bits, bits.type(0))
-
-    return types.boolean(_LANES), generate
+    return vector.a != 0.0 or vector.b != 0.0 or vector.c != 0.0 or vector.d != 0.0
 
 
-def _place(context: Any, builder: Any, kind: Any, row: Any, index: Any) -> Any:
-    first = builder.gep(context.make_array(kind)(context, builder, row).data, [index])
-    return builder.bitcast(first, VECTOR.as_pointer())
+@intrinsic
+def load_lanes(row: Floats, index: int) -> Lanes:
+    return Lanes(row[index], row[index + 1], row[index + 2], row[index + 3])
 
 
-def _load_lanes(_: Any, row: Any, index: Any) -> Any:
-    """row[index : index + 4], with no check."""
-
-    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        return builder.load(_place(context, builder, row, *arguments), align=8)
-
-    return _LANES(row, types.int64), generate
+@intrinsic
+def store_lanes(row: Floats, index: int, vector: Lanes) -> None:
+    row[index], row[index + 1], row[index + 2], row[index + 3] = vector
 
 
-def _store_lanes(_: Any, row: Any, index: Any, vector: Any) -> Any:
-    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _place(context, builder, row, *arguments[:2]), align=8)
-
-    return types.none(row, types.int64, _LANES), generate
+def _is_lanes(numba_type: Any) -> bool:
+    return getattr(numba_type, "instance_class", None) is Lanes
 
 
-all_lanes = intrinsic(_all_lanes)
-root_of_lanes = intrinsic(_root_of_lanes)
-lane = intrinsic(_lane)
-sum_lanes = intrinsic(_sum_lanes)
-any_lane = intrinsic(_any_lane)
-load_lanes = intrinsic(_load_lanes)
-store_lanes = intrinsic(_store_lanes)
+def _define_lane_by_lane(operation: Callable[[Any, Any], Any]) -> None:
+    def choose(x: Any, y: Any) -> Any:
+        def both(x: Any, y: Any) -> Any:
+            return Lanes(
+                operation(x.a, y.a), operation(x.b, y.b), operation(x.c, y.c), operation(x.d, y.d)
+            )
+
+        def left(x: Any, y: Any) -> Any:
+            return operation(x, all_lanes(y))
+
+        def right(x: Any, y: Any) -> Any:
+            return operation(all_lanes(x), y)
+
+        if not (_is_lanes(x) or _is_lanes(y)):
+            return None
+        chosen = (both if _is_lanes(y) else left) if _is_lanes(x) else right
+        # Cached machine code is linked by name, so no two operations may share one.
+        chosen.__qualname__ += f"_{operation.__name__}"
+        return chosen
+
+    overload(operation, strict=False, jit_options={"error_model": "numpy"})(choose)
+
+
+for _operation in (operator.add, operator.iadd, operator.sub, operator.mul, operator.truediv):
+    _define_lane_by_lane(_operation)

@@ -9,7 +9,8 @@ calls is optimised whole.
 import gc
 from collections.abc import Callable
 from functools import cache
-from typing import Any
+from inspect import isfunction
+from typing import Any, TypeVar
 
 from numba import types
 from numba.core import compiler
@@ -17,12 +18,24 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.codegen import ll as llvm
 from numba.core.errors import NumbaError
 from numba.core.imputils import lower_builtin
-from numba.core.registry import CPUDispatcher
+from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate
+
+_Class = TypeVar("_Class", bound=type)
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
+def overriding(subclass: _Class) -> _Class:
+    """Refuse a subclass with a method that numba no longer has, and so would never call."""
+    base = subclass.__mro__[1]
+    for name, member in vars(subclass).items():
+        if isfunction(member) and not name.startswith("__") and not hasattr(base, name):
+            raise AttributeError(f"{base.__name__} has no method {name}")
+    return subclass
+
+
+@overriding
 class _LinkedOnly(JITCodeLibrary):  # type: ignore[misc]
     """Holds one function as numba wrote it. Linking and optimising are left to the top."""
 
@@ -43,6 +56,7 @@ class _LinkedOnly(JITCodeLibrary):  # type: ignore[misc]
         self._finalized = True
 
 
+@overriding
 class _Whole(JITCodeLibrary):  # type: ignore[misc]
     def finalize(self) -> None:
         """Link each callee once, after all of its callers: LLVM drops what nothing yet calls."""
@@ -85,7 +99,8 @@ class _Whole(JITCodeLibrary):  # type: ignore[misc]
         return llvm.parse_assembly("\n".join(stubs))
 
 
-class _Pipeline(compiler.Compiler):  # type: ignore[misc]
+@overriding
+class Pipeline(compiler.Compiler):  # type: ignore[misc]
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         self.state.library = _Whole(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
@@ -98,50 +113,33 @@ class _Pipeline(compiler.Compiler):  # type: ignore[misc]
             gc.set_threshold(*thresholds)
 
 
-class Kernel(CPUDispatcher):  # type: ignore[misc]
-    """numba's dispatcher to Python, and a plain function in LLVM's form to other kernels."""
+def callee_type(function: Callable[..., Any], options: dict[str, Any], is_outlined: bool) -> Any:
+    """The type through which other kernels call this one, as a plain function in LLVM's form."""
+    typing, target = cpu_target.typing_context, cpu_target.target_context
 
-    def __init__(
-        self, function: Callable[..., Any], options: dict[str, Any], is_outlined: bool
-    ) -> None:
-        super().__init__(
-            function, targetoptions=options | {"nopython": True}, pipeline_class=_Pipeline
-        )
-        self.is_outlined = is_outlined
-        self._as_callee: Any = None
-
-    @property
-    def _numba_type_(self) -> Any:
-        self._as_callee = self._as_callee or _callee_type(self)
-        return self._as_callee
-
-
-def _callee_type(kernel: Kernel) -> Any:
     @cache
     def compiled(arguments: tuple[Any, ...]) -> Any:
-        flags, target = compiler.Flags(), kernel.targetctx
-        kernel.targetdescr.options.parse_as_flags(flags, kernel.targetoptions)
+        flags = compiler.Flags()
+        cpu_target.options.parse_as_flags(flags, options)
         flags.no_compile = flags.no_cpython_wrapper = True
-        library = _LinkedOnly(target.codegen(), kernel.py_func.__qualname__)
-        library.is_outlined = kernel.is_outlined
-        return compiler.compile_extra(
-            kernel.typingctx, target, kernel.py_func, arguments, None, flags, {}, library
-        )
+        library = _LinkedOnly(target.codegen(), function.__qualname__)
+        library.is_outlined = is_outlined
+        return compiler.compile_extra(typing, target, function, arguments, None, flags, {}, library)
 
     class Template(AbstractTemplate):  # type: ignore[misc]
-        key = kernel.py_func
+        key = function
 
         def generic(self, arguments: tuple[Any, ...], keywords: object) -> Any:
             try:
                 return compiled(tuple(map(types.unliteral, arguments))).signature
             except NumbaError as error:  # Which every caller would wrap, with all its types.
-                raise TypeError(f"in {kernel.py_func.__name__}: {error}") from None
+                raise TypeError(f"in {function.__name__}: {error}") from None
 
     def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         callee = compiled(signature.args)
         context.add_linking_libs([callee.library])
         return context.call_internal(builder, callee.fndesc, signature, values)
 
-    lower_builtin(kernel.py_func, types.VarArg(types.Any))(call)
-    kernel.targetctx.refresh()
+    lower_builtin(function, types.VarArg(types.Any))(call)
+    target.refresh()
     return types.Function(Template)
