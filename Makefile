@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check install
+PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check install --constraint constraints.txt
 LONG := $(BIN)/pytest -m long -s
 LOWEST := build/lowest
 # Between them these use every dependency.
@@ -8,7 +8,7 @@ LOWEST_TESTS ?= tests/test_formats.py tests/hil \
 	$(patsubst %,tests/flight/%.py,test_messages test_isolation node/test_node) \
 	$(patsubst %,tests/ground_sim/%,scenario environment external run/test_run.py campaign)
 
-.PHONY: run test lint tools tutorial compile format lowest bench speed paper worlds flight designs \
+.PHONY: run test lint tools tutorial compile format lowest versions bench speed paper worlds flight designs \
 	budgets accuracy fuzz kills floods survival arm network clean
 
 run: .venv/.run  ## Fly `near` as four processes.
@@ -41,6 +41,13 @@ lowest: $(LOWEST)/.dev  ## Tests with each dependency at its lower bound, in a v
 	$(LOWEST)/bin/dronav-flight --compile
 	$(LOWEST)/bin/pytest $(LOWEST_TESTS)
 
+versions:  ## Renew constraints.txt with the newest releases that pyproject.toml allows.
+	$(PYTHON) -m venv --clear build/uv
+	build/uv/bin/python -m pip --quiet --disable-pip-version-check install uv
+	build/uv/bin/uv pip compile pyproject.toml --quiet --upgrade --all-extras --universal \
+		--python-version 3.11 --no-annotate --custom-compile-command 'make versions' \
+		--output-file constraints.txt
+
 bench: .venv/.bench  ## Speed and memory beside the targets; ONLY=kernels picks a section.
 	$(BIN)/python -m hil.bench $(ONLY)
 
@@ -70,7 +77,7 @@ accuracy: .venv/.dev  ## Full-length runs of near, far and faults on seeds 1 to 
 	$(LONG) tests/ground_sim/analysis/test_accuracy.py
 
 fuzz: .venv/.dev  ## A million damaged frames, and the joint filter's 100,000 hard updates.
-	$(LONG) tests/flight/test_fuzz.py tests/flight/kernels/test_filters.py
+	NUMBA_BOUNDSCHECK=1 $(LONG) tests/flight/test_fuzz.py tests/flight/kernels/test_filters.py
 
 kills: .venv/.dev  ## Kill the real node twenty times.
 	$(LONG) tests/flight/node/test_restarts.py
@@ -90,11 +97,11 @@ clean:
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-.venv/.run: pyproject.toml | $(BIN)/python
+.venv/.run: pyproject.toml constraints.txt | $(BIN)/python
 	$(PIP) --editable .
 	touch $@
 
-.venv/.dev .venv/.bench: .venv/.%: pyproject.toml | $(BIN)/python
+.venv/.dev .venv/.bench: .venv/.%: pyproject.toml constraints.txt | $(BIN)/python
 	$(PIP) --editable '.[$*]'
 	touch $@ .venv/.run
 

@@ -1,13 +1,17 @@
-"""Which releases go into a bundle, and into `make lowest`. pip reads a folder of stand-ins."""
+"""Which releases go into a bundle, and into make's venvs. pip reads a folder of stand-ins."""
 
 import os
+import tomllib
 import zipfile
 
 import pytest
+from packaging.requirements import Requirement
 
 from hil import bundle
 from hil.trials.lowest import lowest_pins
+from tests.reference import ROOT
 
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 GROUND = {"msgpack": "1.1", "numba": "0.62", "llvmlite": "0.45", "numpy": "2.5", "pyzmq": "27"}
 # A name, a release, the Pythons that it has wheels for, and what it requires.
 INDEX = [
@@ -20,6 +24,7 @@ INDEX = [
     ("numpy", "2.5", "314", []),
     ("numba", "0.62", "311", ["llvmlite==0.45", "numpy<2.4"]),
     ("numba", "0.63", "311 314", ["llvmlite==0.46", "numpy"]),
+    ("numba", "9.0", "311 314", ["llvmlite==0.46", "numpy"]),  # Beyond our upper bound.
     ("llvmlite", "0.45", "311", []),
     ("llvmlite", "0.46", "311 314", []),
 ]
@@ -38,6 +43,7 @@ def index(tmp_path, monkeypatch):
     for key, value in (("NO_INDEX", "1"), ("FIND_LINKS", folder), ("CONFIG_FILE", os.devnull)):
         monkeypatch.setenv(f"PIP_{key}", str(value))
     monkeypatch.setattr(bundle, "version", GROUND.get)
+    monkeypatch.setattr(bundle, "requires", lambda _: PROJECT["dependencies"])
 
 
 @pytest.mark.parametrize(
@@ -62,3 +68,15 @@ def test_the_lowest_releases_are_the_declared_bounds(tmp_path):
         'optional-dependencies = {cluster = ["f[g]>=2024.8"], dev = ["h>=1"]}'
     )
     assert lowest_pins(tmp_path / "pyproject.toml") == ["a==1.1", "c-d==2.0.1", "e==4", "f==2024.8"]
+
+
+def test_the_committed_versions_cover_every_dependency_within_its_bounds():
+    lines = (ROOT / "constraints.txt").read_text().splitlines()
+    pins = [Requirement(line) for line in lines if not line.startswith("#")]
+    assert not any(pin.url for pin in pins)
+    extras = [each for group in PROJECT["optional-dependencies"].values() for each in group]
+    for declared in map(Requirement, PROJECT["dependencies"] + extras):
+        if declared.name != "dronav":
+            versions = [str(pin.specifier)[2:] for pin in pins if pin.name == declared.name]
+            assert versions, f"{declared.name} is missing: run `make versions`"
+            assert all(version in declared.specifier for version in versions), declared
