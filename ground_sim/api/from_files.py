@@ -44,7 +44,8 @@ def navigate(
 
     Args:
         ranges: A TDM, with the ranges between the LEO and the DROs.
-        leo, chief: Orbit files of the LEO and of DRO-A.
+        leo, chief: Orbit files of the LEO and of DRO-A. Any orbit's path may end with `#OBJECT`,
+            and with `#frames=fk5`, `iers` or `spice` to say whose J2000 it is in.
         initial: An orbit file whose first state is the first guess of DRO-B.
         truth: DRO-B's true orbit, for scoring only.
         burns: A CSV file of burns and wheel unloadings.

@@ -11,7 +11,10 @@ from ground_sim.cli.options import file, number
 from ground_sim.cli.simulation import show_result
 from ground_sim.common.errors import InputError, RunError
 
-_ORBIT_HELP = "An OEM, OPM, Horizons table, STK .e, SP3, SPK or CSV. FILE#OBJECT picks an object."
+_ORBIT_HELP = (
+    "An OEM, OPM, Horizons table, STK .e, SP3, SPK or CSV. FILE#OBJECT picks an object, and "
+    "FILE#frames=fk5, iers or spice says whose J2000 it is in."
+)
 
 
 class ClockName(StrEnum):
@@ -56,7 +59,9 @@ def propagate(
     surfaces = Surfaces(cr, cd, area_to_mass)
     with terminal.progress_display() as progress:
         start_ns = epoch_ns("--start", start)
-        result = propagate_file(source, out, span_ns, step_ns, surfaces, start_ns, progress, fit)
+        result = propagate_file(
+            source, out, span_ns, step_ns, surfaces, start_ns, progress, fit, may_replace=force
+        )
     for warning in result.warnings:
         terminal.warn(warning)
     for note in result.notes:

@@ -1,4 +1,4 @@
-"""GCRF to ITRF by the IERS 2010 conventions, without sub-daily terms."""
+"""The Earth's rotation by the IERS 2010 conventions, without sub-daily terms."""
 
 from functools import cache
 from pathlib import Path
@@ -68,12 +68,25 @@ def gcrf_to_itrf(epochs_ns: Ints) -> Floats:
             "package reaches further.",
             EarthOrientationWarning,
         )
-    xp, yp, ut1_minus_tt_s, dx, dy = spline(np.minimum(days, last_day))
+    xp, yp = spline(np.minimum(days, last_day))[:2]
+    polar_motion = erfa.pom00(xp, yp, erfa.sp00(jd, fraction))
+    return np.asarray(polar_motion @ _gcrf_to_tirs(epochs_ns)[0])
+
+
+def gcrf_to_teme(epochs_ns: Ints) -> Floats:
+    """The older models' way in: the Earth-fixed frame, turned back by the sidereal time of 1982.
+
+    The Earth's rotation nearly cancels here, so it does no harm to go beyond the IERS data.
+    """
+    to_tirs, ut1_jd = _gcrf_to_tirs(epochs_ns)
+    return np.asarray(erfa.rz(-erfa.gmst82(*ut1_jd), to_tirs))
+
+
+def _gcrf_to_tirs(epochs_ns: Ints) -> tuple[Floats, tuple[Floats, Floats]]:
+    """To the Earth-fixed frame before polar motion. Also UT1, as a Julian date in two parts."""
+    whole_days, rest_ns = np.divmod(epochs_ns, DAY_NS)
+    jd, fraction, spline = erfa.DJ00 + whole_days, rest_ns / DAY_NS, _orientation()
+    ut1_minus_tt_s, dx, dy = spline(np.clip(whole_days + fraction, *spline.knots[[0, -1]]))[2:]
+    ut1_jd = jd, fraction + ut1_minus_tt_s / DAY_S
     x, y, s = erfa.xys06a(jd, fraction)
-    return np.asarray(
-        erfa.c2tcio(
-            erfa.c2ixys(x + dx, y + dy, s),
-            erfa.era00(jd, fraction + ut1_minus_tt_s / DAY_S),
-            erfa.pom00(xp, yp, erfa.sp00(jd, fraction)),
-        )
-    )
+    return erfa.rz(erfa.era00(*ut1_jd), erfa.c2ixys(x + dx, y + dy, s)), ut1_jd

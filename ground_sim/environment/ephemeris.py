@@ -21,6 +21,11 @@ def _de405() -> Any:
     return Ephemeris(de405)
 
 
+def earth_gm_m3_s2() -> float:
+    """The Earth's GM that goes with the ephemeris."""
+    return moon_gm_m3_s2() * float(_de405().EMRAT)
+
+
 def moon_gm_m3_s2() -> float:
     """The Moon's GM that goes with the ephemeris."""
     return _gm_m3_s2(_de405().GMB / (1.0 + _de405().EMRAT))

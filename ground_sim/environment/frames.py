@@ -9,13 +9,14 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from flight.common.arrays import Floats, Ints
-from ground_sim.environment.earth_rotation import gcrf_to_itrf
+from ground_sim.environment.earth_rotation import gcrf_to_itrf, gcrf_to_teme
 from ground_sim.environment.timescales import DAY_NS
 
 # Each frame's names, in upper case and with letters and figures alone.
 _SPELLINGS = {
     "GCRF": r"[GI]CR[FS]\d?",
-    "EME2000": r"(EME|J|EMEJ)(2000|2K)|EME00|MJ2000EQ",
+    "EME2000": r"(EME|J|EMEJ)(2000|2K)|EME00",
+    "EME2000_FK5": r"(EME|J)2000FK5|(EARTH)?MJ2000EQ",
     "ITRF": r"ITR[FS]?\d*(U\d+)?|IG[SBC]\d+|ECE?F|EARTHFIXED|WGS84",
     "TOD": r"TOD(EARTH)?|TRUEOFDATE|TETE",
     "MOD": r"MOD(EARTH)?|MEANOFDATE",
@@ -25,6 +26,7 @@ _SPELLINGS = {
     "ECLIPJ2000": r"ECLIP(TIC)?J2000",
 }
 FRAMES = tuple(_SPELLINGS)
+_FK5_FRAMES = ("EME2000_FK5", "TOD_FK5", "MOD_FK5", "TEME")
 FRAMES_OF_DATE = ("TOD", "MOD", "TOD_FK5", "MOD_FK5", "TEME")
 
 _BIAS = erfa.bp00(erfa.DJ00, 0.0)[0]  # 40 m at the Moon.
@@ -38,15 +40,30 @@ def _of_date(model: Callable[[float, Floats], Floats]) -> Callable[[Ints], Float
     return lambda epochs_ns: model(erfa.DJ00, epochs_ns / DAY_NS)
 
 
+# STK and GMAT reach these frames from the Earth-fixed one, by IAU 1976/1980 with no corrections.
+# The errors of those models then make their J2000 drift from the ICRF, by 3 mas a year.
+def _to_tod_fk5(epochs_ns: Ints) -> Floats:
+    return np.asarray(erfa.rz(-erfa.eqeq94(erfa.DJ00, epochs_ns / DAY_NS), gcrf_to_teme(epochs_ns)))
+
+
+def _to_mod_fk5(epochs_ns: Ints) -> Floats:
+    return np.asarray(erfa.nutm80(erfa.DJ00, epochs_ns / DAY_NS).mT @ _to_tod_fk5(epochs_ns))
+
+
+def _to_eme2000_fk5(epochs_ns: Ints) -> Floats:
+    return np.asarray(erfa.pmat76(erfa.DJ00, epochs_ns / DAY_NS).mT @ _to_mod_fk5(epochs_ns))
+
+
 # All of these turn GCRF into the frame.
 _STILL = {"GCRF": np.eye(3), "EME2000": _BIAS, "ECLIPJ2000": erfa.rx(_OBLIQUITY_RAD, np.eye(3))}
 _TURNING = {
     "ITRF": gcrf_to_itrf,
     "TOD": _of_date(erfa.pnm06a),
     "MOD": _of_date(erfa.pmat06),
-    "TOD_FK5": _of_date(lambda *jd: erfa.pnm80(*jd) @ _BIAS),
-    "MOD_FK5": _of_date(lambda *jd: erfa.pmat76(*jd) @ _BIAS),
-    "TEME": _of_date(lambda *jd: erfa.rz(erfa.eqeq94(*jd), erfa.pnm80(*jd) @ _BIAS)),
+    "EME2000_FK5": _to_eme2000_fk5,
+    "TOD_FK5": _to_tod_fk5,
+    "MOD_FK5": _to_mod_fk5,
+    "TEME": gcrf_to_teme,
 }
 
 
@@ -63,6 +80,13 @@ def rotations_to_gcrf(frame: str, epochs_ns: Ints) -> Floats:
     return _series(frame, epochs_ns, derivative=0)
 
 
+def held_rotations_to_gcrf(frame: str, held_ns: int, epochs_ns: Ints) -> Floats:
+    """For a frame of date that is held as it was at one epoch, against its own model's J2000."""
+    j2000, then_ns = "EME2000_FK5" if frame in _FK5_FRAMES else "GCRF", np.array([held_ns])
+    to_j2000 = rotations_to_gcrf(j2000, then_ns).mT @ rotations_to_gcrf(frame, then_ns)
+    return np.asarray(rotations_to_gcrf(j2000, epochs_ns) @ to_j2000)
+
+
 def usual_spins_rad_s(frame: str, epochs_ns: Ints) -> list[Floats]:
     """The frame's angular velocity in GCRF, in each way that tools take it; the commonest first.
 
@@ -74,6 +98,8 @@ def usual_spins_rad_s(frame: str, epochs_ns: Ints) -> list[Floats]:
     whole = _spin_rad_s(frame, epochs_ns)
     if frame == "ITRF":
         return [whole, _EARTH_SPIN_RAD_S * rotations_to_gcrf("TOD", epochs_ns)[:, :, 2]]
+    if frame == "EME2000_FK5":
+        return [still, whole]
     return [still, whole, whole - _spin_rad_s("MOD", epochs_ns)]
 
 

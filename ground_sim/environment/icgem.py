@@ -11,7 +11,7 @@ from flight.common.table import GravityField
 from ground_sim.common.errors import InputError
 from ground_sim.common.invocation import warn
 from ground_sim.environment.timescales import format_epoch
-from ground_sim.text.textfile import TextFile, error_at, numbered_lines, open_text, parse_number
+from ground_sim.text.textfile import TextFile, error_at, open_text, parse_number
 from ground_sim.text.truncation import cut_short, may_be_cut
 
 # A time-variable field is taken at its reference epoch, without these terms.
@@ -33,7 +33,7 @@ def read_icgem(path: Path, degree: int, epoch_ns: int | None = None) -> GravityF
 
 
 def _read_field(file: TextFile, degree: int, day: float) -> GravityField:
-    path, lines = file.path, numbered_lines(file.read())
+    path, lines = file.path, file.stripped_lines()
     header = _read_header(path, lines)
     gm_m3_s2, radius_m, top = (
         _header_number(path, header, key) for key in ("gravity_constant", "radius", "max_degree")

@@ -66,6 +66,14 @@ def _leap_seconds() -> tuple[list[int], list[int]]:
     return [int(float(row[0])) - _J2000_MJD for row in rows], [int(row[-1]) for row in rows]
 
 
+def leap_second_table() -> list[tuple[int, int]]:
+    """Each value of TAI - UTC, and when it began, in seconds of the UTC calendar from J2000."""
+    days, counts_s = _leap_seconds()
+    return [
+        (count_s, day * DAY_S - DAY_S // 2) for day, count_s in zip(days, counts_s, strict=True)
+    ]
+
+
 def tai_minus_utc_s(mjd_utc: Floats) -> Floats:
     days, counts_s = _leap_seconds()
     index = np.searchsorted(days, mjd_utc - _J2000_MJD, side="right") - 1

@@ -65,6 +65,7 @@ class Case:
     first_ns: int
     cycles: int
     deputy_name: str
+    deputy_id: str  # For the OBJECT_ID of what is written.
     guess: Floats  # Relative to DRO-A, at the first epoch.
     guess_covariance: Floats | None
     leo: Trajectory
@@ -128,6 +129,7 @@ def load_case(sources: CaseFiles, step_ns: int) -> Case:
         first_ns,
         cycles,
         initial.name if initial.is_named else names[1],
+        initial.identifier if initial.is_named else names[1],
         guess - continuity.state_at(chief, first_ns),
         initial.covariances.get(first_ns),
         leo,
@@ -139,7 +141,7 @@ def load_case(sources: CaseFiles, step_ns: int) -> Case:
         {PATH_NAMES[key.routes[0].stops]: each for key, each in links.items() if key.is_plain},
         {key: each for key, each in links.items() if not key.is_plain},
         {cause: count for cause, count in skipped.items() if count},
-        tracking.warnings + warnings + _warnings(initial, []),
+        tracking.warnings + warnings + _warnings(initial, []) + _guess_warnings(initial),
     )
 
 
@@ -243,6 +245,20 @@ def _require_span(given: Trajectory, orbit: Trajectory, first_ns: int, last_ns: 
                 orbit.source, *spans
             )
         )
+
+
+def _guess_warnings(initial: Trajectory) -> list[str]:
+    """Where the file has covariances, and the filter's default sigmas stand in all the same."""
+    if not initial.covariances:
+        return []
+    covariance = initial.covariances.get(initial.first_state()[0])
+    if covariance is None:
+        fault = "no covariance is at the epoch of the first state"
+    elif not (covariance[:3, :3].any() and covariance[3:, 3:].any()):
+        fault = "the first state's variances of position or of velocity are all zero"
+    else:
+        return []
+    return [f"{initial.source}: {fault}, so the filter's settings give the first guess's sigma"]
 
 
 def _warnings(orbit: Trajectory, breaks: list[continuity.Break]) -> list[str]:

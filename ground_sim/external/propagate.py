@@ -42,6 +42,7 @@ def propagate(
     start_ns: int | None = None,
     progress: Progress = silent,
     is_fitted: bool = False,
+    may_replace: bool = True,
 ) -> Propagation:
     """Writes a state each step, and one at the very end. Starts by default from the first state."""
     if span_ns // step_ns >= MAX_STATES:
@@ -56,7 +57,9 @@ def propagate(
     else:
         segments, comments, result = _coast(given, epochs_ns, surfaces.m2_kg(), progress, is_fitted)
     out.parent.mkdir(parents=True, exist_ok=True)
-    write_oem(out, given.name, segments, comments)
+    write_oem(
+        out, given.name, segments, comments, object_id=given.identifier, may_replace=may_replace
+    )
     return result
 
 

@@ -1,14 +1,17 @@
 """Reads and writes `burns.csv`: impulses in GCRF, at UTC epochs."""
 
 import math
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from flight.commands import COMMANDS
+from flight.common.files import write_whole
 from ground_sim.common.invocation import warn
-from ground_sim.environment.timescales import format_epoch, parse_epoch
+from ground_sim.environment.timescales import TIME_SYSTEMS, format_epoch, parse_epoch
+from ground_sim.formats.orbit_axes import axes_named
 from ground_sim.text.spreadsheet import Sheet, identifier, read_sheet
 from ground_sim.text.textfile import error_at, open_text
 from ground_sim.text.truncation import cut_short, may_be_cut
@@ -18,6 +21,7 @@ MAX_BURNS_BYTES = 16 * 2**20
 _AXES = ("dvx_m_s", "dvy_m_s", "dvz_m_s")
 _COLUMNS = ("satellite", "epoch", *_AXES, "sigma_m_s")
 _ARGUMENTS = COMMANDS["burn"]
+_ASSUMED = {"frame": "GCRF", "time_system": "UTC"}
 
 
 @dataclass(frozen=True)
@@ -32,11 +36,27 @@ class Burn:
 def read_burns(path: Path) -> list[Burn]:
     """In order of time, and each within the limits of the node's `burn` command."""
     with open_text(path, MAX_BURNS_BYTES) as file:
-        sheet = read_sheet(file, _COLUMNS)
+        sheet = read_sheet(file, _COLUMNS, tuple(_ASSUMED))
+        _check_labels(path, sheet)
         burns = _burns(path, sheet)
     if burns and sheet.rows[-1][0] == file.unended_line and sheet.last_column in _COLUMNS:
         _check_ending(path, sheet)
     return burns
+
+
+def _check_labels(path: Path, sheet: Sheet) -> None:
+    """Other axes and time systems are not converted, so a file that names any is told so."""
+    cause = "burns are read in GCRF and UTC"
+    for line, cells in sheet.rows:
+        for label, assumed in _ASSUMED.items():
+            text = cells.get(label, assumed)
+            if (axes_named(text) or text.upper()) != assumed:
+                raise error_at(path, line, f"the {label} is {text[:40]!r}, but {cause}")
+    for line, remark in sheet.remarks:
+        for word in re.findall(r"\b[A-Z][A-Z\d]+\b", remark[:1000]):
+            if axes_named(word) not in (None, "GCRF") or word in {*TIME_SYSTEMS} - {"UTC"}:
+                warn(f"{path}, line {line}: this names {word}, but {cause}")
+                return
 
 
 def _burns(path: Path, sheet: Sheet) -> list[Burn]:
@@ -100,7 +120,7 @@ def write_burns(path: Path, burns: Iterable[Burn]) -> None:
     for burn in burns:
         numbers = (repr(float(each)) for each in (*burn.delta_v_m_s, burn.sigma_m_s))
         rows.append((burn.satellite, format_epoch(burn.epoch_ns), *numbers))
-    path.write_text("".join(",".join(row) + "\n" for row in rows), encoding="ascii")
+    write_whole(path, "".join(",".join(row) + "\n" for row in rows))
 
 
 def commands(burns: Iterable[Burn]) -> list[dict[str, Any]]:

@@ -10,7 +10,7 @@ _EARTH_LOWEST_M, _MOON_LOWEST_M = 6.35e6, 1.727e6
 _MOON_NEAREST_M, _MOON_FARTHEST_M = 3.5e8, 4.1e8
 _FARTHEST_M = 5e9  # Three times as far as the Earth can hold anything.
 _FASTEST_M_S = 2e4
-_SLOWEST_SHARE = 0.1  # Of the speed that the positions imply.
+_SHORTEST_CHORD_M = 10.0  # A shorter one, as of a geostationary craft, may be only rounding.
 _ROWS_AT_ONCE = 2**14
 
 
@@ -28,10 +28,6 @@ def first_impossible(epochs_ns: Ints, states: Floats) -> tuple[int, str] | None:
         if not is_right.all():
             row = int(is_right.argmin())
             return row, "this state " + cause.format(f"{values[row] / 1e3:.6g}")
-    implied_m_s = np.linalg.norm(np.diff(states[:, :3], axis=0), axis=1) / np.diff(epochs_ns) * 1e9
-    is_slow = np.maximum(speeds_m_s[1:], speeds_m_s[:-1]) < _SLOWEST_SHARE * implied_m_s
-    if 2 * is_slow.sum() > len(is_slow):
-        return int(is_slow.argmax()), "the velocities are too small for the positions"
     return None
 
 
@@ -46,10 +42,15 @@ def _from_moon_m(epochs_ns: Ints, states: Floats, distances_m: Floats) -> Floats
     return from_moon_m
 
 
-def is_covariance(matrix: Floats) -> bool:
-    """Whether no direction has a negative variance, beyond what a few written digits explain."""
-    variances = np.diag(matrix)
-    if not np.isfinite(matrix).all() or (variances < 0).any():
-        return False
-    sigmas = np.sqrt(np.where(variances > 0, variances, 1.0))
-    return bool(np.linalg.eigvalsh(matrix / np.outer(sigmas, sigmas))[0] > -1e-2)
+def speed_share(epochs_ns: Ints, vectors: Floats) -> float:
+    """The speed that states give over that which their positions imply, typically, in any frame.
+
+    A chord is never longer than its arc, so a share well below one is a mistake of units.
+    """
+    with np.errstate(all="ignore"):
+        chords_m = np.linalg.norm(np.diff(vectors[:, :3], axis=0), axis=1)
+        implied_m_s = chords_m / np.diff(epochs_ns) * 1e9
+        speeds_m_s = np.linalg.norm(vectors[:, 3:], axis=1)
+        shares = np.maximum(speeds_m_s[1:], speeds_m_s[:-1]) / implied_m_s
+    is_moving = chords_m > _SHORTEST_CHORD_M
+    return float(np.median(shares[is_moving])) if is_moving.any() else 1.0

@@ -1,13 +1,19 @@
-"""What a file's vectors are measured from and along, and the axes that ride with an orbit."""
+"""What a file's vectors are measured from and along."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from flight.common.arrays import Floats, Ints
 from ground_sim.environment.ephemeris import centre_states
-from ground_sim.environment.frames import frame_named, rotations_to_gcrf, usual_spins_rad_s
+from ground_sim.environment.frames import (
+    held_rotations_to_gcrf,
+    rotations_to_gcrf,
+    usual_spins_rad_s,
+)
+from ground_sim.formats.frame_meanings import FrameMeanings
+from ground_sim.formats.orbit_axes import ORBIT_FRAMES, orbit_rotation, orbit_spin_rad_s
 from ground_sim.formats.velocities import STENCIL, velocities_from
 
 _CENTRE_SPELLINGS = {
@@ -18,47 +24,30 @@ _CENTRE_SPELLINGS = {
     "SOLAR SYSTEM BARYCENTER": r"SOLARSYSTEMBARYCENT(ER|RE)|SSB|0",
 }
 CENTRES = tuple(_CENTRE_SPELLINGS)
-# In terms of Radial, Normal to the orbit and along the Velocity; an axis left blank completes them.
-_ORBIT_AXES = {
-    **dict.fromkeys(("RTN", "RIC", "QSW", "RSW", "UVW"), ("R", "", "N")),
-    **dict.fromkeys(("VNC", "VNB"), ("V", "N", "")),
-    "TNW": ("V", "", "N"),
-    "NTW": ("", "V", "N"),
-    "LVLH": ("", "-N", "-R"),
-}
-ORBIT_FRAMES = tuple(_ORBIT_AXES)
-
-
-def _bare(text: str) -> str:
-    return re.sub(r"[\W_]", "", text.upper())
 
 
 def centre_named(text: str) -> str | None:
     """One of CENTRES, by its name or its NAIF code."""
-    spellings = _CENTRE_SPELLINGS.items()
-    return next((centre for centre, names in spellings if re.fullmatch(names, _bare(text))), None)
-
-
-def axes_named(text: str) -> str | None:
-    """One of FRAMES or ORBIT_FRAMES: what a covariance or a manoeuvre may be given in."""
-    name = _bare(text).removesuffix("INERTIAL").removesuffix("ROTATING")
-    return name if name in _ORBIT_AXES else frame_named(text)
+    bare, spellings = re.sub(r"[\W_]", "", text.upper()), _CENTRE_SPELLINGS.items()
+    return next((centre for centre, names in spellings if re.fullmatch(names, bare)), None)
 
 
 @dataclass(frozen=True)
 class Reference:
-    frame: str = "GCRF"
+    frame: str = "GCRF"  # As the file names it. `meanings` says which model that is.
     centre: str = "EARTH"
     frame_epoch_ns: int | None = None  # A frame of date is held as it was then.
+    meanings: FrameMeanings = field(default_factory=FrameMeanings)
 
     def warnings(self, source: object) -> list[str]:
-        if self.centre not in ("SUN", "SOLAR SYSTEM BARYCENTER"):
-            return []
-        return [
-            f"{source}: states from the {self.centre.lower()} are moved to the Earth with DE405, "
-            "and may be kilometres out if the file was made with another ephemeris; export them "
-            "from the Earth or the Moon"
-        ]
+        notes = self.meanings.warnings(source, self.frame)
+        if self.centre in ("SUN", "SOLAR SYSTEM BARYCENTER"):
+            notes.append(
+                f"{source}: states from the {self.centre.lower()} are moved to the Earth with "
+                "DE405, and may be kilometres out if the file was made with another ephemeris; "
+                "export them from the Earth or the Moon"
+            )
+        return notes
 
     def inertial_states(self, epochs_ns: Ints, vectors: Floats) -> Floats:
         """Earth-centred GCRF states along one arc, from its states or its positions alone."""
@@ -75,38 +64,38 @@ class Reference:
 
     def rotation(self, axes: str, epoch_ns: int, state: Floats) -> Floats:
         """From some axes to GCRF. An orbit's own are those of the state about the centre."""
-        epochs_ns = np.array([epoch_ns])
-        if axes not in _ORBIT_AXES:
-            return np.asarray(self._rotations(axes, epochs_ns)[0])
-        radial, along = (state - centre_states(self.centre, epochs_ns)[0]).reshape(2, 3)
-        normal = np.cross(radial, along)
-        known = {"R": radial, "-R": -radial, "V": along, "N": normal, "-N": -normal, "": along}
-        rows, blank = np.array([known[a] for a in _ORBIT_AXES[axes]]), _ORBIT_AXES[axes].index("")
-        rows[blank] = np.cross(rows[blank - 2], rows[blank - 1])
-        return np.asarray(rows.T / np.linalg.norm(rows, axis=1))
+        if axes in ORBIT_FRAMES:
+            return orbit_rotation(axes, self.centre, epoch_ns, state)
+        return np.asarray(self._rotations(axes, np.array([epoch_ns]))[0])
 
     def inertial_covariance(
-        self, axes: str, epoch_ns: int, state: Floats, covariance: Floats
+        self, axes: str, is_rotating: bool, epoch_ns: int, state: Floats, covariance: Floats
     ) -> Floats:
+        """In axes that turn, an error of position is also an error of inertial velocity."""
         if axes == "GCRF":  # As nearly all are, and a file may have one for every state.
             return covariance
+        if axes not in ORBIT_FRAMES:
+            spin_rad_s = self._spins(axes, np.array([epoch_ns]))[0]
+        elif is_rotating:
+            spin_rad_s = orbit_spin_rad_s(axes, self.centre, epoch_ns, state)
+        else:
+            spin_rad_s = np.zeros(3)
         rotation = self.rotation(axes, epoch_ns, state)
-        both = np.kron(np.eye(2), rotation)
-        if axes not in _ORBIT_AXES:
-            spin = self._spins(axes, np.array([epoch_ns]))[0]
-            both[3:, :3] = np.cross(spin, rotation.T).T
-        return np.asarray(both @ covariance @ both.T)
+        jacobian = np.kron(np.eye(2), rotation)
+        jacobian[3:, :3] = np.cross(spin_rad_s, rotation.T).T
+        return np.asarray(jacobian @ covariance @ jacobian.T)
 
-    def _is_held(self, frame: str) -> bool:
-        return self.frame_epoch_ns is not None and frame == self.frame
+    def _held_ns(self, frame: str) -> int | None:
+        return self.frame_epoch_ns if frame == self.frame else None
 
     def _rotations(self, frame: str, epochs_ns: Ints) -> Floats:
-        if self._is_held(frame):
-            epochs_ns = np.full_like(epochs_ns, self.frame_epoch_ns)
-        return rotations_to_gcrf(frame, epochs_ns)
+        if (held_ns := self._held_ns(frame)) is not None:
+            return held_rotations_to_gcrf(self.meanings.frame(frame), held_ns, epochs_ns)
+        return rotations_to_gcrf(self.meanings.frame(frame), epochs_ns)
 
     def _spins(self, frame: str, epochs_ns: Ints) -> list[Floats]:
-        return usual_spins_rad_s("GCRF" if self._is_held(frame) else frame, epochs_ns)
+        is_held = self._held_ns(frame) is not None
+        return usual_spins_rad_s("GCRF" if is_held else self.meanings.frame(frame), epochs_ns)
 
 
 def _borne_out(readings: list[Floats], epochs_ns: Ints, positions_m: Floats) -> Floats:

@@ -10,13 +10,14 @@ import numpy as np
 from flight.common.arrays import Floats, Ints
 from ground_sim.common.errors import InputError
 from ground_sim.environment.timescales import format_epoch
-from ground_sim.formats.plausibility import first_impossible
+from ground_sim.formats.plausibility import first_impossible, speed_share
 from ground_sim.formats.reference import Reference
 from ground_sim.formats.trajectory import Arc, Trajectory
 from ground_sim.formats.velocities import FEWEST_POSITIONS
 from ground_sim.text.textfile import error_at
 
 SAME_PLACE_M = 0.5
+_SLOWEST_SHARE = 0.25  # Of the speed that the positions imply.
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Samples:
     vectors: Floats  # States, or positions alone.
     reference: Reference
     units: str  # Told to a user whose states cannot be right.
+    has_true_rates: bool = True  # As for an Arc.
 
     def __getitem__(self, rows: slice | Ints) -> "Samples":
         parts = self.lines[rows], self.epochs_ns[rows], self.vectors[rows]
@@ -50,7 +52,12 @@ class Samples:
             raise self.error(0, error) from None
         if fault:
             raise self.error(fault[0], f"{fault[1]}; {self.units}")
-        return Arc(self.epochs_ns, states, int(self.epochs_ns[0]), int(self.epochs_ns[-1]))
+        # This is judged in the file's own frame, since the Earth's spin or a centre would hide it.
+        has_velocities = self.vectors.shape[1] == 6
+        if has_velocities and speed_share(self.epochs_ns, self.vectors) < _SLOWEST_SHARE:
+            raise self.error(0, f"the velocities are too small for the positions; {self.units}")
+        first_ns, last_ns = self.epochs_ns[[0, -1]].tolist()
+        return Arc(self.epochs_ns, states, first_ns, last_ns, self.has_true_rates)
 
     def forwards(self) -> "Samples":
         """An orbit that was flown backwards is written backwards."""

@@ -1,10 +1,12 @@
-"""Which object is meant, where a file holds several."""
+"""What a user adds to an orbit file's name: which object is meant, and what its frames mean."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from ground_sim.common.errors import InputError
+from ground_sim.formats.frame_meanings import FrameMeanings
 from ground_sim.text.spreadsheet import identifier
 
 _MOST_LISTED = 200
@@ -14,15 +16,17 @@ _MOST_LISTED = 200
 class Selection:
     name: str | None = None
     is_binding: bool = False  # Otherwise a file's only object is taken, whatever it is called.
+    meanings: FrameMeanings = field(default_factory=FrameMeanings)
 
     def among(self, path: Path, objects: Mapping[str, Sequence[str]]) -> str:
         """One of the keys. Each has its other names beside it."""
         if len(objects) == 1 and not self.is_binding:
             return next(iter(objects))
         wanted = self.name or ""
-        # Exactly first, so that -5 is not 5; then however it was typed; then by another name.
+        # Exactly first, so that -5 is not 5, and then however it was typed.
         for found in (
             [key for key in objects if key == wanted],
+            [key for key in objects if wanted in objects[key]],
             [key for key in objects if identifier(key) == identifier(wanted)],
             [key for key in objects if identifier(wanted) in map(identifier, objects[key])],
         ):
@@ -36,6 +40,16 @@ class Selection:
             f"{path}: the file holds {count} ({listed}){fault}; say which, as in "
             f"'{path}#{next(iter(objects))[:40]}'"
         )
+
+    def among_named(self, path: Path, objects: Iterable[tuple[str, str]]) -> tuple[str, str]:
+        """One of some pairs of a name and a code. Objects that share a name go by their codes."""
+        pairs = list(dict.fromkeys(objects))
+        sharing = Counter(name for name, _ in pairs)
+        by_key = {}
+        for name, code in pairs:
+            key = name if sharing[name] == 1 else f"{name} ({code})"
+            by_key[key] = name, code
+        return by_key[self.among(path, by_key)]
 
 
 def _label(key: str, others: Sequence[str]) -> str:

@@ -1,5 +1,6 @@
 """An orbit given as sampled arcs, and interpolation within an arc but never across two."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -10,6 +11,7 @@ from ground_sim.formats.flight_plan import Firing, FlightPlan
 
 # Positions and velocities at four epochs make a polynomial of degree seven.
 _HERMITE_POINTS = 4
+LAGRANGE_POINTS = 8  # So do positions alone at eight.
 _CROWDED = 0.02  # A step this much shorter than those beside it magnifies rounding 100,000 times.
 
 
@@ -21,6 +23,8 @@ class Arc:
     states: Floats
     first_ns: int
     last_ns: int
+    # Otherwise the velocities differ from the positions' rates, as SGP4's do.
+    has_true_rates: bool = True
 
     @cached_property
     def _knots(self) -> tuple[Ints, Floats]:
@@ -36,17 +40,34 @@ class Arc:
         return np.delete(self.epochs_ns, rows), np.delete(self.states, rows, axis=0)
 
     def states_at(self, epochs_ns: Ints) -> Floats:
-        """Hermite interpolation in Newton's form, on the samples nearest each epoch."""
-        knots_ns, states = self._knots
-        points = min(_HERMITE_POINTS, len(knots_ns))
+        return self._hermite(epochs_ns) if self.has_true_rates else self._lagrange(epochs_ns)
+
+    def _nearest_rows(self, epochs_ns: Ints, most_points: int) -> Ints:
+        """The knots around each epoch, as [point, epoch]."""
+        knots_ns = self._knots[0]
+        points = min(most_points, len(knots_ns))
         first = np.searchsorted(knots_ns, epochs_ns) - points // 2
-        first = np.clip(first, 0, len(knots_ns) - points)
-        rows = first + np.arange(points).repeat(2)[:, None]
+        return np.asarray(np.clip(first, 0, len(knots_ns) - points) + np.arange(points)[:, None])
+
+    def _lagrange(self, epochs_ns: Ints) -> Floats:
+        """Each of the six components by itself, by Neville's algorithm."""
+        knots_ns, states = self._knots
+        rows = self._nearest_rows(epochs_ns, LAGRANGE_POINTS)
+        nodes_s, values = ((knots_ns[rows] - epochs_ns) / 1e9)[..., None], states[rows]
+        for order in range(1, len(rows)):
+            early_s, late_s = nodes_s[:-order], nodes_s[order:]
+            values = values[:-1] - early_s * np.diff(values, axis=0) / (late_s - early_s)
+        return np.asarray(values[0])
+
+    def _hermite(self, epochs_ns: Ints) -> Floats:
+        """In Newton's form, with each knot taken twice."""
+        knots_ns, states = self._knots
+        rows = self._nearest_rows(epochs_ns, _HERMITE_POINTS).repeat(2, axis=0)
         nodes_s = ((knots_ns[rows] - epochs_ns) / 1e9)[..., None]
         terms = states[rows, :3]
         terms[2::2] = np.diff(terms[::2], axis=0) / np.diff(nodes_s[::2], axis=0)
         terms[1::2] = states[rows[1::2], 3:]
-        for order in range(2, 2 * points):
+        for order in range(2, len(rows)):
             spans_s = nodes_s[order:] - nodes_s[:-order]
             terms[order:] = np.diff(terms[order - 1 :], axis=0) / spans_s
         position_m, velocity_m_s = terms[-1], np.zeros_like(terms[-1])
@@ -78,13 +99,17 @@ class Trajectory:
         return int(arc.epochs_ns[row]), arc.states[row]
 
     def states_at(self, epochs_ns: Ints) -> Floats:
-        """States at sorted epochs: NaN where no arc covers, and the later arc's where two do."""
-        states = np.full((len(epochs_ns), 6), np.nan)
-        for arc in self.arcs:
-            rows = slice(*np.searchsorted(epochs_ns, [arc.first_ns, arc.last_ns + 1]))
-            if rows.start < rows.stop:
-                states[rows] = arc.states_at(epochs_ns[rows])
-        return states
+        return states_along(self.arcs, epochs_ns)
+
+
+def states_along(arcs: Sequence[Arc], epochs_ns: Ints) -> Floats:
+    """States at sorted epochs: NaN where no arc covers, and the later arc's where two do."""
+    states = np.full((len(epochs_ns), 6), np.nan)
+    for arc in arcs:
+        rows = slice(*np.searchsorted(epochs_ns, [arc.first_ns, arc.last_ns + 1]))
+        if rows.start < rows.stop:
+            states[rows] = arc.states_at(epochs_ns[rows])
+    return states
 
 
 def rtn_axes(states: Floats) -> Floats:

@@ -75,7 +75,7 @@ def _part(arc: Arc, first: int, stop: int) -> Arc:
     epochs_ns = arc.epochs_ns[first:stop]
     first_ns = max(arc.first_ns, int(epochs_ns[0])) if first else arc.first_ns
     last_ns = min(arc.last_ns, int(epochs_ns[-1])) if stop < len(arc.epochs_ns) else arc.last_ns
-    return Arc(epochs_ns, arc.states[first:stop], first_ns, last_ns)
+    return Arc(epochs_ns, arc.states[first:stop], first_ns, last_ns, arc.has_true_rates)
 
 
 def split_at_breaks(

@@ -16,7 +16,6 @@ MAX_FILE_BYTES = 256 * 2**20
 PLAIN_NUMBER = str.maketrans({"D": "e", "d": "e", "\N{MINUS SIGN}": "-"})
 
 _BLOCK = 2**20
-_LINE = re.compile(r"[^\n]*\n|[^\n]+")
 
 
 class LineError(InputError):
@@ -62,6 +61,14 @@ class TextFile:
     def read(self) -> str:
         return "".join(block for _, block in self.blocks())
 
+    def lines(self, padding: str = "") -> Iterator[tuple[int, str]]:
+        """As `numbered_lines`, without holding the whole text."""
+        for first, block in self.blocks():
+            yield from numbered_lines(block, padding, first)
+
+    def stripped_lines(self) -> Iterator[tuple[int, str]]:
+        return ((number, line.strip()) for number, line in self.lines())
+
     def blocks(self) -> Iterator[tuple[int, str]]:
         """Whole lines, many at a time, with the number of the first."""
         line = 1
@@ -102,11 +109,19 @@ def open_text(
         raise
 
 
-def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
-    """The lines that are not blank, stripped, each with its number."""
-    for number, match in enumerate(_LINE.finditer(text), start=1):
-        if line := match[0].strip():
-            yield number, line
+def numbered_lines(text: str, padding: str = "", first: int = 1) -> Iterator[tuple[int, str]]:
+    """The lines that hold more than blanks and `padding`, each with its number and as it stands.
+
+    A run of other lines is skipped in one match, so that millions of them cost almost nothing.
+    """
+    skip_padding = re.compile(rf"[\s{re.escape(padding)}]*").match
+    number, stop = first, 0
+    while (gap := skip_padding(text, stop)) and gap.end() < len(text):
+        number += text.count("\n", stop, gap.end())
+        start = text.rfind("\n", 0, gap.end()) + 1
+        if (stop := text.find("\n", gap.end())) < 0:
+            stop = len(text)
+        yield number, text[start:stop]
 
 
 def parse_number(text: str) -> float:

@@ -2,23 +2,26 @@
 
 from array import array
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from flight.common.arrays import Floats, Ints
+from flight.common.files import whole_text_file
 from ground_sim.environment.timescales import SECOND_NS, epoch_column, format_epoch, parse_epoch
 from ground_sim.formats.ccsds.sections import (
     Metadata,
     abridged,
     canonical,
     header,
-    plain,
+    one_line,
     read_segments,
 )
 from ground_sim.formats.ccsds.syntax import Statement
-from ground_sim.formats.reference import ORBIT_FRAMES, axes_named
+from ground_sim.formats.covariances import GivenCovariance, inertial_covariances
+from ground_sim.formats.frame_meanings import FrameMeanings
 from ground_sim.formats.samples import SAME_PLACE_M, Samples
 from ground_sim.formats.selection import Selection
 from ground_sim.formats.trajectory import Arc, Trajectory
@@ -48,28 +51,42 @@ def read_oem(path: Path) -> Trajectory:
 
 
 def parse_oem(file: TextFile, selection: Selection) -> Trajectory:
-    objects: dict[str, list[_Segment]] = {}
-    for metadata, data in read_segments(file, "OEM", (1, 2, 3), _KEYS):
-        segment = _Segment(metadata, file)
-        segment.read(data)
-        objects.setdefault(canonical(segment.name), []).append(segment)
-    names = {first.name: [first.identifier] for first, *_ in objects.values()}
-    segments = objects[canonical(selection.among(file.path, names))]
-    arcs = [(segment.arc(), segment.metadata) for segment in segments]
-    covariances: dict[int, Floats] = {}
-    for segment, (arc, _) in zip(segments, arcs, strict=True):
+    every_segment, warnings = [], list[str]()
+    for metadata, data in read_segments(file, "OEM", (1, 2, 3), _KEYS, warnings):
+        every_segment.append(_Segment(metadata, file, selection.meanings))
+        every_segment[-1].read(data)
+    objects = _by_object(every_segment)
+    name, identifier = selection.among_named(file.path, objects)
+    arcs, covariances = [], dict[int, Floats]()
+    for segment in objects[name, identifier]:
+        arc = segment.arc()
+        arcs.append((arc, segment.metadata))
         covariances |= segment.inertial_covariances(arc)
-    warnings = [note for segment in segments for note in segment.warnings]
+        warnings += segment.warnings
     arcs.sort(key=lambda each: (each[0].first_ns, each[0].last_ns))
     warnings += [note for before, after in pairwise(arcs) if (note := _conflict(*before, *after))]
     return Trajectory(
         str(file.path),
-        segments[0].name,
-        segments[0].identifier,
+        name,
+        identifier,
         [arc for arc, _ in arcs],
         covariances,
         abridged(file.path, list(dict.fromkeys(warnings))),
     )
+
+
+def _by_object(segments: list["_Segment"]) -> dict[tuple[str, str], list["_Segment"]]:
+    """By name and identifier, as first spelt. A segment with no OBJECT_ID goes by its name."""
+    usual_ids = {
+        canonical(each.name): each.identifier for each in reversed(segments) if each.identifier
+    }
+    spellings: dict[tuple[str, str], tuple[str, str]] = {}
+    objects: dict[tuple[str, str], list[_Segment]] = {}
+    for each in segments:
+        identifier = each.identifier or usual_ids.get(canonical(each.name), each.name)
+        key = canonical(each.name), canonical(identifier)
+        objects.setdefault(spellings.setdefault(key, (each.name, identifier)), []).append(each)
+    return objects
 
 
 def _conflict(before: Arc, earlier: Metadata, after: Arc, later: Metadata) -> str | None:
@@ -96,15 +113,15 @@ def _conflict(before: Arc, earlier: Metadata, after: Arc, later: Metadata) -> st
 
 
 class _Segment:
-    def __init__(self, metadata: Metadata, file: TextFile) -> None:
-        self.metadata, self._file = metadata, file
+    def __init__(self, metadata: Metadata, file: TextFile, meanings: FrameMeanings) -> None:
+        self.metadata, self._file, self._meanings = metadata, file, meanings
         self.name = metadata.text("OBJECT_NAME")
-        self.identifier = metadata.text("OBJECT_ID", self.name)
+        self.identifier = metadata.text("OBJECT_ID", "")
         self._time_system = metadata.time_system()
         self._frame = metadata.text("REF_FRAME")
         self._lines, self._epochs_ns, self._values_km = array("q"), array("q"), array("d")
         self._last_velocities: list[str] = []  # As they were written.
-        self._covariances: list[tuple[int, str, Floats]] = []
+        self._covariances: list[GivenCovariance] = []
         self.warnings: list[str] = []
 
     def read(self, data: Iterator[Statement]) -> None:
@@ -164,28 +181,23 @@ class _Segment:
             except ValueError as error:
                 raise error_at(self.metadata.path, line, error) from None
             if rows == 6 and epoch_ns is not None:
-                self._covariances.append((epoch_ns, frame, matrix))
+                self._covariances.append(GivenCovariance(line, epoch_ns, frame, matrix))
                 epoch_ns, frame, matrix, rows = None, self._frame, np.zeros((6, 6)), 0
         cause = "COVARIANCE_START has no COVARIANCE_STOP; is the file cut short?"
         raise error_at(self.metadata.path, start_line, cause)
 
     def inertial_covariances(self, arc: Arc) -> dict[int, Floats]:
-        covariances, reference = {}, self.metadata.reference()
-        for epoch_ns, frame, covariance in self._covariances:
-            row = min(int(np.searchsorted(arc.epochs_ns, epoch_ns)), len(arc.epochs_ns) - 1)
-            axes = axes_named(frame)
-            if axes is None or (axes in ORBIT_FRAMES and arc.epochs_ns[row] != epoch_ns):
-                cause = f"a covariance in {frame[:40]} cannot be turned to GCRF, and is not used"
-                self.warnings.append(f"{self._file.path}: {cause}")
-            else:
-                covariances[epoch_ns] = reference.inertial_covariance(
-                    axes, epoch_ns, arc.states[row], covariance
-                )
+        whole = replace(arc, first_ns=int(arc.epochs_ns[0]), last_ns=int(arc.epochs_ns[-1]))
+        reference = self.metadata.reference(self._meanings)
+        covariances, notes = inertial_covariances(
+            self._file.path, self._covariances, reference, [whole]
+        )
+        self.warnings += notes
         return covariances
 
     def arc(self) -> Arc:
         metadata, epochs_ns = self.metadata, np.array(self._epochs_ns, dtype=np.int64)
-        reference = metadata.reference()
+        reference = metadata.reference(self._meanings)
         if len(epochs_ns) == 0:
             raise metadata.error("", "the segment has no states; is the file cut short?")
         with np.errstate(over="ignore"):
@@ -196,7 +208,7 @@ class _Segment:
         states = samples.arc().states
         self.warnings += reference.warnings(metadata.path)
         first_ns, last_ns = int(epochs_ns[0]), int(epochs_ns[-1])
-        ends_ns = [first_ns, last_ns, *(epoch_ns for epoch_ns, _, _ in self._covariances)]
+        ends_ns = [first_ns, last_ns, *(each.epoch_ns for each in self._covariances)]
         self.warnings += metadata.span_warnings(min(ends_ns), max(ends_ns), must_fill=True)
         useable = [metadata.epoch_ns(f"USEABLE_{end}_TIME") for end in ("START", "STOP")]
         # Metadata epochs are often rounded more coarsely than the states'.
@@ -215,15 +227,22 @@ def write_oem(
     name: str,
     pieces: Sequence[tuple[Ints, Floats, Floats | None]],
     comments: Sequence[str] = (),
+    *,
+    object_id: str | None = None,
+    may_replace: bool = True,
 ) -> None:
-    """Write KVN, GCRF and UTC. Each piece is a segment: epochs, states, and any covariances."""
-    with path.open("w", encoding="ascii") as file:
+    """Write KVN, GCRF and UTC. Each piece is a segment: epochs, states, and any covariances.
+
+    Without an `object_id`, the name stands for it.
+    """
+    with whole_text_file(path, may_replace=may_replace) as file:
         file.write(header("OEM", comments))
         for epochs_ns, states, covariances in pieces:
             epochs = epoch_column(epochs_ns)
             start, stop = epochs[0].decode(), epochs[-1].decode()
             file.write(
-                f"\nMETA_START\nOBJECT_NAME = {plain(name)}\nOBJECT_ID = {plain(name)}\n"
+                f"\nMETA_START\nOBJECT_NAME = {one_line(name)}\n"
+                f"OBJECT_ID = {one_line(object_id or name)}\n"
                 "CENTER_NAME = EARTH\nREF_FRAME = GCRF\nTIME_SYSTEM = UTC\n"
                 f"START_TIME = {start}\nSTOP_TIME = {stop}\nMETA_STOP\n\n"
             )

@@ -9,11 +9,12 @@ import numpy as np
 from flight.common.arrays import Floats
 from ground_sim.environment.frames import FRAMES
 from ground_sim.environment.timescales import DAY_S, SECOND_NS, format_epoch, parse_epoch
-from ground_sim.formats.ccsds.sections import Metadata, check_version
+from ground_sim.formats.ccsds.sections import HEADER_KEYS, Metadata, check_version
 from ground_sim.formats.ccsds.syntax import AXES, COVARIANCE_ROWS, UNITS, read_entries
+from ground_sim.formats.covariances import GivenCovariance, inertial_covariances
 from ground_sim.formats.flight_plan import FlightPlan, Manoeuvre
-from ground_sim.formats.plausibility import is_covariance
-from ground_sim.formats.reference import ORBIT_FRAMES, Reference, axes_named
+from ground_sim.formats.orbit_axes import ORBIT_FRAMES, axes_named
+from ground_sim.formats.reference import Reference
 from ground_sim.formats.samples import Samples
 from ground_sim.formats.selection import Selection
 from ground_sim.formats.trajectory import Trajectory
@@ -27,7 +28,7 @@ _UNITS = UNITS | dict.fromkeys(_DELTA_V, "km/s")
 _UNITS |= {"MAN_DURATION": "s", "MAN_DELTA_MASS": "kg", "MASS": "kg"}
 _UNITS |= {"SOLAR_RAD_AREA": "m**2", "DRAG_AREA": "m**2", "SOLAR_RAD_COEFF": "", "DRAG_COEFF": ""}
 _KEYS = (
-    *("CLASSIFICATION", "CREATION_DATE", "ORIGINATOR", "MESSAGE_ID", "OBJECT_NAME", "OBJECT_ID"),
+    *(*HEADER_KEYS, "OBJECT_NAME", "OBJECT_ID"),
     *("CENTER_NAME", "REF_FRAME", "REF_FRAME_EPOCH", "TIME_SYSTEM", "EPOCH", "COV_REF_FRAME"),
     # The elements say again what the state vector says.
     *("SEMI_MAJOR_AXIS", "ECCENTRICITY", "INCLINATION", "RA_OF_ASC_NODE", "ARG_OF_PERICENTER"),
@@ -46,26 +47,29 @@ class _Message:
 
 
 def parse_opm(file: TextFile, selection: Selection) -> Trajectory:
-    messages: dict[str, _Message] = {}
+    messages: dict[tuple[str, str], _Message] = {}
     for each in _messages(file):
         _require(
             each.body, "OBJECT_NAME", "CENTER_NAME", "REF_FRAME", "TIME_SYSTEM", "EPOCH", *AXES
         )
-        if messages.setdefault(each.body.text("OBJECT_NAME"), each) is not each:
+        name = each.body.text("OBJECT_NAME")
+        if messages.setdefault((name, each.body.text("OBJECT_ID", name)), each) is not each:
             raise each.body.error("OBJECT_NAME", "this is a second OPM of one object; keep one")
-    names = {name: [each.body.text("OBJECT_ID", name)] for name, each in messages.items()}
-    name = selection.among(file.path, names)
-    body, reference = messages[name].body, messages[name].body.reference()
+    name, identifier = selection.among_named(file.path, messages)
+    message = messages[name, identifier]
+    body, reference = message.body, message.body.reference(selection.meanings)
     epoch_ns = _epoch_ns(body, "EPOCH", body.time_system())
     lines, vector = np.array([body.entries["X"].line]), [_si(body, key) for key in AXES]
     units = "an OPM is in km and km/s, from the centre of CENTER_NAME"
     arc = Samples(
         file.path, lines, np.array([epoch_ns]), np.array([vector]), reference, units
     ).arc()
-    warnings = reference.warnings(file.path) + _ending_warnings(file, messages[name])
-    covariances = _covariances(body, reference, epoch_ns, arc.states[0], warnings)
-    plan = _plan(messages[name], reference, epoch_ns, arc.states[0], warnings)
-    return Trajectory(str(file.path), name, names[name][0], [arc], covariances, warnings, plan=plan)
+    covariances, notes = inertial_covariances(
+        file.path, _covariances(body, epoch_ns), reference, [arc]
+    )
+    warnings = reference.warnings(file.path) + _ending_warnings(file, message) + notes
+    plan = _plan(message, reference, epoch_ns, arc.states[0], warnings)
+    return Trajectory(str(file.path), name, identifier, [arc], covariances, warnings, plan=plan)
 
 
 def _messages(file: TextFile) -> list[_Message]:
@@ -143,21 +147,17 @@ def _ending_warnings(file: TextFile, message: _Message) -> list[str]:
     return []
 
 
-def _covariances(
-    body: Metadata, reference: Reference, epoch_ns: int, state: Floats, warnings: list[str]
-) -> dict[int, Floats]:
+def _covariances(body: Metadata, epoch_ns: int) -> list[GivenCovariance]:
+    """One, or none."""
     if not body.entries.keys() & {"COV_REF_FRAME", *_COVARIANCE}:
-        return {}
+        return []
     _require(body, *_COVARIANCE)
     lower = np.zeros((6, 6))
     lower[np.tril_indices(6)] = [_si(body, key) for key in _COVARIANCE]
-    covariance, frame = lower + np.tril(lower, -1).T, body.text("COV_REF_FRAME", reference.frame)
-    if (axes := axes_named(frame)) and is_covariance(covariance):
-        return {epoch_ns: reference.inertial_covariance(axes, epoch_ns, state, covariance)}
-    fault = "has a negative variance along some direction" if axes else "cannot be turned to GCRF"
-    cause = f"a covariance in {frame[:40]} {fault}, and is not used"
-    warnings.append(str(body.error("CX_X", cause)))
-    return {}
+    axes = body.text("COV_REF_FRAME", body.text("REF_FRAME"))
+    return [
+        GivenCovariance(body.entries["CX_X"].line, epoch_ns, axes, lower + np.tril(lower, -1).T)
+    ]
 
 
 def _plan(

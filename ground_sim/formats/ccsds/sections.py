@@ -1,6 +1,8 @@
 """What the messages share: a versioned header, and segments that each open with metadata."""
 
 import difflib
+import re
+import textwrap
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -16,10 +18,15 @@ from ground_sim.environment.timescales import (
     parse_epoch,
 )
 from ground_sim.formats.ccsds.syntax import Statement, read_entries
+from ground_sim.formats.frame_meanings import FrameMeanings
 from ground_sim.formats.reference import CENTRES, Reference, centre_named
 from ground_sim.text.textfile import TextFile, error_at, parse_number
 
+HEADER_KEYS = ("CLASSIFICATION", "CREATION_DATE", "ORIGINATOR", "MESSAGE_ID")
+
 _MAX_WARNINGS = 10
+_COMMENT_WIDTH = 240  # A KVN line may have 254 characters.
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f]")
 
 
 def canonical(text: str) -> str:
@@ -76,12 +83,13 @@ class Metadata:
         other = OTHER_TIME_NAMES.get(canonical(self.text("TIME_SYSTEM")))
         return other or self.choice("TIME_SYSTEM", TIME_SYSTEMS)
 
-    def reference(self) -> Reference:
+    def reference(self, meanings: FrameMeanings) -> Reference:
         """Of an orbit message."""
         centre = centre_named(self.text("CENTER_NAME")) or self.choice("CENTER_NAME", CENTRES)
         frame = frame_named(self.text("REF_FRAME")) or self.choice("REF_FRAME", FRAMES)
         is_held = frame in FRAMES_OF_DATE and self.text("REF_FRAME_EPOCH", "")
-        return Reference(frame, centre, self.epoch_ns("REF_FRAME_EPOCH") if is_held else None)
+        held_ns = self.epoch_ns("REF_FRAME_EPOCH") if is_held else None
+        return Reference(frame, centre, held_ns, meanings)
 
     def epoch_ns(self, key: str) -> int | None:
         if key not in self.entries:
@@ -114,7 +122,7 @@ class Metadata:
 
 
 def read_segments(
-    file: TextFile, kind: str, versions: Collection[int], keys: Collection[str]
+    file: TextFile, kind: str, versions: Collection[int], keys: Collection[str], warnings: list[str]
 ) -> Iterator[tuple[Metadata, Iterator[Statement]]]:
     """Each segment's metadata and data. The data must be used up before the next is asked for."""
     path, entries = file.path, read_entries(file)
@@ -132,6 +140,9 @@ def read_segments(
         if not entry.key or not entry.key.isidentifier() or entry.key == "META_STOP":
             found = (entry.key or entry.value)[:40]
             raise error_at(path, entry.line, f"expected KEY = value or META_START, found {found!r}")
+        if entry.key not in HEADER_KEYS and len(warnings) < _MAX_WARNINGS:
+            cause = f"{entry.key[:40]} is not a key of the header, and is passed over"
+            warnings.append(str(error_at(path, entry.line, cause)))
     if not opening:
         raise InputError(f"{path}: no META_START, so the file holds no segment; is it cut short?")
     while opening:
@@ -164,14 +175,15 @@ def _read_metadata(
     raise error_at(path, line, "META_START has no META_STOP; is the file cut short?")
 
 
-def plain(text: str) -> str:
-    """Text made fit for one KVN line: printable ASCII, and short."""
-    return "".join(c if " " <= c <= "~" else "?" for c in " ".join(text.split()))[:200]
+def one_line(text: str) -> str:
+    """Text made fit for one KVN line. It keeps its script, since other files refer to names."""
+    return " ".join(_CONTROL_CHARACTER.sub(" ", text).split())
 
 
 def header(kind: str, comments: Collection[str]) -> str:
+    lines = [line for each in comments for line in textwrap.wrap(one_line(each), _COMMENT_WIDTH)]
     return (
         f"CCSDS_{kind}_VERS = 2.0\n"
-        + "".join(f"COMMENT {plain(comment)}\n" for comment in comments)
+        + "".join(f"COMMENT {line}\n" for line in lines)
         + f"CREATION_DATE = {datetime.now(UTC):%Y-%m-%dT%H:%M:%S}\nORIGINATOR = DRONAV\n"
     )

@@ -16,7 +16,7 @@ OBSERVATIONS = "observations"
 _OBSERVATIONS_OR_LINE = re.compile(
     r"((?:[ \t]*+(?!COMMENT)[A-Z][A-Z0-9_]*+[ \t]*+=[ \t]*+"
     r"[0-9]{4}-[-0-9T:.Z]++[ \t]++[-+.0-9eE]++[ \t]*+\n)++)"
-    r"|(?:[ \t]*+\n)++|[^\n]*\n?",
+    r"|\s*\n|[^\n]*\n?",
     re.ASCII | re.IGNORECASE,
 )
 _MARKER = re.compile(r"(META|DATA|COVARIANCE)_(START|STOP)", re.IGNORECASE)
@@ -107,7 +107,7 @@ class _XmlTranslator:
         self.parser.StartDoctypeDeclHandler = self._refuse_doctype
         self._path = path
         self._text: list[str] = []
-        self.parser.CharacterDataHandler = self._text.append
+        self.parser.CharacterDataHandler = self._take_text
         self._open_tags: list[Statement] = []
         self._group: dict[str, Statement] = {}
         self._is_leaf = False
@@ -119,6 +119,11 @@ class _XmlTranslator:
     @property
     def _line(self) -> int:
         return self.parser.CurrentLineNumber + self.lines_skipped
+
+    def _take_text(self, text: str) -> None:
+        """Blanks between elements are not kept, since there may be any number of them."""
+        if self._is_leaf:
+            self._text.append(" " if text.isspace() else text)
 
     def _refuse_doctype(self, *_: object) -> None:
         raise self._error("a DOCTYPE is refused, so that XML entities are never expanded")

@@ -8,11 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from flight.common.arrays import Bools, Floats, Ints
+from flight.common.files import whole_text_file
 from ground_sim.common.errors import InputError
 from ground_sim.environment.timescales import epoch_column, format_epochs
 from ground_sim.formats.ccsds.observables import Convention, Observable, SignalRoute
 from ground_sim.formats.ccsds.observations import range_rows
-from ground_sim.formats.ccsds.sections import abridged, canonical, header, plain, read_segments
+from ground_sim.formats.ccsds.sections import abridged, canonical, header, one_line, read_segments
 from ground_sim.text.columns import formatted_rows
 from ground_sim.text.encodings import other_readings
 from ground_sim.text.textfile import open_text
@@ -88,7 +89,7 @@ def read_tdm(path: Path) -> Tracking:
     tracking = Tracking()
     pieces: dict[Observable, list[RangeSeries]] = {}
     with open_text(path, MAX_TDM_BYTES) as file:
-        for metadata, data in read_segments(file, "TDM", (1, 2), _KEYS):
+        for metadata, data in read_segments(file, "TDM", (1, 2), _KEYS, tracking.warnings):
             batches = range_rows(metadata, data, tracking.skipped)
             try:
                 convention = Convention(metadata)
@@ -173,14 +174,14 @@ def write_tdm(
     path: Path, links: Mapping[tuple[str, str], RangeSeries], comments: Sequence[str] = ()
 ) -> None:
     """Write KVN and UTC, with a segment for each (from, to) that has any ranges."""
-    with path.open("w", encoding="ascii") as file:
+    with whole_text_file(path) as file:
         file.write(header("TDM", comments))
         for (source, target), ranges in links.items():
             if len(ranges.epochs_ns) == 0:
                 continue
             file.write(
-                f"\nMETA_START\nTIME_SYSTEM = UTC\nPARTICIPANT_1 = {plain(source)}\n"
-                f"PARTICIPANT_2 = {plain(target)}\nMODE = SEQUENTIAL\nPATH = 1,2\n"
+                f"\nMETA_START\nTIME_SYSTEM = UTC\nPARTICIPANT_1 = {one_line(source)}\n"
+                f"PARTICIPANT_2 = {one_line(target)}\nMODE = SEQUENTIAL\nPATH = 1,2\n"
                 "TIMETAG_REF = RECEIVE\nRANGE_MODE = ONE_WAY\nRANGE_UNITS = km\nMETA_STOP\n"
                 "DATA_START\n"  # With no blank line before it, which some readers refuse.
             )

@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +28,7 @@ from ground_sim.formats.selection import Selection
 from ground_sim.formats.trajectory import Trajectory
 from ground_sim.text.textfile import TextFile, error_at, numbered_lines, parse_number
 
+_PADDING = '",; \t'  # What a spreadsheet puts around a line.
 _AU_M = 149_597_870_700.0
 _UNITS = {"KM-S": (1e3, 1), "KM-D": (1e3, DAY_S), "AU-D": (_AU_M, DAY_S)}  # In m and s.
 _TIME_SYSTEMS = {"JDTDB": "TDB", "JDCT": "TDB", "JDTT": "TT", "JDUT": "UTC", "JDUTC": "UTC"}
@@ -50,10 +52,14 @@ class _Table:
     lines: list[tuple[int, str]] = field(default_factory=list)
 
     def target(self) -> tuple[str, str]:
-        """`CAPSTONE (spacecraft) (-1176)` as its name and its code."""
+        """`CAPSTONE (spacecraft) (-1176)` as its name and its code.
+
+        Where there is no code, whatever else is in brackets tells one craft from another.
+        """
         text = self.setting("Target body name")
+        name, _, rest = text.partition("(")
         code = re.search(r"\((-?\d+)\)$", text)
-        return text.partition("(")[0].strip() or text, code[1] if code else ""
+        return name.strip() or text, code[1] if code else rest.rstrip(") ")
 
     def setting(self, key: str) -> str:
         if key not in self.settings.entries:
@@ -68,33 +74,35 @@ class _Table:
 
 
 def parse_horizons(file: TextFile, selection: Selection) -> Trajectory:
-    tables = list(_tables(file.path, _unwrapped(file)))
-    codes = dict(table.target() for table in tables)
-    name = selection.among(file.path, {each: [code] for each, code in codes.items()})
-    chosen = [_samples(table) for table in tables if table.target()[0] == name]
+    tables = list(_tables(file.path, _lines(file)))
+    name, code = selection.among_named(file.path, (table.target() for table in tables))
+    chosen = [_samples(table) for table in tables if table.target() == (name, code)]
     pieces = [piece for samples in chosen for piece in samples.forwards().split_at_burns()]
-    return trajectory_of(pieces, name, codes[name])
+    return trajectory_of(pieces, name, code)
 
 
-def _unwrapped(file: TextFile) -> str:
-    text = file.read()
-    if not text.lstrip().startswith("{"):
-        return text
+def _lines(file: TextFile) -> Iterator[tuple[int, str]]:
+    """Those of the file or, if it is the API's JSON, those of the result inside."""
+    lines = file.lines(_PADDING)
+    first = next(lines, (1, ""))
+    if not first[1].lstrip().startswith("{"):
+        return chain([first], lines)
     try:
-        return str(json.loads(text).get("result", ""))
+        answer = json.loads("\n".join(line for _, line in chain([first], lines)))
     except (json.JSONDecodeError, RecursionError) as error:
         raise InputError(f"{file.path}: malformed JSON ({error}); is it cut short?") from None
+    return numbered_lines(str(answer.get("result", "")), _PADDING)
 
 
-def _tables(path: Path, text: str) -> Iterator[_Table]:
+def _tables(path: Path, lines: Iterator[tuple[int, str]]) -> Iterator[_Table]:
     table, start_line, number, count = _Table(Metadata(path, 1, {})), 0, 1, 0
-    for number, whole in numbered_lines(text):
-        line = whole.strip('",; \t')  # As a spreadsheet pads it.
+    for number, whole in lines:
+        line = whole.strip().strip(_PADDING)
         if line.upper() == "$$EOE" and start_line:
             yield table
             table, start_line, count = _Table(Metadata(path, number, {})), 0, count + 1
         elif start_line:
-            table.lines += [(number, line)] if line else []
+            table.lines.append((number, line))
         elif line.upper() == "$$SOE":
             start_line = number
         elif match := _SETTING.match(line):

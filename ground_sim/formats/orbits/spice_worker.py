@@ -9,10 +9,20 @@ import resource
 import sys
 
 _CPU_LIMIT_S = 120
+# The rest of NAIF's leapseconds kernel: TT less TAI, and its series for TDB less TT.
+_TIME_CONSTANTS = {
+    "DELTA_T_A": [32.184],
+    "K": [1.657e-3],
+    "EB": [1.671e-2],
+    "M": [6.239996, 1.99096871e-7],
+}
 
 
 def serve(path: str) -> None:
-    """Answers each (target, seconds of TDB, frame, observer) with states, or with a complaint."""
+    """Answers each (target, seconds of TDB, frame, observer) with states, or with a complaint.
+
+    The leap seconds come first. Type 10 needs them, as the epochs of element sets are in UTC.
+    """
     import spiceypy
     from spiceypy import cyice
 
@@ -20,6 +30,9 @@ def serve(path: str) -> None:
     resource.setrlimit(
         resource.RLIMIT_CPU, (_CPU_LIMIT_S, resource.getrlimit(resource.RLIMIT_CPU)[1])
     )
+    leap_seconds = [float(value) for pair in pickle.load(sys.stdin.buffer) for value in pair]
+    for key, values in (_TIME_CONSTANTS | {"DELTA_AT": leap_seconds}).items():
+        spiceypy.pdpool(f"DELTET/{key}", values)
     is_loaded = False
     while sys.stdin.buffer.peek():  # type: ignore[union-attr]
         request = pickle.load(sys.stdin.buffer)

@@ -7,6 +7,7 @@ import erfa
 import numpy as np
 
 from flight.common.arrays import Floats, Ints
+from ground_sim.environment.frames import frame_named
 from ground_sim.environment.timescales import (
     DAY_NS,
     J2000_JD,
@@ -18,9 +19,10 @@ from ground_sim.environment.timescales import (
     tdb_minus_tt_s,
 )
 from ground_sim.formats.ccsds.sections import Metadata
+from ground_sim.formats.covariances import GivenCovariance, inertial_covariances
+from ground_sim.formats.frame_meanings import FrameMeanings
 from ground_sim.formats.orbits.stk_sections import Rows, Sections, read_sections
-from ground_sim.formats.plausibility import is_covariance
-from ground_sim.formats.reference import Reference, axes_named
+from ground_sim.formats.reference import Reference
 from ground_sim.formats.samples import Samples, trajectory_of
 from ground_sim.formats.selection import Selection
 from ground_sim.formats.trajectory import Trajectory
@@ -30,12 +32,9 @@ from ground_sim.text.textfile import TextFile, error_at, parse_number
 _ANY_BODYS_FRAMES = {"ICRF": "GCRF", "J2000": "EME2000"}
 _EARTHS_FRAMES = _ANY_BODYS_FRAMES | {
     "FIXED": "ITRF",
-    "ITRF": "ITRF",
     "INERTIAL": "GCRF",
-    "GCRF": "GCRF",
-    "EME2000": "EME2000",
-    **{f"TRUEOF{when}": "TOD_FK5" for when in ("DATE", "EPOCH")},
-    **{f"MEANOF{when}": "MOD_FK5" for when in ("DATE", "EPOCH")},
+    **{f"TRUEOF{when}": "TOD" for when in ("DATE", "EPOCH")},
+    **{f"MEANOF{when}": "MOD" for when in ("DATE", "EPOCH")},
     **{f"TEMEOF{when}": "TEME" for when in ("DATE", "EPOCH")},
 }
 _LENGTHS_M = {
@@ -64,7 +63,7 @@ _GAP_STEPS = 3.0
 
 def parse_stk(file: TextFile, selection: Selection) -> Trajectory:
     sections = read_sections(file)
-    samples = _samples(sections).forwards()
+    samples = _samples(sections, selection.meanings).forwards()
     boundaries = sections.blocks.get("segmentboundarytimes", (0, []))[1]
     segments = _segments(samples, _timed(sections.keywords, boundaries)[0])
     pieces = [piece for segment in segments for piece in segment.split_at_burns()]
@@ -76,6 +75,8 @@ def parse_stk(file: TextFile, selection: Selection) -> Trajectory:
 def _epoch_ns(keywords: Metadata, key: str) -> int:
     if not (text := keywords.text(key, "")):
         raise keywords.error(key, f"the file has no {key}, and cannot be read without it")
+    # The epoch may be in quotes. Fortran and C formats pad its minutes and seconds with blanks.
+    text = re.sub(r": ?(\d)(?!\d)", r":0\1", text.replace('"', "")).replace(": ", ":")
     try:
         return parse_epoch(text.upper().removesuffix("UTCG"))
     except ValueError as error:
@@ -126,17 +127,26 @@ def _length_m(keywords: Metadata) -> float:
     return _LENGTHS_M[keywords.choice("DistanceUnit", _LENGTHS_M, "Meters")]
 
 
-def _reference(keywords: Metadata, default_frame: str) -> Reference:
+def _frame_named(name: str, centre: str) -> str | None:
+    """Other programs write this format too, with their own names for the Earth's frames."""
+    if centre == "EARTH":
+        return _EARTHS_FRAMES.get(name.upper()) or frame_named(name)
+    return frame_named(name) if frame_named(name) in _ANY_BODYS_FRAMES.values() else None
+
+
+def _reference(keywords: Metadata, default_frame: str, meanings: FrameMeanings) -> Reference:
     centre = keywords.choice("CentralBody", ("EARTH", "MOON", "LUNA", "SUN"), "Earth")
     frames = _EARTHS_FRAMES if centre == "EARTH" else _ANY_BODYS_FRAMES
     if centre != "EARTH" and not keywords.text("CoordinateSystem", ""):
         raise keywords.error("CentralBody", f"CoordinateSystem must be {' or '.join(frames)}")
-    name = keywords.choice("CoordinateSystem", frames, default_frame)
-    epoch_ns = _epoch_ns(keywords, "CoordinateSystemEpoch") if name.endswith("EPOCH") else None
-    return Reference(frames[name], centre.replace("LUNA", "MOON"), epoch_ns)
+    name = keywords.text("CoordinateSystem", default_frame)
+    frame = _frame_named(name, centre) or keywords.choice("CoordinateSystem", frames)
+    is_held = name.upper().endswith("EPOCH")
+    held_ns = _epoch_ns(keywords, "CoordinateSystemEpoch") if is_held else None
+    return Reference(frame, centre.replace("LUNA", "MOON"), held_ns, meanings)
 
 
-def _samples(sections: Sections) -> Samples:
+def _samples(sections: Sections, meanings: FrameMeanings) -> Samples:
     keywords, path = sections.keywords, sections.keywords.path
     names = [name for name in sections.blocks if name.startswith("ephemeris")]
     line, rows = sections.blocks[names[-1]] if names else (1, [])
@@ -153,7 +163,7 @@ def _samples(sections: Sections) -> Samples:
         )
     epochs_ns, rests = _timed(keywords, rows)
     values = _numbers(keywords, rows, rests, len(form[2]))[:, :6]  # Three letters for each vector.
-    reference = _reference(keywords, "J2000" if form[1] == "eci" else "Fixed")
+    reference = _reference(keywords, "J2000" if form[1] == "eci" else "Fixed", meanings)
     with np.errstate(all="ignore"):
         vectors = values * _length_m(keywords)
         if form[1] in ("lla", "llr"):
@@ -200,32 +210,39 @@ def _segments(samples: Samples, boundaries_ns: Ints) -> list[Samples]:
 def _with_covariances(orbit: Trajectory, sections: Sections, reference: Reference) -> Trajectory:
     keywords = sections.keywords
     if "covariancetimeposvel" not in sections.blocks:
-        if block := sections.blocks.get("covariancetimepos"):
-            cause = "a covariance of the position alone is not used"
-            orbit.warnings.append(str(error_at(keywords.path, block[0], cause)))
         return orbit
-    line, rows = sections.blocks["covariancetimeposvel"]
-    epochs_ns, rests = _timed(keywords, rows := _joined(keywords, rows))
+    rows = _joined(keywords, sections.blocks["covariancetimeposvel"][1])
+    epochs_ns, rests = _timed(keywords, rows)
     shapes = {"LOWERTRIANGULAR": np.tril_indices(6), "UPPERTRIANGULAR": np.triu_indices(6)}
     shapes |= {"LT": shapes["LOWERTRIANGULAR"], "UT": shapes["UPPERTRIANGULAR"]}
     across, down = shapes[keywords.choice("CovarianceFormat", shapes, "LT")]
     matrices = np.zeros((len(rows), 6, 6))
-    matrices[:, across, down] = matrices[:, down, across] = _numbers(keywords, rows, rests, 21)
+    with np.errstate(over="ignore"):
+        triangles = _numbers(keywords, rows, rests, 21) * _length_m(keywords) ** 2
+    matrices[:, across, down] = matrices[:, down, across] = triangles
+    axes, reference = _covariance_axes(keywords, reference)
+    given = [
+        GivenCovariance(line, epoch_ns, axes, matrix)
+        for (line, _), epoch_ns, matrix in zip(rows, epochs_ns.tolist(), matrices, strict=True)
+    ]
+    covariances, notes = inertial_covariances(keywords.path, given, reference, orbit.arcs)
+    return replace(orbit, covariances=covariances, warnings=orbit.warnings + notes)
+
+
+def _covariance_axes(keywords: Metadata, of_states: Reference) -> tuple[str, Reference]:
+    """Their name as the CCSDS would give it, and a reference that holds them if they are held."""
     name = keywords.text("CovarianceCoordinateSystem", "").upper()
+    if not name:
+        return of_states.frame, of_states
+    if frame := _frame_named(name, of_states.centre):
+        key = "CovarianceCoordinateSystemEpoch"
+        key = key if key in keywords.entries else "CoordinateSystemEpoch"
+        held_ns = _epoch_ns(keywords, key) if name.endswith("EPOCH") else None
+        return frame, replace(of_states, frame=frame, frame_epoch_ns=held_ns)
+    if frame_named(name):  # It is not the Earth's frame of that name.
+        return f"{of_states.centre} {name}", of_states
     # STK's LVLH has x along the radius, where that of the CCSDS has z against it.
-    axes = _EARTHS_FRAMES.get(name) or axes_named(name.replace("LVLH", "RTN") or reference.frame)
-    order, covariances = np.argsort(epochs_ns, kind="stable"), {}
-    states = orbit.states_at(epochs_ns[order])
-    for epoch_ns, state, matrix in zip(
-        epochs_ns[order].tolist(), states, matrices[order], strict=True
-    ):
-        if axes and np.isfinite(state[0]) and is_covariance(matrix):
-            turned = reference.inertial_covariance(axes, epoch_ns, state, matrix)
-            covariances[epoch_ns] = turned * _length_m(keywords) ** 2
-    if unused := len(set(epochs_ns.tolist())) - len(covariances):
-        cause = f"{unused} covariances are not used: their axes, epochs or values cannot be"
-        orbit.warnings.append(str(error_at(keywords.path, line, cause)))
-    return replace(orbit, covariances=covariances)
+    return name.replace("LVLH", "RTN"), of_states
 
 
 def _joined(keywords: Metadata, rows: Rows) -> Rows:

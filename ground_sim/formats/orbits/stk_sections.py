@@ -6,24 +6,29 @@ from dataclasses import dataclass, field
 
 from ground_sim.formats.ccsds.sections import Metadata
 from ground_sim.formats.ccsds.syntax import Statement
-from ground_sim.text.textfile import TextFile, error_at, numbered_lines
+from ground_sim.text.textfile import TextFile, error_at
 
 Rows = list[tuple[int, str]]  # Each with its line.
 
 _USED = (
     *("ScenarioEpoch", "CentralBody", "CoordinateSystem", "CoordinateSystemEpoch", "DistanceUnit"),
     *("TimeFormat", "TimeScale", "NumberOfEphemerisPoints", "CovarianceFormat"),
-    "CovarianceCoordinateSystem",
+    *("CovarianceCoordinateSystem", "CovarianceCoordinateSystemEpoch"),
 )
 _UNUSED = (
     *("InterpolationMethod", "InterpolationOrder", "InterpolationSamplesM1", "BlockingFactor"),
     *("MessageLevel", "ComputeVelocity", "SmoothData", "TrendingControlStep"),
     *("NumberOfCovariancePoints", "CovarianceInterpolationMethod", "CovarianceInterpolationOrder"),
-    *("CovarianceInterpolationSamplesM1", "CovarianceCoordinateSystemEpoch"),
+    "CovarianceInterpolationSamplesM1",
 )
 _KEYWORDS = {keyword.lower(): keyword for keyword in (*_USED, *_UNUSED)}
 _USED_KEYS = [keyword.lower() for keyword in _USED]  # A slip in one of these is an error.
 _MOST_UNKNOWN = 20
+# Beside the states, these blocks are used or are known not to matter.
+_KNOWN_BLOCKS = (
+    *("segmentboundarytimes", "covariancetimeposvel"),
+    *("trendingcontroltimes", "stateerrortransition"),
+)
 _BLOCK = re.compile(r"(ephemeris|covariance)\w*time\w+|ephemerisec[if]\w+|stateerrortransition")
 
 
@@ -39,7 +44,7 @@ def read_sections(file: TextFile) -> Sections:
     sections = Sections(Metadata(path, 1, {}))
     rows: Rows | None = None
     is_ended = False
-    for number, whole in numbered_lines(file.read()):
+    for number, whole in file.stripped_lines():
         if not (line := whole.partition("#")[0].rstrip()):
             continue
         if is_ended:
@@ -57,14 +62,17 @@ def read_sections(file: TextFile) -> Sections:
             name, rows = value.lower() if key == "begin" else key, []
             if sections.blocks.setdefault(name, (number, rows))[0] != number:
                 raise error_at(path, number, f"{line[:40]} is given twice")
+            if not name.startswith("ephemeris") and name not in _KNOWN_BLOCKS:
+                cause = f"the block {line[:40]} is not used"
+                sections.warnings.append(str(error_at(path, number, cause)))
         elif key in _KEYWORDS or difflib.get_close_matches(key[:40], _USED_KEYS, 1, 0.85):
             entry = Statement(number, _KEYWORDS.get(key, word), value)
             sections.keywords.add(entry, _KEYWORDS.values(), "a keyword")
         elif key != "begin" and not key.startswith("stk.v."):
             cause = f"the keyword {word[:40]} is not known, and is passed over"
             sections.warnings.append(str(error_at(path, number, cause)))
-            if len(sections.warnings) > _MOST_UNKNOWN:
-                raise error_at(path, number, "too many lines are not those of an STK ephemeris")
+        if len(sections.warnings) > _MOST_UNKNOWN:
+            raise error_at(path, number, "too many lines are not those of an STK ephemeris")
     if not is_ended:
         raise error_at(path, number, "there is no END Ephemeris; is the file cut short?")
     return sections

@@ -15,6 +15,7 @@ from tests.ground_sim.formats.orbits.writers import in_frame, times
 from tests.reference import epochs_ns
 
 SYSTEMS = "UTC", "TAI", "TT", "TDB", "GPS", "BDT"
+THROUGH_THE_EARTH = "ITRF", "EME2000_FK5", "TOD_FK5", "MOD_FK5", "TEME"
 MOON = centre_states("MOON", epochs_ns(SECONDS))
 
 
@@ -31,11 +32,11 @@ def cases(frames):
         (key, *pair)
         for pair in pairs
         for key in ("leo", "dro")
-        if (key, pair[0]) != ("dro", "ITRF")
+        if key == "leo" or pair[0] not in THROUGH_THE_EARTH
     ]
 
 
-EVERY_CASE = cases(["EME2000", "ITRF", "TOD", "MOD", "TOD_FK5", "MOD_FK5", "ECLIPJ2000"])
+EVERY_CASE = cases(["EME2000", "TOD", "MOD", "ECLIPJ2000", *THROUGH_THE_EARTH])
 
 
 @pytest.mark.parametrize(("key", "frame", "system"), EVERY_CASE)
@@ -118,8 +119,8 @@ def test_horizons_from_the_sun_is_read_with_a_warning(read, orbits):
 @pytest.mark.parametrize(
     ("name", "frame"),
     [
-        *(("ICRF", "GCRF"), ("Inertial", "GCRF"), ("J2000", "EME2000"), ("Fixed", "ITRF")),
-        *(("TrueOfDate", "TOD_FK5"), ("MeanOfDate", "MOD_FK5")),
+        *(("ICRF", "GCRF"), ("Inertial", "GCRF"), ("J2000", "EME2000_FK5"), ("Fixed", "ITRF")),
+        *(("TrueOfDate", "TOD_FK5"), ("MeanOfDate", "MOD_FK5"), ("TEME", "TEME")),
     ],
 )
 def test_stk_in_each_frame_and_block(read, orbits, name, frame):
@@ -243,6 +244,7 @@ def test_spk_of_a_low_orbit(tmp_path, orbits, frame):
 @pytest.mark.parametrize(
     ("frame", "state_km"),
     [
+        ("EME2000_FK5", "5102.5096 6123.01152 6378.1363 -4.7432196 0.7905366 5.53375619"),
         ("MOD_FK5", "5094.0290167 6127.8709363 6380.2478885 -4.746262495 0.786014149 5.531791025"),
         ("TOD_FK5", "5094.5147804 6127.3664612 6380.3445328 -4.746088567 0.786077222 5.531931288"),
         ("TEME", "5094.1801621 6127.6446595 6380.3445327 -4.746131487 0.785818041 5.531931288"),
@@ -253,5 +255,6 @@ def test_the_older_frames_against_vallados_example(read, frame, state_km):
         header = writers.oem([], np.empty((0, 6)), frame)
         return read(f"{header}2004-04-06T07:51:28.386009 {numbers}\n").first_state()[1]
 
-    expected = state("J2000", "5102.5096 6123.01152 6378.1363 -4.7432196 0.7905366 5.53375619")
-    assert np.abs(state(frame, state_km) - expected).max() < 0.01
+    # His GCRF is from the same Earth-fixed state. The constant frame bias would miss it by 0.7 m.
+    in_gcrf = "5102.508958 6123.011401 6378.136928 -4.74322016 0.79053650 5.53375528"
+    assert np.abs(state(frame, state_km) - state("GCRF", in_gcrf)).max() < 0.03

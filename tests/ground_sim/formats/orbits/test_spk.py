@@ -9,8 +9,10 @@ import spiceypy
 
 from ground_sim.common.errors import InputError
 from ground_sim.formats.orbits import read_orbit
+from ground_sim.propagation.propagator import Propagator
 from tests.ground_sim.formats.orbits import writers
 from tests.ground_sim.formats.orbits.conftest import BETWEEN, SECONDS, misses
+from tests.reference import LEO_STATE, SURFACE, epochs_ns
 
 ASIDE = np.array([500.0, 0, 0, 0, 0, 0])
 
@@ -78,3 +80,48 @@ def test_a_kernel_that_is_cut_damaged_or_about_mars_is_refused(tmp_path, orbits)
         path.write_bytes(data)
         with pytest.raises(InputError, match=cause):
             read_orbit(path)
+
+
+def misses_from_spice_m(path, orbit, seconds):
+    """Against the toolkit's own positions, at times that a float holds exactly."""
+    times_s = writers.ephemeris_s(seconds)
+    handle = spiceypy.spklef(str(path))
+    expected = 1e3 * np.array([spiceypy.spkgeo(-99, each, "J2000", 399)[0] for each in times_s])
+    spiceypy.spkuef(handle)
+    tdb = writers.times(seconds, "TDB")
+    rounding_s = (tdb.jd1 - 2451545) * 86400 - times_s + tdb.jd2 * 86400
+    expected_m = expected[:, :3] + expected[:, 3:] * rounding_s[:, None]
+    return np.linalg.norm(orbit.states_at(epochs_ns(seconds))[:, :3] - expected_m, axis=1)
+
+
+@pytest.mark.parametrize(
+    ("kind", "degree", "step_s"), [(9, 3, 60), (9, 4, 150), (9, 7, 300), (13, 3, 75), (13, 5, 240)]
+)
+def test_a_rough_kernel_is_followed_between_our_samples(tmp_path, table, kind, degree, step_s):
+    """Its polynomials meet with kinks or jumps, and it has an unmarked burn."""
+    seconds, propagator = np.arange(0.0, 6001, step_s), Propagator(table)
+    states = propagator.orbit("", LEO_STATE, epochs_ns(seconds), np.array(SURFACE))
+    after_burn = states[11] + np.eye(6)[3]
+    states[11:] = propagator.orbit("", after_burn, epochs_ns(seconds[11:]), np.array(SURFACE))
+    times_s, path = writers.ephemeris_s(seconds), tmp_path / "it"
+    handle = spiceypy.spkopn(str(path), "TEST", 0)
+    write = spiceypy.spkw09 if kind == 9 else spiceypy.spkw13
+    head = handle, -99, 399, "J2000", times_s[0], times_s[-1], "ROUGH"
+    write(*head, degree, len(states), states / 1e3, times_s)
+    spiceypy.spkcls(handle)
+    orbit = read_orbit(path)
+    assert misses_from_spice_m(path, orbit, np.arange(0.37, 6000, 1.3)).max() < 0.005
+    assert orbit.warnings == []
+
+
+def test_element_sets_are_read_as_the_toolkit_reads_them(tmp_path):
+    times_s, path = writers.ephemeris_s([0, 1800]), tmp_path / "it"
+    earth = [1.082616e-3, -2.53881e-6, -1.65597e-6, 7.43669161e-2, 120.0, 78.0, 6378.135, 1.0]
+    elements = [0, 0, 1e-5, 0.9, 1.0, 0.001, 2.0, 3.0, 15.5 * 2 * np.pi / 1440, times_s[0]]
+    pool = {"DELTA_T_A": [32.184], "K": [1.657e-3], "EB": [1.671e-2], "DELTA_AT": [37, 536500800]}
+    for key, values in (pool | {"M": [6.239996, 1.99096871e-7]}).items():
+        spiceypy.pdpool(f"DELTET/{key}", values)
+    handle = spiceypy.spkopn(str(path), "TEST", 0)
+    spiceypy.spkw10(handle, -99, 399, "J2000", *times_s, "TLE", earth, 1, elements, times_s[:1])
+    spiceypy.spkcls(handle)
+    assert misses_from_spice_m(path, read_orbit(path), np.arange(0.37, 1800, 1.3)).max() < 0.01

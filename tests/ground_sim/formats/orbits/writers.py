@@ -7,6 +7,7 @@ import numpy as np
 import spiceypy
 from astropy import coordinates, units
 from astropy.time import Time, TimeDelta
+from astropy.utils import iers
 
 from tests.reference import orekit_json
 
@@ -33,9 +34,17 @@ def _rotations(frame, seconds):
     }
     if frame in still:
         return np.array([still[frame]] * len(when))
-    if frame.endswith("FK5"):
-        nutation = erfa.nutm80(when.jd1, when.jd2) if frame == "TOD_FK5" else np.eye(3)
-        return nutation @ erfa.pmat76(when.jd1, when.jd2) @ bias
+    if frame.endswith("FK5") or frame == "TEME":
+        # astropy reaches TEME from the ITRF, but for the pole's offsets. ERFA leads on from there.
+        dx, dy = (
+            each.to_value("rad") for each in iers.earth_orientation_table.get().dcip_xy(EPOCH)
+        )
+        offsets = erfa.rx(-dy, erfa.ry(dx, np.eye(3)))
+        chain = {"TEME": _by_astropy("TEME", tuple(seconds)) @ offsets}
+        chain["TOD_FK5"] = erfa.rz(-erfa.eqeq94(when.jd1, when.jd2), chain["TEME"])
+        chain["MOD_FK5"] = erfa.nutm80(when.jd1, when.jd2).mT @ chain["TOD_FK5"]
+        chain["EME2000_FK5"] = erfa.pmat76(when.jd1, when.jd2).mT @ chain["MOD_FK5"]
+        return chain[frame]
     if frame != "ITRF":
         return _by_astropy(frame, tuple(seconds))
     # astropy leaves out the pole's offsets, which is 3 cm, so Orekit's matrix fixes the start.
@@ -48,6 +57,7 @@ def _by_astropy(frame, seconds):
     when = times(seconds, "TT")
     target = {
         "ITRF": coordinates.ITRS(obstime=when),
+        "TEME": coordinates.TEME(obstime=when),
         "TOD": coordinates.TETE(obstime=when),
         "MOD": coordinates.PrecessedGeocentric(equinox=when, obstime=when),
     }[frame]

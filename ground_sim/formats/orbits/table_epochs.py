@@ -1,0 +1,103 @@
+"""The epochs of a table of states, from whichever of its columns give them."""
+
+from pathlib import Path
+
+import numpy as np
+
+from flight.common.arrays import Ints
+from ground_sim.environment.timescales import (
+    DAY_NS,
+    J2000_JD,
+    J2000_MJD,
+    SECOND_NS,
+    from_readings,
+    parse_count,
+    parse_epoch,
+)
+from ground_sim.formats.orbits.headings import TIME_COLUMNS, TIME_OF_DAY_COLUMNS, VALUES
+from ground_sim.formats.orbits.titles import Claim
+from ground_sim.text.spreadsheet import Row, Sheet, identifier
+from ground_sim.text.textfile import error_at
+
+_JULIAN_ORIGINS = {"jd": J2000_JD, "mjd": J2000_MJD}
+_UNITS_NS = {"seconds": SECOND_NS, "second_of_day": SECOND_NS, "day_fraction": DAY_NS}
+
+
+def time_columns(path: Path, sheet: Sheet, has_origin: bool) -> list[str]:
+    """The most exact that there is, or one that holds whole days and one for the time of day."""
+    present = [column for column in TIME_COLUMNS if column in sheet.headings]
+    days = [each for each in present if all(_is_day(each, row.cells[each]) for row in sheet.rows)]
+    parts = [column for column in TIME_OF_DAY_COLUMNS if column in sheet.headings]
+    if not has_origin and identifier(sheet.headings.get("seconds", "")).startswith("sec"):
+        parts.append("seconds")
+    clocks = [each for each in ("time", "epoch") if _is_clock(sheet.rows[0].cells.get(each, ""))]
+    if days and (clocks or parts):
+        return [days[0], (clocks or parts)[0]]
+    if not present:
+        cause = "the header has no epoch; expected a heading such as epoch_utc, jd_tdb or mjd_tai"
+        raise error_at(path, sheet.header_line, cause)
+    # A date alone is less exact than a Julian date beside it, and seconds need their origin.
+    usable = [each for each in present if each != "seconds" or has_origin]
+    return [next((each for each in usable if each not in days), (usable or present)[0])]
+
+
+def _is_day(column: str, cell: str) -> bool:
+    if column not in _JULIAN_ORIGINS:
+        return column != "seconds" and ":" not in cell
+    decimals = cell.replace(",", ".").partition(".")[2].rstrip("0")
+    return decimals == "" or (column == "jd" and decimals == "5")
+
+
+def _is_clock(cell: str) -> bool:
+    hours, colon, _ = cell.partition(":")
+    return bool(colon) and len(hours) <= 2
+
+
+def time_system_suffix(text: str) -> str:
+    """The name of a time system that ends an epoch, as in `2023-01-01 12:00 TDB`, or nothing."""
+    word = text.rpartition(" ")[2]
+    return word if VALUES["time_system"][0](word) else ""
+
+
+def table_epochs_ns(
+    path: Path, rows: list[Row], columns: list[str], time_system: str, origin: Claim | None
+) -> Ints:
+    even_system = "TT" if time_system == "TDB" else time_system  # TDB is quicker all at once.
+    epochs_ns, line, origin_ns = np.empty(len(rows), np.int64), rows[0].line, 0
+    try:
+        if columns == ["seconds"]:
+            if origin is None:
+                raise ValueError("seconds need a line such as '# epoch: 2023-01-01T00:00:00' above")
+            line = origin.line
+            origin_ns = _calendar_ns(origin.text, time_system, even_system)
+        for index, row in enumerate(rows):
+            line = row.line
+            epochs_ns[index] = origin_ns + _row_ns(row.cells, columns, time_system, even_system)
+    except ValueError as error:
+        raise error_at(path, line, error) from None
+    return from_readings(epochs_ns, "TDB") if time_system == "TDB" else epochs_ns
+
+
+def _row_ns(cells: dict[str, str], columns: list[str], time_system: str, even_system: str) -> int:
+    """The sum of what a row's time columns give."""
+    if columns[-1] in ("time", "epoch") and columns[0] not in _JULIAN_ORIGINS:
+        return _calendar_ns(" ".join(cells[each] for each in columns), time_system, even_system)
+    total_ns = 0
+    for column in columns:
+        number = cells[column].replace(",", ".")
+        if column in _JULIAN_ORIGINS:
+            reading_ns = parse_count(number, DAY_NS, _JULIAN_ORIGINS[column])
+            total_ns += int(from_readings(np.array([reading_ns]), even_system)[0])
+        elif column in _UNITS_NS:
+            total_ns += parse_count(number, _UNITS_NS[column])
+        elif column == columns[0]:
+            total_ns += _calendar_ns(cells[column], time_system, even_system)
+        else:  # A time of day beside a Julian date.
+            total_ns += _calendar_ns(f"2000-01-01 {cells[column]}", time_system, "TT") + DAY_NS // 2
+    return total_ns
+
+
+def _calendar_ns(text: str, time_system: str, even_system: str) -> int:
+    bare, _, word = text.rpartition(" ")
+    is_named = bare and VALUES["time_system"][0](word) == time_system
+    return parse_epoch(bare if is_named else text, even_system)
