@@ -1,15 +1,19 @@
 """Everything that prepares a process for punctual cycles, and what it then uses."""
 
+import contextlib
 import ctypes
 import gc
 import os
+import re
 import resource
 import sys
 from collections.abc import Callable
 from pathlib import Path
 
-# Lock what is mapped now and later, but only as it is touched: most of LLVM never is.
-_MCL_CURRENT_FUTURE_ONFAULT = 1 | 2 | 4
+from flight.system.host_files import SYSTEM, read_text
+
+# Pages are locked only as they are touched, since most of LLVM never is.
+_MCL_CURRENT, _MCL_FUTURE, _MCL_ONFAULT = 1, 2, 4
 _PR_SET_TIMERSLACK = 29
 _WAKE_LATENCY_DEVICE = Path("/dev/cpu_dma_latency")
 DEFAULT_PRIORITY = 50
@@ -34,11 +38,35 @@ def prepare(core: int | None, priority: int | None, is_dedicated: bool) -> dict[
             f"SCHED_FIFO at {priority}",
         )
     if is_dedicated:
-        report["memory"] = _attempt(
-            lambda: _libc("mlockall", _MCL_CURRENT_FUTURE_ONFAULT), "locked"
-        )
+        report["memory"] = _lock_memory()
         report |= forbid_idle_states()
     return report
+
+
+def _lock_memory() -> str:
+    """Lock future mappings too, but only if there is no limit on locked memory.
+
+    Under a limit each of them would count against it, touched or not, and the first that passed
+    it would fail, perhaps days into a flight.
+    """
+    hard_limit = resource.getrlimit(resource.RLIMIT_MEMLOCK)[1]
+    for limit in (hard_limit, resource.RLIM_INFINITY):  # Only root may take the second step.
+        with contextlib.suppress(OSError, ValueError):
+            resource.setrlimit(resource.RLIMIT_MEMLOCK, (limit, limit))
+    limit_bytes = resource.getrlimit(resource.RLIMIT_MEMLOCK)[0]
+    current = _MCL_CURRENT | _MCL_ONFAULT
+    if limit_bytes != resource.RLIM_INFINITY:
+        partly = f"not locked beyond what is mapped now, as the limit is {limit_bytes / 1e6:.0f} MB"
+        outcome = _attempt(lambda: _libc("mlockall", current), partly)
+        # A process that could lock more than its limit is exempt from it, as root usually is.
+        if outcome != partly or _locked_bytes() <= limit_bytes:
+            return outcome
+    return _attempt(lambda: _libc("mlockall", current | _MCL_FUTURE), "locked")
+
+
+def _locked_bytes() -> int:
+    locked_kib = re.search(r"VmLck:\s*(\d+)", read_text(Path("/proc/self/status")))
+    return 1024 * int(locked_kib[1]) if locked_kib else 0
 
 
 def forbid_idle_states(device: Path = _WAKE_LATENCY_DEVICE) -> dict[str, str]:
@@ -54,9 +82,28 @@ def forbid_idle_states(device: Path = _WAKE_LATENCY_DEVICE) -> dict[str, str]:
     return {"idle_states": _attempt(request, "forbidden")}
 
 
-def last_core() -> int:
-    """The core that is least likely to be serving interrupts."""
-    return max(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 0
+def last_core(system: Path = SYSTEM) -> int:
+    """The core that is least likely to have other work: an isolated one, or else the last.
+
+    `isolcpus` takes its cores out of every process's affinity, so they have to be looked up. If
+    the user has narrowed our affinity further, as with `taskset`, that choice stands.
+    """
+    if not hasattr(os, "sched_getaffinity"):
+        return 0
+    allowed = os.sched_getaffinity(0)
+    online = _cores(system / "devices/system/cpu/online")
+    isolated = _cores(system / "devices/system/cpu/isolated") & online
+    if allowed >= online - isolated:
+        allowed |= isolated
+    return max(allowed & isolated or allowed)
+
+
+def _cores(path: Path) -> set[int]:
+    """Those of a list such as `0-2,5`."""
+    cores: set[int] = set()
+    for first, last in re.findall(r"(\d+)(?:-(\d+))?", read_text(path)):
+        cores.update(range(int(first), int(last or first) + 1))
+    return cores
 
 
 def collect_seldom() -> None:
