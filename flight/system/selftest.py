@@ -13,6 +13,7 @@ from flight.kernels.measurement.light_time import SPEED_OF_LIGHT_M_S
 from flight.messages import DRO_A, LEO, NavState, Range, Solution
 from flight.system import realtime
 from flight.system.findings import host_findings
+from flight.system.throttling import polling_throttling
 from flight.system.warmup import EARTH_GM_M3_S2, STEP_NS, kepler_table, warm_up
 from flight.task import Task
 
@@ -83,12 +84,14 @@ def known_answers() -> Iterator[tuple[str, bool]]:
 def self_test() -> int:
     """Prints each finding. Only a wrong answer fails; poor timing is a warning."""
     print(f"dronav-flight on {platform.machine()}, Python {platform.python_version()}", flush=True)
-    warm_up()
-    answers = list(known_answers())
+    throttled_by: set[str] = set()
+    with polling_throttling(lambda causes: throttled_by.update(causes or ())):
+        warm_up()
+        answers = list(known_answers())
     for text, is_right in answers:
         print(f"{'pass' if is_right else 'FAIL'}  {text}")
     setup = realtime.prepare(realtime.last_core(), realtime.DEFAULT_PRIORITY, is_dedicated=True)
     permissions = [(f"{name}: {how}", not how.startswith("not ")) for name, how in setup.items()]
-    for text, is_good in (*host_findings(), *permissions):
+    for text, is_good in (*host_findings(throttled_by=throttled_by), *permissions):
         print(f"{'note' if is_good is None else 'good' if is_good else 'WARN'}  {text}")
     return 0 if all(is_right for _, is_right in answers) else 1

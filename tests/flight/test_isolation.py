@@ -30,4 +30,4 @@ def test_the_self_test_names_what_hurts_timing(tmp_path):
         (tmp_path / name).write_text(text)
     (governor, is_steady), throttling, _ = selftest.host_findings(tmp_path)
     assert ("ondemand" in governor, is_steady) == (True, False)
-    assert throttling == ("throttling: under-voltage now, throttling since boot", False)
+    assert throttling == ("throttling: throttling earlier, under-voltage", False)

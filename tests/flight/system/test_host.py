@@ -2,9 +2,11 @@
 
 import gzip
 import platform
+import threading
 
 import pytest
 
+from flight.system import throttling
 from flight.system.findings import host_findings
 
 DYNAMIC = "#1 SMP PREEMPT_DYNAMIC Debian 6.1.76-1"
@@ -51,20 +53,20 @@ def test_a_kernel_is_judged_by_the_model_in_force(findings, monkeypatch, build, 
 @pytest.mark.parametrize("bus", ["soc", "soc@107c000000", "axi"])
 def test_each_pis_throttle_flags_are_found(findings, bus):
     found = findings({f"sys/devices/platform/{bus}/{bus}:firmware/get_throttled": "80000\n"})
-    assert found[1] == ("throttling: a heat limit since boot", False)
+    assert found[1] == ("throttling: a heat limit earlier", False)
 
 
 @pytest.mark.parametrize(
     ("files", "words", "is_good"),
     [
         ({"bin/vcgencmd": "#!/bin/sh\necho throttled=0x0"}, "none", True),
-        ({"bin/vcgencmd": "#!/bin/sh\necho throttled=0x4"}, "throttling now", False),
+        ({"bin/vcgencmd": "#!/bin/sh\necho throttled=0x4"}, "throttling: throttling", False),
         ({"bin/vcgencmd": DENIED}, "`video` group, gave: Can't open", None),
         ({"bin/vcgencmd": "not a program"}, "not known", None),
         ({"sys/firmware/devicetree/base/model": "Raspberry Pi 5 Model B\0"}, "not known", None),
         (
             {"sys/class/hwmon/h1/name": "rpi_volt", "sys/class/hwmon/h1/in0_lcrit_alarm": "1"},
-            "under-voltage now",
+            "under-voltage",
             False,
         ),
         ({}, "no Raspberry Pi firmware", None),
@@ -78,3 +80,25 @@ def test_firmware_that_cannot_be_asked_is_not_called_absent(findings, files, wor
 def test_an_offline_core_is_no_fault_of_the_governor(findings):
     name = "sys/devices/system/cpu/cpu{}/cpufreq/scaling_governor".format
     assert findings({name(0): "performance", name(1): ""})[0] == ("CPU governor: performance", True)
+
+
+def test_polling_keeps_a_dip_that_the_kernel_has_since_cleared(findings, tmp_path, monkeypatch):
+    monkeypatch.setattr(throttling, "_POLL_S", 0.01)
+    name = "sys/devices/platform/soc/soc:firmware/get_throttled"
+    findings({name: "0"})
+    seen, has_dipped = set(), threading.Event()
+
+    def note(causes):
+        seen.update(causes or ())
+        if causes:
+            has_dipped.set()
+
+    with throttling.polling_throttling(note, tmp_path / "sys"):
+        (tmp_path / name).write_text("10000")
+        assert has_dipped.wait(30)
+        (tmp_path / name).write_text("0")
+    assert findings({})[1][1] is True
+    assert list(host_findings(tmp_path / "sys", seen))[1] == (
+        "throttling: under-voltage earlier",
+        False,
+    )
