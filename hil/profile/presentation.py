@@ -85,8 +85,15 @@ def _verdict(summary: Summary, deadline_us: float) -> list[str]:
     return [f"{misses} of {summary['cycles']} cycles missed their {deadline}.", share]
 
 
-def _deadline(deadline_us: float, axis: Literal["x", "y"]) -> Level:
-    return Level(f"Deadline, {shown(deadline_us)} µs", deadline_us, axis, colour=RED)
+def _levels(deadline_us: float, times_us: Floats, axis: Literal["x", "y"]) -> list[Level]:
+    """The deadline, and the worst time if that is beyond it.
+
+    plotly ends a logarithmic axis just past its highest level, which would hide the worst misses.
+    """
+    levels = [Level(f"Deadline, {shown(deadline_us)} µs", deadline_us, axis, colour=RED)]
+    if (worst_us := float(times_us.max())) > deadline_us:
+        levels.append(Level("Worst", worst_us, axis, colour=GREY))
+    return levels
 
 
 def _against_deadline(timings: Timings, deadline_us: float) -> list[Chart]:
@@ -118,7 +125,7 @@ def _histogram(title: str, samples_us: Mapping[str, Floats], deadline_us: float 
         Histogram(who, edges, np.histogram(values, edges)[0], colour=_COLOURS[who])
         for who, values in floored.items()
     ]
-    marks += [_deadline(deadline_us, "x")] if deadline_us else []
+    marks += _levels(deadline_us, together, "x") if deadline_us else []
     counts = 0.5, 2.0 * max(map(len, floored.values()))
     return Chart(
         title, marks, "Time (µs)", log_x=True, log_y=True, y_range=counts, zooms_alone=True
@@ -135,7 +142,8 @@ def _over_time(
 
 def _by_cycle(title: str, times_us: Floats, deadline_us: float) -> Chart:
     dots = Dots(_NODE, np.arange(len(times_us)), np.maximum(times_us, _LEAST_US), colour=BLUE)
-    return Chart(f"{title} (µs)", [dots, _deadline(deadline_us, "y")], "Cycle", log_y=True)
+    marks = [dots, *_levels(deadline_us, times_us, "y")]
+    return Chart(f"{title} (µs)", marks, "Cycle", log_y=True)
 
 
 def write_trace(folder: Path, timings: Timings) -> None:

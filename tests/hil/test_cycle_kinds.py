@@ -11,6 +11,7 @@ from flight.task import Task
 from hil.profile import budget, figures, presentation
 from hil.profile.timings import Timings
 from hil.workload import make_workload
+from tests.browser import chart, chromium, opened
 from tests.programs import dronav
 from tests.reference import DATA
 
@@ -55,6 +56,19 @@ def test_a_profile_with_no_measurement_has_a_report_and_meets_no_budget(tmp_path
     assert (tmp_path / "report.html").read_text().count("1,000,000 µs</button>") == 3
     judgements = budget.judge_budget(budget.parse_budget(["cycle_us.p99=1e9"], None), summary)
     assert budget.breaches(judgements) == ["cycle_us.p99 was not measured"]
+
+
+def test_the_worst_miss_lies_within_its_charts(tmp_path):
+    late_ns = np.array([20_000] * 9 + [500_000_000])
+    timings = Timings(late_ns, np.ones((10, len(recording.STAGES)), int), late_ns, late_ns > 0)
+    samples_us = {name: ns / 1e3 for name, ns in timings.samples_ns().items() if len(ns)}
+    summary = {"rate_hz": 1000, "cycles": 10, "node": "", "deadline_misses": 1}
+    summary["empty_loop_misses"] = None
+    presentation.write_report(tmp_path, summary, samples_us | {"latency_us": late_ns}, timings)
+    with chromium() as browser, opened(browser, tmp_path / "report.html") as tab:
+        for title, axis in (("From due to done (µs)", "y"), ("From due to done", "x")):
+            exponents = chart(tab, title).evaluate(f"(chart) => chart.layout.{axis}axis.range")
+            assert 10 ** exponents[0] < 20 < 500_000 < 10 ** exponents[1]
 
 
 def test_a_stored_profile_that_lacks_the_kinds_keeps_its_keys():
