@@ -17,7 +17,7 @@ from ground_sim.analysis.timing_statistics import (
     fewest_samples,
     sustained_rate_hz,
 )
-from ground_sim.common.errors import RunError
+from ground_sim.common.errors import InputError, RunError
 from ground_sim.station.children import FlightProcess
 from ground_sim.station.client import RejectedError, copy_segments
 from ground_sim.station.hold import Station
@@ -31,6 +31,7 @@ _RATE_STEP, _MOST_TRIALS = 0.8, 24
 _THROUGHPUT_CYCLES, _MOST_THROUGHPUT_FLIGHTS = 10_000, 8
 _LEAD_S = 0.05  # From the `start` command until the first frames leave.
 _LAST_SOLUTION_S = 0.5  # How long a paced flight's last solution may be overdue.
+_PROCESS_KEYS = ("cpu_s", "rss_mb", "peak_rss_mb", "machine", "realtime", "compile_s")
 
 
 @dataclass(frozen=True)
@@ -93,6 +94,7 @@ class Bench:
     def _flight(self) -> Iterator[Hops]:
         station = self._station
         station.configure(self._workload.configuration)
+        _require_housekeeping(station.contact.report)
         for burn in self._workload.burns:
             self._command("burn", **burn)
         ports = link.LEO_PORT, link.DRO_A_PORT
@@ -172,6 +174,16 @@ class Bench:
             if met_percent >= _SUSTAINED_PERCENT and flight.lost_frames <= lost_anyway:
                 return HighestRate(rate_hz, is_lower_bound=trial == 0 and first_hz < ceiling_hz)
         return HighestRate(None)
+
+
+def _require_housekeeping(report: dict[str, Any]) -> None:
+    """A user's own node can be flown without these keys, but it cannot be profiled."""
+    lacking = [key for key in ("deadline_misses", "sent_bytes") if key not in report]
+    lacking += [f"process.{key}" for key in _PROCESS_KEYS if key not in report["process"]]
+    if lacking:
+        raise InputError(
+            f"the node cannot be profiled: its housekeeping lacks {', '.join(lacking)}"
+        )
 
 
 def start_time_s(is_cold: bool) -> float:

@@ -102,6 +102,7 @@ def _measure(plan: Plan, folder: Path, progress: Progress) -> _Measurements:
     monitor, options = Monitor(), ["--realtime"] if plan.is_realtime else []
     with tempfile.TemporaryDirectory() as scratch, ExitStack() as conditions:
         with Station(Path(scratch), plan.target, options) as station:
+            station.require_flyable(plan.scenario)
             workload = Workload.of(plan.scenario, station.watching(progress))
             if plan.target is None:
                 conditions.enter_context(polling_throttling(monitor))
