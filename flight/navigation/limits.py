@@ -153,9 +153,9 @@ def check_records(part: str, records: Records) -> None:
 
 
 def check_estimates(memories: Records, state_count: int) -> None:
-    """An estimate that is in use has the filter's states, and a column for each at least."""
+    """An estimate that is in use has the filter's states, and some uncertainty."""
     estimates = memories["estimate"]
     is_in_use = (memories["running"] != 0) | (memories["has_states"] != 0)
-    is_whole = (estimates["size"] == state_count) & (estimates["columns"] >= state_count)
+    is_whole = (estimates["size"] == state_count) & (estimates["columns"] > 0)
     if not is_whole[is_in_use].all():
         raise SnapshotError(f"an estimate does not have the filter's {state_count} states")

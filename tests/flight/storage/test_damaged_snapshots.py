@@ -168,3 +168,11 @@ def test_replay_refuses_a_damaged_snapshot_by_its_cause(state, tmp_path_factory,
         out = tmp_path_factory.mktemp("replay")
         assert cause in dronav("replay", state, "--out", out, status=2)
         shutil.copy(folder / "0001-0002.rec", folder / "0001-0001.rec")
+
+
+def test_an_estimate_may_have_fewer_columns_than_states():
+    """Release 1's joint filter had 23 for its 26 states in the cycle in which it started."""
+    snapshot, player = copy.deepcopy(sound_snapshot("joint")), Player()
+    fill_field(snapshot, "memories", "estimate.columns", 23)
+    player.restore(snapshot)
+    assert player.task.next_cycle == 10
