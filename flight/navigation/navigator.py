@@ -111,7 +111,7 @@ class Navigator:
         """The earliest time that the filter may yet integrate from."""
         memory = self.memories[max(self.cycle - self.horizon_cycles - 1, -1) % self._kept]
         time_s = memory["time_s"] if memory["running"] else memory["guess"]["time_s"]
-        return self.first_epoch_ns + round(float(time_s) * 1e9)
+        return self._epoch_at_ns(time_s)
 
     def take(self, link: int, frame: bytes) -> tuple[int, int, bool, int, bool]:
         """Screen a frame, and file it. Returns what `taking.take_frame` does."""
@@ -167,7 +167,7 @@ class Navigator:
                 "those that do"
             )
         nearest = distances_s.argmin()
-        self._replace_burns(np.delete(burns, nearest), self._burn_epoch_ns(burns[nearest]))
+        self._replace_burns(np.delete(burns, nearest), self._epoch_at_ns(burns["time_s"][nearest]))
 
     def _replace_burns(self, burns: Records, changed_epoch_ns: int) -> None:
         """Have any cycles that the change bears on run again."""
@@ -180,20 +180,24 @@ class Navigator:
         if (first := max(cycle - 1, self.cycle - self.horizon_cycles, 0)) < self.cycle:
             self._late_cycles.add(first)
 
-    def _burn_epoch_ns(self, burn: Record) -> int:
-        return self.first_epoch_ns + round(float(burn["time_s"]) * 1e9)
+    def _epoch_at_ns(self, time_s: float) -> int:
+        return self.first_epoch_ns + round(float(time_s) * 1e9)
 
     def waiting_burns(self) -> list[dict[str, Any]]:
         """Those after the last cycle, soonest first, each as the arguments of `burn`."""
         burns = self._burns[self._burns["time_s"] > (self.cycle - 1) * self._step_s]
+        burns = burns[np.argsort(burns["time_s"], kind="stable")]
+        names = "satellite", "time_s", "delta_v_m_s", "sigma_m_s"
         return [
             {
-                "satellite": SATELLITE_NAMES[burn["satellite"]],
-                "epoch_ns": self._burn_epoch_ns(burn),
-                "delta_v_m_s": burn["delta_v_m_s"].tolist(),
-                "sigma_m_s": float(burn["sigma_m_s"]),
+                "satellite": SATELLITE_NAMES[satellite],
+                "epoch_ns": self._epoch_at_ns(time_s),
+                "delta_v_m_s": delta_v_m_s,
+                "sigma_m_s": sigma_m_s,
             }
-            for burn in burns[np.argsort(burns["time_s"], kind="stable")]
+            for satellite, time_s, delta_v_m_s, sigma_m_s in zip(
+                *(burns[name].tolist() for name in names), strict=True
+            )
         ]
 
     def run(self) -> tuple[int, bytes, bytes, bytes]:

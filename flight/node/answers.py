@@ -34,6 +34,7 @@ class Answers:
 
     def add(self, request: Request, reply: Acknowledgement, receipt: Receipt | None) -> None:
         """A command that stored nothing has no receipt."""
+        request.body.clear()  # A rejected one may be long, and only its envelope is needed.
         until_ns = self._clock_ns() + _PATIENCE_NS
         self._held.append(_Held(request, reply, receipt or Receipt(is_done=True), until_ns))
         self.send_due()

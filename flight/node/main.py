@@ -143,7 +143,9 @@ def _fly(options: argparse.Namespace, began_s: float) -> int:
         }
         tell(f"ready {sockets.address.endpoint()}", sys.stdout)
         watchdog.notify("READY=1")
-        node.run(guard)
+        if cause := node.run(guard):
+            tell(f"dronav-flight: the latest state could not be stored: {cause}", sys.stderr)
+            return 1
     finally:
         storage.close()
         sockets.close()

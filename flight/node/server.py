@@ -21,7 +21,7 @@ from flight.system import realtime, watchdog
 
 _HOUSEKEEPING_NS = 500 * MS
 _DRAIN_NS = 2000 * MS
-_LAST_ANSWERS_S = 3.0
+_EXIT_WAIT_S = 2.0
 _READ_BYTES = 2**20
 _QUERIES = ("status", "read_recording")  # These change nothing, so they store nothing.
 # From an operator, these take the flight away from a run.
@@ -75,7 +75,8 @@ class Node:
         """Safe to call from a signal handler or another thread."""
         self._is_shutting_down = True
 
-    def run(self, guard: Guard | None = None) -> None:
+    def run(self, guard: Guard | None = None) -> str | None:
+        """Until it is shut down. Returns the cause if it could not store its state then."""
         self._sockets.bar(frozenset())
         self._cycler.await_peers()
         while not self._is_shutting_down:
@@ -86,12 +87,23 @@ class Node:
             self._answers.send_due()
             if (now_ns := self._clock_ns()) >= self._chores_due_ns:
                 self._do_chores(now_ns, guard)
-        self._cycler.record()
-        if self._is_configured:
-            self._storage.checkpoint(self._task, self._cycler.stored_pacing())
-        if self._answers.are_held:
-            self._storage.settle(_LAST_ANSWERS_S)
-            self._answers.send_all()
+        return self._store_for_exit()
+
+    def _store_for_exit(self) -> str | None:
+        """Either a checkpoint or an unbroken recording is enough to resume from."""
+        storage = self._storage
+        self._write_out()
+        storage.settle(_EXIT_WAIT_S)
+        self._answers.send_all()
+        if not self._is_configured:
+            return None
+        checkpoints = storage.housekeeping()["checkpoints"]
+        storage.checkpoint(self._task, self._cycler.stored_pacing())
+        storage.settle(_EXIT_WAIT_S)
+        health = storage.housekeeping()
+        if health["checkpoints"] > checkpoints or health["recording"]:
+            return None
+        return str(health["last_error"])
 
     def _do_chores(self, now_ns: int, guard: Guard | None) -> None:
         """At most one of the longer jobs at a time, so that each fits between two cycles."""

@@ -132,6 +132,12 @@ def test_a_disk_that_takes_no_more_does_not_stop_navigation(context, tmp_path):
         resource.prlimit(node.process.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
         wait_until(lambda: "recording_resumed" in node.events())
 
+        resource.prlimit(node.process.pid, resource.RLIMIT_FSIZE, (10_000, resource.RLIM_INFINITY))
+        for name in ("stop", "shutdown"):
+            with pytest.warns(UserWarning, match=f"`{name}`, but it is not stored"):
+                node.command(name)
+        assert node.process._process.wait(30) == 1
+
 
 def test_a_peer_without_a_listed_key_can_neither_feed_command_nor_listen(context, tmp_path):
     ours, theirs = tmp_path / "ours", tmp_path / "theirs"
