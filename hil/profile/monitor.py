@@ -1,14 +1,8 @@
 """Follows a node through a profile: whether it restarts, what memory it takes, and throttling."""
 
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
-from flight.system.findings import host_findings
 from ground_sim.common.errors import RunError
-
-_THROTTLING_POLL_S = 1.0  # A Raspberry Pi's kernel clears the firmware's flags every two seconds.
 
 
 class Monitor:
@@ -54,31 +48,3 @@ class Monitor:
             "throttling": (causes or "none") if self._knows_throttling else "not known",
             "is_throttled": bool(causes) if self._knows_throttling else None,
         }
-
-
-@contextmanager
-def polling_throttling(monitor: Monitor) -> Iterator[None]:
-    """Ask this machine's firmware throughout the block, for a node that runs here."""
-    is_over = threading.Event()
-
-    def poll() -> None:
-        while not is_over.wait(_THROTTLING_POLL_S):
-            monitor.note_throttling(_throttling_causes())
-
-    monitor.note_throttling(_throttling_causes())
-    thread = threading.Thread(target=poll, name="throttling", daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        is_over.set()
-        thread.join()
-    monitor.note_throttling(_throttling_causes())
-
-
-def _throttling_causes() -> list[str] | None:
-    label = "throttling: "
-    sentence, is_good = next(each for each in host_findings() if each[0].startswith(label))
-    if is_good is None:
-        return None
-    return [] if is_good else sentence.removeprefix(label).split(", ")

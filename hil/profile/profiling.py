@@ -14,6 +14,7 @@ import numpy as np
 
 from flight.common.arrays import Ints
 from flight.storage import recording
+from flight.system.throttling import polling_throttling
 from ground_sim.analysis.timing_statistics import clock_drift, distribution
 from ground_sim.common.errors import RunError
 from ground_sim.common.invocation import made_by, warnings_so_far
@@ -27,7 +28,7 @@ from ground_sim.station.hold import Station
 from hil.profile import companions, phases, presentation
 from hil.profile.cautions import cautions
 from hil.profile.figures import DISTRIBUTIONS, pace
-from hil.profile.monitor import Monitor, polling_throttling
+from hil.profile.monitor import Monitor
 from hil.profile.phases import Bench, PacedFlight
 from hil.profile.plan import Plan
 from hil.profile.timings import Timings
@@ -105,7 +106,7 @@ def _measure(plan: Plan, folder: Path, progress: Progress) -> _Measurements:
             station.require_flyable(plan.scenario)
             workload = Workload.of(plan.scenario, station.watching(progress))
             if plan.target is None:
-                conditions.enter_context(polling_throttling(monitor))
+                conditions.enter_context(polling_throttling(monitor.note_throttling))
                 conditions.enter_context(companions.busy_cores(plan.load_share))
             with _no_collection():
                 bench = Bench(station, workload, monitor)
