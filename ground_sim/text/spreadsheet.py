@@ -89,7 +89,7 @@ def read_sheet(
     remarks = [each for each in opening if each[0] < header_line]
     body = chain((each for each in opening if each[0] > header_line), lines)
     for line, cells in _records(path, body, delimiter):
-        if not any(cells):
+        if not any(cells) or cells == ["#"]:
             continue
         if identifier(cells[0]) == header[0] and _identifiers(cells) == header:
             continue

@@ -12,7 +12,7 @@ from ground_sim.text.spreadsheet import identifier
 
 LENGTHS_M = {"m": 1.0, "km": 1e3}
 POSITION, VELOCITY = ("x", "y", "z"), ("vx", "vy", "vz")
-TIME_OF_DAY_COLUMNS: tuple[str, ...] = ("second_of_day", "day_fraction")
+TIME_OF_DAY_COLUMNS = ("second_of_day", "day_fraction")
 TIME_COLUMNS = ("epoch", "time", "date", "seconds", "mjd", "jd")  # The most exact first.
 LABEL_NAMES = {
     "frame": r"((ref|reference|coordinate)_)?frame|coordinate_system",

@@ -49,14 +49,13 @@ _MARKS: dict[str, _Reader | str] = {
     r"^(?=[^\n]{0,4000}?x)(?=[^\n]{0,4000}?z)[^\n]{0,4000}?[,;|\t]": parse_state_table,
 }
 _FRAMES_OPTION = re.compile(r"\s*frames?\s*=(.*)", re.IGNORECASE)
-_MOST_SUFFIXES = 2
 
 
 def orbit_file(path: Path) -> Path:
     """The file itself, where the path is FILE#OBJECT, FILE#frames=CONVENTION or has both."""
     if path.exists():
         return path
-    for count in range(1, _MOST_SUFFIXES + 1):
+    for count in range(1, str(path).count("#") + 1):
         file = Path(str(path).rsplit("#", count)[0])
         if file.exists() and not file.is_dir():
             return file

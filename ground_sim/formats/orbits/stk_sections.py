@@ -44,8 +44,8 @@ def read_sections(file: TextFile) -> Sections:
     sections = Sections(Metadata(path, 1, {}))
     rows: Rows | None = None
     is_ended = False
-    for number, whole in file.stripped_lines():
-        if not (line := whole.partition("#")[0].rstrip()):
+    for number, whole in file.lines(padding="#"):
+        if not (line := whole.partition("#")[0].strip()):
             continue
         if is_ended:
             raise error_at(path, number, "there is more after END Ephemeris")

@@ -1,5 +1,6 @@
 """The epochs of a table of states, from whichever of its columns give them."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from flight.common.arrays import Ints
 from ground_sim.environment.timescales import (
     DAY_NS,
+    DAY_S,
     J2000_JD,
     J2000_MJD,
     SECOND_NS,
@@ -14,7 +16,7 @@ from ground_sim.environment.timescales import (
     parse_count,
     parse_epoch,
 )
-from ground_sim.formats.orbits.headings import TIME_COLUMNS, TIME_OF_DAY_COLUMNS, VALUES
+from ground_sim.formats.orbits.headings import TIME_COLUMNS, VALUES
 from ground_sim.formats.orbits.titles import Claim
 from ground_sim.text.spreadsheet import Row, Sheet, identifier
 from ground_sim.text.textfile import error_at
@@ -27,18 +29,35 @@ def time_columns(path: Path, sheet: Sheet, has_origin: bool) -> list[str]:
     """The most exact that there is, or one that holds whole days and one for the time of day."""
     present = [column for column in TIME_COLUMNS if column in sheet.headings]
     days = [each for each in present if all(_is_day(each, row.cells[each]) for row in sheet.rows)]
-    parts = [column for column in TIME_OF_DAY_COLUMNS if column in sheet.headings]
-    if not has_origin and identifier(sheet.headings.get("seconds", "")).startswith("sec"):
-        parts.append("seconds")
-    clocks = [each for each in ("time", "epoch") if _is_clock(sheet.rows[0].cells.get(each, ""))]
-    if days and (clocks or parts):
-        return [days[0], (clocks or parts)[0]]
+    if days and (rest := _rest_of_day(sheet, days[0], has_origin)):
+        return [days[0], rest]
     if not present:
         cause = "the header has no epoch; expected a heading such as epoch_utc, jd_tdb or mjd_tai"
         raise error_at(path, sheet.header_line, cause)
     # A date alone is less exact than a Julian date beside it, and seconds need their origin.
     usable = [each for each in present if each != "seconds" or has_origin]
     return [next((each for each in usable if each not in days), (usable or present)[0])]
+
+
+def _rest_of_day(sheet: Sheet, day_column: str, has_origin: bool) -> str | None:
+    """The column that completes one of whole days, if there is no doubt that it does."""
+    first = sheet.rows[0].cells
+    if "day_fraction" in first:
+        return "day_fraction"
+    if day_column == "jd" and not first["jd"].rstrip("0").endswith((".5", ",5")):
+        return None  # That is noon, and a time of day counts from midnight.
+    if "second_of_day" in first:
+        return "second_of_day"
+    if clocks := [each for each in ("time", "epoch") if _is_clock(first.get(each, ""))]:
+        return clocks[0]
+    # Plain seconds might instead be those that have elapsed.
+    if has_origin or not identifier(sheet.headings.get("seconds", "")).startswith("sec"):
+        return None
+    whole_seconds = (re.split(r"[.,]", row.cells["seconds"])[0] for row in sheet.rows)
+    is_in_day = all(
+        len(each) < 6 and each.isdecimal() and int(each) < DAY_S for each in whole_seconds
+    )
+    return "seconds" if is_in_day else None
 
 
 def _is_day(column: str, cell: str) -> bool:

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from ground_sim.external.case import _guess_warnings
 from ground_sim.formats.ccsds.syntax import COVARIANCE_ROWS
 from ground_sim.formats.orbit_axes import orbit_rotation
 from ground_sim.propagation.propagator import Propagator
@@ -59,3 +60,13 @@ def test_a_point_at_rest_in_rotating_axes_moves_with_them(read, orbits, table, k
         assert (
             not read(with_covariance(kind, states, still, matrix)).covariances[EPOCH_NS][3:].any()
         )
+
+
+def test_navigate_says_when_the_first_guess_takes_no_sigma_from_its_covariance(read, orbits):
+    def warnings(matrix, epoch="00:00:00"):
+        text = with_covariance("oem", orbits["dro"][0], "ICRF", matrix)
+        return _guess_warnings(read(text.replace("= 2023-01-01T00:00:00", f"= 2023-01-01T{epoch}")))
+
+    assert warnings(np.eye(6)) == []
+    assert "all zero" in warnings(np.zeros((6, 6)))[0]
+    assert "no covariance is at the epoch" in warnings(np.eye(6), "00:01:00")[0]
