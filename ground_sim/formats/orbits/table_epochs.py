@@ -42,7 +42,7 @@ def time_columns(path: Path, sheet: Sheet, has_origin: bool) -> list[str]:
 def _rest_of_day(sheet: Sheet, day_column: str, has_origin: bool) -> str | None:
     """The column that completes one of whole days, if there is no doubt that it does."""
     first = sheet.rows[0].cells
-    if "day_fraction" in first:
+    if "day_fraction" in first and day_column in _JULIAN_ORIGINS:
         return "day_fraction"
     if day_column == "jd" and not first["jd"].rstrip("0").endswith((".5", ",5")):
         return None  # That is noon, and a time of day counts from midnight.

@@ -60,6 +60,7 @@ def test_a_tables_epoch_is_found_however_it_is_given(read, text, system):
         (table("# Target body name: Probe\n# columns: epoch,x,y,z\n"), "Probe"),
         (table("", "epoch,offset_ms", f"{NOON},5"), "offset_ms"),
         (table("", "jd,sod", "2459946.0,43200"), "sod"),
+        (table("", "date,time,fraction", "2023-01-01,12:00:00,0.3"), "fraction"),
         (table("", "date,mjd", "2023-01-01,59945.5"), "date"),
         (table("", "epoch_utc,epoch_tai", f"{NOON},2023-01-01T12:00:37"), "epoch_tai"),
         (table("", "epoch,moon_x_km,moon_y_km,moon_z_km", f"{NOON},3e5,2e5,1e5"), "moon_x_km"),
