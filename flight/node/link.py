@@ -6,8 +6,9 @@ import os
 import random
 import re
 import socket
+import sys
 from collections.abc import Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
@@ -39,6 +40,8 @@ _RECEIVE_BUFFER_BYTES = 2**17
 _PROBE_S = 2
 _PROBES = LONGEST_CUT_S // _PROBE_S + 2
 DEAD_PEER_MS = 1000 * (_PROBE_S + _PROBES * _PROBE_S)
+_TCP_RTO_MAX_MS = 44  # Linux's number for this socket option, which Python does not name.
+_LONGEST_RETRY_MS = 3000
 # Below the ports that the system hands to outgoing connections, which could take ours during a
 # restart.
 _FREE_PORTS = range(20_000, 32_000, len(_SOCKETS))
@@ -173,6 +176,11 @@ def _listen(host: str, port: int) -> socket.socket:
     family, *_, place = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
     listener = socket.create_server(place, family=family, dualstack_ipv6=host == "::")
     listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _RECEIVE_BUFFER_BYTES)
+    # TCP doubles its waits, so after a cut of over 25 s it would not try again before
+    # DEAD_PEER_MS. Linux 6.15 and later can be given a longest wait, which connections inherit.
+    with suppress(OSError):
+        if sys.platform == "linux":
+            listener.setsockopt(socket.IPPROTO_TCP, _TCP_RTO_MAX_MS, _LONGEST_RETRY_MS)
     listener.setblocking(False)
     return listener
 
