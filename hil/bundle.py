@@ -11,9 +11,12 @@ from importlib.metadata import metadata, requires, version
 from pathlib import Path
 
 import flight
+from flight.common import files
+from flight.common.files import write_whole
 from ground_sim.common.errors import InputError, RunError
 from ground_sim.results.output import require_unused
 
+CHECKSUMS = "SHA256SUMS"
 MACHINES = ("aarch64", "x86_64")
 # Their bounds are those in pyproject.toml. llvmlite is numba's compiler.
 _DEPENDENCIES = ("msgpack", "numba", "llvmlite", "numpy", "pyzmq")
@@ -33,15 +36,39 @@ def build_bundle(folder: Path, machine: str = "aarch64", python: str = "3.11") -
         pins = _download_dependencies(bundle / "wheels", machine, python)
         _download(bundle, machine, python, ["pip"])
         pack_flight(Path(scratch, "tree"), bundle / "wheels", pins)
-        shutil.copytree(_TARGET_FILES, bundle, dirs_exist_ok=True)
-        (bundle / "platform").write_text(f"{machine} {python}\n")
-        sums = [
-            f"{hashlib.sha256(path.read_bytes()).hexdigest()}  {path.relative_to(bundle)}\n"
-            for path in sorted(bundle.rglob("*"))
-            if path.is_file()
-        ]
-        (bundle / "SHA256SUMS").write_text("".join(sums))
+        write_whole(bundle / "platform", f"{machine} {python}\n")
+        _add_checksums(bundle, [path for path in bundle.rglob("*") if path.is_file()])
+        add_installer(bundle)
         shutil.copytree(bundle, folder, dirs_exist_ok=True)
+
+
+def has_older_installer(bundle: Path) -> bool:
+    """Such an installer removes the working release before it has tested the new one."""
+    return (bundle / "wheels").is_dir() and not (bundle / "hil/target").is_dir()
+
+
+def add_installer(bundle: Path) -> None:
+    """It replaces any that was there. The checksums of all the other files stay as they were."""
+    sources = {
+        "install.sh": _TARGET_FILES / "install.sh",
+        "flight/common/files.py": Path(files.__file__),
+    }
+    for source in (*_TARGET_FILES.glob("*.py"), *_TARGET_FILES.glob("*.service")):
+        sources[f"hil/target/{source.name}"] = source
+    for name, source in sources.items():
+        (bundle / name).parent.mkdir(parents=True, exist_ok=True)
+        write_whole(bundle / name, source.read_bytes())
+    _add_checksums(bundle, [bundle / name for name in sources])
+
+
+def _add_checksums(bundle: Path, paths: list[Path]) -> None:
+    listing = bundle / CHECKSUMS
+    lines = listing.read_text(errors="replace").splitlines() if listing.exists() else []
+    lines_by_name = {line.partition("  ")[2]: line for line in lines}
+    for path in sorted(paths):
+        name = str(path.relative_to(bundle))
+        lines_by_name[name] = f"{hashlib.sha256(path.read_bytes()).hexdigest()}  {name}"
+    write_whole(listing, "".join(f"{line}\n" for line in lines_by_name.values()))
 
 
 def _download_dependencies(wheels: Path, machine: str, python: str) -> list[str]:
@@ -81,7 +108,7 @@ def pack_flight(tree: Path, wheels: Path, requirements: list[str]) -> None:
     ours = metadata("dronav")
     ignored = shutil.ignore_patterns("__pycache__")
     shutil.copytree(Path(flight.__file__).parent, tree / "flight", ignore=ignored)
-    files = {
+    contents = {
         "METADATA": [
             "Metadata-Version: 2.1",
             "Name: dronav-flight",
@@ -94,8 +121,8 @@ def pack_flight(tree: Path, wheels: Path, requirements: list[str]) -> None:
         "entry_points.txt": ["[console_scripts]", "dronav-flight = flight.node.main:main"],
     }
     (info := tree / f"dronav_flight-{ours['Version']}.dist-info").mkdir()
-    for name, lines in files.items():
-        (info / name).write_text("\n".join(lines) + "\n")
+    for name, lines in contents.items():
+        write_whole(info / name, "\n".join(lines) + "\n")
     _run_module("wheel", "pack", "--dest-dir", str(wheels), str(tree))
 
 

@@ -50,20 +50,24 @@ def deploy(
         int, typer.Option(min=1024, max=65_531, help="The first of five.")
     ] = DEFAULT_PORT,
     service: Annotated[bool, typer.Option(help="Install the systemd unit, using sudo.")] = True,
+    core: Annotated[
+        int | None,
+        typer.Option(min=0, max=4095, help="To pin to; by default an isolated one, or the last."),
+    ] = None,
     ssh_options: Annotated[
         list[str] | None,
         typer.Option("--ssh-option", "-o", metavar="KEY=VALUE", help="Passed to ssh as -o."),
     ] = None,
 ) -> None:
-    """Install the flight node on a target over SSH, compile it there, and test it."""
-    from hil.deploy import Ssh
+    """Install the flight node on a target over SSH, and switch to it once it has passed."""
     from hil.deploy import deploy as deploy_bundle
+    from hil.ssh import Ssh
 
     def announce(stage: str, done: int, total: int) -> None:
         terminal.say(stage)
 
     ssh = Ssh(destination, ssh_options or [])
-    deploy_bundle(ssh, keys, bundle_folder, prefix, port, service, announce)
+    deploy_bundle(ssh, keys, bundle_folder, prefix, port, service, announce, core)
 
 
 COMMANDS = profile, watch, bundle, deploy

@@ -1,21 +1,19 @@
 """Puts the bundle on a target over SSH, and runs its installer there."""
 
+import contextlib
 import re
 import shlex
-import subprocess
-import sys
+import shutil
 import tarfile
 import tempfile
-from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
-from typing import IO
 
 from flight.node import link
 from ground_sim.common.errors import InputError, RunError
 from ground_sim.common.progress import Progress, silent
 from ground_sim.station.client import make_keys
-from hil.bundle import build_bundle
+from hil.bundle import CHECKSUMS, add_installer, build_bundle, has_older_installer
+from hil.ssh import Ssh, SshError, has_terminal
 
 DEFAULT_PREFIX = "/opt/dronav"
 _PROBE = (
@@ -32,37 +30,6 @@ _UPLOAD = (
 )
 
 
-@dataclass(frozen=True)
-class Ssh:
-    destination: str
-    options: Sequence[str] = ()  # Each as ssh's -o takes it.
-
-    def ask(self, script: str, stdin: IO[bytes] | None = None) -> list[str]:
-        """The lines that a script prints."""
-        done = self._run(script, "-T", stdin or subprocess.DEVNULL, subprocess.PIPE)
-        if done.returncode:
-            raise RunError(f"a command on {self.destination} failed ({done.returncode})")
-        return done.stdout.splitlines()
-
-    def show(self, script: str, on_terminal: bool) -> int:
-        """The script prints to our output, and on a terminal can ask there. Returns its status."""
-        flag, stdin = ("-t", None) if on_terminal else ("-T", subprocess.DEVNULL)
-        return self._run(script, flag, stdin, None).returncode
-
-    def _run(
-        self, script: str, flag: str, stdin: IO[bytes] | int | None, stdout: int | None
-    ) -> subprocess.CompletedProcess[str]:
-        if not re.fullmatch(r"\w[\w.@:%\[\]/-]*", self.destination):
-            raise InputError(f"{self.destination!r} is not an SSH destination; write USER@HOST")
-        options = [*self.options, "BatchMode=yes", "ConnectTimeout=10"]
-        command = ["ssh", flag, *(f"-o{each}" for each in options), "--", self.destination]
-        command.append(shlex.join(["sh", "-c", script]))
-        done = subprocess.run(command, stdin=stdin, stdout=stdout, text=True)
-        if done.returncode == 255:
-            raise RunError(f"ssh could not log in to {self.destination} with a key")
-        return done
-
-
 def deploy(
     ssh: Ssh,
     keys: Path,
@@ -71,11 +38,12 @@ def deploy(
     port: int = link.DEFAULT_PORT,
     as_service: bool = True,
     progress: Progress = silent,
+    core: int | None = None,
 ) -> None:
     """Makes the keys if their folder is new, and a bundle to suit the target if none is given."""
     if not re.fullmatch(r"/[\w./-]+", prefix, re.ASCII):
         raise InputError(f"--prefix must be an absolute path with no spaces, not {prefix!r}")
-    if bundle and not (bundle / "SHA256SUMS").exists():
+    if bundle and not (bundle / CHECKSUMS).exists():
         raise InputError(f"{bundle} is not a bundle from `dronav bundle`")
     bits, machine, python = ["", "", "", *ssh.ask(_PROBE)][-3:]
     if bits != "64":
@@ -91,17 +59,35 @@ def deploy(
         if bundle is None:
             progress(f"Building the bundle for {machine}, Python {python}", 0, 1)
             build_bundle(bundle := Path(scratch), machine, python)
+        elif has_older_installer(bundle):
+            bundle = shutil.copytree(bundle, Path(scratch, "bundle"))
+            add_installer(bundle)
         with tarfile.open(fileobj=archive, mode="w", dereference=True) as tar:
             tar.add(bundle, "bundle")
             for name in (link.NODE_SECRET_KEY, link.ALLOWED_KEYS):  # Never the ground's secret.
                 tar.add(keys / name, f"keys/{name}")
         archive.seek(0)
         work = ssh.ask(_UPLOAD, archive)[-1]
-    installer = ["sh", f"{work}/bundle/install.sh", f"{work}/keys", prefix, str(port)]
-    installer.append("service" if as_service else "no-service")
+    arguments = [prefix, str(port), "service" if as_service else "no-service"]
+    _install(ssh, work, sudo, arguments if core is None else [*arguments, f"--core={core}"])
+
+
+def _install(ssh: Ssh, work: str, sudo: list[str], arguments: list[str]) -> None:
+    """Run the installer that was uploaded to the folder `work`."""
+    installer = shlex.join([*sudo, "sh", f"{work}/bundle/install.sh", f"{work}/keys", *arguments])
     # The upload holds the node's secret key, so it goes however the installer ends.
-    tidy = f"trap {shlex.quote(shlex.join(['rm', '-rf', work]))} EXIT; trap 'exit 1' HUP INT TERM"
-    if status := ssh.show(f"{tidy}; {shlex.join([*sudo, *installer])}", sudo == ["sudo"]):
+    remove = shlex.join(["rm", "-rf", work])
+    script = f"trap {shlex.quote(remove)} EXIT; trap 'exit 1' HUP INT TERM; {installer}"
+    try:
+        status = ssh.show(script, on_terminal=sudo == ["sudo"])
+    except SshError as error:
+        with contextlib.suppress(RunError):
+            ssh.ask(remove)
+        raise RunError(
+            f"{error}. The install may not have finished. Unless the new release has passed its "
+            "tests and started, any earlier one stays in place. It is safe to deploy again."
+        ) from None
+    if status:
         what = "sudo or the installer" if sudo else "the installer"
         raise RunError(f"{what} on {ssh.destination} failed ({status})")
 
@@ -117,7 +103,7 @@ def _sudo(ssh: Ssh) -> list[str]:
         return []
     if access == "absent":
         raise InputError(f"the service needs root, and {ssh.destination} has no sudo: {otherwise}")
-    if _has_terminal():  # Even if sudo is free now, for it may only be remembering a password.
+    if has_terminal():  # Even if sudo is free now, for it may only be remembering a password.
         return ["sudo"]
     if access == "free":
         return ["sudo", "-n"]
@@ -125,7 +111,3 @@ def _sudo(ssh: Ssh) -> list[str]:
         f"sudo on {ssh.destination} needs a password, and there is no terminal to ask on: run "
         f"this in a terminal, {otherwise}"
     )
-
-
-def _has_terminal() -> bool:
-    return all(stream and stream.isatty() for stream in (sys.stdin, sys.stdout))

@@ -1,4 +1,4 @@
-"""`make network`: deploy through a real sshd, then fly over CURVE across a link that gets cut.
+"""`make network`: deploy through a real sshd, fail a second deploy, then fly across a cut link.
 
 The ground and the board are two network namespaces joined by a veth pair. The board also has its
 own mounts, with private copies of /etc and /opt, so the installer's user and unit leave no trace.
@@ -132,6 +132,21 @@ def _cut_while_paced(work: Path, dronav: list[str], board: str) -> None:
     check(replayed == summary["solution_sha256"], "the fetched recording replays bit for bit")
 
 
+def _fail_a_second_deploy(deploy: list[str], on_board: list[str]) -> None:
+    """While the first release runs, deploy one that passes its self-test but cannot start."""
+    colleague = "/opt/dronav/keys/allowed/colleague.key"
+    subprocess.run(
+        [*on_board, "tee", colleague], input=b"Not a key.", stdout=subprocess.DEVNULL, check=True
+    )
+    describe = "readlink /opt/dronav/venv; ls /opt/dronav/releases /opt/dronav/keys/allowed"
+    survey = [*on_board, "sh", "-c", f"{describe}; cat {_UNIT}"]
+    before = subprocess.check_output(survey)
+    status = subprocess.run([*deploy, "--port", "6000"], stdin=subprocess.DEVNULL).returncode
+    check(status == 1, "a second deploy fails, for a damaged key on the board stops its node")
+    check(subprocess.check_output(survey) == before, "the first release, unit and keys stay")
+    run(*on_board, "rm", colleague)
+
+
 def main(work: Path) -> None:
     require(
         {
@@ -156,14 +171,21 @@ def main(work: Path) -> None:
         dronav, keys = ["ip", "netns", "exec", ground, *DRONAV], ["--keys", str(work / "keys")]
         login = [f"IdentityFile={work / 'id'}", f"UserKnownHostsFile={work / 'known_hosts'}"]
         options = [f"--ssh-option={each}" for each in (*login, "ConnectionAttempts=10")]
-        run(*dronav, "deploy", f"root@{_BOARD_IP}", *keys, "--bundle", work / "bundle", *options)
+        deploy = [*dronav, "deploy", f"root@{_BOARD_IP}", *keys, *options]
+        deploy += ["--bundle", str(work / "bundle")]
+        run(*deploy)
         if shutil.which("systemd-analyze"):
             run(*on_board, "systemd-analyze", "verify", _UNIT)
             check(True, "systemd-analyze accepts the unit")
         unit = subprocess.check_output([*on_board, "cat", _UNIT], text=True)
+        with background([*on_board, *_service_command(unit)]) as node:
+            await_ready(node, 60.0)
+            _fail_a_second_deploy(deploy, on_board)
+            run(*dronav, "command", _ADDRESS, "status", *keys, quiet=True)
+            check(node.poll() is None, "the first release has run on, and answers")
         node = stack.enter_context(background([*on_board, *_service_command(unit)]))
         await_ready(node, 60.0)
-        check(Path(f"/proc/{node.pid}").stat().st_uid != 0, "the node runs, and not as root")
+        check(Path(f"/proc/{node.pid}").stat().st_uid != 0, "it starts again, and not as root")
 
         run(*dronav, "keys", work / "strangers", quiet=True)
         for name, theirs in (("no key", []), ("other keys", ["--keys", str(work / "strangers")])):

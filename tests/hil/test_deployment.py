@@ -1,7 +1,9 @@
 """The bundle and the deployment, against stand-ins. `make network` uses a real sshd."""
 
 import os
+import platform
 import subprocess
+import sys
 import zipfile
 
 import pytest
@@ -63,3 +65,50 @@ def test_the_target_gets_its_own_secret_and_never_the_grounds(tmp_path, stand_in
 )
 def test_users_text_never_reaches_a_shell(tmp_path, stand_in, arguments, cause):
     assert cause in dronav("deploy", *arguments, "--keys", tmp_path / "keys", status=2)
+
+
+@pytest.mark.parametrize(
+    ("complaint", "advice"),
+    [
+        ("ssh: connect to host board port 22: Connection refused", ""),
+        ("pi@board: Permission denied (publickey).", ""),
+        ("Host key verification failed.", "run this in a terminal"),
+    ],
+)
+def test_a_failure_of_ssh_is_told_in_its_own_words(tmp_path, stand_in, complaint, advice):
+    stand_in("ssh", f'echo "{complaint}" >&2; exit 255')
+    printed = " ".join(dronav("deploy", "pi@board", "--keys", tmp_path / "keys", status=1).split())
+    assert f"ssh to pi@board failed: {complaint}" in printed
+    assert advice in printed
+
+
+def test_a_lost_connection_is_named_and_the_upload_is_removed(tmp_path, stand_in, monkeypatch):
+    for name in ("bundle", "uploads"):
+        (tmp_path / name).mkdir()
+    (tmp_path / "bundle/SHA256SUMS").touch()
+    monkeypatch.setenv("TMPDIR", str(tmp_path / "uploads"))
+    stand_in(
+        "ssh", 'for last; do :; done; case $last in *install.sh*) exit 255; esac; eval "$last"'
+    )
+    options = "--keys", tmp_path / "keys", "--bundle", tmp_path / "bundle", "--no-service"
+    assert "ssh lost its connection" in dronav("deploy", "pi@board", *options, status=1)
+    assert not list((tmp_path / "uploads").rglob("*.key_secret"))
+
+
+@pytest.mark.parametrize(
+    ("wheel", "cause"), [(b"", "there is no core 4095"), (b"damaged", "the bundle is damaged")]
+)
+def test_an_older_bundle_goes_through_todays_installer(
+    tmp_path, stand_in, monkeypatch, capfd, wheel, cause
+):
+    (tmp_path / "bundle/wheels").mkdir(parents=True)
+    python = "{}.{}".format(*sys.version_info)
+    (tmp_path / "bundle/platform").write_text(f"{platform.machine()} {python}\n")
+    (tmp_path / "bundle/install.sh").write_text("echo the older installer")
+    (tmp_path / "bundle/wheels/a.whl").touch()
+    subprocess.run("sha256sum *.sh wheels/* > SHA256SUMS", shell=True, cwd=tmp_path / "bundle")
+    (tmp_path / "bundle/wheels/a.whl").write_bytes(wheel)
+    monkeypatch.setenv("PYTHON", sys.executable)
+    options = "--keys", tmp_path / "keys", "--bundle", tmp_path / "bundle", "--no-service"
+    dronav("deploy", "pi@board", *options, "--prefix", tmp_path / "board", "--core", 4095, status=1)
+    assert cause in capfd.readouterr().err

@@ -43,6 +43,7 @@ def test_sudo_asks_on_the_terminal_and_the_upload_is_removed(deploy, tmp_path, t
     os.close(theirs)
     assert (run.returncode, "sudo or the installer" in complaint) == (status, bool(status))
     assert (tmp_path / "installed").exists() == (status == 0)
+    assert "BatchMode" not in (tmp_path / "commands").read_text()  # So ssh can ask about the host.
     assert typed not in (tmp_path / "commands").read_text()
     assert not list((tmp_path / "uploads").iterdir())
 
@@ -56,3 +57,5 @@ def test_sudo_with_no_password_needs_no_terminal(deploy, tmp_path, monkeypatch):
     monkeypatch.setenv("IS_FREE", "1")
     dronav(*deploy)
     assert "node.key_secret" in (tmp_path / "installed").read_text()
+    for option in ("BatchMode=yes", "ServerAliveInterval"):
+        assert option in (tmp_path / "commands").read_text()
