@@ -3,7 +3,19 @@
 import numpy as np
 import pytest
 
-from tests.flights import FILTERS, clean_inputs, cycle, event_names, fly_scenario, longer
+from flight import messages
+from flight.common.names import MEASUREMENT_NAMES
+from flight.kernels.estimation.layout import TAGGED_RANGE
+from tests.flights import (
+    FILTERS,
+    altered,
+    clean_inputs,
+    cycle,
+    event_names,
+    fly_scenario,
+    longer,
+    real_inputs,
+)
 
 both_filters = pytest.mark.parametrize("name", FILTERS)
 SETTLED = 700
@@ -103,3 +115,50 @@ def test_under_free_clocks_only_the_joint_filter_tracks():
     differential, joint = (heard.status["integrity"]["cycles"] for _, heard, _ in flights)
     assert differential["sound"] == 0
     assert joint["sound"] > 0.95 * sum(joint.values())
+
+
+@pytest.mark.parametrize("delta_v_m_s", [[0.005, 0, 0], [0, 0, 0.002]])
+def test_a_burn_hidden_by_a_gap_is_no_clock_step(delta_v_m_s):
+    burn = {"satellite": "dro_b", "day": 1.2, "delta_v_m_s": delta_v_m_s, "announced": False}
+    outage = {"day": 1, "days": 3.5, "links": ["leo_a", "leo_b", "a_b"]}
+    keys = {"days": 6, "warmup_days": 1, "step_s": 120}
+    _, flights = fly_scenario("near", keys | {"faults.burns": [burn], "faults.outages": [outage]})
+    for _, heard, errors in flights:
+        incidents = heard.status["incidents"]
+        assert (incidents["innovation_alarm"], incidents["clock_step"]) == (1, 0)
+        assert errors.position_m[-1] < 3 * errors.sigma_m[-1] < 100
+
+
+@both_filters
+@pytest.mark.parametrize("step_m", [100.0, -299_792.458])
+def test_a_clock_step_hidden_by_a_gap_is_still_found(name, step_m):
+    task = settled(name)
+    for _ in range(400):
+        cycle(task)
+    for from_leo, from_chief in clean_inputs().frames[SETTLED + 400 :]:
+        cycle(task, longer(from_leo, step_m), from_chief)
+    incidents = task.housekeeping()["incidents"]
+    assert incidents["clock_step"] == 1
+    assert incidents["innovation_alarm"] == 1 or name == "differential"
+
+
+@pytest.mark.parametrize(("return_sign", "steps"), [(-1.0, 1), (1.0, 0)])
+def test_with_return_ranges_only_opposite_jumps_are_a_clocks(return_sign, steps):
+    inputs, jumps_m = real_inputs(), np.zeros(len(MEASUREMENT_NAMES))
+    jumps_m[[MEASUREMENT_NAMES.index(name) for name in ("range_b", "return_b")]] = 1, return_sign
+    task = inputs.task("joint")
+    inputs.fly(task, 0, SETTLED)
+    for from_leo, from_chief in inputs.frames[SETTLED : SETTLED + 60]:
+        cycle(task, [jumped(frame, 200.0 * jumps_m) for frame in from_leo], from_chief)
+    incidents = task.housekeeping()["incidents"]
+    assert incidents["innovation_alarm"] >= 1
+    assert incidents["clock_step"] == steps
+
+
+def jumped(frame, jumps_m):
+    """A frame whose ranges are longer by an amount for each kind of measurement."""
+    if type(message := messages.decode(frame)) is not messages.Ranges:
+        return frame
+    tagged = np.frombuffer(message.ranges, TAGGED_RANGE).copy()
+    tagged["range_m"] += jumps_m[tagged["measurement"]]
+    return altered(frame, ranges=tagged.tobytes())

@@ -13,7 +13,7 @@ from flight.messages import DRO_A, LEO, NavState, Range, Ranges
 from flight.system.selftest import CHIEF, DEPUTY, LOW, circling, light_time_ranges_m
 from flight.system.warmup import kepler_table
 from flight.task import Task
-from tests.flights import FILTERS, altered, cycle, event_names, fates, real_inputs
+from tests.flights import FILTERS, altered, cycle, event_names, fates, fly_scenario, real_inputs
 from tests.reference import STEP_NS
 
 both_filters = pytest.mark.parametrize("name", FILTERS)
@@ -186,3 +186,81 @@ def test_the_noise_moves_towards_the_size_of_the_true_forces(first_m_s2, low, hi
     inputs.fly(task, 0, None)
     scales = task.housekeeping()["noise_scales"]
     assert low < max(scales["dro_a"], scales["dro_b"]) < high
+
+
+@pytest.mark.parametrize("offsets_s", [range(-59, 1), range(-30, 30), [-55.0]])
+@pytest.mark.parametrize(
+    "error", [[60, -50, 80, 0, 0, 0], [-90, 20, 30, 0.1, 0.05, -0.1], [0, 0, 0, 0.1, -0.2, 0.1]]
+)
+def test_a_normal_points_partials_match_a_finite_difference(offsets_s, error):
+    """With one known error as the whole covariance, the innovation is minus H times that error."""
+    wrong = np.zeros(17)
+    wrong[9:15] = error
+    first = messages.decode(nav_state(0))
+    state = (np.frombuffer(first.state) + wrong).tobytes()
+    covariance = np.outer(wrong, wrong)[np.tril_indices(17)].tobytes()
+    quiet = {"leo_acceleration_sigma_m_s2": [0.0] * 3, "range_sigma_m": 1e-3}
+    task = kepler_task("joint", position_sigma_m=1e-5, velocity_sigma_m_s=1e-9, **quiet)
+    task.command("measurements", {"gate": "inhibit"})
+    cycle(task, None, messages.encode(first._replace(state=state, covariance=covariance)))
+    cycle(task)
+    [innovation] = cycle(task, batch(LEO, 2, offsets_s)).innovations
+    assert abs(innovation["value_m"]) == pytest.approx(innovation["sigma_m"], abs=2e-3)
+
+
+def burned(task, burns, offsets_s, error_m_s=0.0):
+    """Cycle 2, with burns of DRO-B away from the Earth: an offset, size and sigma for each."""
+    position_m = circling(DEPUTY, np.array([120.0]))[0, :3]
+    sight = position_m - circling(LOW, np.array([120.0]))[0, :3]
+    longer_m = np.zeros(len(offsets_s))
+    for offset_s, size_m_s, sigma_m_s in burns:
+        delta_v_m_s = (size_m_s * sight / np.linalg.norm(sight)).tolist()
+        burn = {"satellite": "dro_b", "epoch_ns": round((120 + offset_s) * 1e9)}
+        task.command("burn", burn | {"delta_v_m_s": delta_v_m_s, "sigma_m_s": sigma_m_s})
+        longer_m += (size_m_s + error_m_s) * np.maximum(np.array(offsets_s) - offset_s, 0.0)
+    return last_cycle(task, offsets_s, offsets_s, longer_m)
+
+
+@both_filters
+@pytest.mark.parametrize(
+    "burns",
+    [
+        [(-25, 1.0, 0.0), (-5, 0.0, 1e-4)],
+        [(-20, 2.0, 0.0), (15, -1.0, 0.0)],
+        [(offset_s + 0.5, 0.1, 0.0) for offset_s in range(-40, 40, 2)],
+    ],
+    ids=["burn and unloading", "either side of the epoch", "finite"],
+)
+def test_each_burn_of_a_cycle_acts_on_the_ranges_from_its_own_time(name, burns):
+    task = kepler_task(name)
+    assert abs(burned(task, burns, range(-30, 30, 5)).innovations["value_m"][-1]) < 5e-3
+    assert task.housekeeping()["ranges"]["gated"] == 0
+
+
+@both_filters
+@pytest.mark.parametrize("offset_s", [-20, 5])
+def test_a_burns_own_error_gates_no_range(name, offset_s):
+    task = kepler_task(name)
+    burned(task, [(offset_s, 50.0, 0.5)], range(-30, 30, 5), error_m_s=0.8)
+    assert task.housekeeping()["ranges"]["gated"] == 0
+
+
+@both_filters
+def test_the_errors_of_a_steps_burns_add_up_each_from_its_own_time(name):
+    since_s, sigmas_m_s = np.array([50.0, 31.0, 12.0, 4.0]), np.array([0.1, 0.3, 0.0, 0.2])
+    task = kepler_task(name, position_sigma_m=1e-5, velocity_sigma_m_s=1e-9)
+    task.command("measurements", {"gate": "inhibit"})
+    burns = [
+        (-each_s, 0.0, sigma) for each_s, sigma in zip(since_s, sigmas_m_s.tolist(), strict=True)
+    ]
+    covariance = burned(task, burns, [0]).covariance()[::3, ::3]
+    kicks = np.array([since_s * sigmas_m_s, sigmas_m_s])
+    assert covariance == pytest.approx(kicks @ kicks.T, rel=1e-6)
+
+
+@pytest.mark.parametrize("step_s", [60, 120])
+def test_a_range_a_second_converges_in_the_exact_world(step_s):
+    keys = {"days": 0.3, "warmup_days": 0.3, "step_s": step_s, "link.interval_s": 1, "seed": 3}
+    _, [(_, heard, errors)] = fly_scenario("near", keys, ["joint"])
+    assert errors.position_m[-1] < 3 * errors.sigma_m[-1] < 10
+    assert heard.status["incidents"]["innovation_alarm"] == 0

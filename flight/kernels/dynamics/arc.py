@@ -7,7 +7,7 @@ its epoch, is integrated instead.
 
 import numpy as np
 
-from flight.common.arrays import Floats, Record
+from flight.common.arrays import Floats, Record, Vector
 from flight.kernels.compiler.jit import inlined, kernel, outlined
 from flight.kernels.dynamics.collocation import (
     CLOSELY,
@@ -18,8 +18,8 @@ from flight.kernels.dynamics.collocation import (
     move_origin,
     settle,
 )
-from flight.kernels.dynamics.forces import Surface
-from flight.kernels.dynamics.model import CURVE
+from flight.kernels.dynamics.forces import Surface, gravity_gradient, point_mass
+from flight.kernels.dynamics.model import CURVE, locate_bodies
 from flight.kernels.dynamics.orbit import SLOW_ARC_RAD, arc_rad, coast
 from flight.kernels.dynamics.vector import (
     Motion,
@@ -30,6 +30,7 @@ from flight.kernels.dynamics.vector import (
     position,
     scaled,
     set_motion,
+    times,
 )
 
 _SHORTEST_S, _LONGEST_S = 4.0, 125.0
@@ -37,8 +38,12 @@ _SHORTEST_S, _LONGEST_S = 4.0, 125.0
 _UNBENT_M = 3e-5
 _LOW_ORBIT_PER_S2 = 1e-6  # The gradient of gravity there.
 _SMALL_FORCES_PER_S2 = 2e-10  # And of those that are held while a curve settles.
+# Within two seconds of the epoch, gravity changes a partial by a few parts in a million at most.
+_NEGLIGIBLE_HALF_SQUARE_S2 = 2.0
 
-# Times are offsets from `time_s`.
+MAX_IMPULSES = 1024
+# Times are offsets from the arc's `time_s`.
+IMPULSE = np.dtype([("offset_s", "f8"), ("delta_v_m_s", "f8", 3), ("sigma_m_s", "f8")])
 ARC = np.dtype(
     [
         ("time_s", "f8"),
@@ -46,8 +51,7 @@ ARC = np.dtype(
         ("last_s", "f8"),
         ("motion", "f8", 6),
         ("surface", "f8", 2),
-        ("impulse_s", "f8"),  # Of a burn within the window, if `impulse_m_s` is not zero.
-        ("impulse_m_s", "f8", 3),
+        ("impulse_count", "i8"),
         ("is_dense", "i8"),  # Whether `curve` serves, or else `reached`.
         ("is_seeded", "i8"),  # Whether `curve` is that of the step that has just been taken.
         ("is_fitted", "i8"),
@@ -59,6 +63,7 @@ ARC = np.dtype(
         ("reached_s", "f8"),
         ("reached", "f8", 6),
         ("curve", CURVE),
+        ("impulses", IMPULSE, MAX_IMPULSES),  # The burns within the window.
     ]
 )
 
@@ -104,7 +109,26 @@ def open_arc(arc: Record, time_s: float, first_s: float, last_s: float, tags: in
     arc.time_s, arc.first_s, arc.last_s = time_s, min(first_s, last_s - _SHORTEST_S), last_s
     is_within = arc.curve.first_s <= arc.first_s and last_s <= 0.0
     arc.is_fitted, arc.is_seeded = arc.is_seeded and arc.is_dense and is_within, False
-    arc.impulse_m_s[0] = arc.impulse_m_s[1] = arc.impulse_m_s[2] = 0.0
+    arc.impulse_count = 0
+
+
+@kernel
+def add_impulse(arc: Record, offset_s: float, delta_v_m_s: Vector, sigma_m_s: float) -> None:
+    impulse = arc.impulses[arc.impulse_count]
+    impulse.offset_s, impulse.sigma_m_s = offset_s, sigma_m_s
+    impulse.delta_v_m_s[0], impulse.delta_v_m_s[1], impulse.delta_v_m_s[2] = delta_v_m_s
+    arc.impulse_count += 1
+
+
+@kernel
+def impulse_sign(impulse: Record, offset_s: float) -> float:
+    """Whether the motion at an offset must gain a burn (1), lose it (-1), or neither (0).
+
+    The cycle's state holds every burn up to its epoch, and none that is later.
+    """
+    if offset_s < impulse.offset_s <= 0.0:
+        return -1.0
+    return 1.0 if 0.0 < impulse.offset_s <= offset_s else 0.0
 
 
 @inlined
@@ -160,12 +184,38 @@ def _away(model: Record, sky: Floats, arc: Record, offset_s: float) -> Motion:
         motion = _on_curve(model, sky, arc, offset_s)
     else:
         motion = _integrate(model, sky, arc, offset_s)
-    # The cycle's state holds a burn at or before its epoch, and lacks a later one.
-    sign = 1.0 * (offset_s >= arc.impulse_s) - 1.0 * (arc.impulse_s <= 0.0)
-    impulse_m_s = position(arc.impulse_m_s[:])
-    return combined(motion, sign, (scaled(offset_s - arc.impulse_s, impulse_m_s), impulse_m_s))
+    for index in range(arc.impulse_count):
+        impulse = arc.impulses[index]
+        delta_v_m_s = position(impulse.delta_v_m_s[:])
+        effect = scaled(offset_s - impulse.offset_s, delta_v_m_s), delta_v_m_s
+        motion = combined(motion, impulse_sign(impulse, offset_s), effect)
+    return motion
 
 
 @inlined
 def motion_at(model: Record, sky: Floats, arc: Record, offset_s: float) -> Motion:
     return _away(model, sky, arc, offset_s) if offset_s else motion_of(arc.motion[:])
+
+
+@outlined
+def gravity_partials(
+    model: Record,
+    sky: Floats,
+    arc: Record,
+    direction: Vector,
+    half_square_s2: float,
+    sixth_cube_s3: float,
+) -> Motion:
+    """What gravity adds to the partials of a distance along `direction`, by the epoch's state.
+
+    At an offset t, an error of the state has grown to dr + t dv + G (t^2/2 dr + t^3/6 dv), where G
+    is the gravity gradient. The last two arguments are t^2/2 and t^3/6, or their means over several
+    offsets. Taking G at the offset that is their ratio allows for its change as the craft moves.
+    """
+    if half_square_s2 < _NEGLIGIBLE_HALF_SQUARE_S2:
+        return (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
+    offset_s, (r, v) = sixth_cube_s3 / half_square_s2, motion_of(arc.motion[:])
+    position_m = plus(r, offset_s, plus(v, 0.5 * offset_s, point_mass(model.earth.gm_m3_s2, r)))
+    locate_bodies(model, sky, arc.time_s + offset_s)
+    pull_per_s2 = times(gravity_gradient(model, position_m), direction)
+    return scaled(half_square_s2, pull_per_s2), scaled(sixth_cube_s3, pull_per_s2)

@@ -91,12 +91,25 @@ def burn_effect(burn: Record, time_s: float) -> Motion:
 def apply_burns(
     context: Record, memory: Record, craft: int, first: int, sign: float, time_s: float
 ) -> None:
-    """Add a craft's impulses up to `time_s`, and their errors, to the orbit at row `first`."""
+    """Add a craft's impulses up to `time_s`, and their errors, to the orbit at row `first`.
+
+    However many there are, their errors add up to one kick at their mean time, and an error of
+    position from their spread in time. So a finite burn takes no more columns than two impulses.
+    """
     estimate, state = memory.estimate, memory.estimate.state[first:]
+    variance_m2_s2 = mean_since_s = spread_m2 = 0.0
     for index in range(context.burn_count):
         burn = context.burns[index]
         if burn.satellite == craft and memory.time_s < burn.time_s <= time_s:
             set_motion(state, combined(motion_of(state), sign, burn_effect(burn, time_s)))
-            sigma = burn.sigma_m_s
-            for kick_m_s in ((sigma, 0.0, 0.0), (0.0, sigma, 0.0), (0.0, 0.0, sigma)):
-                _add_kick(estimate, first, kick_m_s, time_s - burn.time_s)
+            if burn.sigma_m_s**2 > 0.0:  # West's (1979) running mean and variance, with weights.
+                share = burn.sigma_m_s**2 / (variance_m2_s2 + burn.sigma_m_s**2)
+                deviation_s = time_s - burn.time_s - mean_since_s
+                mean_since_s += share * deviation_s
+                spread_m2 += share * variance_m2_s2 * deviation_s**2
+                variance_m2_s2 += burn.sigma_m_s**2
+    if variance_m2_s2 > 0.0:
+        sigma = math.sqrt(variance_m2_s2)
+        for kick_m_s in ((sigma, 0.0, 0.0), (0.0, sigma, 0.0), (0.0, 0.0, sigma)):
+            _add_kick(estimate, first, kick_m_s, mean_since_s)
+        widen(estimate, first, AXES, math.sqrt(spread_m2))

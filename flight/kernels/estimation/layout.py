@@ -16,7 +16,7 @@ from flight.common.names import (
     RANGE_PATHS,
     VERDICT_NAMES,
 )
-from flight.kernels.dynamics.arc import ARC
+from flight.kernels.dynamics.arc import ARC, MAX_IMPULSES
 from flight.kernels.estimation.algebra import ESTIMATE, MAX_COLUMNS, MAX_STATES
 from flight.kernels.measurement.normal_points import SIGHTING
 
@@ -41,7 +41,7 @@ VELOCITY, CR, BIAS, DRIFT, DENSITY = 3, 6, 7, 8, 7
 NAV_COVARIANCE_TERMS = NAV_STATES * (NAV_STATES + 1) // 2
 AXES, ORBIT_STATES = 3, 6
 
-MAX_BURNS = 1024
+MAX_BURNS = MAX_IMPULSES  # All that wait could fall within one window of ranges.
 MAX_BLOCKS = 32
 CRAFTS, PATHS, MEASUREMENTS = len(CRAFT_NAMES), len(RANGE_PATHS), len(MEASUREMENT_NAMES)
 
@@ -87,6 +87,7 @@ PATH = np.dtype(
         ("measurement", "i8"),
         ("craft", "i8"),  # The DRO at one end.
         ("is_return", "i8"),
+        ("reverse", "i8"),  # The measurement between the same ends, the other way.
         ("tag_row", "i8"),  # The offset of the clock that tags its ranges, or -1 for TT.
     ]
 )
@@ -146,7 +147,9 @@ RANGE = np.dtype(
         ("offset_s", "f8"),
         ("range_m", "f8"),
         ("frames", "i4"),  # 1 if its fate is counted as that of the frame that brought it.
-        ("verdict", "i4"),  # Left by the last step.
+        # Left by the last step. The residual is zero if that did not model the range.
+        ("verdict", "i4"),
+        ("residual_m", "f8"),
     ]
 )
 # Everything from outside that one cycle acts on. Offsets are time tags less the cycle's epoch.
@@ -213,6 +216,7 @@ MONITOR = np.dtype(
         ("run_began_s", "f8"),
         ("run_first_m", "f8"),
         ("run_sigma_m", "f8"),
+        ("run_jitter_m2", "f8"),  # The sum of the squared changes from each to the next.
     ]
 )
 # What `adaptation` keeps of one craft's adaptive block.

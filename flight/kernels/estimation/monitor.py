@@ -10,13 +10,13 @@ import math
 from flight.common.arrays import Record
 from flight.kernels.compiler.jit import inlined, kernel
 from flight.kernels.estimation.algebra import fuse, innovation_variance
+from flight.kernels.estimation.clock_steps import awaits_evidence
 from flight.kernels.estimation.layout import ACCEPT, GATED, INHIBIT, INHIBITED, USED
 
 _WEIGHT, _SLOW_WEIGHT = 0.05, 0.01
 _CLIP_SIGMA = 3.0
 _MEAN_LIMIT = 1.1  # Seven sigma of the running mean, for a consistent filter.
 _ENERGY_LIMIT = 4.5
-_FITTING, _SHORTEST_RUN, _STEP_SIGMA = 20, 4, 15.0
 _ALARM_DELAY_S = 600.0  # About how long an error has grown when the alarm goes.
 # Doubts any wider than these would only let the estimate wander off.
 _LARGEST_ERROR_M, _LARGEST_BURN_M_S = 3e6, 30.0
@@ -35,6 +35,7 @@ def _watch(monitor: Record, time_s: float, value_m: float, sigma_m: float, is_us
     monitor.energy += _WEIGHT * (clipped * clipped - monitor.energy)
     monitor.gated_share += _WEIGHT * (1.0 - is_used - monitor.gated_share)
     monitor.size_m = min(abs(value_m), abs(monitor.latest_m))  # One outlier cannot set it.
+    change_m = value_m - monitor.latest_m
     monitor.latest_m, monitor.judged_s = value_m, time_s
     if is_used:
         monitor.slow_mean += _SLOW_WEIGHT * (clipped - monitor.slow_mean)
@@ -43,25 +44,12 @@ def _watch(monitor: Record, time_s: float, value_m: float, sigma_m: float, is_us
         monitor.previous, monitor.used_s, monitor.run_length = clipped, time_s, 0
         monitor.used += 1
     else:
-        if not monitor.run_length:
+        if monitor.run_length:
+            monitor.run_jitter_m2 += change_m**2
+        else:
             monitor.run_began_s, monitor.run_first_m, monitor.run_sigma_m = time_s, value_m, sigma_m
+            monitor.run_jitter_m2 = 0.0
         monitor.run_length += 1
-
-
-@kernel
-def step_m(monitor: Record) -> float:
-    """The size of a step in a measurement that had been fitting, or zero if it made none.
-
-    A burn makes a ramp instead. Hidden by a gap it can look like a step, so the slope since then
-    must be too small to have built the offset up within the gap.
-    """
-    first_m, span_s = monitor.run_first_m, monitor.judged_s - monitor.run_began_s
-    if monitor.used < _FITTING or monitor.run_length < _SHORTEST_RUN:
-        return 0.0
-    change_m = abs(monitor.latest_m - first_m) - 3.0 * monitor.run_sigma_m
-    built_m = change_m * max((monitor.run_began_s - monitor.used_s) / span_s, 1.0)
-    is_step = abs(first_m) > max(_STEP_SIGMA * monitor.run_sigma_m, 10.0 * built_m)
-    return float(first_m) if is_step else 0.0
 
 
 @kernel
@@ -101,7 +89,8 @@ def alarmed(memory: Record) -> int:
     """The first kind of measurement whose innovations are out of family, or -1."""
     for measurement in range(len(memory.monitors)):
         monitor = memory.monitors[measurement]
-        if abs(monitor.mean) > _MEAN_LIMIT or monitor.energy > _ENERGY_LIMIT:
+        is_out_of_family = abs(monitor.mean) > _MEAN_LIMIT or monitor.energy > _ENERGY_LIMIT
+        if is_out_of_family and not awaits_evidence(monitor):
             return measurement
     return -1
 

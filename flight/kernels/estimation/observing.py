@@ -6,19 +6,33 @@ Every measurement takes the same three steps: work out its residual, give its pa
 
 import math
 
-from flight.common.arrays import Floats, Record, Records, Vector
+from flight.common.arrays import Floats, Record, Records
 from flight.kernels.compiler.jit import inlined, kernel
-from flight.kernels.dynamics.arc import motion_at, open_arc, place_arc
-from flight.kernels.dynamics.vector import combined, motion_of, position
+from flight.kernels.dynamics.arc import (
+    add_impulse,
+    gravity_partials,
+    motion_at,
+    open_arc,
+    place_arc,
+)
+from flight.kernels.dynamics.vector import Motion, combined, motion_of, position, scaled
 from flight.kernels.estimation.algebra import add_partial, begin_measurement, variance_of
 from flight.kernels.estimation.layout import ACCEPT, AXES, FIX_X, GATED, LEO_CRAFT, PATHS, VELOCITY
 from flight.kernels.estimation.monitor import judge
 from flight.kernels.estimation.time_update import surface_of
 from flight.kernels.measurement.light_time import SPEED_OF_LIGHT_M_S
-from flight.kernels.measurement.normal_points import average, sight, weigh
+from flight.kernels.measurement.normal_points import (
+    average,
+    burn_noise_m2,
+    orbit_partials,
+    sight,
+    weigh,
+)
 
 CURVATURE_WEIGHT = 5.0
 _FASTEST_TURN_RAD_S = 3e-5  # Of the line of sight: the LEO's speed over the DRO's distance.
+_LONGEST_LIGHT_TIME_S = 4.0  # A return range saw its DRO up to this long before its tag.
+_UNIT_VECTORS = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
 
 
 @inlined
@@ -37,11 +51,9 @@ def open_arcs(context: Record, inputs: Record, time_s: float) -> None:
         open_arc(context.arcs[craft], time_s, first_s, last_s, tags)
     for index in range(context.burn_count):
         burn = context.burns[index]
-        arc = context.arcs[burn.satellite]
-        if arc.first_s <= burn.time_s - time_s <= arc.last_s:
-            arc.impulse_s = burn.time_s - time_s
-            for axis in range(3):
-                arc.impulse_m_s[axis] += burn.delta_v_m_s[axis]
+        offset_s, arc = burn.time_s - time_s, context.arcs[burn.satellite]
+        if first_s - _LONGEST_LIGHT_TIME_S <= offset_s <= last_s:
+            add_impulse(arc, offset_s, position(burn.delta_v_m_s[:]), burn.sigma_m_s)
 
 
 @inlined
@@ -62,6 +74,15 @@ def slope_variance_m2_s2(estimate: Record, first: int) -> float:
 
 
 @kernel
+def burn_variance_m2_s2(arc: Record) -> float:
+    """What the errors of the burns among a cycle's ranges add to that bound."""
+    variance_m2_s2 = 0.0
+    for index in range(arc.impulse_count):
+        variance_m2_s2 += arc.impulses[index].sigma_m_s ** 2
+    return variance_m2_s2
+
+
+@kernel
 def scatter_limit_m(context: Record, gate: int, noise_m2: float, slope_m2_s2: float) -> float:
     """How far a range may lie from the middle one of its normal point."""
     if gate != ACCEPT:
@@ -71,18 +92,18 @@ def scatter_limit_m(context: Record, gate: int, noise_m2: float, slope_m2_s2: fl
 
 
 @inlined
-def add_orbit_partials(
-    estimate: Record, first: int, direction: Vector, sign: float, offset_s: float
-) -> None:
+def add_orbit_partials(estimate: Record, first: int, partials: Motion) -> None:
+    by_position, by_velocity = partials
     for axis in range(3):
-        add_partial(estimate, first + axis, sign * direction[axis])
-        add_partial(estimate, first + VELOCITY + axis, sign * direction[axis] * offset_s)
+        add_partial(estimate, first + axis, by_position[axis])
+        add_partial(estimate, first + VELOCITY + axis, by_velocity[axis])
 
 
 @inlined
 def record_verdicts(ranges: Records, sightings: Records, verdict: int, of_the_rest: int) -> None:
     for index in range(len(sightings)):
         ranges[index].verdict = verdict if sightings[index].weight else of_the_rest
+        ranges[index].residual_m = sightings[index].residual_m
 
 
 @kernel
@@ -119,14 +140,15 @@ def update_with_ranges(
     dro, leo = plan.orbit_rows[path.craft], plan.orbit_rows[LEO_CRAFT]
     _place(context, estimate, path.craft)
     _place(context, estimate, LEO_CRAFT)
-    arcs = context.arcs[LEO_CRAFT], context.arcs[path.craft]
+    leo_arc, dro_arc = context.arcs[LEO_CRAFT], context.arcs[path.craft]
     bias_m, rate_m_s = _bias(plan, estimate, path.measurement)
     ahead_s = estimate.state[path.tag_row] / SPEED_OF_LIGHT_M_S if path.tag_row >= 0 else 0.0
     ranges, sightings = inputs.ranges[index], context.sightings[0, :count]
     for row in range(count):
         each, offset_s = sightings[row], ranges[row].offset_s
         heard = bool(path.is_return), offset_s - ahead_s, bool(settings.shapiro_delay)
-        modelled_m = sight(model, sky, *arcs, *heard, each) + bias_m + rate_m_s * each.dro_offset_s
+        modelled_m = sight(model, sky, leo_arc, dro_arc, *heard, each)
+        modelled_m += bias_m + rate_m_s * each.dro_offset_s
         each.offset_s, each.residual_m = offset_s, ranges[row].range_m - modelled_m
         context.residuals_m[row] = each.residual_m
 
@@ -134,6 +156,7 @@ def update_with_ranges(
     if count > 1:
         slope_m2_s2 = slope_variance_m2_s2(estimate, dro) + slope_variance_m2_s2(estimate, leo)
         slope_m2_s2 += variance_of(estimate, plan.clock_rows[path.craft] + 1, 1)
+        slope_m2_s2 += burn_variance_m2_s2(dro_arc)
     limit_m = scatter_limit_m(context, inputs.gate, settings.range_sigma_m**2, slope_m2_s2)
     weigh(context.residuals_m[:count], limit_m, context.weights[:])
     for row in range(count):
@@ -142,13 +165,13 @@ def update_with_ranges(
     average(sightings, point)
 
     begin_measurement(estimate)
-    add_orbit_partials(estimate, dro, position(point.sight[:]), 1.0, point.dro_offset_s)
-    add_orbit_partials(estimate, leo, position(point.sight[:]), -1.0, point.leo_offset_s)
+    add_orbit_partials(estimate, dro, orbit_partials(model, sky, dro_arc, sightings, False))
+    add_orbit_partials(estimate, leo, orbit_partials(model, sky, leo_arc, sightings, True))
     _add_bias_partials(plan, estimate, path.measurement, point.dro_offset_s)
     if path.tag_row >= 0:  # A clock that is further ahead heard the signal sooner.
         add_partial(estimate, path.tag_row, -point.rate_m_s / SPEED_OF_LIGHT_M_S)
     noise_m2 = settings.range_sigma_m**2 * point.weight
-    noise_m2 += curvature_noise_m2(estimate, dro, point.path_m)
+    noise_m2 += curvature_noise_m2(estimate, dro, point.path_m) + burn_noise_m2(dro_arc, sightings)
     observed = path.measurement, point.offset_s, point.residual_m, noise_m2
     verdict = judge(settings, inputs.gate, memory, *observed)
     record_verdicts(ranges, sightings, verdict, GATED)
@@ -160,18 +183,20 @@ def update_with_fix(
     model: Record, sky: Floats, context: Record, inputs: Record, memory: Record
 ) -> None:
     estimate, plan, offset_s = memory.estimate, context.plan, inputs.fix_offset_s
-    leo = plan.orbit_rows[LEO_CRAFT]
+    leo, arc = plan.orbit_rows[LEO_CRAFT], context.arcs[LEO_CRAFT]
     _place(context, estimate, LEO_CRAFT)
     before = motion_of(estimate.state[leo:])
-    at_tag_m = motion_at(model, sky, context.arcs[LEO_CRAFT], offset_s)[0]
+    at_tag_m = motion_at(model, sky, arc, offset_s)[0]
     for axis in range(3):
         # The earlier axes have already corrected the state.
         moved = combined(motion_of(estimate.state[leo:]), -1.0, before)
         modelled_m = at_tag_m[axis] + moved[0][axis] + offset_s * moved[1][axis]
         modelled_m += _bias(plan, estimate, FIX_X + axis)[0]
         begin_measurement(estimate)
-        add_partial(estimate, leo + axis, 1.0)
-        add_partial(estimate, leo + VELOCITY + axis, offset_s)
+        along = _UNIT_VECTORS[axis]
+        of_gravity = gravity_partials(model, sky, arc, along, offset_s**2 / 2.0, offset_s**3 / 6.0)
+        coasting = along, scaled(offset_s, along)
+        add_orbit_partials(estimate, leo, combined(coasting, 1.0, of_gravity))
         _add_bias_partials(plan, estimate, FIX_X + axis, offset_s)
         observed = FIX_X + axis, offset_s, inputs.fix_m[axis] - modelled_m, inputs.fix_sigma_m**2
         judge(context.settings, inputs.gate, memory, *observed)

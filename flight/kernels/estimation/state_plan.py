@@ -18,6 +18,7 @@ from flight.kernels.estimation.blocks import (
 _PAIRING_WINDOW_NS = 300 * 10**9
 # Of the rows. With causes before effects and no noise at the top, a step leaves little to compress.
 _ORDER = layout.CONSTANT, layout.MARKOV, layout.CLOCK, layout.ORBIT
+_PATHS_BY_ENDS = {ends: name for name, ends in RANGE_PATHS.items()}
 _FREE_CLOCK_KEYS = ("dro_clock_white_m2_s", "dro_clock_walk_m2_s3", "relative_drift_sigma_m_s")
 
 
@@ -72,6 +73,7 @@ def fill_plan(plan: Record, settings: Settings) -> list[str]:
             MEASUREMENT_NAMES.index(name),
             CRAFT_NAMES.index(transmitter if is_return else receiver),
             is_return,
+            MEASUREMENT_NAMES.index(_PATHS_BY_ENDS[receiver, transmitter]),
             tag_row if settings["receiver_tags"] else -1,
         )
         path = plan["paths"][index]

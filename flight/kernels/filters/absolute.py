@@ -20,6 +20,7 @@ from flight.kernels.estimation.algebra import (
     variance_of,
     widen,
 )
+from flight.kernels.estimation.clock_steps import clock_step_m
 from flight.kernels.estimation.craft import widen_orbit
 from flight.kernels.estimation.layout import (
     CRAFTS,
@@ -31,7 +32,6 @@ from flight.kernels.estimation.layout import (
     TO_A,
     USED,
 )
-from flight.kernels.estimation.monitor import step_m
 from flight.kernels.estimation.observing import update_with_fix, update_with_ranges
 from flight.kernels.estimation.time_update import start_blocks
 from flight.kernels.measurement.clock_rate import clock_rate_m_s
@@ -107,9 +107,9 @@ def doubt_clocks(context: Record, memory: Record, measurement: int) -> bool:
     steps_m.fill(0.0)
     for index in range(PATHS):
         path = plan.paths[index]
-        size_m = step_m(memory.monitors[path.measurement])
+        size_m = clock_step_m(memory.monitors[:], path)
         if size_m:
-            steps_m[path.craft] = -size_m if path.is_return else size_m
+            steps_m[path.craft] = size_m
             is_alarmed |= path.measurement == measurement
     if not is_alarmed:
         return False

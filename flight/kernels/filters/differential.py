@@ -48,6 +48,7 @@ from flight.kernels.estimation.layout import (
 from flight.kernels.estimation.monitor import judge
 from flight.kernels.estimation.observing import (
     add_orbit_partials,
+    burn_variance_m2_s2,
     curvature_noise_m2,
     record_verdicts,
     scatter_limit_m,
@@ -55,7 +56,13 @@ from flight.kernels.estimation.observing import (
 )
 from flight.kernels.filters import coupling
 from flight.kernels.filters.given_chief import advance_chief
-from flight.kernels.measurement.normal_points import average, sight, weigh
+from flight.kernels.measurement.normal_points import (
+    average,
+    burn_noise_m2,
+    orbit_partials,
+    sight,
+    weigh,
+)
 
 _ORBIT = 0  # Its first row.
 _DIAGONALS = (0, 2, 5), (9, 14, 20)  # Of the position and the velocity, in a packed covariance.
@@ -167,15 +174,19 @@ def update(
         return
     _sight_both(model, sky, context, inputs, memory)
     of_a, of_b = context.sightings[TO_A, : counts[TO_A]], context.sightings[TO_B, : counts[TO_B]]
+    chief_arc, deputy_arc = context.arcs[SATELLITE_A], context.arcs[SATELLITE_B]
     if len(of_a) + len(of_b) > 2:
-        _weigh_pairs(context, inputs.gate, slope_variance_m2_s2(estimate, _ORBIT), of_a, of_b)
+        slope_m2_s2 = slope_variance_m2_s2(estimate, _ORBIT)
+        slope_m2_s2 += burn_variance_m2_s2(chief_arc) + burn_variance_m2_s2(deputy_arc)
+        _weigh_pairs(context, inputs.gate, slope_m2_s2, of_a, of_b)
     a, b = context.points[TO_A], context.points[TO_B]
     average(of_a, a)
     average(of_b, b)
     begin_measurement(estimate)
-    add_orbit_partials(estimate, _ORBIT, position(b.sight[:]), 1.0, b.offset_s)
+    add_orbit_partials(estimate, _ORBIT, orbit_partials(model, sky, deputy_arc, of_b, False))
     noise_m2 = settings.range_sigma_m**2 * (a.weight + b.weight)
     noise_m2 += curvature_noise_m2(estimate, _ORBIT, b.path_m)
+    noise_m2 += burn_noise_m2(chief_arc, of_a) + burn_noise_m2(deputy_arc, of_b)
     parallax = minus(position(b.sight[:]), position(a.sight[:]))
     noise_m2 += _reference_variance_m2(inputs.nav_covariance[:], parallax)
     shares_m, gain = stack_floats(ORBIT_STATES), stack_floats(ORBIT_STATES)

@@ -10,6 +10,7 @@ from flight.kernels.dynamics.model import locate_bodies
 from flight.kernels.dynamics.orbit import coast
 from flight.kernels.dynamics.vector import Motion, combined, motion_of, set_motion
 from flight.kernels.estimation.algebra import compress, copy_estimate
+from flight.kernels.estimation.clock_steps import step_m
 from flight.kernels.estimation.craft import burn_effect, nominal_surface, widen_orbit
 from flight.kernels.estimation.layout import (
     BURN_APPLIED,
@@ -18,7 +19,7 @@ from flight.kernels.estimation.layout import (
     SATELLITE_B,
     USED,
 )
-from flight.kernels.estimation.monitor import note, step_m
+from flight.kernels.estimation.monitor import note
 from flight.kernels.estimation.observing import open_arcs
 from flight.kernels.estimation.time_update import predict_blocks
 from flight.kernels.filters import absolute, coupling, differential

@@ -161,7 +161,8 @@ def _measure(
 def _set_verdicts(inputs: Record, verdict: int) -> None:
     for path in range(PATHS):
         for row in range(inputs.range_counts[path]):
-            inputs.ranges[path, row].verdict = verdict
+            each = inputs.ranges[path, row]
+            each.verdict, each.residual_m = verdict, 0.0
 
 
 @inlined

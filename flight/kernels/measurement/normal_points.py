@@ -8,9 +8,21 @@ import numpy as np
 
 from flight.common.arrays import Floats, Record, Records, Vector
 from flight.kernels.compiler.jit import inlined, kernel
-from flight.kernels.dynamics.arc import motion_at
-from flight.kernels.dynamics.vector import dot, minus, norm, plus, position, scaled
+from flight.kernels.dynamics.arc import gravity_partials, impulse_sign, motion_at
+from flight.kernels.dynamics.vector import (
+    Motion,
+    combined,
+    dot,
+    minus,
+    norm,
+    plus,
+    position,
+    scaled,
+)
 from flight.kernels.measurement.light_time import SPEED_OF_LIGHT_M_S, shapiro_delay_m, signal_path_m
+
+# The error of a burn is in the state's error too, so as noise it counts for more than its size.
+_BURN_NOISE_MARGIN = 3.0
 
 # One range, as modelled. Offsets are from the cycle's epoch, in TT.
 SIGHTING = np.dtype(
@@ -91,7 +103,7 @@ def weigh(residuals_m: Floats, limit_m: float, weights: Floats) -> None:
 @inlined
 def average(sightings: Records, point: Record) -> None:
     """Make `point` the weighted mean. Its `weight` is its variance over that of one range."""
-    residual_m = squares = offset_s = dro_offset_s = leo_offset_s = path_m = rate_m_s = 0.0
+    residual_m = squares = offset_s = dro_offset_s = path_m = rate_m_s = 0.0
     direction: Vector = 0.0, 0.0, 0.0
     for index in range(len(sightings)):
         each = sightings[index]
@@ -100,11 +112,45 @@ def average(sightings: Records, point: Record) -> None:
         squares += weight * weight
         offset_s += weight * each.offset_s
         dro_offset_s += weight * each.dro_offset_s
-        leo_offset_s += weight * each.leo_offset_s
         path_m += weight * each.path_m
         rate_m_s += weight * each.rate_m_s
         direction = plus(direction, weight, position(each.sight[:]))
     point.residual_m, point.weight, point.offset_s = residual_m, squares, offset_s
-    point.dro_offset_s, point.leo_offset_s = dro_offset_s, leo_offset_s
-    point.path_m, point.rate_m_s = path_m, rate_m_s
+    point.dro_offset_s, point.path_m, point.rate_m_s = dro_offset_s, path_m, rate_m_s
     point.sight[0], point.sight[1], point.sight[2] = direction
+
+
+@inlined
+def orbit_partials(
+    model: Record, sky: Floats, arc: Record, sightings: Records, is_leo: bool
+) -> Motion:
+    """Of the normal point, by the position and the velocity of one end at the cycle's epoch."""
+    by_position: Vector = 0.0, 0.0, 0.0
+    by_velocity: Vector = 0.0, 0.0, 0.0
+    half_square_s2 = sixth_cube_s3 = 0.0
+    for index in range(len(sightings)):
+        each = sightings[index]
+        offset_s = each.leo_offset_s if is_leo else each.dro_offset_s
+        away = scaled(-each.weight if is_leo else each.weight, position(each.sight[:]))
+        by_position, by_velocity = plus(by_position, 1.0, away), plus(by_velocity, offset_s, away)
+        half_square_s2 += each.weight * offset_s**2 / 2.0
+        sixth_cube_s3 += each.weight * offset_s**3 / 6.0
+    of_gravity = gravity_partials(model, sky, arc, by_position, half_square_s2, sixth_cube_s3)
+    return combined((by_position, by_velocity), 1.0, of_gravity)
+
+
+@kernel
+def burn_noise_m2(dro_arc: Record, sightings: Records) -> float:
+    """What the errors of burns between the ranges and the cycle's epoch add to the normal point.
+
+    The partials take the state's error straight to each range, as if no burn lay between them.
+    """
+    noise_m2 = 0.0
+    for number in range(dro_arc.impulse_count):
+        impulse, lever_s = dro_arc.impulses[number], 0.0
+        for index in range(len(sightings)):
+            each = sightings[index]
+            since_s = each.dro_offset_s - impulse.offset_s
+            lever_s += each.weight * impulse_sign(impulse, each.dro_offset_s) * since_s
+        noise_m2 += (_BURN_NOISE_MARGIN * impulse.sigma_m_s * lever_s) ** 2
+    return noise_m2
