@@ -9,11 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flight.common.arrays import Floats, Record, Records
-from flight.kernels.estimation.layout import AXES, LEO_CRAFT
+from flight.common.arrays import Floats, Ints, Record, Records
+from flight.kernels.estimation.layout import AXES, LEO_CRAFT, USED
+from ground_sim.results.solutions import Solutions
 
 _DIAGONAL = np.flatnonzero(np.equal(*np.tril_indices(6)))
-_MARGIN, _SLOWEST_M_S, _LONGEST_S = 1.5, 1e-9, 2 * 86_400.0
+_MARGIN, _SLOWEST_M_S = 1.5, 1e-9
+_LONGEST_UNSEEN_S = 2 * 86_400.0  # No burn stays hidden from ranges for longer.
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,9 @@ class RunUp:
         clocks["sigma_s"] = np.hypot(clocks["sigma_s"], self.clock_leap_s)
 
 
-def run_up(context: Record, earlier: Record, added: Floats, either: Records) -> RunUp:
+def run_up(
+    context: Record, earlier: Record, added: Floats, either: Records, filtered: Solutions
+) -> RunUp:
     """That of an alarm which `added` some columns to the root.
 
     `earlier` is the MEMORY of the cycle before, and `either` holds the smoothed one on either side
@@ -46,6 +50,19 @@ def run_up(context: Record, earlier: Record, added: Floats, either: Records) -> 
     if has_moved:  # A burn was as long ago as its velocity took to build up its distance.
         distance_m, speed_m_s = np.linalg.norm(leaps["relative"].reshape(2, AXES), axis=1)
         span_s = max(span_s, _MARGIN * distance_m / max(speed_m_s, _SLOWEST_M_S))
-    cycle, count = round(time_s / step_s), math.ceil(min(span_s, _LONGEST_S) / step_s) + 1
+    cycle = round(time_s / step_s)
+    fitted = _fitted_cycles(filtered, int(monitors["energy"].argmax()), step_s)
+    # A gap hides an event however long it is, so the onset goes back to a range that fitted.
+    rows_before = np.searchsorted(fitted, [cycle - math.ceil(span_s / step_s), cycle])
+    row = max(rows_before[0], rows_before[1] - math.ceil(_LONGEST_UNSEEN_S / step_s)) - 1
+    onset = int(fitted[row]) if row >= 0 else 0
     clock_leap_s = float(after["clock"]["offset_s"] - before["clock"]["offset_s"])
-    return RunUp(range(cycle - count, cycle), has_moved, leaps, clock_leap_s)
+    return RunUp(range(onset, cycle), has_moved, leaps, clock_leap_s)
+
+
+def _fitted_cycles(filtered: Solutions, measurement: int, step_s: float) -> Ints:
+    """Those in which a kind of measurement was used, in order."""
+    innovations = filtered.innovations
+    is_used = (innovations["measurement"] == measurement) & (innovations["verdict"] == USED)
+    times_s = (filtered.innovation_epochs_ns[is_used] - filtered.first_epoch_ns) / 1e9
+    return np.rint(times_s / step_s).astype(np.int64)

@@ -7,6 +7,7 @@ from ground_sim.analysis.smoother import kernels
 from ground_sim.analysis.smoother.alarms import RunUp, run_up
 from ground_sim.analysis.smoother.reflight import SLOTS, Reflight, bound
 from ground_sim.analysis.smoother.stretches import Stretch
+from ground_sim.results.solutions import Solutions
 
 _SAME_SIGMAS = 0.01
 
@@ -14,7 +15,8 @@ _SAME_SIGMAS = 0.01
 class Sweep:
     """Where nothing links a cycle to the next, it begins again from the filter's estimate."""
 
-    def __init__(self) -> None:
+    def __init__(self, filtered: Solutions) -> None:
+        self._filtered = filtered
         self.run_ups: list[RunUp] = []
         self.failed_cycles: list[int] = []
         self._flight = flight = Reflight()
@@ -76,7 +78,9 @@ class Sweep:
         bound(kernels.publish_smoothed, self._smoothed, flight.contexts, memories)(0)
         measured, widened = flight.alarms[cycle]
         added = widened["root"][:, measured["columns"] :]
-        found = run_up(flight.contexts[0], flight.memories[slot - 1], added, memories)
+        found = run_up(
+            flight.contexts[0], flight.memories[slot - 1], added, memories, self._filtered
+        )
         self.run_ups.append(found)
         if found.has_moved:
             self._cuts.add(found.cycles.start)

@@ -64,7 +64,7 @@ class Reflight:
         """For each cycle, whether its prediction is in terms of the root of the cycle before.
 
         It is not if the filter started afresh, or had to compress on the way: over a spell with no
-        table, or a step with more than three burns.
+        table, or a step in which both DROs burn several times.
         """
         slots = [cycle % SLOTS for cycle in range(cycles.start - 1, cycles.stop)]
         has_states, started_s, time_s = (

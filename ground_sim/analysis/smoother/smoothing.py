@@ -41,7 +41,7 @@ def smooth(entries: Iterable[Entry], solutions: Solutions, progress: Progress = 
             yield stretch
 
     progress(_STAGE, 0, total)
-    sweep = Sweep()
+    sweep = Sweep(solutions)
     for stretch in last_first(forward()):
         memories, rows = sweep.through(stretch), np.r_[rows_of(stretch.cycles)]
         is_recorded[rows] = True

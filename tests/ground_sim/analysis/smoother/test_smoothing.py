@@ -205,8 +205,7 @@ def test_burns_told_late_and_many_in_a_step_are_taken(name, count):
     assert_same(found, early.to(CYCLES).smoothed())
     assert_honest(found)
     assert (sigmas_m(plain(name)) <= sigmas_m(found)).all()
-    is_carried_back = sigmas_m(found)[0] < 0.99 * sigmas_m(plain(name, MIDDLE))[0]
-    assert is_carried_back == (count < 30)
+    assert sigmas_m(found)[0] < 0.99 * sigmas_m(plain(name, MIDDLE))[0]
 
 
 @both_filters
@@ -285,6 +284,18 @@ def test_it_is_honest_between_an_unannounced_burn_and_its_alarm(
     assert incidents["innovation_alarm"]
     assert_honest(found, truth)
     assert rms(errors_m(found, truth)) < 0.3 * rms(errors_m(filtered, truth))
+
+
+@both_filters
+@pytest.mark.parametrize("delta_v_m_s", [[0, 0.01, 0], [5e-4, 0, 0]])
+def test_it_is_honest_over_a_burn_early_in_a_long_gap(tmp_path, name, delta_v_m_s):
+    burn = {"satellite": "dro_b", "day": 1.2, "delta_v_m_s": delta_v_m_s, "announced": False}
+    outage = {"day": 1, "days": 3.5, "links": ["leo_a", "leo_b", "a_b"]}
+    overrides = {"days": 6, "warmup_days": 1, "step_s": 120, "filter.name": name}
+    overrides |= {"faults.burns": [burn], "faults.outages": [outage]}
+    incidents, _, found, truth = smoothed_scenario(tmp_path, "near", overrides)
+    assert incidents["innovation_alarm"]
+    assert_honest(found, truth)
 
 
 @pytest.mark.long
