@@ -12,6 +12,7 @@ from ground_sim.results.outcome import Truth
 from ground_sim.results.solutions import Solutions
 
 WRONG_SIGMAS = 4.0  # A cycle that is `tracking` and this far out is confidently wrong.
+SCORED_FROM_SHARE = 0.75  # Of the flight's days.
 _FIGURES = (
     *("position_rms_m", "velocity_rms_m_s", "nees_mean", "position_sigma_rms_m"),
     *("tracking_share", "clock_rms_ns", "confidently_wrong"),
@@ -27,8 +28,9 @@ class Errors:
     sigmas: Floats
     nees: Floats
     is_tracking: Bools
-    is_scored: Bools  # The last quarter of the days.
+    is_scored: Bools  # The last quarter of the days, up to the truth's end.
     clock_errors_s: Floats | None
+    clock_sigmas_s: Floats | None
 
     @classmethod
     def of(cls, solutions: Solutions, truth: Truth) -> "Errors":
@@ -38,11 +40,14 @@ class Errors:
         sigmas = solutions.sigmas(truth.which)[rows]
         nees = weighed_squares(solutions.states[f"{truth.which}_covariance"][rows].T, errors.T)
         is_tracking = solutions.modes[solutions.has_states][rows] == TRACKING
-        clock_errors_s = None
+        clock_errors_s = clock_sigmas_s = None
         if truth.clock_s is not None and len(solutions.clocks):
             clock_errors_s = (solutions.clocks["offset_s"] - truth.clock_s)[rows]
-        is_scored = days >= 0.75 * days.max(initial=0.0)
-        return cls(days, errors, sigmas, nees, is_tracking, is_scored, clock_errors_s)
+            clock_sigmas_s = solutions.clocks["sigma_s"][rows]
+        is_scored = days >= SCORED_FROM_SHARE * days.max(initial=0.0)
+        return cls(
+            days, errors, sigmas, nees, is_tracking, is_scored, clock_errors_s, clock_sigmas_s
+        )
 
     @property
     def sigma_m(self) -> Floats:

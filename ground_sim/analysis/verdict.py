@@ -3,11 +3,20 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ground_sim.analysis.scoring import WRONG_SIGMAS, Errors
+import numpy as np
+
+from ground_sim.analysis.scoring import SCORED_FROM_SHARE, WRONG_SIGMAS, Errors
+from ground_sim.environment.timescales import DAY_NS
 from ground_sim.results.outcome import Results
+from ground_sim.truth.world import straying
 
 # A lone burn or clock step, found and recovered from, stays within these.
 _MISFIT_SHARE, _WRONG_SHARE, _REFUSED_SHARE = 0.05, 0.01, 0.2
+# A run's errors last for days, so its mean NEES is much like one draw of chi-squared with six
+# degrees of freedom. That passes 30 once in 25,000 draws, and 50 once in 200 million.
+_LARGEST_MEAN_NEES, _LARGEST_NEES = 30.0, 50.0
+_CLOCK_SIGMAS = 5.0
+_LEAST_TRUTH_SHARE, _WHOLE_QUARTER_SHARE = 0.5, 0.9
 _MISFITS = {
     "too_large": "the innovations were too large for their sigmas",
     "biased": "the innovations were biased",
@@ -51,10 +60,59 @@ def doubts(results: Results, errors: Errors | None) -> list[str]:
     if not solutions.has_states[-1:].any():
         found.append("The filter ended with no estimate.")
     found += doubts_of_filter(results.telemetry.status)
+    if results.simulation and (sentence := straying(results.simulation.world)):
+        found.append(f"This is no formation about the Moon: {sentence}.")
     if errors and len(errors.days):
-        is_far = errors.position_m > WRONG_SIGMAS * errors.sigma_m
-        if (share := errors.is_confidently_wrong.mean()) >= _WRONG_SHARE:
-            found.append(f"The truth shows it confidently wrong in {share:.1%} of its cycles.")
-        elif is_far[errors.is_scored].mean() > 0.5:
-            found.append("The truth shows its errors to be over four times its sigmas.")
-    return found
+        found += _doubts_of_truth(errors, results.is_smoothed)
+        if len(errors.days) < _LEAST_TRUTH_SHARE * len(solutions.states):
+            found.append(
+                f"The truth covers only {len(errors.days)} of {len(solutions.states)} cycles, so "
+                "the errors that are given do not speak for the flight."
+            )
+    return list(dict.fromkeys(found))
+
+
+def truth_warnings(results: Results, errors: Errors | None) -> list[str]:
+    """Says so if the figures are not of the flight's last quarter, for want of a truth there."""
+    if not (errors and len(errors.days)):
+        return []
+    solutions, scored_days = results.solutions, errors.days[errors.is_scored]
+    days = (solutions.state_epochs_ns - solutions.first_epoch_ns) / DAY_NS
+    last_quarter = days[days >= SCORED_FROM_SHARE * days[-1]]
+    if np.isin(last_quarter, scored_days).mean() >= _WHOLE_QUARTER_SHARE:
+        return []
+    return [
+        f"the truth does not cover the flight's last quarter, so the errors are those of "
+        f"{len(scored_days)} cycles from day {scored_days[0]:.3g} to day {scored_days[-1]:.3g}, "
+        f"of {days[-1]:.3g} days"
+    ]
+
+
+def _doubts_of_truth(errors: Errors, is_smoothed: bool) -> Iterator[str]:
+    """The plainest way in which the errors contradict the covariance, and then the clock's.
+
+    A filter promises its sigma while it is `tracking`, and by the days that are scored. A smoother
+    has seen the whole flight, so it promises its sigma in every cycle.
+    """
+    is_far, scored = errors.position_m > WRONG_SIGMAS * errors.sigma_m, errors.is_scored
+    is_promised = errors.is_tracking | is_smoothed
+    if (share := errors.is_confidently_wrong.mean()) >= _WRONG_SHARE:
+        yield f"The truth shows it confidently wrong in {share:.1%} of its cycles."
+    elif is_far[scored].mean() > 0.5:
+        yield "The truth shows its errors to be over four times its sigmas."
+    elif (share := (is_far & is_promised).mean()) >= _WRONG_SHARE:
+        yield f"The truth shows it over four sigma out in {share:.1%} of its cycles."
+    elif not (nees := errors.nees[scored].mean()) <= _LARGEST_MEAN_NEES:
+        yield (
+            "The truth shows an error far outside the covariance in some direction: the mean NEES "
+            f"is {nees:,.0f}, where 6 is consistent."
+        )
+    elif (share := (is_promised & (errors.nees > _LARGEST_NEES)).mean()) > _MISFIT_SHARE:
+        yield (
+            "The truth shows an error far outside the covariance in some direction, in "
+            f"{share:.0%} of its cycles."
+        )
+    if errors.clock_errors_s is not None and errors.clock_sigmas_s is not None:
+        is_off = np.abs(errors.clock_errors_s) > _CLOCK_SIGMAS * errors.clock_sigmas_s
+        if (share := (is_off & (is_promised | scored)).mean()) > _MISFIT_SHARE:
+            yield f"The truth shows its clock over five sigma out in {share:.0%} of its cycles."

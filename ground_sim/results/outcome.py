@@ -48,6 +48,7 @@ class Results:
     object_name: str = "DRO-B"
     rivals: Mapping[str, "Results"] = field(default_factory=dict)  # The user's own filters.
     smoothed: "Results | None" = None
+    is_smoothed: bool = False  # Whether these are another's `smoothed`.
 
     @cached_property
     def estimates(self) -> OtherStates:

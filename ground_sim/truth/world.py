@@ -13,6 +13,7 @@ from ground_sim.common.invocation import warn
 from ground_sim.common.progress import Progress, silent
 from ground_sim.common.randomness import stream
 from ground_sim.environment.table_fit import fitted_sky
+from ground_sim.environment.timescales import format_epoch
 from ground_sim.formats.ccsds.tdm import RangeSeries
 from ground_sim.propagation.propagator import Propagator
 from ground_sim.scenario import onboard
@@ -29,6 +30,8 @@ from ground_sim.truth.orbits import Inputs, Orbit, read_inputs, true_orbit
 # Each DRO's ranges: from the LEO, and back to it.
 _DROS = {"dro_a": ("range_a", "return_a"), "dro_b": ("range_b", "return_b")}
 _MOON, _SUN = slice(MOON, MOON + 3), slice(SUN, SUN + 3)
+# Three times the radius of the Moon's Hill sphere, and twice the reach of a 2:1 DRO.
+_FARTHEST_FROM_MOON_M = 2e8
 GNSS_BIAS_PERIODS_S = 2400.0, 30_000.0
 
 
@@ -86,7 +89,23 @@ def generate(
     world = World(table, epochs_ns, moon, orbits, links, needed_deg, fixes_m, ranges, clocks_s)
     for text in formation_warnings(scenario, world.relative_states(), needed_deg):
         warn(text)
+    if sentence := straying(world):
+        warn(sentence)
     return world
+
+
+def straying(world: World) -> str | None:
+    """Says when the pair leaves the Moon behind, if it does."""
+    for key, name in (("dro_a", "DRO-A"), ("dro_b", "DRO-B")):
+        distances_m = np.linalg.norm(world.orbits[key].states[:, :3] - world.moon[:, :3], axis=1)
+        if len(rows := np.flatnonzero(distances_m > _FARTHEST_FROM_MOON_M)):
+            since = format_epoch(int(world.epochs_ns[rows[0]]))
+            return (
+                f"{name} is up to {distances_m.max() / 1e3:,.0f} km from the Moon, and over "
+                f"{_FARTHEST_FROM_MOON_M / 1e3:,.0f} km from {since} UTC. A scenario's states suit "
+                "only the epoch that they were made for; `dronav design` makes them for another"
+            )
+    return None
 
 
 def _clock_rates(
