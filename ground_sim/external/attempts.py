@@ -1,6 +1,7 @@
 """Flies a case with one model after another, until the data bear one out."""
 
 import tempfile
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -15,6 +16,7 @@ from ground_sim.analysis.verdict import doubts_of_filter, misfit_share
 from ground_sim.common.errors import InputError
 from ground_sim.common.progress import Progress
 from ground_sim.external.case import Case
+from ground_sim.external.chief_check import doubts_of_estimate
 from ground_sim.external.feed import Feed
 from ground_sim.external.tuning import Choice, Wishes, is_drifting, tune
 from ground_sim.results.solutions import Solutions
@@ -34,6 +36,7 @@ class Attempt:
     folder: Path  # Of its recording.
     configuration: dict[str, Any]
     feed: Feed
+    chief_doubts: Sequence[str] = ()  # What its own estimate of DRO-A says against the given one.
 
     def anchored(self, solutions: Solutions) -> Solutions:
         """The joint filter has its own DRO-A, but the user's OEM is their reference."""
@@ -52,7 +55,8 @@ class Attempt:
         if self.choice.is_quiet and scale > _QUIET_SCALE:
             return np.inf
         # Among models that are doubted, one that fits much better wins, and else the simplest.
-        return 1.0 + round(misfit_share(status), 1) if any(doubts_of_filter(status)) else 0.0
+        is_doubted = any(doubts_of_filter(status)) or bool(self.chief_doubts)
+        return 1.0 + round(misfit_share(status), 1) if is_doubted else 0.0
 
     def refutes(self, other: "Attempt") -> bool:
         """Whether this fits the data, and ends too far from a simpler model to allow that one."""
@@ -114,7 +118,9 @@ def _attempt(
         _count_as_differences(telemetry.status["ranges"], case, kind.is_relative)
     solutions = Solutions.from_frames(telemetry.solutions)
     flown = Attempt(choice, telemetry, solutions, warnings, folder, configuration, feed)
-    return replace(flown, solutions=flown.anchored(solutions))
+    anchored = flown.anchored(solutions)
+    chief_doubts = list(doubts_of_estimate(solutions, anchored))
+    return replace(flown, solutions=anchored, chief_doubts=chief_doubts)
 
 
 def _count_as_differences(counts: dict[str, int], case: Case, is_relative: bool) -> None:

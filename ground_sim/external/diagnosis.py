@@ -55,6 +55,7 @@ _LABELS = {
 class Finding:
     text: str
     is_fatal: bool = True  # Whether the filter could be led astray without knowing it.
+    is_of_tags: bool = False
 
 
 def diagnose(
@@ -173,7 +174,8 @@ def _of_tags_and_start(
         if abs(each_s) > allowed_s + 3.0 * sigmas_m[1] / _LEO_SPEED_M_S:
             # What both links share only turns the pair, by the angle that the LEO moves.
             is_fatal = abs(each_s) * _LEO_RATE_RAD_S * separation_m > _HARMLESS_M
-            yield Finding(f"the tags of {_LABELS[name]} are {_described(each_s)}", is_fatal)
+            text = f"the tags of {_LABELS[name]} are {_described(each_s)}"
+            yield Finding(text, is_fatal, is_of_tags=True)
             if is_fatal:
                 return
     if "range_b" in paths:

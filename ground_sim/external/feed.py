@@ -59,7 +59,7 @@ class Feed:
             of_a[rows[order]] = cycles[order]
 
     def chief_covariances(self) -> Floats:
-        return _covariances(
+        return orbit_covariances(
             self._case.chief, self.epochs_ns, self._priors.chief_sigma_m, DRO_RATE_RAD_S
         )
 
@@ -67,7 +67,7 @@ class Feed:
         """Each cycle's frames from the LEO, and from DRO-A. The LEO's OEM stands in for fixes."""
         case, priors, cycles = self._case, self._priors, range(self._case.cycles)
         leo_states, chief_covariances = case.leo.states_at(self.epochs_ns), self.chief_covariances()
-        leo_covariances = _covariances(
+        leo_covariances = orbit_covariances(
             case.leo, self.epochs_ns, priors.leo_sigma_m, _LEO_RATE_RAD_S
         )
         others = dict(case.ranges)
@@ -98,7 +98,9 @@ def _closest(sorted_ns: Ints, epochs_ns: Ints) -> Ints:
     return np.where(is_before, before, after)
 
 
-def _covariances(orbit: Trajectory, epochs_ns: Ints, sigma_m: float, rate_rad_s: float) -> Floats:
+def orbit_covariances(
+    orbit: Trajectory, epochs_ns: Ints, sigma_m: float, rate_rad_s: float
+) -> Floats:
     """The OEM's covariance that is nearest to each epoch, or a round one."""
     if not orbit.covariances:
         default = np.diag(np.repeat([sigma_m, sigma_m * rate_rad_s], 3) ** 2)

@@ -118,3 +118,13 @@ def fitted(partials: Floats, residuals_m: Floats, priors: Floats | None = None) 
 def less_clock_s(late_s: float, longer_m: float) -> float:
     """What is left of tags' lateness if their receiver's clock is ahead, which lengthens ranges."""
     return min(late_s, late_s - longer_m / SPEED_OF_LIGHT_M_S, key=abs)
+
+
+def without_steps(epochs_ns: Ints, residuals_m: Floats, largest_m: float) -> Floats:
+    """Residuals less each jump between neighbours that is over `largest_m`, beyond their drift."""
+    if len(residuals_m) < LEAST_RANGES:
+        return residuals_m
+    changes_m, intervals_ns = np.diff(residuals_m), np.diff(epochs_ns)
+    jumps_m = changes_m - np.median(changes_m / intervals_ns) * intervals_ns
+    is_step = np.abs(jumps_m) > max(largest_m, 10.0 * spread(jumps_m))
+    return np.asarray(residuals_m - np.concatenate([[0.0], np.cumsum(jumps_m * is_step)]))

@@ -15,6 +15,7 @@ from ground_sim.common.errors import InputError
 from ground_sim.environment.timescales import SECOND_NS
 from ground_sim.external.case import Case
 from ground_sim.external.feed import Priors
+from ground_sim.external.residuals import without_steps
 from ground_sim.results.estimates import sampling_cycles
 from ground_sim.scenario import flight_model, onboard
 from ground_sim.scenario.flight_model import CLOCK_ROOM_M, CLOCK_ROOM_M_S
@@ -130,11 +131,18 @@ def is_drifting(case: Case, wishes: Wishes) -> bool:
 
     Differences cannot show that none does.
     """
-    if case.basis.is_differenced:
-        return True
-    residuals_m = _chief_residuals_m(case)[1]
-    low_m, high_m = np.percentile(residuals_m, [5, 95])
-    return bool(max(-low_m, high_m, high_m - low_m) > tied_within_m(wishes))
+    return case.basis.is_differenced or bool(chief_miss_m(case, wishes))
+
+
+def chief_miss_m(case: Case, wishes: Wishes) -> float:
+    """How far DRO-A's ranges lie from the given orbits, or zero if tied clocks allow for that.
+
+    A tied clock can be set again, so steps do not count. The filter finds those.
+    """
+    limit_m = tied_within_m(wishes)
+    low_m, high_m = np.percentile(without_steps(*_chief_residuals_m(case), limit_m), [5, 95])
+    miss_m = float(max(-low_m, high_m, high_m - low_m))
+    return miss_m if miss_m > limit_m else 0.0
 
 
 def tune(case: Case, wishes: Wishes, choice: Choice) -> tuple[dict[str, Any], Priors]:

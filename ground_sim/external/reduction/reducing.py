@@ -33,6 +33,11 @@ _UNSEEN_CLOCK = (
     "two-way ranges that a DRO measures cannot show its clock, so their tags are taken as "
     "corrected. Each microsecond left in them can move the orbit by 0.4 m"
 )
+_UNSEEN_IN_DIFFERENCES = (
+    "differences alone cannot show an error of all the tags, a bias between the two links, or an "
+    "error of the given orbits, and the sigmas allow for none of these. Each second in the tags "
+    "turns the pair by 1.1 mrad, and a bias moves it by at least its own size"
+)
 
 
 def reduced(case: Case, wishes: Wishes) -> Case:
@@ -63,11 +68,12 @@ def reduced(case: Case, wishes: Wishes) -> Case:
     if basis.is_differenced:
         basis = replace(basis, chief_cr=chief_cr(case, settings["area_to_mass_m2_kg"][0]))
         remarks.append("Only DRO-B's range less DRO-A's was used, and is shown and counted")
+        case.warnings.append(_UNSEEN_IN_DIFFERENCES)
     if wishes.clock not in (None, "tied") and not basis.clock_sign:
         remarks.append("Two-way ranges hold no clock's offset, so none was estimated")
         if any(key.legs == 2 and key.routes[0].stops[0] != "leo" for key in observed):
             case.warnings.append(_UNSEEN_CLOCK)
-    return replace(case, ranges=ranges, observed={}, basis=basis, remarks=remarks)
+    return replace(case, ranges=ranges, observed={}, basis=basis, remarks=[*case.remarks, *remarks])
 
 
 def _by_kind(case: Case, observed: Observed, orbit: RoughOrbit) -> dict[RangeKind, Paths]:
