@@ -93,8 +93,8 @@ class Task:
         """How long the last cycle took to propagate, and to update."""
         return self._running.stage_times_ns()
 
-    def receive(self, link: int, frame: bytes) -> None:
-        """Take a frame from the LEO's link or DRO-A's, and count its fate. Never raises."""
+    def receive(self, link: int, frame: bytes) -> str:
+        """Take a frame from the LEO's link or DRO-A's, and return its fate. Never raises."""
         navigator, peer, size = self._navigator, self._peers[link], len(frame)
         peer.messages += 1
         peer.bytes += size
@@ -106,7 +106,7 @@ class Task:
                     raise MessageError("unexpected")
             except MessageError as error:
                 self._fates[error.fate] += 1
-                return
+                return error.fate
             taken = navigator.take(link, messages.plain_frame(message))
         fate, cycle, has_more, sequence, is_alive = taken
         self._fates[FRAME_FATES[fate]] += 1
@@ -115,6 +115,7 @@ class Task:
                 self.tell(name, peer.name)
         elif fate == TOO_EARLY and navigator.epoch_ns(cycle) <= navigator.table.stop_ns:
             self._strike(peer, cycle)
+        return FRAME_FATES[fate]
 
     def _strike(self, peer: Peer, cycle: int) -> None:
         """Catch up only on the word of both peers, so that one with a bad clock cannot lead us."""

@@ -25,6 +25,7 @@ from flight.task import Task
 FOLDER = "recording"
 # Entry kinds. The first two are frames from the links, numbered as `messages.LEO` and `DRO_A`.
 FROM_LEO, FROM_DRO_A, COMMAND, CYCLE, SNAPSHOT, PACING, EVENT, OVERSIZED = range(8)
+NOTE = 8  # What the ground adds after a flight, as JSON. The task never sees it.
 OVERSIZED_FRAME = struct.Struct("<BI")  # All that is kept of one: its link and its length.
 # A CYCLE entry is these times, then the solution's frame.
 STAGES = ("receive", "decode", "propagate", "update", "encode", "send")

@@ -13,6 +13,7 @@ from ground_sim.analysis.bound import cramer_rao_sigmas
 from ground_sim.analysis.published import paper_comparison
 from ground_sim.analysis.scoring import Errors, innovation_squares
 from ground_sim.analysis.verdict import doubts
+from ground_sim.results.observations import counts_by_fate
 from ground_sim.results.outcome import Results
 
 
@@ -106,6 +107,7 @@ class Assessment:
             "modes": dict(zip(MODE_NAMES, mode_counts, strict=True)),
             "events": dict(Counter(event.name for event in telemetry.events)),
             "messages": traffic,
+            "unused_observations": counts_by_fate(self.results.unused),
             "integrity": status.get("integrity", {}).get("cycles", {}),
             "deadline_misses": status.get("deadline_misses", 0),
             "recording_complete": not status.get("storage", {}).get("last_error"),

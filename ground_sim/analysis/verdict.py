@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from ground_sim.analysis.scoring import SCORED_FROM_SHARE, WRONG_SIGMAS, Errors
+from ground_sim.common.invocation import warn
 from ground_sim.environment.timescales import DAY_NS
-from ground_sim.results.outcome import Results
+from ground_sim.results.outcome import Results, Truth
+from ground_sim.results.solutions import Solutions
 from ground_sim.truth.world import straying
 
 # A lone burn or clock step, found and recovered from, stays within these.
@@ -72,20 +74,19 @@ def doubts(results: Results, errors: Errors | None) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def truth_warnings(results: Results, errors: Errors | None) -> list[str]:
-    """Says so if the figures are not of the flight's last quarter, for want of a truth there."""
-    if not (errors and len(errors.days)):
-        return []
-    solutions, scored_days = results.solutions, errors.days[errors.is_scored]
+def warn_of_short_truth(solutions: Solutions, truth: Truth) -> None:
+    """If the figures are not of the flight's last quarter, for want of a truth there."""
+    errors = Errors.of(solutions, truth)
+    if not len(scored_days := errors.days[errors.is_scored]):
+        return
     days = (solutions.state_epochs_ns - solutions.first_epoch_ns) / DAY_NS
     last_quarter = days[days >= SCORED_FROM_SHARE * days[-1]]
-    if np.isin(last_quarter, scored_days).mean() >= _WHOLE_QUARTER_SHARE:
-        return []
-    return [
-        f"the truth does not cover the flight's last quarter, so the errors are those of "
-        f"{len(scored_days)} cycles from day {scored_days[0]:.3g} to day {scored_days[-1]:.3g}, "
-        f"of {days[-1]:.3g} days"
-    ]
+    if np.isin(last_quarter, scored_days).mean() < _WHOLE_QUARTER_SHARE:
+        warn(
+            "the truth does not cover the flight's last quarter, so the errors are those of "
+            f"{len(scored_days)} cycles from day {scored_days[0]:.3g} to day "
+            f"{scored_days[-1]:.3g}, of {days[-1]:.3g} days"
+        )
 
 
 def _doubts_of_truth(errors: Errors, is_smoothed: bool) -> Iterator[str]:

@@ -1,7 +1,6 @@
 """The public functions that begin from files: the user's own, or a result's."""
 
 from collections.abc import Mapping
-from datetime import datetime
 
 from ground_sim.api import calling
 from ground_sim.api.calling import PathLike, Settings, Watcher, as_path, optional_path, public
@@ -30,8 +29,8 @@ def navigate(
     own_filters: Mapping[str, FilterMaker] | None = None,
     smooth: bool = False,
     step_s: float = 60.0,
-    start: str | datetime | None = None,
-    stop: str | datetime | None = None,
+    start: calling.Epoch | None = None,
+    stop: calling.Epoch | None = None,
     leo_name: str | None = None,
     chief_name: str | None = None,
     deputy_name: str | None = None,

@@ -10,7 +10,14 @@ from flight.common.arrays import Bools, Floats
 from ground_sim.common.errors import InputError
 from ground_sim.environment.table_fit import build_table
 from ground_sim.environment.timescales import SECOND_NS, format_epoch
-from ground_sim.external.reduction.matching import PATH_NAMES, Observed, is_enough, our_ranges
+from ground_sim.external.reduction.matching import (
+    PATH_NAMES,
+    Observed,
+    as_observations,
+    is_enough,
+    our_conflicts,
+    our_ranges,
+)
 from ground_sim.formats.burns import Burn, read_burns
 from ground_sim.formats.ccsds.observables import Observable
 from ground_sim.formats.ccsds.tdm import RangeSeries, Tracking, read_tdm
@@ -19,6 +26,7 @@ from ground_sim.formats.trajectory import Trajectory
 from ground_sim.propagation import continuity
 from ground_sim.propagation.propagator import Propagator
 from ground_sim.propagation.spans import over_span
+from ground_sim.results.observations import Observation
 from ground_sim.scenario.schema import MAX_CYCLES
 
 _OUTWARD = {"range_a", "range_b"}
@@ -26,6 +34,7 @@ _GROSS_OFFSET_M = 1e7  # More than any clock state has room for.
 _ROUND_TRIP_NS = 4 * SECOND_NS  # The longest.
 OUTSIDE_SPAN = "RANGE before the first guess, or outside the span asked for"
 IN_GAP = "RANGE in a gap, burn or jump of an OEM"
+_FATES = {OUTSIDE_SPAN: "outside_span", IN_GAP: "no_orbit"}
 
 
 @dataclass(frozen=True)
@@ -80,6 +89,7 @@ class Case:
     warnings: list[str]
     basis: Basis = Basis()
     remarks: list[str] = field(default_factory=list)  # How the ranges were understood.
+    left_out: list[Observation] = field(default_factory=list)  # Those that the filter never gets.
 
 
 def load_case(sources: CaseFiles, step_ns: int) -> Case:
@@ -94,7 +104,19 @@ def load_case(sources: CaseFiles, step_ns: int) -> Case:
     links, skipped = our_ranges(sources.ranges, tracking, names)
     last_tag_ns = max(int(each.epochs_ns[-1]) for each in links.values())
     start_ns = max(first_ns, first_ns if sources.start_ns is None else sources.start_ns)
-    links = _kept(links, lambda _, link: _within(sources, link, start_ns), skipped, OUTSIDE_SPAN)
+    left_out = our_conflicts(tracking, names)
+
+    def kept(test: Callable[[Observable, RangeSeries], Bools], cause: str) -> Observed:
+        """The ranges that pass a test, on the paths that then have any. The rest are noted."""
+        passed = {}
+        for key, link in links.items():
+            is_kept = test(key, link)
+            passed[key] = link.kept(is_kept, skipped, cause)
+            failed = RangeSeries(link.epochs_ns[~is_kept], link.ranges_m[~is_kept])
+            left_out.extend(as_observations(key, failed, _FATES[cause]))
+        return {key: link for key, link in passed.items() if len(link.epochs_ns)}
+
+    links = kept(lambda _, link: _within(sources, link, start_ns), OUTSIDE_SPAN)
     if not is_enough(links):
         raise InputError(
             f"{sources.ranges}: a link has no range after the first guess, at "
@@ -116,9 +138,15 @@ def load_case(sources: CaseFiles, step_ns: int) -> Case:
     span_ns = continuity.sampled_span_ns(orbits, first_ns - step_ns, last_ns)
     propagator = Propagator(build_table(*span_ns, has_planets=True))
     split = [continuity.split_at_breaks(orbit, propagator) for orbit in orbits]
-    warnings = [note for orbit, breaks in split for note in _warnings(orbit, breaks)]
+    warnings, remarks = _warnings(*split[0]), []
+    for orbit, breaks in split[1:]:
+        # A DRO's declared burns are no surprise to a user who has listed the other burns.
+        expected = [each for each in breaks if sources.burns and _is_declared_burn(each)]
+        remarks += [each.describe(orbit.source) for each in expected]
+        others = [each for each in breaks if not (sources.burns and _is_declared_burn(each))]
+        warnings += _warnings(orbit, others)
     (leo, _), (chief, chief_breaks) = split[:2]
-    links = _kept(links, lambda *each: _covers(leo, *each) & _covers(chief, *each), skipped, IN_GAP)
+    links = kept(lambda *each: _covers(leo, *each) & _covers(chief, *each), IN_GAP)
     if not is_enough(links):
         raise InputError(
             f"{leo.source} and {chief.source} do not cover the ranges: all are in gaps"
@@ -142,6 +170,8 @@ def load_case(sources: CaseFiles, step_ns: int) -> Case:
         {key: each for key, each in links.items() if not key.is_plain},
         {cause: count for cause, count in skipped.items() if count},
         tracking.warnings + warnings + _warnings(initial, []) + _guess_warnings(initial),
+        remarks=remarks,
+        left_out=left_out,
     )
 
 
@@ -204,17 +234,6 @@ def _participants(
     return [*targets, source]
 
 
-def _kept(
-    links: Observed,
-    test: Callable[[Observable, RangeSeries], Bools],
-    skipped: dict[str, int],
-    cause: str,
-) -> Observed:
-    """The ranges that pass a test, on the paths that then have any. The rest are counted."""
-    links = {key: link.kept(test(key, link), skipped, cause) for key, link in links.items()}
-    return {key: link for key, link in links.items() if len(link.epochs_ns)}
-
-
 def _within(sources: CaseFiles, link: RangeSeries, start_ns: int) -> Bools:
     stop_ns = link.epochs_ns[-1] if sources.stop_ns is None else sources.stop_ns
     return (start_ns <= link.epochs_ns) & (link.epochs_ns <= stop_ns)
@@ -259,6 +278,10 @@ def _guess_warnings(initial: Trajectory) -> list[str]:
     else:
         return []
     return [f"{initial.source}: {fault}, so the filter's settings give the first guess's sigma"]
+
+
+def _is_declared_burn(found: continuity.Break) -> bool:
+    return found.is_declared and found.burn_epoch_ns is not None
 
 
 def _warnings(orbit: Trajectory, breaks: list[continuity.Break]) -> list[str]:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ground_sim.analysis.scoring import WRONG_SIGMAS
+from ground_sim.analysis.verdict import warn_of_short_truth
 from ground_sim.common.errors import InputError
 from ground_sim.common.invocation import made_by, warn, warnings_so_far
 from ground_sim.common.progress import Progress, silent, stage
@@ -18,6 +19,7 @@ from ground_sim.external import tuning
 from ground_sim.external.announcements import announcements
 from ground_sim.external.attempts import Attempt, best_attempt
 from ground_sim.external.case import IN_GAP, Case, CaseFiles, load_case, without_gross_offset
+from ground_sim.external.chief_check import doubts_of_ranges
 from ground_sim.external.diagnosis import Finding, diagnose
 from ground_sim.external.reduction.reducing import reduced
 from ground_sim.external.tuning import Wishes
@@ -60,9 +62,9 @@ def _navigated(sources: CaseFiles, folder: Path, wishes: Wishes, progress: Progr
     is_planned = any(burn["satellite"] == "dro_b" for cycle in burns.values() for burn in cycle)
     choices = tuning.choices(case, wishes, has_burns=is_planned or sources.burns is not None)
     flown = best_attempt(case, wishes, choices, burns, folder, progress)
-    results = _results(case, flown, findings)
+    results = _results(case, wishes, flown, findings)
     recorded = Recorded(partial(FlightLog, folder), partial(_truth, case), flown.anchored)
-    return Flight(results, recorded if results.about["complete"] else None)
+    return Flight(results, recorded, is_unrecorded=not results.about["complete"])
 
 
 def _checked(case: Case, wishes: Wishes) -> list[Finding]:
@@ -76,14 +78,26 @@ def _checked(case: Case, wishes: Wishes) -> list[Finding]:
     return findings
 
 
-def _results(case: Case, flown: Attempt, findings: list[Finding]) -> Results:
+def _results(case: Case, wishes: Wishes, flown: Attempt, findings: list[Finding]) -> Results:
     choice, telemetry, solutions = flown.choice, flown.telemetry, flown.solutions
     truth = _truth(case, solutions)
     warnings = [*case.warnings, *(each.text for each in findings if not each.is_fatal)]
     warnings += [*flown.warnings, *_incidents(telemetry)]
+    is_tied = choice.clock == "tied" and "range_a" in case.ranges
+    if miss_m := tuning.chief_miss_m(case, wishes) if is_tied else 0.0:
+        warnings.append(
+            f"DRO-A's ranges miss its given orbit by up to {miss_m:,.0f} m, which is taken as an "
+            "error that both links share, such as the LEO's clock. If it is that orbit's instead, "
+            "DRO-B's own orbit is as far out"
+        )
     for text in warnings:
         warn(text)
+    if truth:
+        warn_of_short_truth(solutions, truth)
     doubts = [f"The check found that {each.text}" for each in findings if each.is_fatal]
+    # What the check has found would show in these too, under a less exact name.
+    if not any(each.is_of_tags or each.is_fatal for each in findings):
+        doubts += list(doubts_of_ranges(case, wishes, miss_m)) or flown.chief_doubts
     disk_error = telemetry.status["storage"]["last_error"]
     about = {
         "filter": choice.filter,
@@ -91,6 +105,7 @@ def _results(case: Case, flown: Attempt, findings: list[Finding]) -> Results:
         "chosen_because": choice.reason,
         "complete": not disk_error,
         "cut_short_by": f"the recording could not be written: {disk_error}" if disk_error else None,
+        "recording_complete": not disk_error,
         "tracking": case.remarks,
         "skipped": _skipped(case, telemetry),
         "warnings": warnings_so_far(),
@@ -103,7 +118,16 @@ def _results(case: Case, flown: Attempt, findings: list[Finding]) -> Results:
     )
     doubts += [*_losses(case, telemetry), *_jumps(case, solutions)]
     return Results(
-        title, telemetry, solutions, about, notes, truth, doubts, object_name=case.deputy_name
+        title,
+        telemetry,
+        solutions,
+        about,
+        notes,
+        truth,
+        doubts,
+        object_name=case.deputy_name,
+        object_id=case.deputy_id,
+        unused=case.left_out,
     )
 
 

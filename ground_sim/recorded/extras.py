@@ -93,7 +93,8 @@ def _with_smoothed(results: Results, recorded: Recorded, progress: Progress) -> 
         return _doubted(results, "It is not smoothed: the filter gave no estimate to smooth.")
     found = smooth(recorded.open_log().entries(), results.solutions, progress)
     solutions = recorded.anchored(found.solutions) if recorded.anchored else found.solutions
-    smoothed = replace(results, solutions=solutions, doubts=[*results.doubts, *found.doubts])
+    doubts = [*results.doubts, *found.doubts]
+    smoothed = replace(results, solutions=solutions, doubts=doubts, is_smoothed=True)
     return replace(results, smoothed=smoothed)
 
 

@@ -8,6 +8,7 @@ import msgpack
 
 from flight import messages
 from flight.commands import CommandError, checked_arguments
+from flight.navigation.limits import SnapshotError
 from flight.storage import recording
 from flight.storage.migrations import migrated
 from flight.storage.recording import CYCLE, SNAPSHOT, Entry
@@ -61,7 +62,7 @@ class FlightLog:
             if changed:
                 self._first = self._first | {"task": self._first_task(new, changed).snapshot()}
                 self.configuration, self.is_retuned = new, True
-        except CommandError as error:
+        except (CommandError, SnapshotError) as error:
             raise InputError(str(error)) from None
 
     def _first_task(self, configuration: dict[str, Any], changed: list[str]) -> Task:
@@ -99,7 +100,8 @@ class FlightLog:
         recorded = given = self.first_cycle
         for entry in self._read():
             if entry.kind == SNAPSHOT:
-                recorded = migrated(msgpack.unpackb(entry.payload)["task"])["navigator"]["cycle"]
+                (player := recording.Player()).play(entry)
+                recorded = player.task.next_cycle or 0
                 for _ in range(given, recorded):
                     yield Entry(CYCLE, entry.time_ns, recording.cycle_payload(b""))
                 given = max(given, recorded)

@@ -1,14 +1,12 @@
 """Turns a user's settings into arguments of `configure`."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from flight.commands import COMMANDS
 from flight.kernels.estimation.state_plan import FILTERS
 from ground_sim.common.errors import InputError
 from ground_sim.common.invocation import warn
-from ground_sim.results.output import SCENARIO
 from ground_sim.scenario.idle_keys import idle_keys
 from ground_sim.scenario.keys import flattened, values_by_key
 from ground_sim.scenario.loading import load_scenario
@@ -29,11 +27,12 @@ def configure_arguments(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def replay_settings(
-    source: Path, settings: Mapping[str, Any]
+    scenario: Mapping[str, Any], settings: Mapping[str, Any]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The arguments to change, and if the source is a run, its keys as they are now flown.
+    """The arguments to change, and for a run, its keys as they are now flown.
 
-    A run's own keys under `filter` are taken too, and mean what they would have meant to it.
+    `scenario` holds the keys that the run had, and is empty for any other flight. A run's own
+    keys under `filter` are taken too, and mean what they would have meant to it.
     """
     given = configure_arguments(flattened(settings))
     if "filter" in given:
@@ -44,13 +43,15 @@ def replay_settings(
             f"{others[0]}: the messages are as they were recorded, so only the filter can be set, "
             "as in filter.gate_sigma or range_sigma_m"
         )
-    try:
-        then = load_scenario(str(source / SCENARIO))
-    except InputError:
-        if keys and (source / SCENARIO).exists():
-            raise
+    if not scenario:
         return _without_a_scenario(keys) | given, {}
-    now = load_scenario(str(source / SCENARIO), keys)
+    try:
+        then = load_scenario("near", scenario)
+    except InputError:
+        if keys:
+            raise
+        return given, {}
+    now = load_scenario(then, keys)
     for sentence in set(idle_keys(now)) - set(idle_keys(then)):
         warn(sentence)
     before, after = deputy_settings(then), deputy_settings(now)

@@ -7,6 +7,7 @@ import numpy as np
 
 from flight.common.arrays import Floats, Ints
 from flight.kernels.estimation import layout
+from flight.messages import Command
 from ground_sim.common.progress import Progress
 from ground_sim.recorded.log import FlightLog
 from ground_sim.recorded.own_filter import Cycle, FilterMaker, Setup
@@ -31,7 +32,7 @@ def fly_own_filter(
             own = maker(Setup(settings))
             for number, (frames, commands) in zip(range(cycles), log.heard(), strict=False):
                 cycle = Cycle.of_frames(number, int(epochs_ns[number]), frames)
-                cycle.burns += [each.arguments for each in commands if each.name == "burn"]
+                cycle.burns += _burns(commands)
                 if (estimate := own.step(cycle)) is not None:
                     state, covariance = _checked(estimate)
                     records[number] = state, np.nan, covariance[_LOWER], np.nan
@@ -56,6 +57,16 @@ def fly_own_filter(
         hashlib.sha256(states.tobytes()).hexdigest(),
     )
     return solutions, failure
+
+
+def _burns(commands: list[Command]) -> list[dict[str, Any]]:
+    """A burn that is given again replaces the first, so one that is cancelled comes as a zero."""
+    nothing = {"delta_v_m_s": [0.0] * 3, "sigma_m_s": 0.0}
+    return [
+        each.arguments if each.name == "burn" else each.arguments | nothing
+        for each in commands
+        if each.name in ("burn", "cancel_burn")
+    ]
 
 
 def _checked(estimate: Any) -> tuple[Floats, Floats]:

@@ -18,8 +18,10 @@ from ground_sim.report.rows import (
     figures_abreast,
     message_rows,
     setting_rows,
+    unused_rows,
     verdict_lines,
 )
+from ground_sim.results.observations import OBSERVATIONS
 from ground_sim.results.outcome import Results, Simulation
 from ground_sim.results.solutions import Solutions
 from ground_sim.scenario.keys import values_by_key
@@ -121,12 +123,11 @@ def _add_residuals(page: Page, results: Results) -> None:
             "Measured less predicted, before the update. The scale is linear within about a sigma "
             "and logarithmic beyond. The figures are of those that were used."
         )
-        if gated := results.telemetry.status.get("ranges", {}).get("gated"):
-            note += (
-                f" In all, {gated} ranges were gated. Where a link has several in a cycle, the "
-                "residual is of their mean, and those that were left out of it are not drawn."
-            )
+        note += " Where a link has several ranges in a cycle, the residual is that of their mean."
         page.add("Residuals by link", note, *health_plots.residuals(results.solutions))
+    if results.unused:
+        note = f"Each of them is listed in {OBSERVATIONS}."
+        page.add("Observations that were not used", note, rows=unused_rows(results.unused))
 
 
 def _add_states(page: Page, assessment: Assessment) -> None:

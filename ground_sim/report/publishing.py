@@ -14,6 +14,7 @@ from ground_sim.analysis.assessment import Assessment
 from ground_sim.environment.timescales import DAY_NS, epoch_column
 from ground_sim.formats.ccsds.oem import write_oem
 from ground_sim.report.flight_report import flight_page
+from ground_sim.results.observations import OBSERVATIONS, write_observations
 from ground_sim.results.output import REPORT
 from ground_sim.text.columns import formatted_rows
 
@@ -26,6 +27,9 @@ def solution_writers(folder: Path, assessment: Assessment, is_kept: bool) -> lis
     """For the filter's own solution. A folder that is not kept gets only the table."""
     writers: list[Writer] = [partial(_write_table, folder / "solution.csv", assessment)]
     if is_kept:
+        writers.append(
+            partial(write_observations, folder / OBSERVATIONS, assessment.results.unused)
+        )
         comment = "Onboard estimate, one state a cycle"
         writers.append(partial(_write_orbit, folder / "dro_b.oem", assessment, comment))
     return writers
@@ -53,7 +57,8 @@ def _write_orbit(path: Path, assessment: Assessment, comment: str) -> None:
     if len((solutions := assessment.results.solutions).states):
         states, covariances = solutions.states["absolute"], solutions.covariances("absolute")
         piece = solutions.state_epochs_ns, states, covariances
-        write_oem(path, assessment.results.object_name, [piece], [comment])
+        name, object_id = assessment.results.object_name, assessment.results.object_id
+        write_oem(path, name, [piece], [comment], object_id=object_id)
 
 
 def _write_table(path: Path, assessment: Assessment) -> None:

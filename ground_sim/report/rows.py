@@ -1,8 +1,11 @@
 """The tables that both the terminal and the reports show. A table's first row is its heading."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
+
+from ground_sim.results.observations import Observation
 
 Rows: TypeAlias = Sequence[Sequence[object]]
 
@@ -60,6 +63,18 @@ def message_rows(traffic: Mapping[str, Any]) -> Rows:
     rows = [[fate.replace("_", " "), count] for fate, count in traffic["fates"].items() if count]
     sent = [["sent to DRO-B", traffic["sent"]]] if "sent" in traffic else []
     return [["Fate", "Frames"], *rows, ["received in all", sum(traffic["fates"].values())], *sent]
+
+
+def unused_rows(observations: Iterable[Observation]) -> Rows:
+    """How many of each type, on each path, met each fate."""
+    counts = Counter(
+        (each.type, each.transmitter, each.receiver, each.fate) for each in observations
+    )
+    rows = [
+        [f"{transmitter} to {receiver}", kind.replace("_", " "), fate.replace("_", " "), count]
+        for (kind, transmitter, receiver, fate), count in sorted(counts.items())
+    ]
+    return [["Path", "Type", "Fate", "Observations"], *rows]
 
 
 def point_rows(summary: Mapping[str, Any]) -> Rows:

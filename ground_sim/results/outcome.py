@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from flight.common.arrays import Floats
 from ground_sim.results.estimates import OtherStates
+from ground_sim.results.observations import Observation
 from ground_sim.results.solutions import Solutions
 from ground_sim.results.telemetry import Telemetry
 from ground_sim.scenario.schema import Scenario
@@ -46,6 +47,8 @@ class Results:
     doubts: Sequence[str] = ()  # Those that whoever flew it already has.
     simulation: Simulation | None = None
     object_name: str = "DRO-B"
+    object_id: str | None = None
+    unused: Sequence[Observation] = ()  # The observations that it did not use, in order of tag.
     rivals: Mapping[str, "Results"] = field(default_factory=dict)  # The user's own filters.
     smoothed: "Results | None" = None
     is_smoothed: bool = False  # Whether these are another's `smoothed`.

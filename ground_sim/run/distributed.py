@@ -49,7 +49,6 @@ def fly_distributed(
     Raises RunError if the flight ends early, loses messages unordered by the scenario, or is
     steered by an operator.
     """
-    station.require_flyable(scenario)
     with stage(progress, "Starting the nodes"):
         station.configure(deputy_configuration(scenario, world))
         for burn in onboard.burn_commands(scenario, keeping=world.keeping):

@@ -53,5 +53,5 @@ def export_tracking(folder: Path, scenario: Scenario, world: World) -> None:
         for each in onboard.burn_commands(scenario, keeping=world.keeping)
         if each["satellite"] == "dro_b"
     ]
-    if burns:
+    if burns or any(orbit.burns for orbit in world.orbits.values()):
         write_burns(folder / "burns.csv", burns)

@@ -9,11 +9,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from flight.storage import recording
 from ground_sim.analysis.assessment import Assessment
 from ground_sim.common.errors import RunError, describe
 from ground_sim.common.interruptions import interruptions_deferred
 from ground_sim.common.progress import Progress
 from ground_sim.recorded.extras import Extras, Recorded, with_extras
+from ground_sim.recorded.note import FlightNote, append_note
+from ground_sim.recorded.unused import has_unused, unused_observations
 from ground_sim.report import publishing
 from ground_sim.results import output
 from ground_sim.results.outcome import Results
@@ -27,9 +30,10 @@ class Flight:
     """A flight that has ended, and of which nothing but the recording has been written."""
 
     results: Results
-    recorded: Recorded | None  # None if the recording is too incomplete for the extras.
+    recorded: Recorded
     cut_short_by: BaseException | None = None  # It is raised once the results are written.
     export: Callable[[], None] | None = None  # Writes further files, if the folder is kept.
+    is_unrecorded: bool = False  # Whether the recording lacks too much for the extras.
 
 
 def finish_flight(
@@ -45,14 +49,21 @@ def finish_flight(
         if failure:
             results = _incomplete(results, describe(failure))
 
+        errors: list[Exception] = []
+        try:
+            results = _with_unused(results, flight.recorded)
+        except Exception as error:
+            errors.append(error)
+
         # The filter's own results go first, since a user's code may end the whole process.
         assessment = Assessment(results)
         writers = publishing.solution_writers(folder, assessment, extras.is_kept)
+        writers.append(partial(_note_in_recording, folder, assessment))
         if flight.export and extras.is_kept:
             writers.append(flight.export)
-        errors = _write_each(writers)
+        errors += _write_each(writers)
 
-        if flight.recorded and extras.needs_recording:
+        if extras.needs_recording and not (flight.cut_short_by or flight.is_unrecorded):
             interim = _summary(_incomplete(results, _EXTRAS_UNFINISHED))
             _write_each([partial(output.write_json, folder / output.SUMMARY, interim)])
             results, failure = with_extras(results, flight.recorded, extras, progress)
@@ -72,6 +83,18 @@ def finish_flight(
         if failure:
             raise failure
     return summary
+
+
+def _with_unused(results: Results, recorded: Recorded) -> Results:
+    """Adds the observations that the task did not use to those that it was never given."""
+    unused = list(results.unused)
+    if has_unused(results) and results.about.get("recording_complete", True):
+        unused += unused_observations(recorded.open_log().entries())
+    return replace(results, unused=sorted(unused))
+
+
+def _note_in_recording(folder: Path, assessment: Assessment) -> None:
+    append_note(folder / recording.FOLDER, FlightNote.of(assessment.results, assessment.doubts))
 
 
 def _conclude(

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any
 
 from flight.kernels.estimation.state_plan import FILTERS
 from flight.storage import recording
+from ground_sim.analysis.verdict import warn_of_short_truth
 from ground_sim.common.errors import InputError
 from ground_sim.common.invocation import made_by, warn, warnings_so_far
 from ground_sim.common.progress import Progress, silent
@@ -18,6 +18,7 @@ from ground_sim.formats.trajectory import Trajectory
 from ground_sim.propagation.pieces import Pieces
 from ground_sim.recorded.extras import Extras, Recorded
 from ground_sim.recorded.log import FlightLog
+from ground_sim.recorded.note import read_note
 from ground_sim.recorded.retuning import replay_settings
 from ground_sim.recorded.rivals import sent_chief
 from ground_sim.results import output
@@ -48,8 +49,8 @@ def replay(
 
 
 def _replayed(rerun: Rerun, log: FlightLog, extras: Extras, progress: Progress) -> Flight:
-    origin = log.place.absolute().parent
-    arguments, scenario_keys = replay_settings(origin, rerun.settings)
+    origin, note = log.place.absolute().parent, read_note(log.place)
+    arguments, scenario_keys = replay_settings(note.scenario, rerun.settings)
     truths = _read_truths(rerun, origin)
     if extras.own_filters and log.first_cycle:
         raise InputError(
@@ -73,6 +74,18 @@ def _replayed(rerun: Rerun, log: FlightLog, extras: Extras, progress: Progress) 
             f"{different} solutions differ from those recorded; the last bits depend on the "
             "processor and on the releases of dronav and numba"
         )
+    for text in note.warnings:
+        warn(f"when it was recorded: {text}")
+    # In `navigate` the nav states hold the user's orbit of DRO-A, which is their reference.
+    is_anchored = note.has_given_chief and "dro_a" in FILTERS[log.configuration["filter"]].dros
+    chief = sent_chief(log, solutions.state_epochs_ns) if is_anchored else None
+
+    def anchored(each: Solutions) -> Solutions:
+        return each.anchored(*chief) if chief else each
+
+    solutions, truth_of = anchored(solutions), partial(_truth, truths)
+    if truth := truth_of(solutions):
+        warn_of_short_truth(solutions, truth)
     about = {
         "complete": not losses,
         "cut_short_by": "; ".join(losses) or None,
@@ -85,17 +98,17 @@ def _replayed(rerun: Rerun, log: FlightLog, extras: Extras, progress: Progress) 
         "warnings": warnings_so_far(),
         "made_by": made_by(scenario_keys.get("seed")),
     }
-    # In `navigate` the nav states hold the user's orbit of DRO-A, which is their reference.
-    is_anchored = _was_navigated(origin) and "dro_a" in FILTERS[log.configuration["filter"]].dros
-    chief = sent_chief(log, solutions.state_epochs_ns) if is_anchored else None
-
-    def anchored(each: Solutions) -> Solutions:
-        return each.anchored(*chief) if chief else each
-
-    solutions = anchored(solutions)
-    truth_of = partial(_truth, truths)
-    title = f"Replay of {rerun.source.name or rerun.source}"
-    results = Results(title, telemetry, solutions, about, warnings_so_far(), truth_of(solutions))
+    results = Results(
+        f"Replay of {rerun.source.name or rerun.source}",
+        telemetry,
+        solutions,
+        about,
+        warnings_so_far(),
+        truth,
+        note.input_doubts if log.is_retuned else note.doubts,
+        object_name=note.object_name,
+        object_id=note.object_id,
+    )
     return Flight(results, Recorded(lambda: log, truth_of, anchored))
 
 
@@ -124,12 +137,6 @@ def _flown(log: FlightLog, progress: Progress) -> tuple[Telemetry, int, int]:
         raise InputError("; ".join([f"{log.place} holds no whole cycle", *log.damage]))
     telemetry.status = player.task.housekeeping()
     return telemetry, different, len(recorded)
-
-
-def _was_navigated(origin: Path) -> bool:
-    with suppress(InputError):
-        return "chosen_because" in output.read_json(origin / output.SUMMARY)
-    return False
 
 
 def _read_truths(rerun: Rerun, origin: Path) -> list[Trajectory]:

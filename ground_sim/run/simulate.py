@@ -59,7 +59,7 @@ def run_scenario(
         recorded = Recorded(partial(FlightLog, folder), Simulation(scenario, world).truth)
         flight = Flight(
             _results(scenario, world, telemetry, transport, unrecorded),
-            None if cut_short else recorded,
+            recorded,
             cut_short,
             partial(export.export_tracking, folder / export.FOLDER, scenario, world),
         )
@@ -79,6 +79,7 @@ def _fly(
             station = None
             if transport.name == "zmq":  # The nodes get ready while the truth is made.
                 station = stack.enter_context(Station(folder, transport.target))
+                station.require_flyable(scenario)
             with compiling(progress):
                 peers = start_peers(stack) if station else []
                 made = generate(

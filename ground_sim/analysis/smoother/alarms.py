@@ -65,4 +65,4 @@ def _fitted_cycles(filtered: Solutions, measurement: int, step_s: float) -> Ints
     innovations = filtered.innovations
     is_used = (innovations["measurement"] == measurement) & (innovations["verdict"] == USED)
     times_s = (filtered.innovation_epochs_ns[is_used] - filtered.first_epoch_ns) / 1e9
-    return np.rint(times_s / step_s).astype(np.int64)
+    return np.asarray(np.rint(times_s / step_s), np.int64)

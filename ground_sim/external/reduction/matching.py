@@ -9,6 +9,7 @@ from flight.common.names import CRAFT_NAMES, RANGE_PATHS
 from ground_sim.common.errors import InputError
 from ground_sim.formats.ccsds.observables import Observable, SignalRoute
 from ground_sim.formats.ccsds.tdm import RangeSeries, Tracking, merged, one_way
+from ground_sim.results.observations import PARTICIPANTS, Observation
 
 # Stops are `CRAFT_NAMES`, and a difference is DRO-B's route less DRO-A's.
 Observed: TypeAlias = dict[Observable, RangeSeries]
@@ -46,10 +47,7 @@ def our_ranges(
     given = {one_way(*link): each for link, each in tracking.links.items()} | tracking.observed
     pieces: dict[Observable, list[RangeSeries]] = {}
     for key, ranges in given.items():
-        routes = [
-            replace(route, stops=tuple(crafts.get(stop, "") for stop in route.stops))
-            for route in key.routes
-        ]
+        routes = _our_routes(key, crafts)
         if cause := _flaw(routes):
             skipped[cause] = skipped.get(cause, 0) + len(ranges.epochs_ns)
             continue
@@ -72,6 +70,33 @@ def our_ranges(
             "differenced one that can stand in for it"
         )
     return observed, skipped
+
+
+def our_conflicts(tracking: Tracking, names: Sequence[str]) -> list[Observation]:
+    """Those of our ranges that the TDM gives twice, with different values."""
+    crafts, found = dict(zip(names, CRAFT_NAMES, strict=True)), []
+    for key, ranges in tracking.conflicts.items():
+        if not _flaw(routes := _our_routes(key, crafts)):
+            found += as_observations(replace(key, routes=tuple(routes)), ranges, "conflicting")
+    return found
+
+
+def as_observations(key: Observable, ranges: RangeSeries, fate: str) -> list[Observation]:
+    """A difference goes under the ends of its second path, and a round trip its first leg's."""
+    kind = "difference" if key.is_difference else "two_way_range" if key.legs == 2 else "range"
+    transmitter, receiver = (PARTICIPANTS[stop] for stop in key.routes[-1].stops[:2])
+    rows = zip(ranges.epochs_ns.tolist(), ranges.ranges_m.tolist(), strict=True)
+    return [
+        Observation(tag_ns, kind, transmitter, receiver, each_m, fate) for tag_ns, each_m in rows
+    ]
+
+
+def _our_routes(key: Observable, crafts: Mapping[str, str]) -> list[SignalRoute]:
+    """With the names of `CRAFT_NAMES`, and an empty one for any other participant."""
+    return [
+        replace(route, stops=tuple(crafts.get(stop, "") for stop in route.stops))
+        for route in key.routes
+    ]
 
 
 def _flaw(routes: list[SignalRoute]) -> str | None:

@@ -66,6 +66,7 @@ class Tracking:
     # Those that only orbits can make sense of: two-way, differenced or ambiguous.
     observed: dict[Observable, RangeSeries] = field(default_factory=dict)
     skipped: Counter[str] = field(default_factory=Counter)  # Observations, by type or cause.
+    conflicts: dict[Observable, RangeSeries] = field(default_factory=dict)  # Each left out.
     # Ranges that cannot be used: who took part, and why not.
     refusals: list[tuple[set[str], InputError]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)  # What a user of it must be told.
@@ -129,12 +130,22 @@ def one_way(*stops: str) -> Observable:
 def _add(path: Path, tracking: Tracking, key: Observable, parts: list[RangeSeries]) -> None:
     ranges, notes = merged(parts, f"{path}: ranges {key.describe()}", tracking.skipped)
     tracking.warnings += notes
+    if notes:
+        tracking.conflicts[key] = _not_near(joined(parts), ranges.epochs_ns)
     if not len(ranges.epochs_ns):
         tracking.refusals.insert(0, (key.participants, InputError(notes[0])))
     elif key.is_plain:
         tracking.links[key.routes[0].stops] = ranges
     else:
         tracking.observed[key] = ranges
+
+
+def _not_near(ranges: RangeSeries, tags_ns: Ints) -> RangeSeries:
+    """The ranges whose tags are none of these, which are in order."""
+    before, after = (
+        np.searchsorted(tags_ns, ranges.epochs_ns + way * _SAME_TAG_NS) for way in (-1, 1)
+    )
+    return RangeSeries(ranges.epochs_ns[before == after], ranges.ranges_m[before == after])
 
 
 def joined(parts: Sequence[RangeSeries]) -> RangeSeries:

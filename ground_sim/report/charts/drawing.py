@@ -5,10 +5,8 @@ plotly's Python side is slow to import and to validate, so only its copy of plot
 
 import base64
 import html
-import importlib.util
 import json
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -48,10 +46,9 @@ _SYMBOLS: dict[str, _Json] = {
 
 def library() -> str:
     """plotly.js, which begins with its licence notice."""
-    spec = importlib.util.find_spec("plotly")
-    if spec is None or spec.origin is None:
-        raise ModuleNotFoundError("No module named 'plotly'")
-    return (Path(spec.origin).parent / "package_data/plotly.min.js").read_text(encoding="utf-8")
+    from plotly.offline import get_plotlyjs  # Only a command that writes a page waits for it.
+
+    return str(get_plotlyjs())
 
 
 def series_sizes(mark: ChartMark) -> list[tuple[int, float]]:

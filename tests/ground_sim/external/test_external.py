@@ -49,6 +49,12 @@ def test_a_runs_export_can_be_navigated(exported, tmp_path, name):
     assert len(trajectory.covariances) == len(trajectory.arcs[0].epochs_ns) == result["cycles"]
 
 
+def test_with_its_list_of_burns_a_runs_export_gives_no_warning(exported, tmp_path):
+    result = scored(exported, tmp_path, "--burns", exported / "burns.csv")
+    assert result["warnings"] == []
+    assert "a burn of 0.2236 m/s" in result["tracking"][0]
+
+
 def test_a_burn_or_a_jump_inside_a_segment_is_reported_and_not_smoothed_over(files, tmp_path):
     before, after = read_oem(files / "dro_a.oem").arcs
     epochs = np.append(before.epochs_ns[:-5:10], after.epochs_ns[4::4])

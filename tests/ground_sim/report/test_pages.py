@@ -30,14 +30,14 @@ def test_a_run_shows_its_verdict_first_and_what_made_it_last(browser, folders):
         assert tab.title() == f"dronav run: {MARKUP}"
         assert tab.locator("h1 + .verdict").inner_text().startswith("Trusted")
         assert tab.locator(".verdict + p").inner_text().startswith(MARKUP)
-        assert headings(tab)[:9] == [
+        assert headings(tab)[:10] == [
             *("Result", "Errors", "Errors and sigmas in RTN", "Smoothed: Errors and sigmas in RTN"),
-            "Residuals by link",
+            *("Residuals by link", "Observations that were not used"),
             *("Estimated clocks", "Estimated accelerations", "Estimated delays", "Orbits"),
         ]
         gated = chart(tab, "LEO to DRO-B (m)").locator(".trace").last.locator(".point")
         assert [each[0] for each in traces(chart(tab, "LEO to DRO-B (m)"))] == ["used", "gated"]
-        row = tab.locator("tr", has_text="LEO to DRO-B").locator("td").all_inner_texts()
+        row = tab.locator("tr", has_text="LEO to DRO-B").first.locator("td").all_inner_texts()
         assert gated.count() == int(row[2]) > 0
 
         scenario = folders["run"].parent / f"{MARKUP_NAME}.toml"
