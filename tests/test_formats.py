@@ -21,6 +21,16 @@ def each_version_of(name):
     return pytest.mark.parametrize("samples", folders, ids=lambda folder: folder.name)
 
 
+def assert_same_solution(found, expected):
+    """To a hundredth of its sigma, where the promise is a tenth."""
+    assert (found.states is None) == (expected.states is None)
+    for which in ("relative", "absolute") if expected.states is not None else ():
+        sigmas = np.sqrt(np.diag(expected.covariance(which)))
+        apart = (found.covariance(which) - expected.covariance(which)) / np.outer(sigmas, sigmas)
+        assert np.abs((found.states[which] - expected.states[which]) / sigmas).max() < 0.01
+        assert np.abs(apart).max() < 0.01
+
+
 @each_version_of("table")
 def test_a_scenario_and_a_table_open(samples):
     scenario = load_scenario(str(samples / "scenario.toml"))
@@ -37,14 +47,12 @@ def test_a_recording_replays_and_its_checkpoint_goes_on_from_the_same_state(samp
         if frame := player.play(entry):
             stored, replayed = Published(entry.solution), Published(frame)
             assert replayed.mode == stored.mode
-            found, expected = (np.frombuffer(each.state_bytes) for each in (replayed, stored))
-            np.testing.assert_allclose(found, expected, rtol=1e-5, atol=1e-3)
+            assert_same_solution(replayed, stored)
             cycles += 1
     assert (cycles, reader.damage) == (18, [])
     restored = Task.restore(migrated(read_checkpoint(samples / "checkpoint")[1]["task"]))
     assert restored.housekeeping()["fates"] == player.task.housekeeping()["fates"]
-    positions_m = [cycle(task).states["relative"] for task in (restored, player.task)]
-    np.testing.assert_allclose(*positions_m, atol=0.01)
+    assert_same_solution(cycle(restored), cycle(player.task))
 
 
 @each_version_of("campaign")

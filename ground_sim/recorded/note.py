@@ -32,7 +32,9 @@ class FlightNote:
     has_given_chief: bool = False
     object_name: str = "DRO-B"
     object_id: str | None = None
-    scenario: dict[str, Any] = field(default_factory=dict)  # Of a run, by dotted key.
+    scenario: dict[str, Any] = field(
+        default_factory=dict
+    )  # Of a run: its keys that differ from `near`'s.
 
     @classmethod
     def of(cls, results: Results, doubts: list[str]) -> "FlightNote":
@@ -90,4 +92,11 @@ def _from_files_beside(folder: Path) -> FlightNote:
 
 
 def _by_key(scenario: Scenario) -> dict[str, Any]:
-    return flattened(scenario.model_dump(mode="json", exclude_none=True))
+    """Every scenario extends `near`. The version is always given, so that this is never empty."""
+    ours, usual = (
+        flattened(each.model_dump(mode="json", exclude_none=True))
+        for each in (scenario, load_scenario("near"))
+    )
+    return {
+        key: value for key, value in ours.items() if key == "version" or value != usual.get(key)
+    }

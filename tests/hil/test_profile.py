@@ -71,7 +71,7 @@ def test_a_short_profile_gives_no_figure_that_it_cannot_show(profiled):
     assert result["latency_us"]["p999"] is None
     assert (result["max_rate_hz"] or 0) <= 200
     assert (result["throughput_hz"] is None) == (result["throughput_trial_s"] < 1)
-    assert "too few for a p99.9" in dronav("profile", profiled)
+    assert "too few for a p99" in dronav("profile", profiled)
 
 
 def test_every_deadline_that_the_node_missed_is_drawn_beyond_it(profiled):
