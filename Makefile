@@ -76,8 +76,9 @@ budgets: .venv/.dev .venv/.bench  ## The error budget beside flights and campaig
 accuracy: .venv/.dev  ## Full-length runs of near, far and faults on seeds 1 to 5.
 	$(LONG) tests/ground_sim/analysis/test_accuracy.py
 
-fuzz: .venv/.dev  ## A million damaged frames, and the joint filter's 100,000 hard updates.
-	NUMBA_BOUNDSCHECK=1 $(LONG) tests/flight/test_fuzz.py tests/flight/kernels/test_filters.py
+fuzz: .venv/.dev  ## Damaged frames and snapshots, and hard updates, with bounds checks on.
+	NUMBA_BOUNDSCHECK=1 $(LONG) tests/flight/test_fuzz.py tests/flight/kernels/test_filters.py \
+		tests/flight/storage/test_damaged_snapshots.py
 
 kills: .venv/.dev  ## Kill the real node twenty times.
 	$(LONG) tests/flight/node/test_restarts.py
