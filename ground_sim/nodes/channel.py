@@ -1,4 +1,4 @@
-"""A link into DRO-B, with the scenario's faults."""
+"""A link into DRO-B, with the scenario's faults and delays."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -9,9 +9,11 @@ from flight import messages
 from flight.common.arrays import Bools, Floats
 from flight.messages import Mark, NavState, Range, Ranges
 from ground_sim.common.randomness import stream
+from ground_sim.nodes.delays import LinkDelay
 from ground_sim.scenario.schema import Scenario
 
 _ENDS = {"leo_a": ("leo", "dro_a"), "leo_b": ("leo", "dro_b"), "a_b": ("dro_a", "dro_b")}
+_MARK_PREFIX = messages.prefix(Mark)
 
 
 def silences(scenario: Scenario, link: str) -> Bools:
@@ -36,14 +38,18 @@ def draw_faults(scenario: Scenario, link: str) -> tuple[Bools, Floats]:
 
 
 class Channel:
-    """Give it each cycle's messages in turn; it returns the frames that arrive in that cycle.
+    """Give it each cycle's messages in turn; it returns the frames to send in that cycle.
 
-    In lockstep a cycle's frames always include a sound one of that cycle's epoch, if only a mark.
+    In lockstep it holds a delayed frame until the cycle in which that arrives, and a cycle's frames
+    always include a sound one that ends that cycle, if only a mark. In a paced flight the frames
+    come back at once, and it is the uplink that holds them, by the clock.
     """
 
     def __init__(self, scenario: Scenario, link: str, is_lockstep: bool) -> None:
         self.counts = Counter(sent=0)
-        self._is_lockstep = is_lockstep
+        self._scenario, self._is_lockstep = scenario, is_lockstep
+        self._delay = LinkDelay(scenario, link) if scenario.network.has_delays else None
+        self._arriving: defaultdict[int, list[bytes]] = defaultdict(list)  # By cycle.
         self._strikes, draws = draw_faults(scenario, link)
         self._is_struck = self._strikes.any(axis=1).tobytes()
         self._delay_cycles = 1 + (draws[:, 0] * scenario.faults.max_delay_cycles).astype(int)
@@ -52,7 +58,9 @@ class Channel:
         self._ahead: defaultdict[int, list[bytes]] = defaultdict(list)
         self._behind: defaultdict[int, list[bytes]] = defaultdict(list)
 
-    def carry(self, cycle: int, sent: Sequence[Range | Ranges | NavState | Mark]) -> list[bytes]:
+    def carry(
+        self, cycle: int, sent: Sequence[Range | Ranges | NavState | Mark], light_time_s: float
+    ) -> list[bytes]:
         """A fault strikes all of a cycle's messages alike."""
         is_silent, is_mark, frames = self._is_silent[cycle], type(sent[0]) is Mark, []
         if is_silent:
@@ -63,12 +71,34 @@ class Channel:
             frames = [
                 frame for each in sent if (frame := self._strike(cycle, messages.encode(each)))
             ]
-        if not frames and self._is_lockstep:
-            frames = [messages.encode(Mark(*sent[-1][:3], alive=not is_silent))]
-        if self._ahead or self._behind:
-            frames = self._ahead.pop(cycle, []) + frames + self._behind.pop(cycle, [])
+        ending_frame = frames[-1] if frames else None
+        frames = self._not_held(frames, cycle, light_time_s)
+        if self._is_lockstep and ending_frame not in frames:
+            frames.append(messages.encode(Mark(*sent[-1][:3], alive=not is_silent)))
+        if self._arriving or self._ahead or self._behind:
+            ahead = self._not_held(self._ahead.pop(cycle, []), cycle, light_time_s)
+            behind = self._not_held(self._behind.pop(cycle, []), cycle, light_time_s)
+            frames = self._arriving.pop(cycle, []) + ahead + frames + behind
         self.counts["sent"] += len(frames)
         return frames
+
+    def _not_held(self, frames: list[bytes], cycle: int, light_time_s: float) -> list[bytes]:
+        """Put frames through the link's delay, and return those to send in this very cycle."""
+        if self._delay is None:
+            return frames
+        passed = []
+        for frame in frames:
+            delay_s = self._delay.of_frame_s(frame, cycle, light_time_s)
+            arrival_cycle = cycle + self._scenario.cycles_late(delay_s)
+            if arrival_cycle >= self._scenario.cycles:
+                self.counts["in_transit"] += 1  # The flight ends first, which is no loss.
+            elif self._is_silent[arrival_cycle]:
+                self.counts["lost"] += 0 if frame.startswith(_MARK_PREFIX) else 1
+            elif self._is_lockstep and arrival_cycle > cycle:
+                self._arriving[arrival_cycle].append(frame)
+            else:
+                passed.append(frame)
+        return passed
 
     def _strike(self, cycle: int, frame: bytes) -> bytes | None:
         """Returns the frame if it still arrives sound and on time."""

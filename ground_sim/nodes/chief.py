@@ -123,7 +123,7 @@ class ChiefNode:
         self._filter = (
             _Theirs(scenario, upload, outsider) if outsider else _Liaison(scenario, upload)
         )
-        self._guesses, self._cycle = upload.guesses, -scenario.warmup_cycles
+        self._guesses = upload.guesses
         self._channel = Channel(scenario, "a_b", is_lockstep)
 
     @property
@@ -132,15 +132,13 @@ class ChiefNode:
 
     def step(self, heard: ToChief) -> tuple[list[bytes], bytes | None]:
         """Take the LEO's next cycle. Returns frames for DRO-B, and any ESTIMATE."""
-        cycle = self._cycle
-        self._cycle += 1
-        epoch_ns, fix, own, returned = heard
+        cycle, epoch_ns, fix, own, returned, light_time_s = heard
         if cycle in self._guesses:
             guess, sigmas = self._guesses[cycle]
             packed = guess.tobytes(), np.diag(sigmas**2)[_LOWER].tobytes()
             self._filter.start(cycle, NavState(DRO_A, 0, epoch_ns, *packed))
         sent, (state, covariance) = self._filter.step(cycle, epoch_ns, own, returned, fix)
-        frames = self._channel.carry(cycle, sent) if cycle >= 0 else []
+        frames = self._channel.carry(cycle, sent, light_time_s) if cycle >= 0 else []
         if not _is_reported(cycle):
             return frames, None
         row = cycle, np.frombuffer(state), np.frombuffer(covariance)[_DIAGONAL]

@@ -9,7 +9,7 @@ import numpy as np
 
 from flight.common.arrays import Ints
 from flight.common.names import MEASUREMENT_NAMES
-from flight.messages import DRO_A, LEO, Mark, NavState, Range, Ranges
+from flight.messages import DRO_A, LEO, Mark, Message, NavState, Range, Ranges
 
 if TYPE_CHECKING:
     from ground_sim.formats.ccsds.tdm import RangeSeries
@@ -58,6 +58,25 @@ def from_leo(
         return [Range(LEO, sequence, *lone, fix)]
     header = LEO, sequence, epoch_ns
     return [*_batches(header, tagged, fix, more=False)] or [Mark(*header)]
+
+
+def from_leo_apart(
+    sequence: int, epoch_ns: int, own: bytes, returned: bytes, fix: bytes
+) -> list[Range | Ranges | Mark]:
+    """DRO-B's `own` ranges go apart from the LEO's, so that they need not wait a light time."""
+    if not returned:  # A fix cannot travel without a range.
+        return from_leo(sequence, epoch_ns, own, fix)
+    header = LEO, sequence, epoch_ns
+    return [*_batches(header, own, b"", more=True), *_batches(header, returned, fix, more=False)]
+
+
+def holds_only_deputy_ranges(message: Message) -> bool:
+    """Whether DRO-B itself measured all that a message holds, so that no peer relays any of it."""
+    if isinstance(message, Range):
+        return not message.fix
+    if not isinstance(message, Ranges) or message.fix or len(message.ranges) % _TAGGED.size:
+        return False
+    return {measurement for _, _, measurement in _TAGGED.iter_unpack(message.ranges)} == {_RANGE_B}
 
 
 def from_chief(

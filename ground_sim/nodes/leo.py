@@ -1,12 +1,12 @@
 """The LEO node: turns the truth generator's signal into range messages for each DRO."""
 
 from collections import Counter
-from collections.abc import Iterator
-from itertools import repeat
-from typing import TYPE_CHECKING, TypeAlias
+from collections.abc import Iterator, Sequence
+from itertools import chain, repeat
+from typing import TYPE_CHECKING, NamedTuple
 
 from flight.common.names import RANGE_PATHS
-from flight.messages import FIX
+from flight.messages import FIX, Mark, NavState, Range, Ranges
 from ground_sim.common.randomness import stream
 from ground_sim.nodes import framing
 from ground_sim.nodes.channel import Channel, silences
@@ -16,10 +16,29 @@ from ground_sim.scenario.schema import Scenario
 if TYPE_CHECKING:
     from ground_sim.truth.world import World
 
-# From the truth: the cycle, a GNSS fix, and the ranges of each of RANGE_PATHS.
-Signal: TypeAlias = tuple[int, bytes, bytes, bytes, bytes, bytes]
-# For DRO-A: the epoch, the fix, its own ranges, and those that the LEO took of it.
-ToChief: TypeAlias = tuple[int, bytes, bytes, bytes]
+
+class Signal(NamedTuple):
+    """One cycle from the truth. Ranges are TAGGED_RANGE records, in the order of RANGE_PATHS."""
+
+    cycle: int
+    fix: bytes
+    range_a: bytes
+    range_b: bytes
+    return_a: bytes
+    return_b: bytes
+    light_time_s: float  # Of what the LEO relays to DRO-B. It is for the link, and no filter.
+    chief_light_time_s: float
+
+
+class ToChief(NamedTuple):
+    """One cycle from the LEO to DRO-A."""
+
+    cycle: int
+    epoch_ns: int
+    fix: bytes
+    own: bytes  # DRO-A's own ranges.
+    returned: bytes  # Those that the LEO took of it.
+    light_time_s: float  # Of what DRO-A relays to DRO-B.
 
 
 def signals(scenario: Scenario, world: "World") -> Iterator[Signal]:
@@ -37,7 +56,11 @@ def signals(scenario: Scenario, world: "World") -> Iterator[Signal]:
     if world.fixes_m is not None:
         axes_m = (axis_m.data for axis_m in world.fixes_m.T)
         fixes = map(FIX.pack, *axes_m, repeat(scenario.gnss.sigma_m))
-    return zip(cycles, fixes, *paths, strict=True)
+    light_times_s = [
+        chain(repeat(0.0, scenario.warmup_cycles), world.light_times_s[link].data)
+        for link in ("leo_b", "a_b")
+    ]
+    return map(Signal._make, zip(cycles, fixes, *paths, *light_times_s, strict=True))
 
 
 class LeoNode:
@@ -64,18 +87,20 @@ class LeoNode:
 
     def step(self, signal: Signal) -> tuple[int, ToChief, list[bytes]]:
         """Returns the cycle, what DRO-A gets, and the frames that reach DRO-B."""
-        cycle, fix, range_a, range_b, return_a, return_b = signal
+        cycle, range_a, return_a = signal.cycle, signal.range_a, signal.return_a
         self._sequence = 0 if cycle in self._restarts else self._sequence + 1
         epoch_ns = self._first_epoch_ns + cycle * self._step_ns
         if self._is_lost_to_a[self._warmup_cycles + cycle]:
             range_a = return_a = b""
-        to_a, to_b = (epoch_ns, fix, range_a, return_a), []
-        if cycle >= 0:
-            tagged = range_b + return_a + return_b
-            sent = (
-                self._outsider.answer(cycle, tagged, fix)
-                if self._outsider
-                else framing.from_leo(self._sequence, epoch_ns, tagged, fix)
-            )
-            to_b = self._channel.carry(cycle, sent)
-        return cycle, to_a, to_b
+        to_a = ToChief(cycle, epoch_ns, signal.fix, range_a, return_a, signal.chief_light_time_s)
+        if cycle < 0:
+            return cycle, to_a, []
+        own, returned = signal.range_b, return_a + signal.return_b
+        sent: Sequence[Range | Ranges | NavState | Mark]
+        if self._outsider:
+            sent = self._outsider.answer(cycle, own + returned, signal.fix)
+        elif signal.light_time_s:
+            sent = framing.from_leo_apart(self._sequence, epoch_ns, own, returned, signal.fix)
+        else:
+            sent = framing.from_leo(self._sequence, epoch_ns, own + returned, signal.fix)
+        return cycle, to_a, self._channel.carry(cycle, sent, signal.light_time_s)

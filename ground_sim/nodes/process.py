@@ -10,7 +10,7 @@ import sys
 from collections import Counter
 from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import msgpack
 import zmq
@@ -20,7 +20,8 @@ from flight.node.link import Address, Socket
 from flight.system.lifeline import end_with_stdin, on_interruption
 from flight.system.realtime import collect_seldom
 from ground_sim.common.errors import InputError, RunError
-from ground_sim.nodes.leo import LeoNode
+from ground_sim.nodes.delays import LinkDelay
+from ground_sim.nodes.leo import LeoNode, Signal, ToChief
 from ground_sim.nodes.outsider import TITLES, Outsider
 from ground_sim.nodes.uplink import PacedUplink, ReliableUplink
 from ground_sim.scenario.schema import Scenario
@@ -46,13 +47,25 @@ def order(name: str, *arguments: object) -> bytes:
 @dataclass(frozen=True)
 class Launch:
     scenario: Scenario
-    is_lockstep: bool
+    speed: float | None  # None in lockstep.
     deputy: Target
     is_deputy_local: bool
     reports_endpoint: str
     truth_endpoint: str
     upload: "Upload | None"  # DRO-A has one, and the LEO has none.
     outside: Address | None  # Where the user's own process is to be met, if this node is theirs.
+
+    @property
+    def is_lockstep(self) -> bool:
+        return self.speed is None
+
+
+class _Outgoing(NamedTuple):
+    """One cycle's frames for DRO-B."""
+
+    cycle: int
+    light_time_s: float
+    frames: list[bytes]
 
 
 def bind_anywhere(context: "zmq.Context[Socket]", kind: int) -> tuple[Socket, str]:
@@ -79,6 +92,19 @@ class _Outputs:
             else PacedUplink(context, launch.deputy, port)
         )
         self._reports = _connect(context, zmq.PUSH, launch.reports_endpoint)
+        self._delay = LinkDelay(launch.scenario, "a_b" if launch.upload else "leo_b")
+        self._speed = launch.speed or 1.0
+
+    def send(self, cycles: list[_Outgoing]) -> None:
+        """In lockstep the channel has already delayed the frames, by whole cycles."""
+        if isinstance(self.uplink, ReliableUplink):
+            self.uplink.send(each.frames for each in cycles)
+            return
+        for cycle, light_time_s, frames in cycles:
+            for frame in frames:
+                delay_s = self._delay.of_frame_s(frame, cycle, light_time_s)
+                # This is the moment at which a paced message is sent. Its delay comes after.
+                self.uplink.send(frame, delay_s / self._speed)
 
     def report(self, kind: str, content: object) -> None:
         self._reports.send(msgpack.packb((self._sender, kind, content)))
@@ -87,6 +113,7 @@ class _Outputs:
         name, *arguments = msgpack.unpackb(frame.removeprefix(_ORDER))
         outcome: object = None
         if isinstance(self.uplink, PacedUplink):
+            self.uplink.drain()
             overflows = self.uplink.overflows
             counts.update(sent=-overflows, lost=overflows, overflowed=overflows)
         elif name == "hang_up":
@@ -110,9 +137,13 @@ def _fly_leo(
             to_chief.send(frame)
             outputs.obey(frame, node.counts)
         else:
-            _, to_a, to_b = zip(*map(node.step, msgpack.unpackb(frame)), strict=True)
+            to_a, to_b = [], []
+            for heard in map(Signal._make, msgpack.unpackb(frame)):
+                cycle, for_chief, frames = node.step(heard)
+                to_a.append(for_chief)
+                to_b.append(_Outgoing(cycle, heard.light_time_s, frames))
             to_chief.send(msgpack.packb(to_a))
-            outputs.uplink.send(to_b)
+            outputs.send(to_b)
 
 
 def _fly_chief(
@@ -128,10 +159,15 @@ def _fly_chief(
         if (frame := from_leo.recv()).startswith(_ORDER):
             outputs.obey(frame, node.counts)
         else:
-            to_b, estimates = zip(*map(node.step, msgpack.unpackb(frame)), strict=True)
-            outputs.uplink.send(to_b)
-            if any(estimates):
-                outputs.report("estimates", list(filter(None, estimates)))
+            to_b, estimates = [], []
+            for heard in map(ToChief._make, msgpack.unpackb(frame)):
+                frames, estimate = node.step(heard)
+                to_b.append(_Outgoing(heard.cycle, heard.light_time_s, frames))
+                if estimate:
+                    estimates.append(estimate)
+            outputs.send(to_b)
+            if estimates:
+                outputs.report("estimates", estimates)
 
 
 def _prepare_chief() -> None:

@@ -1,8 +1,11 @@
 """A simulated peer's connection to DRO-B. Sending never waits."""
 
+import heapq
+import threading
+import time
 from collections import deque
 from collections.abc import Iterable
-from itertools import chain, pairwise
+from itertools import chain, count, pairwise
 
 import zmq
 
@@ -16,16 +19,50 @@ _NOBLOCK, _WITH_MORE = int(zmq.NOBLOCK), int(zmq.NOBLOCK | zmq.SNDMORE)
 
 
 class PacedUplink:
+    """For a paced flight. It holds each frame for its delay, by the monotonic clock.
+
+    A thread releases the held frames, so that they leave on time while the peer is busy with its
+    filter or waits for a user's node. The lock guards both the socket and the frames.
+    """
+
     def __init__(self, context: "zmq.Context[Socket]", target: Target, port: int) -> None:
         self.overflows = 0
         self._socket = target.connect(context, zmq.PUSH, port)
+        self._held: list[tuple[float, int, bytes]] = []  # A heap, by time due and then by number.
+        self._numbers = count()
+        self._lock = threading.Condition()
+        threading.Thread(target=self._release_when_due, daemon=True).start()
 
-    def send(self, by_cycle: Iterable[list[bytes]]) -> None:
-        for frame in chain.from_iterable(by_cycle):
-            try:
-                self._socket.send(frame, _NOBLOCK)
-            except zmq.Again:
-                self.overflows += 1
+    def send(self, frame: bytes, wall_delay_s: float) -> None:
+        with self._lock:
+            if wall_delay_s:
+                due_s = time.monotonic() + wall_delay_s
+                heapq.heappush(self._held, (due_s, next(self._numbers), frame))
+                self._lock.notify_all()
+            else:
+                self._transmit(frame)
+
+    def drain(self) -> None:
+        """Wait until no frame is held."""
+        with self._lock:
+            self._lock.wait_for(lambda: not self._held)
+
+    def _release_when_due(self) -> None:
+        with self._lock:
+            while True:
+                self._lock.wait_for(lambda: self._held)
+                if (left_s := self._held[0][0] - time.monotonic()) > 0:
+                    self._lock.wait(left_s)
+                else:
+                    _, _, frame = heapq.heappop(self._held)
+                    self._transmit(frame)
+                    self._lock.notify_all()
+
+    def _transmit(self, frame: bytes) -> None:
+        try:
+            self._socket.send(frame, _NOBLOCK)
+        except zmq.Again:
+            self.overflows += 1
 
 
 class ReliableUplink:

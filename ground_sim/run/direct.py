@@ -5,6 +5,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
+from flight.commands import COMMANDS
 from flight.node.link import Address
 from ground_sim.common.progress import Progress, silent
 from ground_sim.nodes.chief import ChiefNode, Upload
@@ -15,14 +16,21 @@ from ground_sim.results.telemetry import Telemetry
 from ground_sim.run.deputy import Deputy
 from ground_sim.scenario import onboard
 from ground_sim.scenario.schema import Scenario
-from ground_sim.truth.world import World, deputy_guess
+from ground_sim.truth.world import World, deputy_guess, require_horizon
 
 
 def deputy_configuration(scenario: Scenario, world: World) -> dict[str, Any]:
     """The arguments of DRO-B's `configure` command."""
     upload = {"table": world.table.to_bytes(), "guess": deputy_guess(scenario, world).tolist()}
     sampling = {"estimates_every_cycles": sampling_cycles(scenario.cycles)}
-    return onboard.deputy_settings(scenario) | upload | sampling
+    return onboard.deputy_settings(scenario) | upload | sampling | _peer_timeout(scenario, world)
+
+
+def _peer_timeout(scenario: Scenario, world: World) -> dict[str, int]:
+    """A delay that varies from one message to the next leaves gaps, which are no loss of a peer."""
+    spread_s = scenario.network.jitter_s + max(world.longest_light_times_s.values())
+    usual_cycles = COMMANDS["configure"]["peer_timeout_cycles"].default
+    return {"peer_timeout_cycles": usual_cycles + scenario.cycles_late(spread_s)}
 
 
 def fly_direct(
@@ -46,6 +54,7 @@ def fly_direct(
         chief = ChiefNode(scenario, Upload.draw(scenario, world), True, theirs.get("dro_a"))
         deputies = []
         for variant, telemetry in flights:
+            require_horizon(variant, world)  # The world was made for only one of the horizons.
             telemetry.chief_estimates = estimates
             telemetry.channels = {"leo": leo.counts, "dro_a": chief.counts}
             deputies.append(

@@ -55,7 +55,7 @@ def fly_distributed(
             station.insist("burn", **burn)
         ground = Ground(scenario, world, telemetry, station, progress)
         invite(outside, progress)
-        ground.launch(peers, Upload.draw(scenario, world), speed is None, outside)
+        ground.launch(peers, Upload.draw(scenario, world), speed, outside)
     try:
         if speed is None:
             _Lockstep(ground).fly()
@@ -161,7 +161,7 @@ class _Lockstep:
 
 
 class _Paced:
-    """Each signal leaves half a period before DRO-B's deadline for it."""
+    """Each signal leaves half a period before DRO-B's deadline for it, and then meets any delay."""
 
     def __init__(self, ground: Ground, speed: float) -> None:
         self._ground, self._station, self._speed = ground, ground.station, speed

@@ -65,12 +65,16 @@ class Ground:
         return next(reversed(self.telemetry.solutions), -1) + 1
 
     def launch(
-        self, peers: list[Child], upload: Upload, is_lockstep: bool, outside: Mapping[str, Address]
+        self,
+        peers: list[Child],
+        upload: Upload,
+        speed: float | None,
+        outside: Mapping[str, Address],
     ) -> None:
         deputy = self.station.target, self.station.is_local
-        shared = self.scenario, is_lockstep, *deputy, self._reports_endpoint
+        shared = self.scenario, speed, *deputy, self._reports_endpoint
         self._children = peers
-        if is_lockstep and not outside:  # Behind a slow node, a batch would look like a stall.
+        if speed is None and not outside:  # Behind a slow node, a batch would look like a stall.
             self._batch_cycles = _BATCH
         for child, key, its_upload in zip(self._children, TITLES, (None, upload), strict=True):
             child.hand(Launch(*shared, self._truth_endpoint, its_upload, outside.get(key)))

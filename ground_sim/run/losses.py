@@ -10,7 +10,7 @@ from flight.storage import recording
 from ground_sim.common.errors import RunError
 from ground_sim.common.invocation import warn
 from ground_sim.results.telemetry import Telemetry
-from ground_sim.scenario.schema import Scenario
+from ground_sim.scenario.schema import DELAY_KEYS, Scenario
 
 # A message that is a little late for the last cycle is no more lost than any other that is a
 # little late, though no cycle is left to use it.
@@ -78,9 +78,11 @@ class PacedLosses:
 
     def _ordered_late(self, channels: Counter[str]) -> int:
         """The most messages that the scenario's faults can have put beyond the horizon."""
-        delay_cycles = self._scenario.faults.max_delay_cycles if channels["delayed"] else 0
+        scenario = self._scenario
+        delay_cycles = scenario.faults.max_delay_cycles if channels["delayed"] else 0
+        delay_cycles += max(map(scenario.most_cycles_late, DELAY_KEYS))
         # A duplicate comes a cycle after its message, and a reordered one is read a cycle later.
-        if delay_cycles + 2 <= self._scenario.filter.horizon_cycles:
+        if delay_cycles + 2 <= scenario.filter.horizon_cycles:
             return 0
         return channels["delayed"] + channels["duplicated"] + channels["reordered"]
 

@@ -3,6 +3,7 @@
 A key that has its default here switches on nothing, so a scenario stored without it is unchanged.
 """
 
+from collections.abc import Mapping
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
@@ -19,6 +20,9 @@ MAX_CYCLES = 1_500_000
 MAX_RANGES = 20_000_000  # Fifty days of dual ranges, one a second, fit.
 MAX_BURNS, MAX_UNLOADINGS = 100, 900  # Together, within what can wait in the node.
 MAX_WAYPOINTS = 250
+# The links into DRO-B, each with the key of `network` that delays it.
+DELAY_KEYS = {"leo_b": "leo_delay_s", "a_b": "dro_a_delay_s"}
+_LONGEST_LIGHT_TIME_S = 2.0  # To 200,000 km beyond the Moon.
 START_KEYS = ("state", "oem", "ephemeris", "offset")
 
 
@@ -51,6 +55,7 @@ Waypoint = Annotated[
     list[Annotated[float, Field(ge=-1e9, le=1e9)]], Field(min_length=7, max_length=7)
 ]
 LinkName = Annotated[Literal["leo_a", "leo_b", "a_b"], _AnyCase]
+Delay = Annotated[float, Field(ge=0, le=1e6)]
 
 
 class Section(BaseModel):
@@ -138,6 +143,20 @@ class Link(Section):
     delay_sigma_m: Sigma = 0.0
     delay_wander_m: Sigma = 0.0
     delay_time_s: Duration = 86_400.0
+
+
+class Network(Section):
+    leo_delay_s: Delay = 0.0
+    dro_a_delay_s: Delay = 0.0
+    jitter_s: Delay = 0.0
+    light_time: bool = False
+
+    @property
+    def has_delays(self) -> bool:
+        return bool(self.leo_delay_s or self.dro_a_delay_s or self.jitter_s or self.light_time)
+
+    def fixed_delay_s(self, link: str) -> float:
+        return float(getattr(self, DELAY_KEYS[link]))
 
 
 class Clock(Section):
@@ -251,6 +270,7 @@ class Scenario(Section):
     unloadings: Unloadings = Unloadings()
     station_keeping: StationKeeping = StationKeeping()
     link: Link
+    network: Network = Network()
     clocks: Clocks
     gnss: Gnss
     dro_a_filter: ChiefFilter
@@ -320,6 +340,47 @@ class Scenario(Section):
                     "fly fewer, or make a longer scenario with `dronav design --days`"
                 )
         return self
+
+    @model_validator(mode="after")
+    def _horizon_holds_the_delays(self) -> Self:
+        """Light times are known only once the truth is made, and are checked then."""
+        if problem := self.horizon_problem(dict.fromkeys(DELAY_KEYS, 0.0)):
+            raise ValueError(problem)
+        return self
+
+    def horizon_problem(self, light_times_s: Mapping[str, float]) -> str | None:
+        """Says so if a link, with its longest light time, can be later than DRO-B's horizon."""
+        network, horizon_cycles = self.network, self.filter.horizon_cycles
+        link = max(DELAY_KEYS, key=lambda each: network.fixed_delay_s(each) + light_times_s[each])
+        parts_s = {
+            DELAY_KEYS[link]: network.fixed_delay_s(link),
+            "jitter_s": network.jitter_s,
+            "light_time": light_times_s[link],
+        }
+        delay_s = sum(parts_s.values())
+        if (late_cycles := self.cycles_late(delay_s)) <= horizon_cycles:
+            return None
+        keys = " and ".join(f"network.{key}" for key, part_s in parts_s.items() if part_s)
+        cure = f"raise filter.horizon_cycles to at least {late_cycles}"
+        if late_cycles > MAX_HORIZON_CYCLES:
+            cure = f"filter.horizon_cycles is at most {MAX_HORIZON_CYCLES}, so lengthen step_s"
+        return (
+            f"{keys}: a delay of up to {delay_s:.4g} s makes messages {late_cycles} cycles of "
+            f"{self.step_s:g} s late, and DRO-B's horizon holds {horizon_cycles}; {cure}"
+        )
+
+    def most_cycles_late(self, link: str) -> int:
+        """A bound on what `network` does to a link, for use where the truth is not at hand."""
+        network = self.network
+        light_time_s = _LONGEST_LIGHT_TIME_S if network.light_time else 0.0
+        return self.cycles_late(network.fixed_delay_s(link) + network.jitter_s + light_time_s)
+
+    def cycles_late(self, delay_s: float) -> int:
+        """How many cycles after its own a message is used, if it takes this long to arrive.
+
+        A cycle's messages leave half a step before DRO-B runs it, in lockstep as when paced.
+        """
+        return (round(delay_s * SECOND_NS) + self.step_ns // 2) // self.step_ns
 
     @property
     def step_ns(self) -> int:

@@ -9,6 +9,7 @@ from flight.common.arrays import Floats, Ints
 from flight.common.table import MOON, SUN, Table
 from flight.kernels.estimation import layout
 from flight.kernels.measurement.light_time import SPEED_OF_LIGHT_M_S
+from ground_sim.common.errors import InputError
 from ground_sim.common.invocation import warn
 from ground_sim.common.progress import Progress, silent
 from ground_sim.common.randomness import stream
@@ -23,6 +24,7 @@ from ground_sim.truth.gravitation import clock_rates
 from ground_sim.truth.links.clocks import dro_clock_m, leo_clock_m, tag_times_s
 from ground_sim.truth.links.dense import DenseOrbit
 from ground_sim.truth.links.ranging import Visibility, beam_needed_deg, measure
+from ground_sim.truth.links.relays import relay_light_times_s
 from ground_sim.truth.links.signals import Tracer
 from ground_sim.truth.noise import smooth_error
 from ground_sim.truth.orbits import Inputs, Orbit, read_inputs, true_orbit
@@ -48,6 +50,11 @@ class World:
     fixes_m: Floats | None
     ranges: dict[str, RangeSeries]  # All that are taken: range_a, range_b, return_a and return_b.
     clocks_s: dict[str, Floats]  # Each satellite's clock less TT.
+    light_times_s: dict[str, Floats]  # Of what leo_b and a_b relay. These start at cycle 0.
+
+    @property
+    def longest_light_times_s(self) -> dict[str, float]:
+        return {link: float(times_s.max()) for link, times_s in self.light_times_s.items()}
 
     @property
     def keeping(self) -> list[onboard.OrderedBurn]:
@@ -86,12 +93,22 @@ def generate(
     ranges, links, needed_deg = _ranged(scenario, tracer, progress)
     clocks_s = {key: each[::per_step] / SPEED_OF_LIGHT_M_S for key, each in clocks_m.items()}
     fixes_m = _fixes_m(scenario, steps_s, orbits["leo"]) if scenario.gnss.enabled else None
-    world = World(table, epochs_ns, moon, orbits, links, needed_deg, fixes_m, ranges, clocks_s)
+    light_times_s = relay_light_times_s(scenario, orbits)
+    world = World(
+        table, epochs_ns, moon, orbits, links, needed_deg, fixes_m, ranges, clocks_s, light_times_s
+    )
+    require_horizon(scenario, world)
     for text in formation_warnings(scenario, world.relative_states(), needed_deg):
         warn(text)
     if sentence := straying(world):
         warn(sentence)
     return world
+
+
+def require_horizon(scenario: Scenario, world: World) -> None:
+    """Raise InputError if this world's light times take a link's delay beyond DRO-B's horizon."""
+    if problem := scenario.horizon_problem(world.longest_light_times_s):
+        raise InputError(problem)
 
 
 def straying(world: World) -> str | None:

@@ -110,7 +110,8 @@ class Coverage:
         scenario, faults = self._scenario, self._scenario.faults
         chance = 1.0 - faults.loss
         if link != "leo_a":
-            too_late = max(1.0 - scenario.filter.horizon_cycles / faults.max_delay_cycles, 0.0)
+            room_cycles = max(scenario.filter.horizon_cycles - scenario.most_cycles_late(link), 0)
+            too_late = max(1.0 - room_cycles / faults.max_delay_cycles, 0.0)
             spoilt = 1.0 - (1.0 - faults.corruption) * (1.0 - faults.delay * too_late)
             chance *= 1.0 - spoilt * (1.0 - faults.duplicates)
         is_silent = silences(scenario, link)[np.maximum(self._cycles, 0)] & (self._cycles >= 0)
