@@ -28,6 +28,12 @@ from flight.navigation.limits import Limit, SnapshotError, checked_integer
 from flight.navigation.readout import Readout
 
 _SAME_EPOCH_S = 1e-3  # An operator types an epoch to the millisecond.
+# The fields of a MEMORY record that count seconds from the navigator's first epoch.
+MEMORY_TIMES = (
+    *("time_s", "started_s", "last_used_s", "last_return_s", "last_alarm_s", "troubled_s"),
+    *("spell_began_s", "guess.time_s"),
+    *("monitors.used_s", "monitors.judged_s", "monitors.run_began_s"),
+)
 _INNOVATION_BYTES = layout.INNOVATION.itemsize
 _OUTPUTS = unpacker(
     layout.MEMORY,
@@ -106,6 +112,26 @@ class Navigator:
         arrays = models, table.sky, self.contexts, self.inputs, self.memories
         # The compiled step: computes a cycle's memory from the one before, and returns its mode.
         self.step: Callable[[int], int] = partial(entry_point(step, *arrays, 0), *arrays)
+
+    def take_over_from(self, other: "Navigator") -> None:
+        """Go on, at our own step, from another navigator of the same filter.
+
+        Its last cycle must be at our first epoch, and stands for our cycle 0, which can therefore
+        take no late inputs. We keep all that it knows, and its burns.
+        """
+        if other.state_names != self.state_names:
+            raise ValueError("the two filters have different states")
+        if other.epoch_ns(other.cycle - 1) != self.first_epoch_ns:
+            raise ValueError("the other filter has not stopped at our first epoch")
+        self.cycle, self.gate, self.incident_total = 1, other.gate, other.incident_total
+        self.memories[0] = other.latest
+        self.contexts[0]["burn_count"] = len(other._burns)
+        self._burns[:] = other._burns
+        elapsed_s = other._time_s(self.first_epoch_ns)
+        self._burns["time_s"] -= elapsed_s
+        for path, values in limits.numbers_by_path(self.memories[:1]):
+            if path in MEMORY_TIMES:
+                values -= elapsed_s
 
     def oldest_epoch_ns(self) -> int:
         """The earliest time that the filter may yet integrate from."""

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -61,28 +61,38 @@ class _Liaison:
 
     def __init__(self, scenario: Scenario, upload: Upload) -> None:
         self._scenario, self._upload = scenario, upload
+        self._settings = onboard.chief_settings(scenario)
+        self._warmup_settings = onboard.chief_warmup_settings(scenario)
+
+    def _new_navigator(self, settings: dict[str, Any], first_epoch_ns: int) -> Navigator:
+        unused = {"table": b"", "guess": [0.0] * 6, "horizon_cycles": 1}
+        arguments = settings | unused | {"first_epoch_ns": first_epoch_ns}
+        configuration = checked_arguments("configure", arguments) | {"filter": "liaison"}
+        return Navigator(self._upload.table, configuration)
 
     def start(self, cycle: int, guess: NavState) -> None:
-        unused = {"table": b"", "guess": [0.0] * 6, "horizon_cycles": 1}
-        arguments = onboard.chief_settings(self._scenario) | unused
-        arguments["first_epoch_ns"] = guess.epoch_ns
-        configuration = checked_arguments("configure", arguments) | {"filter": "liaison"}
-        self._navigator = Navigator(self._upload.table, configuration)
+        settings = self._warmup_settings if cycle < 0 else self._settings
+        self._navigator, self._sequence = self._new_navigator(settings, guess.epoch_ns), -1
         self._navigator.put(guess)
         for burn in onboard.burn_commands(self._scenario, cycle, self._upload.keeping):
             if burn.pop("satellite") == "dro_a":
                 self._navigator.announce_burn(0, **burn)
 
     def step(self, cycle: int, epoch_ns: int, own: bytes, returned: bytes, fix: bytes) -> _Step:
+        # The step into cycle 0 is the warm-up's last.
+        if cycle == 1 and self._warmup_settings != self._settings:
+            warmed_up = self._navigator
+            self._navigator = self._new_navigator(self._settings, self._scenario.first_epoch_ns)
+            self._navigator.take_over_from(warmed_up)
         navigator = self._navigator
-        sequence = navigator.cycle
+        self._sequence += 1
         navigator.put(Ranges(LEO, 0, epoch_ns, own + returned, fix))
         has_estimate = bool(navigator.run()[1])
         if cycle < 0:
             return [], navigator.nav_state() if _is_reported(cycle) else _UNKNOWN
         nav_state = navigator.nav_state()
         estimate = nav_state if has_estimate else None
-        return framing.from_chief(sequence, epoch_ns, estimate, own, fix), nav_state
+        return framing.from_chief(self._sequence, epoch_ns, estimate, own, fix), nav_state
 
 
 class _Theirs:

@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 from itertools import chain, repeat
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+
 from flight.common.names import RANGE_PATHS
 from flight.messages import FIX, Mark, NavState, Range, Ranges
 from ground_sim.common.randomness import stream
@@ -50,7 +52,7 @@ def signals(scenario: Scenario, world: "World") -> Iterator[Signal]:
     paths = []
     for name in RANGE_PATHS:
         ranges = world.ranges[name]
-        of_range = -((scenario.first_epoch_ns - ranges.epochs_ns) // scenario.step_ns)
+        of_range = np.searchsorted(world.epochs_ns, ranges.epochs_ns) - scenario.warmup_cycles
         paths.append(framing.by_cycle({name: ranges}, {name: of_range}, cycles))
     fixes: Iterator[bytes] = repeat(b"", len(cycles))
     if world.fixes_m is not None:
@@ -71,7 +73,7 @@ class LeoNode:
         self._outsider = outsider
         if outsider:
             outsider.greet({})
-        self._first_epoch_ns, self._step_ns = scenario.first_epoch_ns, scenario.step_ns
+        self._epochs_ns = scenario.epochs_ns
         self._warmup_cycles = scenario.warmup_cycles
         self._channel = Channel(scenario, "leo_b", is_lockstep)
         draws = stream(scenario.seed, "leo_a channel").random(self._warmup_cycles + scenario.cycles)
@@ -89,8 +91,9 @@ class LeoNode:
         """Returns the cycle, what DRO-A gets, and the frames that reach DRO-B."""
         cycle, range_a, return_a = signal.cycle, signal.range_a, signal.return_a
         self._sequence = 0 if cycle in self._restarts else self._sequence + 1
-        epoch_ns = self._first_epoch_ns + cycle * self._step_ns
-        if self._is_lost_to_a[self._warmup_cycles + cycle]:
+        row = self._warmup_cycles + cycle
+        epoch_ns = self._epochs_ns.item(row)
+        if self._is_lost_to_a[row]:
             range_a = return_a = b""
         to_a = ToChief(cycle, epoch_ns, signal.fix, range_a, return_a, signal.chief_light_time_s)
         if cycle < 0:

@@ -82,6 +82,8 @@ class Outsider:
             "step_ns": scenario.step_ns,
             "cycles": scenario.cycles,
         }
+        if scenario.warmup_step_ns != scenario.step_ns:
+            grid["warmup_step_ns"] = scenario.warmup_step_ns
         self._send(Command, 0, "configure", arguments | grid)
         self._is_greeted = True
 
@@ -90,13 +92,12 @@ class Outsider:
 
     def answer(self, cycle: int, tagged: bytes, fix: bytes) -> list[_Data]:
         """Give the node a cycle's measurements, and take its frames up to the cycle's last."""
-        first_ns, step_ns = self._scenario.first_epoch_ns, self._scenario.step_ns
-        self._send(Ranges, first_ns + cycle * step_ns, tagged, fix)
+        self._send(Ranges, self._scenario.epoch_ns(cycle), tagged, fix)
         answer: list[_Data] = []
         until_s = time.monotonic() + SILENCE_S
         while len(answer) < _MOST_FRAMES:
             answer.append(message := self._receive(cycle, until_s))
-            its_cycle = (message.epoch_ns - first_ns + step_ns // 2) // step_ns
+            its_cycle = self._nearest_cycle(message.epoch_ns)
             if its_cycle > cycle:
                 raise self._fault(f"answered cycle {cycle} with the epoch of cycle {its_cycle}")
             if its_cycle == cycle and not (type(message) is Ranges and message.more):
@@ -104,6 +105,12 @@ class Outsider:
                     self.close()
                 return answer
         raise self._fault(f"sent {_MOST_FRAMES} frames, and none that ends cycle {cycle}")
+
+    def _nearest_cycle(self, epoch_ns: int) -> int:
+        scenario = self._scenario
+        since_ns = epoch_ns - scenario.first_epoch_ns
+        step_ns = scenario.warmup_step_ns if since_ns < 0 else scenario.step_ns
+        return (since_ns + step_ns // 2) // step_ns
 
     def _send(self, kind: Callable[..., messages.Message], *fields: object) -> None:
         self._sequence += 1

@@ -22,13 +22,15 @@ def world_days(scenario: Scenario, world: World) -> Floats:
 
 def visibility(scenario: Scenario, world: World) -> list[Chart]:
     days, lanes = world_days(scenario, world), []
+    durations_s = np.append(scenario.steps_s, scenario.step_s)
     for key, link in world.links.items():
         for cause, is_hidden, colour in (
             ("behind the Earth", link.behind_earth, BLUE),
             ("behind the Moon", link.behind_moon, GREY),
             ("off the beam", link.off_beam, RED),
         ):
-            name = f"{OBJECT_NAMES[key]} {cause}: {is_hidden.mean():.1%}"
+            share_of_time = np.average(is_hidden, weights=durations_s)
+            name = f"{OBJECT_NAMES[key]} {cause}: {share_of_time:.1%}"
             lanes.append(Lane(name, *spans(days, is_hidden), colour=colour))
     beam = Line("Beam needed", days, world.beam_needed_deg)
     return [Chart("Gaps", lanes), Chart("Beam needed to cover both (deg)", [beam], height_px=180)]

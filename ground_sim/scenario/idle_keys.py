@@ -59,6 +59,7 @@ def _is_already_down(scenario: Scenario, restart: Restart) -> bool:
 _WANDER = "forces.density_sigma_fraction forces.density_time_s"
 
 KEY_RULES = (
+    KeyRule("warmup_step_s", lambda s: not s.warmup_days, "there is no warm-up"),
     KeyRule("gnss.sigma_m", lambda s: not s.gnss.enabled, "gnss.enabled is false"),
     KeyRule(
         "filter.process_noise_m_s2",

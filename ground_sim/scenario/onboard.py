@@ -68,7 +68,7 @@ def chief_sigmas(scenario: Scenario, cycle: int) -> Floats:
         sigmas[first : first + 6] = np.repeat(orbit_sigmas, 3)
         sigmas[first + layout.CR] = forces.cr_sigma_fraction * getattr(scenario, key).cr
     sigmas[layout.LEO + layout.DENSITY] = forces.density_sigma_fraction
-    age_s = (scenario.warmup_cycles + cycle) * scenario.step_s
+    age_s = scenario.age_s(cycle)
     receiver = dro_clock_sigmas(scenario, age_s)
     transmitter = aged_sigmas(transmitter_sigmas(scenario), scenario.clocks.leo, age_s)
     sigmas[[layout.BIAS, layout.DRIFT]] = list(map(math.hypot, receiver, transmitter))
@@ -133,11 +133,19 @@ def chief_settings(scenario: Scenario) -> dict[str, Any]:
     }
 
 
+def chief_warmup_settings(scenario: Scenario) -> dict[str, Any]:
+    """The same for the warm-up, which may have a step and a rate of ranges of its own."""
+    interval_s = scenario.warmup_interval_cycles * scenario.step_in_warmup_s
+    return chief_settings(scenario) | {
+        "step_ns": scenario.warmup_step_ns,
+        "curvature_noise": interval_s > _SPARSE_S,
+    }
+
+
 def deputy_settings(scenario: Scenario) -> dict[str, Any]:
     """For DRO-B's `configure` command, less the table and the first guess."""
     tuning, settings = scenario.filter, _shared_settings(scenario)
-    age_s = scenario.warmup_cycles * scenario.step_s
-    bias_m, drift_m_s = dro_clock_sigmas(scenario, age_s)
+    bias_m, drift_m_s = dro_clock_sigmas(scenario, scenario.age_s(0))
     is_differential = tuning.name == "differential"
     if tuning.flight_model:
         settings |= _flight_settings(scenario) | {"time_service": not is_differential}
@@ -179,9 +187,7 @@ def burn_commands(
         unknown = [0.0] * 3, scenario.unloadings.sigma_m_s
         planned += [(satellite, cycle, *unknown) for cycle in unloading_cycles(scenario, satellite)]
     return burns.commands(
-        burns.Burn(
-            satellite, scenario.first_epoch_ns + cycle * scenario.step_ns, (x, y, z), sigma_m_s
-        )
+        burns.Burn(satellite, scenario.epoch_ns(cycle), (x, y, z), sigma_m_s)
         for satellite, cycle, (x, y, z), sigma_m_s in planned
         if cycle > after_cycle
     )

@@ -3,6 +3,7 @@
 A key that has its default here switches on nothing, so a scenario stored without it is unchanged.
 """
 
+import math
 from collections.abc import Mapping
 from itertools import pairwise
 from typing import Annotated, Literal, Self
@@ -11,7 +12,7 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from flight.commands import MAX_HORIZON_CYCLES
-from flight.common.arrays import Ints
+from flight.common.arrays import Floats, Ints
 from flight.common.table import MAX_DEGREE
 from ground_sim.environment.timescales import DAY_S, SECOND_NS, parse_epoch
 
@@ -55,6 +56,7 @@ Waypoint = Annotated[
     list[Annotated[float, Field(ge=-1e9, le=1e9)]], Field(min_length=7, max_length=7)
 ]
 LinkName = Annotated[Literal["leo_a", "leo_b", "a_b"], _AnyCase]
+Step = Annotated[float, Field(ge=0.1, le=120)]
 Delay = Annotated[float, Field(ge=0, le=1e6)]
 
 
@@ -259,7 +261,8 @@ class Scenario(Section):
     epoch: str
     warmup_days: Days
     days: float = Field(gt=0, le=1000)
-    step_s: float = Field(ge=0.1, le=120)
+    step_s: Step
+    warmup_step_s: Step | None = None
     seed: Whole = Field(ge=0, lt=2**63)
     converged_below_m: float = Field(gt=0)
     gravity: Gravity
@@ -286,7 +289,10 @@ class Scenario(Section):
         if self.cycles < 2:
             raise ValueError(f"days: {self.days:g} is less than one step of {self.step_s:g} s")
         if self.warmup_cycles + self.cycles > MAX_CYCLES:
-            raise ValueError(f"days and warmup_days: the limit is {MAX_CYCLES} steps in all")
+            problem = f"days and warmup_days: the limit is {MAX_CYCLES} steps in all"
+            if self.cycles < MAX_CYCLES:
+                problem += "; warmup_step_s gives the warm-up a longer step of its own"
+            raise ValueError(problem)
         changes: list[PlannedBurn | Restart] = [*self.faults.burns, *self.faults.restarts]
         if any(self.cycle_at(each.day) < 1 for each in changes):
             raise ValueError("faults: a burn's or a restart's day must be after the first step")
@@ -302,8 +308,9 @@ class Scenario(Section):
                 f"link.interval_s: must be a multiple of step_s ({self.step_s:g}), "
                 "or divide it and be at least 1"
             )
-        steps = self.warmup_cycles + self.cycles
-        count = (4 if self.link.dual else 2) * steps * self.ranges_per_step // self.interval_cycles
+        in_warmup = self.warmup_cycles * self.warmup_ranges_per_step // self.warmup_interval_cycles
+        in_flight = self.cycles * self.ranges_per_step // self.interval_cycles
+        count = (4 if self.link.dual else 2) * (in_warmup + in_flight)
         if count > MAX_RANGES:
             raise ValueError(
                 f"link.interval_s: gives {count:,} ranges on all links, and the limit is "
@@ -313,7 +320,8 @@ class Scenario(Section):
 
     @model_validator(mode="after")
     def _unloadings_are_bounded(self) -> Self:
-        most = 2 * ((self.warmup_cycles + self.cycles) // self.unloading_gap_cycles[0])
+        least_gap_ns = self.unloading_gap_cycles[0] * self.warmup_step_ns
+        most = 2 * ((self.epoch_ns(self.cycles) - self.start_ns) // least_gap_ns)
         limit = MAX_UNLOADINGS - len(self.station_keeping.dro_a + self.station_keeping.dro_b)
         if self.unloadings.sigma_m_s and most > limit:
             raise ValueError(
@@ -324,7 +332,7 @@ class Scenario(Section):
 
     @model_validator(mode="after")
     def _waypoints_span_the_flight(self) -> Self:
-        flight_s = (self.warmup_cycles + self.cycles - 1) * self.step_s
+        flight_s = self.age_s(self.cycles - 1)
         for key in ("dro_a", "dro_b"):
             times_s = [waypoint[0] for waypoint in getattr(self.station_keeping, key)]
             if not times_s:
@@ -387,6 +395,15 @@ class Scenario(Section):
         return round(self.step_s * SECOND_NS)
 
     @property
+    def step_in_warmup_s(self) -> float:
+        """`warmup_step_s` if it is given and there is a warm-up, and otherwise `step_s`."""
+        return self.warmup_step_s if self.warmup_step_s and self.warmup_cycles else self.step_s
+
+    @property
+    def warmup_step_ns(self) -> int:
+        return round(self.step_in_warmup_s * SECOND_NS)
+
+    @property
     def start_ns(self) -> int:
         """When the warm-up begins."""
         return parse_epoch(self.epoch)
@@ -394,16 +411,24 @@ class Scenario(Section):
     @property
     def first_epoch_ns(self) -> int:
         """When relative navigation begins: DRO-B's cycle 0. The warm-up's cycles are negative."""
-        return self.start_ns + self.warmup_cycles * self.step_ns
+        return self.start_ns + self.warmup_cycles * self.warmup_step_ns
 
     @property
     def epochs_ns(self) -> Ints:
         """Of every step, from the start of the warm-up."""
-        return self.start_ns + self.step_ns * np.arange(self.warmup_cycles + self.cycles)
+        cycles = np.arange(-self.warmup_cycles, self.cycles)
+        steps_ns = np.where(cycles < 0, self.warmup_step_ns, self.step_ns)
+        return np.asarray(self.first_epoch_ns + cycles * steps_ns)
+
+    @property
+    def steps_s(self) -> Floats:
+        """From each of `epochs_ns` to the next."""
+        counts = [self.warmup_cycles, self.cycles - 1]
+        return np.repeat([self.step_in_warmup_s, self.step_s], counts)
 
     @property
     def warmup_cycles(self) -> int:
-        return self.cycle_at(self.warmup_days)
+        return round(self.warmup_days * DAY_S / (self.warmup_step_s or self.step_s))
 
     @property
     def cycles(self) -> int:
@@ -421,13 +446,45 @@ class Scenario(Section):
         return max(round(self.step_s / (self.link.interval_s or self.step_s)), 1)
 
     @property
+    def warmup_interval_cycles(self) -> int:
+        """As `interval_cycles`. A warm-up is never ranged more often than `link.interval_s`."""
+        if self.warmup_step_s is None:
+            return self.interval_cycles
+        interval_ns = round((self.link.interval_s or self.warmup_step_s) * SECOND_NS)
+        return math.ceil(interval_ns / self.warmup_step_ns)
+
+    @property
+    def warmup_ranges_per_step(self) -> int:
+        """A warm-up that has its own step has at most one range in each."""
+        return self.ranges_per_step if self.warmup_step_s is None else 1
+
+    @property
     def unloading_gap_cycles(self) -> tuple[int, int]:
-        """The fewest and the most steps between a DRO's unloadings."""
-        least, most = self.unloadings.min_gap_days, self.unloadings.max_gap_days
-        return max(self.cycle_at(least), 1), max(self.cycle_at(most), 1)
+        """The fewest and the most of the warm-up's steps between a DRO's unloadings."""
+        least, most = (
+            max(round(days * DAY_S / self.step_in_warmup_s), 1)
+            for days in (self.unloadings.min_gap_days, self.unloadings.max_gap_days)
+        )
+        return least, most
 
     def cycle_at(self, day: float) -> int:
+        """The cycle nearest to a day that is counted from the end of the warm-up."""
         return round(day * DAY_S / self.step_s)
+
+    def epoch_ns(self, cycle: int) -> int:
+        return self.first_epoch_ns + cycle * (self.warmup_step_ns if cycle < 0 else self.step_ns)
+
+    def age_s(self, cycle: int) -> float:
+        """The time from the start of the warm-up to a cycle."""
+        if cycle <= 0 or self.step_in_warmup_s == self.step_s:
+            return (self.warmup_cycles + cycle) * self.step_in_warmup_s
+        return self.age_s(0) + cycle * self.step_s
+
+    def cycle_of_age(self, age_s: float) -> int:
+        """The cycle nearest to a time since the start of the warm-up."""
+        if age_s <= self.age_s(0) or self.step_in_warmup_s == self.step_s:
+            return round(age_s / self.step_in_warmup_s) - self.warmup_cycles
+        return round((age_s - self.age_s(0)) / self.step_s)
 
     def downtimes(self, node: str) -> list[range]:
         """The cycles that a node misses at each of its restarts within the run, in order."""

@@ -14,7 +14,11 @@ def unloading_cycles(scenario: Scenario, satellite: str) -> list[int]:
         return []
     random = stream(scenario.seed, f"{satellite} unloading times")
     least, most = scenario.unloading_gap_cycles
-    cycles, cycle = [], -scenario.warmup_cycles
-    while (cycle := cycle + int(random.integers(least, most + 1))) < scenario.cycles - 1:
+    cycles: list[int] = []
+    steps = 0  # Of the warm-up's length, so that the flight's rate does not move an unloading.
+    while True:
+        steps += int(random.integers(least, most + 1))
+        cycle = scenario.cycle_of_age(steps * scenario.step_in_warmup_s)
+        if cycle >= scenario.cycles - 1:
+            return cycles
         cycles.append(cycle)
-    return cycles

@@ -1,7 +1,6 @@
 """Errors that are correlated in time, each with a standard deviation of one."""
 
 import math
-from itertools import accumulate
 
 import numpy as np
 
@@ -10,12 +9,18 @@ from flight.common.arrays import Floats
 _WAVES = 12
 
 
-def gauss_markov(random: np.random.Generator, time_s: float, step_s: float, count: int) -> Floats:
-    """A first-order process, stationary from the start."""
-    decay = math.exp(-step_s / time_s)
-    kicks = random.standard_normal(count)
-    kicks[1:] *= math.sqrt(1.0 - decay**2)
-    return np.fromiter(accumulate(kicks.tolist(), lambda level, kick: decay * level + kick), float)
+def gauss_markov(
+    random: np.random.Generator, time_s: float, step_s: float | Floats, count: int
+) -> Floats:
+    """A first-order process, stationary from the start. The steps may differ in length."""
+    levels = random.standard_normal(count).tolist()
+    last_step_s = decay = kick_sigma = 0.0
+    for row, each_step_s in enumerate(np.broadcast_to(step_s, count - 1).tolist(), start=1):
+        if each_step_s != last_step_s:
+            last_step_s, decay = each_step_s, math.exp(-each_step_s / time_s)
+            kick_sigma = math.sqrt(1.0 - decay**2)
+        levels[row] = decay * levels[row - 1] + kick_sigma * levels[row]
+    return np.array(levels)
 
 
 def smooth_error(

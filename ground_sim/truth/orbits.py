@@ -28,7 +28,7 @@ Inputs = tuple[Table, dict[str, Floats]]  # The table, and the `given_states`.
 
 _REMEMBERED_ARCS = 6
 # With a satellite's own table, these decide its perturbations.
-_PERTURBING_KEYS = ("seed", "epoch", "warmup_days", "days", "step_s", "forces")
+_PERTURBING_KEYS = ("seed", "epoch", "warmup_days", "days", "step_s", "warmup_step_s", "forces")
 _arcs: OrderedDict[tuple[object, ...], Floats] = OrderedDict()
 
 
@@ -124,7 +124,7 @@ def _surfaces_m2_kg(scenario: Scenario, key: str, count: int) -> Floats:
         cr_error = forces.cr_sigma_fraction * stream(scenario.seed, f"{key} cr").standard_normal()
     if key == "leo" and not forces.nrlmsis:
         random = stream(scenario.seed, "density")
-        wander = gauss_markov(random, forces.density_time_s, scenario.step_s, count)
+        wander = gauss_markov(random, forces.density_time_s, scenario.steps_s, count)
         density += forces.density_sigma_fraction * wander
     factors = [np.full(count, satellite.cr * (1.0 + cr_error)), forces.cd * density]
     return np.asarray(satellite.area_to_mass_m2_kg * np.maximum(np.stack(factors, axis=1), 0.0))

@@ -86,14 +86,16 @@ class Body:
 
     def __init__(self, scenario: Scenario, key: str) -> None:
         seed, forces, satellite = scenario.seed, scenario.forces, getattr(scenario, key)
-        self._forces, self._start_ns, self._step_ns = forces, scenario.start_ns, scenario.step_ns
+        self._forces, self._epochs_ns = forces, scenario.epochs_ns
         self._sphere_m2_kg = satellite.cr * satellite.area_to_mass_m2_kg
         self.shape = BoxAndArray.drawn(stream(seed, f"{key} shape"), self._sphere_m2_kg)
         self.heat_m_s2 = forces.thermal_sigma_m_s2 * stream(seed, f"{key} heat").standard_normal(3)
-        steps = scenario.step_s, scenario.warmup_cycles + scenario.cycles
+        steps_s, count = scenario.steps_s, len(self._epochs_ns)
         self.wander_m_s2 = forces.wander_sigma_m_s2 * np.column_stack(
             [
-                gauss_markov(stream(seed, f"{key} wander {axis}"), forces.wander_time_s, *steps)
+                gauss_markov(
+                    stream(seed, f"{key} wander {axis}"), forces.wander_time_s, steps_s, count
+                )
                 for axis in "xyz"
             ]
         )
@@ -102,7 +104,7 @@ class Body:
         to_sun_m = survey.sun_m - survey.positions_m
         sunward = to_sun_m / lengths(to_sun_m)
         axes = body_axes(survey.positions_m, sunward)
-        total = self.wander_m_s2[(survey.epochs_ns - self._start_ns) // self._step_ns]
+        total = self.wander_m_s2[np.searchsorted(self._epochs_ns, survey.epochs_ns, "right") - 1]
         total += self.heat_m_s2 @ axes
         if self._forces.box_and_array:
             total += lengths(survey.light_n_m2) * self.shape.response_m2_kg(axes, sunward)

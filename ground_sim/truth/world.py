@@ -21,11 +21,12 @@ from ground_sim.scenario import onboard
 from ground_sim.scenario.schema import Scenario
 from ground_sim.truth.formation.cautions import formation_warnings
 from ground_sim.truth.gravitation import clock_rates
-from ground_sim.truth.links.clocks import dro_clock_m, leo_clock_m, tag_times_s
+from ground_sim.truth.links.clocks import dro_clock_m, leo_clock_m
 from ground_sim.truth.links.dense import DenseOrbit
 from ground_sim.truth.links.ranging import Visibility, beam_needed_deg, measure
 from ground_sim.truth.links.relays import relay_light_times_s
 from ground_sim.truth.links.signals import Tracer
+from ground_sim.truth.links.tags import Tags
 from ground_sim.truth.noise import smooth_error
 from ground_sim.truth.orbits import Inputs, Orbit, read_inputs, true_orbit
 
@@ -79,20 +80,21 @@ def generate(
         key: true_orbit(scenario, key, start, propagator, epochs_ns, progress)
         for key, start in starts.items()
     }
-    tags_s, per_step = tag_times_s(scenario), scenario.ranges_per_step
-    clocks_m = {"leo": leo_clock_m(scenario, tags_s)}
+    tags = Tags.of(scenario)
+    clocks_m = {"leo": leo_clock_m(scenario, tags)}
     for key in _DROS:
         rates = _clock_rates(scenario, table, epochs_ns, moon, orbits[key])
-        clocks_m[key] = dro_clock_m(scenario, key, tags_s, rates)
-    steps_s = tags_s[::per_step].copy()
+        clocks_m[key] = dro_clock_m(scenario, key, tags, rates)
     dense = {
-        key: DenseOrbit(steps_s, orbit, partial(propagator.gravity_m_s2, epochs_ns))
+        key: DenseOrbit(tags.step_times_s, orbit, partial(propagator.gravity_m_s2, epochs_ns))
         for key, orbit in orbits.items()
     }
-    tracer = Tracer(scenario, propagator, tags_s, dense, clocks_m, moon[:, :3])
+    tracer = Tracer(scenario, propagator, tags, dense, clocks_m, moon[:, :3])
     ranges, links, needed_deg = _ranged(scenario, tracer, progress)
-    clocks_s = {key: each[::per_step] / SPEED_OF_LIGHT_M_S for key, each in clocks_m.items()}
-    fixes_m = _fixes_m(scenario, steps_s, orbits["leo"]) if scenario.gnss.enabled else None
+    clocks_s = {key: each[tags.at_steps] / SPEED_OF_LIGHT_M_S for key, each in clocks_m.items()}
+    fixes_m = (
+        _fixes_m(scenario, tags.step_times_s, orbits["leo"]) if scenario.gnss.enabled else None
+    )
     light_times_s = relay_light_times_s(scenario, orbits)
     world = World(
         table, epochs_ns, moon, orbits, links, needed_deg, fixes_m, ranges, clocks_s, light_times_s
@@ -143,14 +145,14 @@ def _ranged(
     needed_deg = beam_needed_deg(*(signals.paths_m for signals in outward.values()))
     is_too_wide = needed_deg > scenario.link.beam_width_deg
     off_beam = {"dro_a": np.zeros_like(is_too_wide), "dro_b": is_too_wide}
-    ranges, links = {}, {}
+    tags, ranges, links = tracer.tags, {}, {}
     for done, (key, (out, back)) in enumerate(_DROS.items(), start=1):
-        ranges[out], links[key] = measure(scenario, key, outward.pop(key), off_beam[key])
+        ranges[out], links[key] = measure(scenario, tags, key, outward.pop(key), off_beam[key])
         ranges[back] = RangeSeries(np.empty(0, np.int64), np.empty(0))
         if scenario.link.dual:
-            ranges[back], _ = measure(scenario, back, tracer.trace(key, "leo"), off_beam[key])
+            ranges[back], _ = measure(scenario, tags, back, tracer.trace(key, "leo"), off_beam[key])
         progress("Truth: ranges", done, len(_DROS))
-    return ranges, links, needed_deg[:: scenario.ranges_per_step].copy()
+    return ranges, links, needed_deg[tags.at_steps]
 
 
 def _fixes_m(scenario: Scenario, steps_s: Floats, leo: Orbit) -> Floats:

@@ -22,7 +22,8 @@ def formation_warnings(scenario: Scenario, relative: Floats, needed_deg: Floats)
         )
     of_a = {time_s: state for time_s, *state in scenario.station_keeping.dro_a}
     for time_s, *state in scenario.station_keeping.dro_b:
-        if time_s in of_a and (row := round(time_s / scenario.step_s)) < len(relative):
+        row = scenario.warmup_cycles + scenario.cycle_of_age(time_s)
+        if time_s in of_a and row < len(relative):
             designed_m = np.subtract(state, of_a[time_s])[:3]
             stray_m, separation_m = np.linalg.norm(
                 [relative[row, :3] - designed_m, designed_m], axis=1

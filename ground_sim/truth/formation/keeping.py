@@ -32,7 +32,8 @@ class Keeper:
         self._random = stream(scenario.seed, f"{key} station keeping")
         self.ordered: list[OrderedBurn] = []
         # The step nearest to each waypoint within the flight, and that waypoint's index.
-        nearest = np.rint(self._waypoints[:, 0] / scenario.step_s).astype(int).tolist()
+        ages_s = self._waypoints[:, 0].tolist()
+        nearest = [scenario.warmup_cycles + scenario.cycle_of_age(age_s) for age_s in ages_s]
         last = scenario.warmup_cycles + scenario.cycles - 1
         self.rows = {row: index for index, row in enumerate(nearest) if row < last}
 
@@ -62,7 +63,7 @@ class Keeper:
     def _deviation(self, row: int, state: Floats, waypoint: Floats) -> Floats:
         """At the waypoint's own time, which is up to half a step from the row's."""
         scenario = self._scenario
-        now_ns = scenario.start_ns + row * scenario.step_ns
+        now_ns = scenario.epoch_ns(row - scenario.warmup_cycles)
         epochs_ns = np.array([now_ns, scenario.start_ns + round(waypoint[0] * SECOND_NS)])
         there = self._propagator.orbit(self._name, state, epochs_ns, np.zeros(2))[-1]
         deviation, tolerance_m = there - waypoint[1:], scenario.station_keeping.tolerance_m

@@ -1,7 +1,8 @@
 """A true orbit between its steps."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ground_sim.truth.orbits import Orbit
 # A quintic's last three terms, from what its first three miss of the next step's position,
 # velocity and acceleration.
 _HERMITE = np.array([[10.0, -4.0, 0.5], [-15.0, 7.0, -1.0], [6.0, -3.0, 0.5]])
+_ROUNDING_S = 1e-6  # Steps that differ by less are equal, but for the rounding of their times.
 
 
 class DenseOrbit:
@@ -26,7 +28,7 @@ class DenseOrbit:
     @cached_property
     def _terms(self) -> Floats:
         """By power, axis and step, since numpy is quickest along a long last dimension."""
-        states, step_s = self._orbit.states, self._times_s[1] - self._times_s[0]
+        states = self._orbit.states
         terms = np.zeros((6, 3, len(states)))
         terms[:3] = states[:, :3].T, states[:, 3:].T, self._gravity(states).T / 2
         r, v, half_a = terms[:3]
@@ -34,14 +36,21 @@ class DenseOrbit:
         for row, change_m_s in self._orbit.burns.items():
             if row:
                 changes_m_s[:, row - 1] -= change_m_s
-        misses_m = [
-            np.diff(r) - step_s * (v + step_s * half_a)[:, :-1],
-            step_s * (changes_m_s - 2 * step_s * half_a[:, :-1]),
-            2 * step_s**2 * np.diff(half_a),
-        ]
-        weights = _HERMITE / step_s ** np.arange(3, 6)[:, None]
-        terms[3:, :, :-1] = np.tensordot(weights, misses_m, axes=1)
+        for first, last in self._even_stretches():
+            step_s, steps = self._times_s[first + 1] - self._times_s[first], slice(first, last)
+            misses_m = [
+                np.diff(r)[:, steps] - step_s * (v + step_s * half_a)[:, steps],
+                step_s * (changes_m_s[:, steps] - 2 * step_s * half_a[:, steps]),
+                2 * step_s**2 * np.diff(half_a)[:, steps],
+            ]
+            weights = _HERMITE / step_s ** np.arange(3, 6)[:, None]
+            terms[3:, :, steps] = np.tensordot(weights, misses_m, axes=1)
         return terms
+
+    def _even_stretches(self) -> Iterator[tuple[int, int]]:
+        """The first and last row of each run of equal steps, such as a warm-up's and a flight's."""
+        changes = np.flatnonzero(np.abs(np.diff(self._times_s, 2)) > _ROUNDING_S) + 1
+        return pairwise([0, *changes.tolist(), len(self._times_s) - 1])
 
     def states(self, times_s: Floats) -> Floats:
         """A row for each time, with each column contiguous."""

@@ -9,6 +9,7 @@ from ground_sim.common.randomness import stream
 from ground_sim.formats.ccsds.tdm import RangeSeries
 from ground_sim.scenario.schema import Scenario
 from ground_sim.truth.links.signals import Signals
+from ground_sim.truth.links.tags import Tags
 from ground_sim.truth.noise import gauss_markov
 
 
@@ -31,16 +32,14 @@ def beam_needed_deg(paths_a_m: Floats, paths_b_m: Floats) -> Floats:
 
 
 def measure(
-    scenario: Scenario, name: str, signals: Signals, off_beam: Bools
+    scenario: Scenario, tags: Tags, name: str, signals: Signals, off_beam: Bools
 ) -> tuple[RangeSeries, Visibility]:
     """Every range that is taken, and the link at the steps alone. `name` picks the draws."""
-    seed, faults, per_step = scenario.seed, scenario.faults, scenario.ranges_per_step
-    count = len(signals.ranges_m)
-    tags = np.arange(count) - scenario.warmup_cycles * per_step
+    seed, faults, count = scenario.seed, scenario.faults, len(signals.ranges_m)
     is_hidden = signals.behind_earth | signals.behind_moon | off_beam
-    is_taken = (tags % scenario.interval_cycles == 0) & ~is_hidden
+    is_taken = tags.is_due & ~is_hidden
 
-    ranges_m = signals.ranges_m + _delays_m(scenario, name, count)
+    ranges_m = signals.ranges_m + _delays_m(scenario, tags, name)
     ranges_m += scenario.link.range_sigma_m * stream(seed, f"{name} noise").standard_normal(count)
 
     chance, size, sign = stream(seed, f"{name} outliers").random((count, 3)).T
@@ -49,21 +48,20 @@ def measure(
     ranges_m += is_outlier * np.copysign(sizes_m, sign - 0.5)
     ranges_m[~is_taken] = np.nan
 
-    epochs_ns = scenario.first_epoch_ns + tags[is_taken] * (scenario.step_ns // per_step)
-    return RangeSeries(epochs_ns, ranges_m[is_taken]), Visibility(
-        paths_m=signals.paths_m[::per_step].copy(),
-        behind_earth=signals.behind_earth[::per_step].copy(),
-        behind_moon=signals.behind_moon[::per_step].copy(),
-        off_beam=off_beam[::per_step].copy(),
-        is_outlier=is_outlier[::per_step].copy(),
-        ranges_m=ranges_m[::per_step].copy(),
+    return RangeSeries(tags.epochs_ns[is_taken], ranges_m[is_taken]), Visibility(
+        paths_m=signals.paths_m[tags.at_steps],
+        behind_earth=signals.behind_earth[tags.at_steps],
+        behind_moon=signals.behind_moon[tags.at_steps],
+        off_beam=off_beam[tags.at_steps],
+        is_outlier=is_outlier[tags.at_steps],
+        ranges_m=ranges_m[tags.at_steps],
     )
 
 
-def _delays_m(scenario: Scenario, name: str, count: int) -> Floats:
+def _delays_m(scenario: Scenario, tags: Tags, name: str) -> Floats:
     link, random = scenario.link, stream(scenario.seed, f"{name} delay")
     steady_m = link.delay_sigma_m * random.standard_normal()
     steps = np.arange(scenario.warmup_cycles + scenario.cycles)
-    wander = gauss_markov(random, link.delay_time_s, scenario.step_s, len(steps))
-    at_tags = np.interp(np.arange(count) / scenario.ranges_per_step, steps, wander)
+    wander = gauss_markov(random, link.delay_time_s, scenario.steps_s, len(steps))
+    at_tags = np.interp(tags.rows, steps, wander)
     return np.asarray(steady_m + link.delay_wander_m * at_tags)

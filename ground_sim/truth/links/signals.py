@@ -12,6 +12,7 @@ from ground_sim.propagation.propagator import Propagator
 from ground_sim.scenario.schema import Scenario
 from ground_sim.truth.gravitation import lengths, shapiro_m
 from ground_sim.truth.links.dense import DenseOrbit
+from ground_sim.truth.links.tags import Tags
 
 _PIECE_TAGS = 4096  # Keeps the working arrays in the processor's cache.
 
@@ -40,26 +41,23 @@ class Tracer:
 
     scenario: Scenario
     propagator: Propagator
-    tags_s: Floats
+    tags: Tags
     orbits: dict[str, DenseOrbit]
     clocks_m: dict[str, Floats]  # At each tag.
     moon_m: Floats  # At each step.
 
     def trace(self, sender: str, receiver: str) -> Signals:
-        link, count = self.scenario.link, len(self.tags_s)
+        link, count = self.scenario.link, len(self.tags.times_s)
         air_m, gm_m3_s2 = (
             EARTH_RADIUS_M + link.grazing_height_m,
             self.propagator.table.earth.gm_m3_s2,
         )
         # Without `receiver_tags` a tag is TT, and both clocks are read at it.
         seconds_per_m = link.receiver_tags / SPEED_OF_LIGHT_M_S
-        heard_s = self.tags_s - seconds_per_m * self.clocks_m[receiver]
+        heard_s = self.tags.times_s - seconds_per_m * self.clocks_m[receiver]
         paths_m, gravity_m = np.empty((count, 3), order="F"), np.zeros(count)
         behind_earth, behind_moon = np.zeros((2, count), bool)
-        steps_s, moon_axes_m = (
-            self.tags_s[:: self.scenario.ranges_per_step].copy(),
-            self.moon_m.T.copy(),
-        )
+        steps_s, moon_axes_m = self.tags.step_times_s, self.moon_m.T.copy()
         for first in range(0, count, _PIECE_TAGS):
             rows = slice(first, first + _PIECE_TAGS)
             ends = self.orbits[receiver].states(heard_s[rows])
@@ -72,8 +70,8 @@ class Tracer:
                 gravity_m[rows] = shapiro_m(gm_m3_s2, ends_m, paths_m[rows])
         ranges_m = np.linalg.norm(paths_m, axis=1) + gravity_m
         sent_s = heard_s - seconds_per_m * ranges_m
-        ranges_m -= np.interp(sent_s, self.tags_s, self.clocks_m[sender])
-        ranges_m += np.interp(heard_s, self.tags_s, self.clocks_m[receiver])
+        ranges_m -= np.interp(sent_s, self.tags.times_s, self.clocks_m[sender])
+        ranges_m += np.interp(heard_s, self.tags.times_s, self.clocks_m[receiver])
         return Signals(paths_m, behind_earth, behind_moon, ranges_m)
 
     def _paths_m(self, sender: str, heard_s: Floats, ends: Floats) -> Floats:

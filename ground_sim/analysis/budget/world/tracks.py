@@ -56,10 +56,21 @@ class Track:
         return narrowed((self.pushes @ axes).swapaxes(1, 2).reshape(self.spans.count, 6, -1))
 
 
+def _require_one_rate(scenario: Scenario) -> None:
+    """Spans are all of one length, and all hold the same number of cycles and of ranges."""
+    of_warmup = scenario.step_in_warmup_s, scenario.warmup_ranges_per_step
+    if scenario.warmup_cycles and of_warmup != (scenario.step_s, scenario.ranges_per_step):
+        raise InputError(
+            "warmup_step_s: a budget needs the same step and rate of ranges in the warm-up as in "
+            "the flight; leave that key out, or fly the scenario with `dronav campaign`"
+        )
+
+
 def nominal_tracks(
     scenario: Scenario, spans: Spans, inputs: Inputs, progress: Progress
 ) -> dict[str, Track]:
     """The LEO's is a rough forecast: its plane and height matter here, and its phase does not."""
+    _require_one_rate(scenario)
     table, starts = inputs
     nominal, propagator, epochs_ns = _undrawn(scenario), Propagator(table), scenario.epochs_ns
     rows, tracks = spans.rows, {}
