@@ -19,6 +19,7 @@ _BENCH = {
 }
 _SPEED = {
     "flights": whole_flights.flights,
+    "real-rate": whole_flights.real_rate,
     "first-run": whole_flights.first_run,
     "joint-step": whole_flights.joint_step,
     "cycle": flight_cycle.cycle,

@@ -3,6 +3,7 @@
 import shutil
 import statistics
 import subprocess
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
@@ -16,6 +17,16 @@ _REPEATS = 3
 _ROUNDS, _TURN = 50, 128
 # With the usual surface, the air would bring the LEO down within the longer flight.
 _LASTING = "near", "--set", "leo.area_to_mass_m2_kg=0.002"
+# Prints the monotonic time at which the first of DRO-B's solutions is known to have come.
+_TEN_HERTZ_FLIGHT = """
+import sys, time
+from ground_sim import api
+settings = {"step_s": 0.1, "warmup_step_s": 60, "link.interval_s": 1, "days": 600 / 86400}
+def tell(stage, done, total):
+    if stage == "Flying" and done > 10 * 1440:
+        print(time.monotonic())
+api.simulate("near-flight", settings=settings, transport="zmq", out=sys.argv[1], progress=tell)
+"""
 
 
 def _run(release: Release, scratch: Path, *arguments: str, **variables: str) -> Cost:
@@ -49,6 +60,29 @@ def flights(scratch: Path) -> Iterator[Figure]:
     yield Figure("release 1's near / near", first.wall_s / near.wall_s, at_least=2.5)
     yield Figure("near-flight / release 1's near", flight.wall_s / first.wall_s, at_most=1)
     yield Figure("near's memory / release 1's", near.peak_mb / first.peak_mb, at_most=1.1)
+
+
+def real_rate(scratch: Path) -> Iterator[Figure]:
+    """How long a flight at 10 Hz takes to begin, after ten days of warm-up in steps of 60 s."""
+    THIS_RELEASE.warm_up(scratch, "near-flight")
+    rounds = [
+        (_time_to_first_solution_s(scratch), _run(THIS_RELEASE, scratch, "near").wall_s)
+        for _ in range(_REPEATS)
+    ]
+    start_s, near_s = map(statistics.median, zip(*rounds, strict=True))
+    yield Figure("near-flight at 10 Hz, until it flies (s)", start_s)
+    yield Figure("the whole of near (s)", near_s)
+    yield Figure("until 10 Hz flies / the whole of near", start_s / near_s, at_most=1)
+
+
+def _time_to_first_solution_s(scratch: Path) -> float:
+    began_s = time.monotonic()
+    with THIS_RELEASE.start("-c", _TEN_HERTZ_FLIGHT, str(scratch / "run")) as flight:
+        times_s, complaints = flight.communicate()
+    if flight.returncode or not times_s:
+        raise RunError(f"the flight at 10 Hz failed: {complaints[-500:]}")
+    shutil.rmtree(scratch / "run")
+    return float(times_s.split()[0]) - began_s
 
 
 def first_run(scratch: Path) -> Iterator[Figure]:
