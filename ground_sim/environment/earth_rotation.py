@@ -70,7 +70,8 @@ def gcrf_to_itrf(epochs_ns: Ints) -> Floats:
         )
     xp, yp = spline(np.minimum(days, last_day))[:2]
     polar_motion = erfa.pom00(xp, yp, erfa.sp00(jd, fraction))
-    return np.asarray(polar_motion @ _gcrf_to_tirs(epochs_ns)[0])
+    # ERFA's product rounds alike everywhere, while numpy's depends on the processor.
+    return np.asarray(erfa.rxr(polar_motion, _gcrf_to_tirs(epochs_ns)[0]))
 
 
 def gcrf_to_teme(epochs_ns: Ints) -> Floats:
