@@ -3,11 +3,14 @@
 import importlib.util
 import sys
 import traceback
+import warnings
 from collections.abc import Iterator
 from contextlib import chdir, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
+
+import numpy as np
 
 from ground_sim.common.errors import InputError
 from ground_sim.common.invocation import note_input
@@ -85,9 +88,12 @@ def filter_from_file(text: str) -> tuple[str, FilterMaker]:
 
 @contextmanager
 def running(maker: FilterMaker) -> Iterator[None]:
-    """Give a filter its own modules. Any change of the working folder is undone afterwards."""
+    """Give a filter its own modules.
+
+    Its changes to the working folder, numpy's error handling and the warning filters are undone.
+    """
     imports = maker.imports.in_force() if isinstance(maker, _FileFilter) else nullcontext()
-    with imports, chdir(Path()):
+    with imports, chdir(Path()), np.errstate(), warnings.catch_warnings():
         yield
 
 
