@@ -12,6 +12,8 @@ _FARTHEST_M = 5e9  # Three times as far as the Earth can hold anything.
 _FASTEST_M_S = 2e4
 _SHORTEST_CHORD_M = 10.0  # A shorter one, as of a geostationary craft, may be only rounding.
 _ROWS_AT_ONCE = 2**14
+_SHORT_STEP_NS = 900 * 10**9  # Even the lowest orbit is within a tenth of straight over this.
+_FEWEST_SHORT_STEPS, _MOST_SHORT_STEPS = 3, 1000
 
 
 def first_impossible(epochs_ns: Ints, states: Floats) -> tuple[int, str] | None:
@@ -54,3 +56,18 @@ def speed_share(epochs_ns: Ints, vectors: Floats) -> float:
         shares = np.maximum(speeds_m_s[1:], speeds_m_s[:-1]) / implied_m_s
     is_moving = chords_m > _SHORTEST_CHORD_M
     return float(np.median(shares[is_moving])) if is_moving.any() else 1.0
+
+
+def short_step_speed_share(epochs_ns: Ints, vectors: Floats) -> float:
+    """As `speed_share`, but over nearly straight steps, so that a share above one is wrong too.
+
+    It is one if there are too few such steps to tell.
+    """
+    rows = np.flatnonzero(np.diff(epochs_ns) <= _SHORT_STEP_NS)
+    rows = rows[:: len(rows) // _MOST_SHORT_STEPS + 1]
+    before, after, steps_s = vectors[rows], vectors[rows + 1], np.diff(epochs_ns)[rows] / 1e9
+    with np.errstate(all="ignore"):
+        chords_m = np.linalg.norm(after[:, :3] - before[:, :3], axis=1)
+        travel_m = np.linalg.norm(after[:, 3:] + before[:, 3:], axis=1) / 2 * steps_s
+        shares = (travel_m / chords_m)[chords_m > _SHORTEST_CHORD_M]
+    return float(np.median(shares)) if len(shares) >= _FEWEST_SHORT_STEPS else 1.0

@@ -10,7 +10,7 @@ import numpy as np
 from flight.common.arrays import Floats, Ints
 from ground_sim.common.errors import InputError
 from ground_sim.environment.timescales import format_epoch
-from ground_sim.formats.plausibility import first_impossible, speed_share
+from ground_sim.formats.plausibility import first_impossible, short_step_speed_share, speed_share
 from ground_sim.formats.reference import Reference
 from ground_sim.formats.trajectory import Arc, Trajectory
 from ground_sim.formats.velocities import FEWEST_POSITIONS
@@ -18,6 +18,7 @@ from ground_sim.text.textfile import error_at
 
 SAME_PLACE_M = 0.5
 _SLOWEST_SHARE = 0.25  # Of the speed that the positions imply.
+_USUAL_SHARES = 0.7, 1.4
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,15 @@ class Samples:
         first_ns, last_ns = self.epochs_ns[[0, -1]].tolist()
         return Arc(self.epochs_ns, states, first_ns, last_ns, self.has_true_rates)
 
+    def warnings(self) -> list[str]:
+        notes = self.reference.warnings(self.path)
+        if self.vectors.shape[1] == 6:
+            share = short_step_speed_share(self.epochs_ns, self.vectors)
+            if not _USUAL_SHARES[0] < share < _USUAL_SHARES[1]:
+                cause = f"the velocities are {share:.3g} times those that the positions imply"
+                notes.append(str(self.error(0, f"{cause}; {self.units}")))
+        return notes
+
     def forwards(self) -> "Samples":
         """An orbit that was flown backwards is written backwards."""
         is_backwards = self.epochs_ns[-1] < self.epochs_ns[0] and np.diff(self.epochs_ns).max() <= 0
@@ -81,7 +91,7 @@ def trajectory_of(
 ) -> Trajectory:
     """With an arc for each piece. With no name, an object goes by its code or by its file."""
     path = pieces[0].path
-    notes = [*warnings, *(note for each in pieces for note in each.reference.warnings(path))]
+    notes = [*warnings, *(note for each in pieces for note in each.warnings())]
     short = [p for p in pieces if p.vectors.shape[1] == 3 and len(p.lines) < FEWEST_POSITIONS]
     if short:
         cause = f"there are no velocities, and fewer than {FEWEST_POSITIONS} positions in a row"

@@ -14,6 +14,7 @@ from ground_sim.text.textfile import TextFile, error_at, parse_number
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN_LINES, _HEADER_WITHIN_CHARACTERS = 1000, 2**17
 _LONGEST_HEADER = 2**16
+_MOST_OTHER_LINES = 50_000  # Remarks and the like, beyond one for each row. Blank lines are free.
 _MAY_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 # With both marks, or with blanks, there is no doubt which is which.
 _GROUPED = re.compile(
@@ -88,7 +89,10 @@ def read_sheet(
     rows: list[Row] = []
     remarks = [each for each in opening if each[0] < header_line]
     body = chain((each for each in opening if each[0] > header_line), lines)
-    for line, cells in _records(path, body, delimiter):
+    for count, (line, cells) in enumerate(_records(path, body, delimiter)):
+        if count > 2 * len(rows) + _MOST_OTHER_LINES:
+            cause = f"more than {_MOST_OTHER_LINES} lines are remarks or hold no values"
+            raise error_at(path, line, cause)
         if not any(cells) or cells == ["#"]:
             continue
         if identifier(cells[0]) == header[0] and _identifiers(cells) == header:

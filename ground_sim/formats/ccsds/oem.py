@@ -206,7 +206,7 @@ class _Segment:
             metadata.path, np.array(self._lines), epochs_ns, vectors, reference, _UNITS
         )
         states = samples.arc().states
-        self.warnings += reference.warnings(metadata.path)
+        self.warnings += samples.warnings()
         first_ns, last_ns = int(epochs_ns[0]), int(epochs_ns[-1])
         ends_ns = [first_ns, last_ns, *(each.epoch_ns for each in self._covariances)]
         self.warnings += metadata.span_warnings(min(ends_ns), max(ends_ns), must_fill=True)

@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
 
@@ -26,6 +26,7 @@ from ground_sim.formats.reference import CENTRES, Reference, centre_named
 from ground_sim.formats.samples import Samples, trajectory_of
 from ground_sim.formats.selection import Selection
 from ground_sim.formats.trajectory import Trajectory
+from ground_sim.text.spreadsheet import identifier
 from ground_sim.text.textfile import TextFile, error_at, numbered_lines, parse_number
 
 _PADDING = '",; \t'  # What a spreadsheet puts around a line.
@@ -61,6 +62,11 @@ class _Table:
         code = re.search(r"\((-?\d+)\)$", text)
         return name.strip() or text, code[1] if code else rest.rstrip(") ")
 
+    def full_names(self) -> set[str]:
+        """The target's name with what it has in brackets, with its code and without."""
+        text, (name, code) = self.setting("Target body name"), self.target()
+        return {identifier(text), identifier(text.removesuffix(f"({code})"))} - {identifier(name)}
+
     def setting(self, key: str) -> str:
         if key not in self.settings.entries:
             raise self.settings.error(
@@ -75,6 +81,9 @@ class _Table:
 
 def parse_horizons(file: TextFile, selection: Selection) -> Trajectory:
     tables = list(_tables(file.path, _lines(file)))
+    for table in tables:
+        if selection.name and identifier(selection.name) in table.full_names():
+            selection = replace(selection, name=table.target()[1] or selection.name)
     name, code = selection.among_named(file.path, (table.target() for table in tables))
     chosen = [_samples(table) for table in tables if table.target() == (name, code)]
     pieces = [piece for samples in chosen for piece in samples.forwards().split_at_burns()]

@@ -13,7 +13,7 @@ import numpy as np
 from flight.common.arrays import Floats, Ints
 from ground_sim.environment.frames import frame_named
 from ground_sim.environment.timescales import OTHER_TIME_NAMES, TIME_SYSTEMS, parse_epoch
-from ground_sim.formats.plausibility import speed_share
+from ground_sim.formats.plausibility import short_step_speed_share, speed_share
 from ground_sim.formats.reference import Reference
 from ground_sim.formats.samples import Samples, trajectory_of
 from ground_sim.formats.selection import Selection
@@ -32,7 +32,7 @@ _OTHER_REALISATIONS = re.compile(
     r"(SLRF?|DPOD?|DPD|JGS|GTRF?|PZ-?|CGCS|CGS|BDCS|IER|WGS|IT)\d*", re.IGNORECASE
 )
 # What some producers write in place of dm/s, and its size in dm/s.
-_OTHER_VELOCITY_UNITS = {"m/s": 10.0, "km/s": 1e4}
+_OTHER_VELOCITY_UNITS = {"m/s": 10.0, "km/s": 1e4, "cm/s": 0.1, "mm/s": 0.01}
 
 
 @dataclass
@@ -191,6 +191,8 @@ def _vectors(path: Path, records: dict[int, tuple[int, str]], rows: list[int]) -
 def _other_velocity_unit(epochs_ns: Ints, vectors: Floats) -> str | None:
     """The unit that would reconcile the velocities with the positions, if it is not dm/s."""
     share = speed_share(epochs_ns, vectors)
+    if share > 1:  # Long steps give that too, since they cut across the orbit.
+        share = short_step_speed_share(epochs_ns, vectors)
     return next(
         (unit for unit, size in _OTHER_VELOCITY_UNITS.items() if 0.8 < share * size < 2), None
     )

@@ -21,9 +21,26 @@ _KNOWN_KEY = re.compile(
 )
 _NEXT_CLAUSE = re.compile(r'[,;|\t](?=\s*"?[^\W\d][\w ()-]{0,40}[:=])')
 _ANY_KEY = re.compile(r"[^\W\d][\w ()/.-]{0,60}?(?<!\d)\s*[:=\N{FULLWIDTH COLON}](?!//)")
-_OTHER_TIMES = re.compile(
-    r"\b(UT1|TC[BG]|ET|(UTC|GMT) ?[-+] ?\d+|(?i:(local|Beijing|ephemeris) time|time ?zone))\b"
+# Remarks that speak of a time system, a frame or a unit in which no table can be read.
+_NEVER_USED = re.compile(
+    r"\b(UT1|TC[BG]|ET|[ECMP][SD]T|[BIJK]ST|BJT|CES?T|MSK|(UTC|GMT) ?[-+] ?\d+|B1950|MCMF)\b"
+    r"|(?i:\b((local|Beijing|standard|ephemeris) time|time ?zone|rotating|synodic|feet|miles"
+    r"|(moon|body)[ -]fixed|principal ax[ei]s|non-?dimensional)\b)|北京时"
 )
+# Everyday words for a label's values, beside the names that a title may give.
+_PHRASES = {
+    r"selenocentric|(lunar|luni)[ -]?cent(e?red|ric)|\bMCI\b|月心": ("center", "MOON"),
+    r"heliocentric": ("center", "SUN"),
+    r"barycent(er|re|ric(?! dynamical))": ("center", "EARTH-MOON BARYCENTER"),
+    r"earth[ -]fixed|terrestrial (reference )?frame|地固": ("frame", "ITRF"),
+    r"ecliptic": ("frame", "ECLIPJ2000"),
+    r"\btrue[ -](equator and equinox )?of[ -]date": ("frame", "TOD"),
+    r"\bmean[ -](equator and equinox )?of[ -]date": ("frame", "MOD"),
+    r"true equator,? (and )?mean equinox": ("frame", "TEME"),
+    r"terrestrial time": ("time_system", "TT"),
+    r"dynamical time": ("time_system", "TDB"),
+    r"atomic time": ("time_system", "TAI"),
+}
 _NOT_THE_CRAFTS = re.compile(r"\b(file|frame|equinox|system|body|user)$", re.IGNORECASE)
 _PADDING = "#\"',;| \t\n"
 
@@ -76,6 +93,8 @@ def casts_doubt(prose: str, said: Mapping[str, str], used: Mapping[str, str]) ->
     # Any orbit here may be described as one about the Moon, whatever its states are measured from.
     labels = ("time_system", "frame") if "center" in said else ("time_system", "frame", "center")
     words = re.findall(r"[^\W\d_][^\W_]+", prose)
-    return bool(_OTHER_TIMES.search(prose)) or any(
-        VALUES[label][0](word) not in (None, used[label]) for label in labels for word in words
+    named = [(label, VALUES[label][0](word)) for label in labels for word in words]
+    named += [each for phrase, each in _PHRASES.items() if re.search(phrase, prose, re.IGNORECASE)]
+    return bool(_NEVER_USED.search(prose)) or any(
+        label in labels and value not in (None, used[label]) for label, value in named
     )

@@ -39,6 +39,7 @@ def table(titles="", headings="epoch", cells=NOON, below=""):
         (table("", "date,utc", "2023-01-01,12:00:00"), "UTC"),
         (table("", "mjd,time", "59945,12:00:00"), "UTC"),
         (table("# 2023 run, from the NASA/JPL Horizons API, and not an <oem>\n"), "UTC"),
+        (table("# time: TT\n# That is Terrestrial Time\n"), "TT"),
         (table("# A long story.\n" * 200), "UTC"),
     ],
 )
@@ -55,6 +56,12 @@ def test_a_tables_epoch_is_found_however_it_is_given(read, text, system):
         (table("# time: UT1\n"), "UT1"),
         (table("# timezone: +08:00\n"), "timezone"),
         (table("# Moon-centred states\n"), "Moon-centred"),
+        (table("# Selenocentric states\n"), "Selenocentric"),
+        (table("# Earth-fixed\n"), "Earth-fixed"),
+        (table("# Axes are true of date\n"), "true of date"),
+        (table("# In the Earth-Moon rotating frame\n"), "rotating"),
+        (table("# Terrestrial Time\n"), "Terrestrial"),
+        (table("# Times are in JST\n"), "JST"),
         (table("# frame epoch: 2020-01-01\n"), "frame epoch"),
         (table("# time units: s\n"), "time units"),
         (table("# Target body name: Probe\n# columns: epoch,x,y,z\n"), "Probe"),
@@ -106,8 +113,28 @@ def test_two_craft_of_one_name_go_by_their_codes(read, orbits, kind):
     np.testing.assert_allclose(orbit.first_state()[1], states[0] + 1, atol=1e-3, rtol=0)
 
 
+@pytest.mark.parametrize("name", ["SAT (lander)", "SAT (lander) (-98)"])
+def test_a_horizons_target_is_picked_by_its_whole_name(read, orbits, name):
+    text = writers.horizons(SECONDS, orbits["dro"][0])
+    text += text.replace("(spacecraft) (-99)", "(lander) (-98)")
+    assert read(text, f"#{name}").identifier == "-98"
+
+
+@pytest.mark.parametrize("write", [writers.oem, writers.stk, writers.horizons])
+@pytest.mark.parametrize("factor", [0.5, 10])
+def test_velocities_that_the_positions_contradict_are_warned_of(read, orbits, write, factor):
+    states = orbits["dro"][0] * np.repeat([1, factor], 3)
+    assert f"velocities are {factor} times" in " ".join(read(write(SECONDS, states)).warnings)
+
+
+@pytest.mark.parametrize("line", ["#\n", "# a remark\n", '"",""\n'])
+def test_endless_lines_without_values_are_refused_early(read, line):
+    with pytest.raises(InputError, match=r"line 5000\d: more than 50000 lines"):
+        read(table(below=line * 500_000))
+
+
 @pytest.mark.parametrize("key", ["leo", "dro"])
-@pytest.mark.parametrize(("unit", "scale"), [("m/s", 0.1), ("km/s", 1e-4)])
+@pytest.mark.parametrize(("unit", "scale"), [("m/s", 0.1), ("km/s", 1e-4), ("cm/s", 10)])
 def test_sp3_velocities_in_another_unit_are_told_from_the_positions(read, orbits, key, unit, scale):
     fixed = writers.in_frame("ITRF", SECONDS, orbits[key][0])
     orbit = read(writers.sp3(SECONDS, {"L01": fixed * np.repeat([1, scale], 3)}))
