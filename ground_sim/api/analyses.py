@@ -6,10 +6,10 @@ from dataclasses import asdict
 
 from ground_sim.api import calling
 from ground_sim.api.calling import DesignedScenario, Epoch, PathLike, Watcher, public
+from ground_sim.api.result import Result
 from ground_sim.common.errors import InputError
 from ground_sim.common.invocation import warnings_so_far
 from ground_sim.report.compare import comparison
-from ground_sim.results.stored import Result
 
 
 @public

@@ -5,29 +5,26 @@ import os
 import sys
 import tempfile
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from datetime import UTC, datetime
-from enum import Enum
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ParamSpec, TypeAlias, TypeVar
 
-import numpy as np
-from numpy.typing import NDArray
-
 from flight.commands import CommandError
 from flight.node.link import LinkError
+from ground_sim.api.result import Result
+from ground_sim.api.values import Epoch as Epoch
+from ground_sim.api.values import PathLike as PathLike
+from ground_sim.api.values import as_path as as_path
+from ground_sim.api.values import choice as choice
+from ground_sim.api.values import plain as plain
+from ground_sim.api.values import utc_text as utc_text
 from ground_sim.common.errors import InputError
 from ground_sim.common.invocation import invoked_as
 from ground_sim.common.progress import Progress, in_lines, silent
 from ground_sim.environment.timescales import parse_epoch
-from ground_sim.results import stored
-from ground_sim.results.stored import Result
 from ground_sim.scenario.schema import Scenario
-from ground_sim.text.paths import expanded
 
-PathLike: TypeAlias = str | os.PathLike[str]
 Settings: TypeAlias = Mapping[str, Any]
-Epoch: TypeAlias = str | datetime | np.datetime64  # In UTC, unless it has a time zone.
 Watcher: TypeAlias = bool | Progress
 
 _Arguments = ParamSpec("_Arguments")
@@ -81,40 +78,12 @@ def _quoted(value: object) -> str:
     return repr(plain(value))
 
 
-def plain(value: Any) -> Any:
-    """As TOML would give it: numpy's numbers and arrays, tuples and paths become plain ones."""
-    if isinstance(value, np.ndarray | np.generic):
-        is_time = value.dtype.kind in "mM"  # In a list, nanoseconds would become bare integers.
-        return (_as_text(np.asarray(value)) if is_time else value).tolist()
-    if isinstance(value, Enum):
-        return value.value
-    if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | range):
-        return [plain(item) for item in value]
-    return os.fsdecode(value) if isinstance(value, os.PathLike | bytes) else value
-
-
-def _as_text(times: NDArray[Any]) -> NDArray[np.str_]:
-    """A `datetime64` in ISO 8601, to the second or finer. A `timedelta64` keeps its unit."""
-    if times.dtype.kind == "M":
-        times = times.astype(np.promote_types(times.dtype, "datetime64[s]"))
-    return times.astype(str)
-
-
 def with_keys(settings: Settings | None, keys: Mapping[str, object]) -> dict[str, Any]:
     """The settings, and over them those arguments that were given."""
     if not isinstance(settings, Mapping | None):
         raise InputError(f"settings must map keys to values, not be {settings!r:.60}")
     given = {key: value for key, value in keys.items() if value is not None}
     return dict(plain({**(settings or {}), **given}))
-
-
-def as_path(path: PathLike) -> Path:
-    """A `Result` stands for its folder."""
-    if not isinstance(path, str | bytes | os.PathLike):
-        raise InputError(f"expected a path, not {path!r:.60}")
-    return expanded(Path(os.fsdecode(path)))
 
 
 def optional_path(path: PathLike | None) -> Path | None:
@@ -127,18 +96,6 @@ def number(name: str, value: Any, low: float, high: float, is_whole: bool = Fals
         kind = "a whole number" if is_whole else "a number"
         raise InputError(f"{name} must be {kind} from {low:g} to {high:g}, not {value!r:.60}")
     return value
-
-
-def choice(name: str, value: object, choices: tuple[str, ...]) -> str:
-    if (word := str(value).strip().lower().replace("-", "_")) not in choices:
-        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r:.60}")
-    return word
-
-
-def utc_text(utc: Epoch) -> str:
-    if not isinstance(utc, datetime):
-        return str(plain(utc))
-    return (utc.astimezone(UTC) if utc.tzinfo else utc).replace(tzinfo=None).isoformat()
 
 
 def epoch_ns(name: str, utc: Epoch | None) -> int | None:
@@ -158,11 +115,11 @@ def result_of(work: Callable[[Path], object], out: PathLike | None) -> Result:
     """Do the work in the folder that was asked for, or in one that does not outlive the call."""
     if out is not None:
         work(as_path(out))
-        return stored.load(as_path(out))
+        return Result._in_folder(as_path(out))
     with tempfile.TemporaryDirectory(prefix="dronav-") as scratch:
         try:
             work(Path(scratch))
         except BaseException as error:
             error.__notes__ = []  # They say what the folder keeps.
             raise
-        return replace(stored.load(Path(scratch)), folder=None)
+        return Result._outliving(Path(scratch))

@@ -4,11 +4,10 @@ from collections.abc import Mapping
 
 from ground_sim.api import calling
 from ground_sim.api.calling import PathLike, Settings, Watcher, as_path, optional_path, public
+from ground_sim.api.result import Result
 from ground_sim.recorded.extras import Extras
 from ground_sim.recorded.own_filter import FilterMaker
 from ground_sim.recorded.retuning import configure_arguments
-from ground_sim.results import stored
-from ground_sim.results.stored import Result
 from ground_sim.run.replay import Rerun
 from ground_sim.run.replay import replay as replay_recording
 
@@ -117,4 +116,4 @@ def replay(
 @public
 def load(folder: PathLike) -> Result:
     """The result in a folder, which a command or a function of this or an earlier release wrote."""
-    return stored.load(as_path(folder))
+    return Result._in_folder(as_path(folder))

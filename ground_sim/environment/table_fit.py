@@ -58,6 +58,14 @@ def build_table(
     )
 
 
+def covering(table: Table, first_ns: int, last_ns: int) -> Table:
+    """The table itself if it covers the span, or else a new one with the same forces that does."""
+    if table.start_ns <= first_ns and last_ns < table.stop_ns:
+        return table
+    has_planets = bool(table.planet_gms_m3_s2)
+    return build_table(first_ns, last_ns, table.earth, table.moon, has_planets=has_planets)
+
+
 def fitted_sky(table: Table, epochs_ns: Ints, channels: slice, order: int = 0) -> Floats:
     """Those channels at each epoch, or a derivative in seconds. Quick for epochs in order."""
     segments = np.clip((epochs_ns - table.start_ns) // table.segment_ns, 0, len(table.sky) - 1)

@@ -13,6 +13,17 @@ _LOWER = np.tril_indices(6)
 _PLACES = np.empty((6, 6), int)  # Of each element of a covariance, in its lower triangle.
 _PLACES[_LOWER] = _PLACES.T[_LOWER] = np.arange(len(_LOWER[0]))
 _FRAMES_AT_ONCE = 512
+STATE_COLUMNS = ("x_m", "y_m", "z_m", "vx_m_s", "vy_m_s", "vz_m_s")
+
+
+def packed(covariances: Floats) -> Floats:
+    """The lower triangle of each 6 by 6 matrix, row by row, as a Solution holds it."""
+    return covariances[..., *_LOWER]
+
+
+def unpacked(triangles: Floats) -> Floats:
+    """The full matrices that `packed` was given."""
+    return triangles.take(_PLACES, axis=-1)
 
 
 @dataclass(frozen=True)
@@ -79,14 +90,14 @@ class Solutions:
     def anchored(self, chief_states: Floats, chief_covariances: Floats) -> "Solutions":
         """With DRO-B's absolute state built on another DRO-A, in the rows where that is known."""
         states, rows = self.states.copy(), np.isfinite(chief_states[:, 0])
-        packed = chief_covariances[:, *_LOWER]
+        of_chief = packed(chief_covariances)
         states["absolute"][rows] = (states["relative"] + chief_states)[rows]
-        states["absolute_covariance"][rows] = (states["relative_covariance"] + packed)[rows]
+        states["absolute_covariance"][rows] = (states["relative_covariance"] + of_chief)[rows]
         return replace(self, states=states)
 
     def covariances(self, which: str) -> Floats:
         """Full matrices of the `relative` or the `absolute` state."""
-        return np.asarray(self.states[f"{which}_covariance"].take(_PLACES, axis=1))
+        return unpacked(self.states[f"{which}_covariance"])
 
     def sigmas(self, which: str) -> Floats:
         return np.asarray(np.sqrt(self.states[f"{which}_covariance"][:, _LOWER[0] == _LOWER[1]]))

@@ -1,4 +1,4 @@
-"""A folder of results, read back. This is the object that the Python interface returns."""
+"""A folder of results, read back. The Python interface adds what takes more than reading."""
 
 import io
 from collections.abc import Mapping

@@ -3,6 +3,7 @@
 import numpy as np
 
 from flight.common.arrays import Floats, Records, with_bytes
+from ground_sim.analysis.guidance.prediction import Origin
 from ground_sim.analysis.smoother import kernels
 from ground_sim.analysis.smoother.alarms import RunUp, run_up
 from ground_sim.analysis.smoother.reflight import SLOTS, Reflight, bound
@@ -48,6 +49,14 @@ class Sweep:
             )
         self._following = stretch if is_carried else None
         return flight.memories
+
+    def origin_at(self, stretch: Stretch, cycle: int) -> Origin:
+        """The smoothed filter at a cycle of the stretch just done, until the next is begun."""
+        flight, slot = self._flight, cycle % SLOTS
+        memories = flight.memories[slot : slot + 1]
+        return Origin(
+            stretch.table, stretch.first_epoch_ns, stretch.step_ns, cycle, flight.contexts, memories
+        )
 
     def _leads_on(self, stretch: Stretch) -> bool:
         """Whether it ends where the following one began, which after a restart it may not."""

@@ -1,12 +1,13 @@
 """From a recording to smoothed solutions."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from flight.common.arrays import Ints
 from flight.storage.recording import Entry
+from ground_sim.analysis.guidance.prediction import Origin
 from ground_sim.analysis.smoother.backward import Sweep
 from ground_sim.analysis.smoother.reflight import SLOTS
 from ground_sim.analysis.smoother.spool import last_first
@@ -23,10 +24,17 @@ class Smoothed:
     doubts: list[str]  # Those of the smoothing itself, as sentences.
 
 
-def smooth(entries: Iterable[Entry], solutions: Solutions, progress: Progress = silent) -> Smoothed:
+def smooth(
+    entries: Iterable[Entry],
+    solutions: Solutions,
+    progress: Progress = silent,
+    visited_cycles: Container[int] = (),
+    visit: Callable[[Origin], None] | None = None,
+) -> Smoothed:
     """Give each of a filter's solutions the benefit of all the data in its recording.
 
     A cycle that the recording lacks keeps the filter's estimate. Raises RecordingError.
+    `visit` is shown the whole smoothed estimate at each of `visited_cycles`, while that is at hand.
     """
     cycles = solutions.cycles[solutions.has_states]
     states, clocks = solutions.states.copy(), solutions.clocks.copy()
@@ -49,6 +57,9 @@ def smooth(entries: Iterable[Entry], solutions: Solutions, progress: Progress = 
         states[rows] = memories["states"][cycles[rows] % SLOTS]
         if len(clocks):
             clocks[rows] = memories["clock"][cycles[rows] % SLOTS]
+        for cycle in stretch.cycles:
+            if visit and cycle in visited_cycles:
+                visit(sweep.origin_at(stretch, cycle))
         progress(_STAGE, total - rows_of(stretch.cycles).stop, total)
     for run_up in sweep.run_ups:
         run_up.widen(states[rows_of(run_up.cycles)], clocks[rows_of(run_up.cycles)])

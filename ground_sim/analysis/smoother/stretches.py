@@ -30,6 +30,7 @@ class Stretch:
     cycles: range
     table: Table
     first_epoch_ns: int  # Of the flight.
+    step_ns: int
     state_names: list[str]
     context: dict[str, np.ndarray]  # The fields of a CONTEXT that are not working space.
     before: Records  # One MEMORY: that of the cycle before the first.
@@ -64,10 +65,18 @@ class _Cutter:
             taken = self._inputs[: len(cycles)]
             inputs = {name: taken[name].copy() for name in _ALL_BUT_RANGES}
             inputs["ranges"] = taken["ranges"][:, :, : taken["range_counts"].max()].copy()
-            about = navigator.table, navigator.first_epoch_ns, navigator.state_names
             context = {name: navigator.contexts[name].copy() for name in _OF_CONTEXT}
             context["burns"] = navigator.contexts["burns"][:, : context["burn_count"][0]].copy()
-            yield Stretch(cycles, *about, context, self._before, inputs)
+            yield Stretch(
+                cycles,
+                navigator.table,
+                navigator.first_epoch_ns,
+                navigator.step_ns,
+                navigator.state_names,
+                context,
+                self._before,
+                inputs,
+            )
             self._first, self._before = self._next, self._last_memory()
 
     def finish(self) -> Iterator[Stretch]:

@@ -1,0 +1,134 @@
+"""The public function that writes a result's relative state as a table."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from flight.common.arrays import Ints
+from ground_sim.api import calling, guidance_values
+from ground_sim.api.calling import Epoch, PathLike, Watcher, public
+from ground_sim.api.guidance_values import Burns
+from ground_sim.api.result import Result
+from ground_sim.common.errors import InputError
+from ground_sim.common.invocation import warn, warnings_so_far
+from ground_sim.environment.timescales import SECOND_NS, format_epoch
+from ground_sim.recorded.log import FlightLog
+from ground_sim.recorded.note import read_note
+from ground_sim.results import output
+from ground_sim.run.compiling import compile_once
+
+if TYPE_CHECKING:
+    from ground_sim.recorded.relative import RecordedFlight
+
+MOST_ROWS = 1_000_000
+STEPS_S = 1e-3, 1e8
+
+
+@public
+def export(
+    result: PathLike,
+    out: PathLike,
+    *,
+    frame: str = "gcrf",
+    step_s: float | None = None,
+    until: Epoch | None = None,
+    burns: Burns | None = None,
+    smoothed: bool = False,
+    force: bool = False,
+    progress: Watcher = False,
+) -> dict[str, Any]:
+    """Write the relative state and its covariance to a CSV file, as `dronav export` does.
+
+    Returns the number of `rows`, whether they are `trusted`, the `doubts` and the `warnings`.
+    `trusted` is None if nothing was doubted but no verdict was ever given.
+
+    Args:
+        result: A `Result`, its folder, or a node's state folder.
+        out: The file to write. One that exists is replaced only with `force`.
+        step_s: The time between rows, from the first estimate on. By default it is the cycle's.
+        until: The rows go no further than this, which may be beyond the last cycle.
+
+    The others are as for `Result.relative`.
+    """
+    from ground_sim.analysis.guidance.frames import FRAMES
+    from ground_sim.report.relative_table import Heading, write_relative_table
+
+    path, watcher = calling.as_path(out), calling.watching(progress)
+    _require_writable(path, force)
+    frame = calling.choice("--frame", frame, tuple(FRAMES))
+    step_ns = None if step_s is None else round(calling.number("step_s", step_s, *STEPS_S) * 1e9)
+    until_ns, planned = calling.epoch_ns("--until", until), guidance_values.planned_burns(burns)
+    source = result if isinstance(result, Result) else _opened(calling.as_path(result))
+    flight = source._flight
+    epochs_ns = _epochs_ns(flight, step_ns or flight.step_ns, until_ns)
+    if beyond := [burn for burn in planned if burn.epoch_ns > epochs_ns[-1]]:
+        warn(
+            f"{len(beyond)} planned burns come after the last row, at "
+            f"{format_epoch(int(epochs_ns[-1]))} UTC, and have no effect; give a later --until"
+        )
+    compile_once(watcher)
+    found = flight.relative(epochs_ns, frame, planned, bool(smoothed), watcher)
+
+    is_trusted, doubts = _verdict(source, bool(smoothed))
+    losses = [f"The recording is not whole: {loss}." for loss in flight.losses]
+    doubts = list(dict.fromkeys([*doubts, *found.doubts, *losses]))
+    is_trusted = False if doubts else is_trusted
+    heading = Heading(
+        frame, bool(smoothed), flight.last_cycle_ns, planned, is_trusted, doubts, warnings_so_far()
+    )
+    write_relative_table(path, heading, epochs_ns, found.states, found.covariances, bool(force))
+    rows = len(epochs_ns)
+    return {"rows": rows, "trusted": is_trusted, "doubts": doubts, "warnings": warnings_so_far()}
+
+
+def _require_writable(path: Path, may_replace: bool) -> None:
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; --out names the file to write")
+    if path.exists() and not may_replace:
+        raise InputError(f"{path} exists; choose another --out, or pass --force")
+    if not path.parent.is_dir():
+        raise InputError(f"there is no folder {path.parent} to write {path.name} in")
+
+
+def _opened(folder: Path) -> Result:
+    """A recording with no summary, as a node leaves, has only the doubts that are noted in it."""
+    from ground_sim.recorded.published import has_recording
+
+    if (folder / output.SUMMARY).exists() or not has_recording(folder):
+        return Result._in_folder(folder)
+    return Result({"doubts": read_note(FlightLog(folder).place).doubts}, {}, folder)
+
+
+def _epochs_ns(flight: "RecordedFlight", step_ns: int, until_ns: int | None) -> Ints:
+    """Every step from the first estimate, less those in a spell with none."""
+    first_ns = flight.first_estimate_ns
+    if until_ns is None:
+        until_ns = flight.last_cycle_ns
+    elif not first_ns <= until_ns <= flight.last_cycle_ns:
+        flight.require_estimates(np.array([until_ns]))
+    count = (until_ns - first_ns) // step_ns + 1
+    if count > MOST_ROWS:
+        raise InputError(
+            f"a step of {step_ns / SECOND_NS:g} s makes {count:,} rows, and the limit is "
+            f"{MOST_ROWS:,}; give a longer --step or an earlier --until"
+        )
+    epochs_ns = first_ns + step_ns * np.arange(count)
+    has_estimate = flight.has_estimate(epochs_ns)
+    if len(lacking_ns := epochs_ns[~has_estimate]):
+        warn(
+            f"{len(lacking_ns)} rows are left out, since there is no estimate at their epochs; "
+            f"the first is at {format_epoch(int(lacking_ns[0]))} UTC"
+        )
+    return np.asarray(epochs_ns[has_estimate])
+
+
+def _verdict(result: Result, is_smoothed: bool) -> tuple[bool | None, list[str]]:
+    """Whether the result is trusted, if it says, and its doubts."""
+    summary = result.summary
+    doubts = list(summary.get("doubts", []))
+    if is_smoothed:
+        doubts += summary.get("smoothed", {}).get("doubts", [])
+    if summary.get("complete") is False and not doubts:  # Release 0.1.0 listed no doubts.
+        doubts.append(f"The result is not complete: {summary.get('cut_short_by')}.")
+    return summary.get("trusted"), doubts
