@@ -11,6 +11,8 @@ from flight.common.arrays import Floats
 from flight.common.names import MODE_NAMES
 from ground_sim.analysis.bound import cramer_rao_sigmas
 from ground_sim.analysis.published import paper_comparison
+from ground_sim.analysis.requirements.cycles import Cycles
+from ground_sim.analysis.requirements.flights import flown_cycles
 from ground_sim.analysis.scoring import Errors, innovation_squares
 from ground_sim.analysis.verdict import doubts
 from ground_sim.results.observations import counts_by_fate
@@ -27,6 +29,10 @@ class Assessment:
     def errors(self) -> Errors | None:
         truth = self.results.truth
         return Errors.of(self.results.solutions, truth) if truth else None
+
+    def cycles(self) -> Cycles:
+        """The quantities that a requirement can name. They are not kept, since they are large."""
+        return flown_cycles(self.results, self.errors)
 
     @cached_property
     def bound_sigmas(self) -> Floats | None:
@@ -71,6 +77,7 @@ class Assessment:
             "doubts": self.doubts,
             "confidently_wrong": None,
             **scores,
+            **self.cycles().distributions(),
         }
 
     def _of_the_world(self) -> dict[str, Any]:

@@ -8,9 +8,11 @@ from numpy.typing import NDArray
 
 from flight.common.arrays import Floats
 from ground_sim.analysis.assessment import Assessment
+from ground_sim.analysis.requirements.digests import digest_of
 from ground_sim.analysis.scoring import innovation_squares, rms
 from ground_sim.environment.timescales import DAY_NS, DAY_S
 from ground_sim.results.outcome import Results
+from ground_sim.scenario.requirements import Window
 
 # A run's figures and series, or {"error": why it failed}.
 RunRecord: TypeAlias = dict[str, Any]
@@ -27,8 +29,11 @@ _LATER_FIGURES: dict[str, Callable[[Floats], float]] = {
 }
 
 
-def run_record(results: Results) -> RunRecord:
-    """Boil a simulation down to what a campaign keeps of it."""
+def run_record(results: Results, windows: Sequence[Window] = ()) -> RunRecord:
+    """Boil a simulation down to what a campaign keeps of it.
+
+    That includes a digest of the cycles of the last quarter, and of each of the `windows`.
+    """
     assessment, solutions, telemetry = Assessment(results), results.solutions, results.telemetry
     if not solutions.has_states[-1]:
         return {"error": f"DRO-B ended in {telemetry.status['mode']} mode, with no estimate"}
@@ -52,6 +57,7 @@ def run_record(results: Results) -> RunRecord:
         "nis_count": np.bincount(bins, minlength=len(days)).astype(float),
         "bound_m": np.linalg.norm(bound_sigmas[cycles, :3], axis=1),
     }
+    every_cycle = assessment.cycles()
     return {
         "trusted": not assessment.doubts,
         "doubts": assessment.doubts,
@@ -60,6 +66,7 @@ def run_record(results: Results) -> RunRecord:
         "alarms": telemetry.status["incidents"]["innovation_alarm"],
         "solution_sha256": solutions.sha256,
         "series": {name: [float(f"{v:.6g}") for v in values] for name, values in series.items()},
+        "digests": [digest_of(every_cycle, window) for window in (None, *windows)],
     }
 
 
@@ -69,7 +76,7 @@ def succeeded(results: Sequence[RunRecord]) -> list[RunRecord]:
 
 def without_series(record: RunRecord) -> RunRecord:
     """All that `pooled` needs of a run, which is a fiftieth of the whole."""
-    figures = {key: value for key, value in record.items() if key != "series"}
+    figures = {key: value for key, value in record.items() if key not in ("series", "digests")}
     if "error" not in record:
         figures |= {name: sum(record["series"][name]) for name in NIS_TOTALS}
     return figures

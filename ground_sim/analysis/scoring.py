@@ -8,6 +8,7 @@ from flight.common.arrays import Bools, Floats, Ints
 from flight.kernels.estimation.layout import TRACKING, USED
 from ground_sim.analysis.weighing import weighed_squares
 from ground_sim.environment.timescales import DAY_NS
+from ground_sim.formats.trajectory import rtn_axes
 from ground_sim.results.outcome import Truth
 from ground_sim.results.solutions import Solutions
 
@@ -31,6 +32,8 @@ class Errors:
     is_scored: Bools  # The last quarter of the days, up to the truth's end.
     clock_errors_s: Floats | None
     clock_sigmas_s: Floats | None
+    rtn_m: Floats  # The position's, along the axes of DRO-B's estimated geocentric orbit.
+    has_truth: Bools  # For each cycle that has an estimate.
 
     @classmethod
     def of(cls, solutions: Solutions, truth: Truth) -> "Errors":
@@ -46,8 +49,23 @@ class Errors:
             clock_sigmas_s = solutions.clocks["sigma_s"][rows]
         is_scored = days >= SCORED_FROM_SHARE * days.max(initial=0.0)
         return cls(
-            days, errors, sigmas, nees, is_tracking, is_scored, clock_errors_s, clock_sigmas_s
+            days=days,
+            errors=errors,
+            sigmas=sigmas,
+            nees=nees,
+            is_tracking=is_tracking,
+            is_scored=is_scored,
+            clock_errors_s=clock_errors_s,
+            clock_sigmas_s=clock_sigmas_s,
+            rtn_m=along_rtn(solutions.states["absolute"][rows], errors[:, :3]),
+            has_truth=rows,
         )
+
+    def at_each_estimate(self, values: Floats) -> Floats:
+        """Values that have a row for each error, with a row of NaN for each estimate with none."""
+        spread = np.full((len(self.has_truth), *values.shape[1:]), np.nan)
+        spread[self.has_truth] = values
+        return spread
 
     @property
     def sigma_m(self) -> Floats:
@@ -88,6 +106,12 @@ class Errors:
         """From when the position error stays under a limit, or None if it ends above it."""
         first = int(np.flatnonzero(self.position_m >= below_m).max(initial=-1)) + 1
         return float(self.days[first]) if first < len(self.days) else None
+
+
+def along_rtn(orbit: Floats, vectors: Floats) -> Floats:
+    """The radial, transverse and normal components of a vector at each state of an orbit."""
+    with np.errstate(invalid="ignore"):  # A user's filter may give no orbit, and so no axes.
+        return np.asarray(np.einsum("nij,nj->ni", rtn_axes(orbit), vectors))
 
 
 def rms(values: Floats) -> float:

@@ -6,12 +6,14 @@
     result.summary["position_rms_m"], result.solution["relative_x_m"]
 
 Bad input raises InputError, and work that cannot be finished RunError. A result that is in doubt
-is returned, with `trusted` false. Nothing is printed unless `progress` asks for it; warnings are
-in the result's `warnings`. With no `out`, nothing is left on disk.
+is returned, with `trusted` false. So is one that misses a requirement, with `requirements_met`
+false in its summary. Nothing is printed unless `progress` asks for it; warnings are in the result's
+`warnings`. With no `out`, nothing is left on disk.
 """
 
 from ground_sim.api.analyses import compare, design
 from ground_sim.api.calling import DesignedScenario
+from ground_sim.api.checking import check
 from ground_sim.api.flying import budget, campaign, simulate
 from ground_sim.api.from_files import load, navigate, replay
 from ground_sim.common.errors import InputError, RunError
@@ -38,6 +40,7 @@ __all__ = [
     "Setup",
     "budget",
     "campaign",
+    "check",
     "compare",
     "design",
     "load",

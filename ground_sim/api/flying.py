@@ -7,6 +7,7 @@ from flight.commands import MAX_SPEED
 from flight.node.link import Address
 from ground_sim.api import calling
 from ground_sim.api.calling import PathLike, ScenarioLike, Settings, Watcher, public
+from ground_sim.api.checking import requirements_of
 from ground_sim.campaign.plan import MAX_RUNS, sweep_points
 from ground_sim.common.errors import InputError
 from ground_sim.common.invocation import warn
@@ -17,6 +18,7 @@ from ground_sim.results.stored import Result
 from ground_sim.run.simulate import Transport, run_scenario
 from ground_sim.scenario.idle_keys import idle_keys_of_all
 from ground_sim.scenario.loading import load_scenario
+from ground_sim.scenario.requirements import Wanted, WantedDays, parse_requirements
 from ground_sim.scenario.schema import Scenario
 from ground_sim.station.client import Target
 
@@ -47,6 +49,8 @@ def simulate(
     seed: int | None = None,
     filter: str | None = None,
     settings: Settings | None = None,
+    require: Wanted = None,
+    window: WantedDays = None,
     out: PathLike | None = None,
     own_filters: Mapping[str, FilterMaker] | None = None,
     smooth: bool = False,
@@ -64,6 +68,9 @@ def simulate(
         scenario: A shipped scenario's name, a TOML file, or what `design` returned.
         days, warmup_days, seed, filter: Over the scenario's own. `filter` is its `filter.name`.
         settings: Other scenario keys, as in `{"link.range_sigma_m": 2}`.
+        require: Limits by key, as in `{"position_error_m.p99": 10}`. The summary then has
+            `requirements` and `requirements_met`.
+        window: The days in which they must hold, as `(FROM, TO)`. By default, the last quarter.
         out: A new or empty folder, for the report and all other files.
         own_filters: Classes by name, each flown on the same messages and scored beside ours.
         smooth: Also find the best orbit after the fact, as the result's `smoothed`.
@@ -89,10 +96,9 @@ def simulate(
         None if target is None else Target(Address.parse(target), calling.optional_path(keys)),
         {calling.choice("external", each, tuple(TITLES)): Address.parse(listen) for each in theirs},
     )
-    extras, watcher = (
-        Extras(own_filters or {}, smooth, is_kept=out is not None),
-        calling.watching(progress),
-    )
+    requirements = requirements_of(require, window)
+    extras = Extras(own_filters or {}, smooth, is_kept=out is not None, requirements=requirements)
+    watcher = calling.watching(progress)
     return calling.result_of(lambda at: run_scenario(resolved, at, how, extras, watcher), out)
 
 
@@ -104,6 +110,8 @@ def budget(
     warmup_days: float | None = None,
     filter: str | None = None,
     settings: Settings | None = None,
+    require: Wanted = None,
+    window: WantedDays = None,
     out: PathLike | None = None,
     progress: Watcher = False,
 ) -> Result:
@@ -115,7 +123,8 @@ def budget(
     from ground_sim.run.budget import write_budget
 
     resolved = _resolved(scenario, _overrides(settings, filter, days=days, warmup_days=warmup_days))
-    return calling.result_of(lambda at: write_budget(resolved, at, calling.watching(progress)), out)
+    requirements, watcher = requirements_of(require, window), calling.watching(progress)
+    return calling.result_of(lambda at: write_budget(resolved, at, watcher, requirements), out)
 
 
 @public
@@ -129,6 +138,8 @@ def campaign(
     seed: int | None = None,
     filter: str | None = None,
     settings: Settings | None = None,
+    require: Wanted = None,
+    window: WantedDays = None,
     out: PathLike | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -164,6 +175,8 @@ def campaign(
     if (first := points[0].scenario.seed) + runs > 2**63:
         raise InputError(f"--runs: {runs} seeds from {first} go past the last, 2^63 - 1")
     seeds, watcher = range(first, first + runs), calling.watching(progress)
+    # A window with no limit is of use here: the runs keep it, for `check` to judge later.
+    requirements = parse_requirements(calling.plain(require), calling.plain(window))
     return calling.result_of(
-        lambda at: run_campaign(points, seeds, at, workers, scheduler, watcher), out
+        lambda at: run_campaign(points, seeds, at, workers, scheduler, watcher, requirements), out
     )

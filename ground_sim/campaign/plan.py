@@ -11,6 +11,7 @@ from ground_sim.common.errors import InputError
 from ground_sim.common.escapes import escaped
 from ground_sim.scenario.keys import LABEL_KEYS, flattened, values_by_key
 from ground_sim.scenario.loading import load_scenario, parse_value
+from ground_sim.scenario.requirements import Window
 from ground_sim.scenario.schema import START_KEYS, Scenario
 from ground_sim.truth.orbits import Inputs, read_inputs
 
@@ -38,6 +39,8 @@ class Job:
     """
 
     groups: list[tuple[Inputs, dict[Run, Scenario]]]
+    # By point: the windows of which a run is to keep a digest, besides the last quarter.
+    windows: Mapping[int, Sequence[Window]] = field(default_factory=dict)
 
     @property
     def runs(self) -> list[Run]:
@@ -125,7 +128,12 @@ def _settings_of(assignments: Mapping[str, object]) -> Iterator[str]:
         yield f"the start of {section}" if leaf in START_KEYS else key
 
 
-def gather(points: Sequence[Point], runs: Sequence[Run], workers: int) -> list[Job]:
+def gather(
+    points: Sequence[Point],
+    runs: Sequence[Run],
+    workers: int,
+    windows: Mapping[int, Sequence[Window]] | None = None,
+) -> list[Job]:
     """Put runs that can share work together, unless that would leave workers idle.
 
     No result depends on how they are gathered.
@@ -145,6 +153,6 @@ def gather(points: Sequence[Point], runs: Sequence[Run], workers: int) -> list[J
     shares_leo = len({key[:2] for key in groups}) >= 4 * workers
     jobs: dict[tuple[object, ...], Job] = {}
     for key, scenarios in groups.items():
-        job = jobs.setdefault(key[:2] if shares_leo else key, Job([]))
+        job = jobs.setdefault(key[:2] if shares_leo else key, Job([], windows or {}))
         job.groups.append((inputs[key[2]], scenarios))
     return list(jobs.values())

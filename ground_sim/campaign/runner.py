@@ -15,7 +15,8 @@ from ground_sim.analysis.pooling import (
     succeeded,
     without_series,
 )
-from ground_sim.campaign import store
+from ground_sim.analysis.requirements.digests import window_of
+from ground_sim.campaign import judging, store
 from ground_sim.campaign.cluster import Cluster
 from ground_sim.campaign.plan import Point, Run, gather, require_size
 from ground_sim.campaign.pools import local_cores, run_locally
@@ -29,6 +30,7 @@ from ground_sim.report.campaign_report import campaign_page
 from ground_sim.report.page import write_report_and_summary
 from ground_sim.results import output, reading
 from ground_sim.run.compiling import compile_once
+from ground_sim.scenario.requirements import NO_REQUIREMENTS, Requirements, Window
 
 
 class _Tally:
@@ -55,22 +57,27 @@ def run_campaign(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress = silent,
+    requirements: Requirements = NO_REQUIREMENTS,
 ) -> dict[str, Any]:
-    """Each run is kept as it ends, so the same call resumes, and tries the failed runs again."""
+    """Each run is kept as it ends, so the same call resumes, and tries the failed runs again.
+
+    A stored run that did not keep what the requirements need is flown again too.
+    """
     began_s = time.monotonic()
     require_size(len(points), len(seeds))
     runs = [Run(point, seed) for point in range(len(points)) for seed in seeds]
     scenarios = [point.scenario for point in points]
+    judging.require_judgeable(requirements, scenarios)
     sources, tally = read_sources(scenarios), _Tally(folder, points)
     with store.claimed(folder), ExitStack() as stack:
         store.require_same_plan(folder, scenarios, sources)
-        tally.add(store.read_results(folder, runs))
+        windows = _resume(tally, store.read_results(folder, runs), requirements)
         resumed, missing = len(tally.figures), [run for run in runs if run not in tally.figures]
         cluster = None
         if scheduler and missing:
             cluster = stack.enter_context(closing(Cluster(scheduler, progress)))
         workers = cluster.await_workers() if cluster else workers or local_cores()
-        jobs = gather(points, missing, workers)
+        jobs = gather(points, missing, workers, windows)
         if changed := changed_files(scenarios, sources):
             raise InputError(f"{changed[0]} changed while it was being read; repeat the command")
         if missing:
@@ -92,11 +99,40 @@ def run_campaign(
             raise
         with interruptions_deferred():
             _warn_of_changes(changed_files(scenarios, sources), list(tally.figures.values()))
-            return _conclude(folder, points, seeds, tally, resumed, began_s)
+            return _conclude(folder, points, seeds, tally, requirements, resumed, began_s)
+
+
+def _resume(
+    tally: _Tally, stored: Iterable[tuple[Run, RunRecord]], requirements: Requirements
+) -> dict[int, list[Window]]:
+    """Take up the stored runs that serve. Returns, by point, the windows that new runs must keep.
+
+    Those are the window that is asked for and any that a stored run has, so that none is lost.
+    """
+    asked = [requirements.window] if requirements.window else []
+    windows = {point: list(asked) for point in range(len(tally.series))}
+    lacking = 0
+    for run, record in stored:
+        for window in map(window_of, record.get("digests", ())):
+            if window and window not in windows[run.point]:
+                windows[run.point].append(window)
+        if judging.can_be_judged(record, requirements):
+            tally.add([(run, record)])
+        else:
+            lacking += 1
+    if lacking:
+        warn(f"{lacking} stored runs did not keep what is now required, and are flown again")
+    return windows
 
 
 def _conclude(
-    folder: Path, points: Sequence[Point], seeds: range, tally: _Tally, resumed: int, began_s: float
+    folder: Path,
+    points: Sequence[Point],
+    seeds: range,
+    tally: _Tally,
+    requirements: Requirements,
+    resumed: int,
+    began_s: float,
 ) -> dict[str, Any]:
     """Pool the runs, write the report and the summary, and return the summary."""
     runs = sorted(tally.figures)
@@ -104,7 +140,7 @@ def _conclude(
     for results in by_point:  # A point's other seeds would say much the same, in other numbers.
         for text in next((each["warnings"] for each in results if each.get("warnings")), ()):
             warn(text)
-    summary = {
+    summary: dict[str, Any] = {
         **pooled([tally.figures[run] for run in runs]),
         "resumed": resumed,
         "points": [
@@ -115,6 +151,12 @@ def _conclude(
         "warnings": warnings_so_far(),
         "made_by": made_by(seeds.start),
     }
+    for number, point in enumerate(summary["points"]):
+        distributions = judging.pooled_distributions(folder, summary, number)
+        point |= distributions
+        if len(points) == 1:
+            summary |= distributions
+    summary |= judging.judge_campaign(folder, summary, requirements)
     scenarios = [point.scenario for point in points]
     return write_report_and_summary(
         folder, lambda: campaign_page(summary, scenarios, by_point, tally.series), summary, began_s

@@ -18,7 +18,16 @@ from typer.core import TyperCommand
 
 from flight.system.lifeline import interrupt, on_interruption
 from flight.system.realtime import collect_seldom
-from ground_sim.cli import budgeting, comparing, design, files, operations, simulation, terminal
+from ground_sim.cli import (
+    budgeting,
+    checking,
+    comparing,
+    design,
+    files,
+    operations,
+    simulation,
+    terminal,
+)
 from ground_sim.cli.options import with_paths_expanded
 from ground_sim.common.invocation import invoked_as, release
 
@@ -77,6 +86,7 @@ def _dronav(
 add_command(simulation.run)
 add_command(simulation.campaign)
 add_command(simulation.replay)
+add_command(checking.check)
 add_command(design.design)
 add_command(comparing.compare)
 add_command(budgeting.budget)

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from ground_sim.cli import options, terminal
+from ground_sim.cli.checking import exit_if_unmet
 from ground_sim.cli.simulation import show_verdict
 
 
@@ -13,6 +14,8 @@ def budget(
     warmup_days: options.WarmupDays = None,
     assignments: options.Assignments = None,
     filter_name: options.Filter = None,
+    require: options.Require = None,
+    window: options.Window = None,
 ) -> None:
     """Find the error to expect of a scenario, and rank its sources, without flying it."""
     from ground_sim import api
@@ -26,6 +29,8 @@ def budget(
             warmup_days=warmup_days,
             filter=filter_name,
             settings=options.settings(assignments),
+            require=require,
+            window=window,
             out=folder,
             progress=progress,
         ).summary
@@ -34,3 +39,4 @@ def budget(
     for note in summary["notes"]:
         terminal.say(note)
     show_verdict(summary, folder)
+    exit_if_unmet(summary)

@@ -65,6 +65,20 @@ FilterSettings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="A filter setting, as range_sigma_m=1."),
 ]
+Require = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--require",
+        metavar="KEY=LIMIT",
+        help="Exit with 1 past a limit, as position_error_m.p99=10; may be repeated.",
+    ),
+]
+Window = Annotated[
+    str | None,
+    typer.Option(
+        "--window", metavar="FROM:TO", help="The days to judge. By default, the last quarter."
+    ),
+]
 Truth = Annotated[Path | None, file("DRO-B's true orbit, for scoring only.")]
 OwnFilters = Annotated[
     list[str] | None,

@@ -9,8 +9,9 @@ import typer
 
 from flight.commands import MAX_SPEED
 from ground_sim.cli import options, terminal
+from ground_sim.cli.checking import exit_if_unmet, show_requirements
 from ground_sim.common.errors import RunError
-from ground_sim.report.rows import figure_rows, point_rows, verdict_lines
+from ground_sim.report.rows import figure_rows, point_rows, point_spread_rows, verdict_lines
 
 
 class TransportName(StrEnum):
@@ -37,6 +38,7 @@ def show_result(summary: Mapping[str, Any], folder: Path) -> None:
 def show_verdict(summary: Mapping[str, Any], folder: Path) -> None:
     terminal.say(f"Report: {folder / 'report.html'}")
     terminal.say("\n  ".join(verdict_lines(summary)))
+    show_requirements(summary)
 
 
 def run(
@@ -47,6 +49,8 @@ def run(
     seed: Annotated[int | None, typer.Option(metavar="N", help="The random seed.")] = None,
     assignments: options.Assignments = None,
     filter_name: options.Filter = None,
+    require: options.Require = None,
+    window: options.Window = None,
     transport: Annotated[
         TransportName, typer.Option(case_sensitive=False, help="Four processes, or one.")
     ] = TransportName.zmq,
@@ -78,6 +82,8 @@ def run(
             seed=seed,
             filter=filter_name,
             settings=options.settings(assignments),
+            require=require,
+            window=window,
             out=folder,
             own_filters=options.loaded_filters(own_filters),
             smooth=smooth,
@@ -90,6 +96,7 @@ def run(
             progress=progress,
         )
     show_result(result.summary, folder)
+    exit_if_unmet(result.summary)
 
 
 def campaign(
@@ -103,6 +110,8 @@ def campaign(
     seed: Annotated[int | None, typer.Option(metavar="N", help="The first seed.")] = None,
     assignments: options.Assignments = None,
     filter_name: options.Filter = None,
+    require: options.Require = None,
+    window: options.Window = None,
     sweep: Annotated[
         list[str] | None,
         typer.Option(metavar="KEY=A,B,...", help="Vary a scenario key; may be repeated."),
@@ -129,6 +138,8 @@ def campaign(
             seed=seed,
             filter=filter_name,
             settings=options.settings(assignments),
+            require=require,
+            window=window,
             out=folder,
             workers=workers,
             scheduler=scheduler,
@@ -139,10 +150,13 @@ def campaign(
 
 def show_campaign(summary: Mapping[str, Any], folder: Path) -> None:
     terminal.show(point_rows(summary))
+    if spread := point_spread_rows(summary):
+        terminal.show(spread)
     show_verdict(summary, folder)
     if failed := [each for each in summary["results"] if "error" in each]:
         lines = [f"{each['point']}, seed {each['seed']}: {each['error']}" for each in failed[:10]]
         raise RunError("\n".join([f"{len(failed)} of {summary['runs']} runs failed", *lines]))
+    exit_if_unmet(summary)
 
 
 def replay(

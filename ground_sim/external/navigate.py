@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from ground_sim.analysis.requirements.cycles import Span
+from ground_sim.analysis.requirements.flights import require_judgeable
 from ground_sim.analysis.scoring import WRONG_SIGMAS
 from ground_sim.analysis.verdict import warn_of_short_truth
 from ground_sim.common.errors import InputError
@@ -31,6 +33,7 @@ from ground_sim.results.solutions import Solutions
 from ground_sim.results.telemetry import Telemetry
 from ground_sim.run.compiling import compile_once
 from ground_sim.run.finishing import Flight, finish_flight
+from ground_sim.scenario.requirements import Requirements
 
 _INCIDENTS = {
     "innovation_alarm": "the innovations raised an alarm {}: look for a burn that is not listed, "
@@ -44,14 +47,17 @@ def navigate(
 ) -> dict[str, Any]:
     began_s = time.monotonic()
     with output.new_folder(folder):
-        flight = _navigated(sources, folder, wishes, progress)
+        flight = _navigated(sources, folder, wishes, extras.requirements, progress)
         return finish_flight(flight, folder, extras, began_s, progress)
 
 
-def _navigated(sources: CaseFiles, folder: Path, wishes: Wishes, progress: Progress) -> Flight:
+def _navigated(
+    sources: CaseFiles, folder: Path, wishes: Wishes, requirements: Requirements, progress: Progress
+) -> Flight:
     step_ns = tuning.checked(wishes.settings)["step_ns"]
     with stage(progress, "Reading the files"):
         case = load_case(sources, step_ns)
+    _require_judgeable(requirements, case, step_ns)
     compile_once(progress)
     with stage(progress, "Reducing the ranges"):
         case = reduced(case, wishes)
@@ -65,6 +71,16 @@ def _navigated(sources: CaseFiles, folder: Path, wishes: Wishes, progress: Progr
     results = _results(case, wishes, flown, findings)
     recorded = Recorded(partial(FlightLog, folder), partial(_truth, case), flown.anchored)
     return Flight(results, recorded, is_unrecorded=not results.about["complete"])
+
+
+def _require_judgeable(requirements: Requirements, case: Case, step_ns: int) -> None:
+    if not requirements.limits:
+        return
+    has_truth = None
+    if case.truth:
+        epochs_ns = case.first_ns + step_ns * np.arange(case.cycles)
+        has_truth = np.isfinite(case.truth.states_at(epochs_ns)[:, 0])
+    require_judgeable(requirements, "navigation", Span(0, case.cycles - 1, step_ns).days, has_truth)
 
 
 def _checked(case: Case, wishes: Wishes) -> list[Finding]:

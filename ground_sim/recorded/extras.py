@@ -13,6 +13,7 @@ from ground_sim.recorded.rivals import fly_own_filter, sent_chief
 from ground_sim.results.outcome import Results, Truth
 from ground_sim.results.solutions import Solutions
 from ground_sim.results.telemetry import Telemetry
+from ground_sim.scenario.requirements import NO_REQUIREMENTS, Requirements
 
 TruthOf: TypeAlias = Callable[[Solutions], Truth | None]
 
@@ -22,6 +23,7 @@ class Extras:
     own_filters: Mapping[str, FilterMaker] = field(default_factory=dict)
     is_smoothed: bool = False
     is_kept: bool = True  # If not, only the summary and the tables are wanted.
+    requirements: Requirements = NO_REQUIREMENTS
 
     def __post_init__(self) -> None:
         for name, maker in self.own_filters.items():

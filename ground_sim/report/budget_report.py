@@ -8,7 +8,7 @@ from ground_sim.analysis.budget.ledger import Source
 from ground_sim.environment.timescales import format_epoch
 from ground_sim.report.charts.chart import BLACK, BLUE, ORANGE, Bars, Chart, Line, nth_colour
 from ground_sim.report.page import Page
-from ground_sim.report.rows import Rows, setting_rows, verdict_lines
+from ground_sim.report.rows import SPREAD, Rows, setting_rows, verdict_lines
 from ground_sim.scenario.keys import values_by_key
 from ground_sim.scenario.schema import Scenario
 
@@ -36,6 +36,11 @@ def expected_rows(summary: Mapping[str, Any]) -> Rows:
     return [
         ["", "Error to expect", "The filter's sigma"],
         ["Position RMS (m)", summary["position_rms_m"], summary["position_sigma_rms_m"]],
+        *(
+            [label, summary[quantity][statistic], ""]
+            for (quantity, statistic), label in SPREAD.items()
+            if statistic in summary[quantity]
+        ),
         ["Velocity RMS (m/s)", summary["velocity_rms_m_s"], summary["velocity_sigma_rms_m_s"]],
     ]
 

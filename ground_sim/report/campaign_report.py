@@ -7,7 +7,14 @@ from ground_sim.analysis.pooling import PooledSeries, RunRecord, succeeded
 from ground_sim.report import campaign_plots
 from ground_sim.report.charts.chart import MOST_LINES
 from ground_sim.report.page import Page
-from ground_sim.report.rows import SCORING_NOTE, in_full, point_rows, setting_rows, verdict_lines
+from ground_sim.report.rows import (
+    SCORING_NOTE,
+    in_full,
+    point_rows,
+    point_spread_rows,
+    setting_rows,
+    verdict_lines,
+)
 from ground_sim.scenario.keys import values_by_key
 from ground_sim.scenario.schema import Scenario
 
@@ -44,6 +51,9 @@ def campaign_page(
     warnings = [*summary.get("warnings", ()), *failures]
     page = Page(f"dronav campaign: {names}", subtitle, warnings, verdict_lines(summary))
     page.add("Pooled over the runs", SCORING_NOTE, rows=point_rows(summary))
+    if spread := point_spread_rows(summary):
+        note = "Of the position's error, over the last quarter's cycles in all of a point's runs."
+        page.add("Spread of the errors", note, rows=spread)
     _add_sweeps(page, summary["points"], by_point)
     _add_points(page, summary["points"], scenarios, by_point, series)
     # A long table is cut short, so the runs that need looking into come first.

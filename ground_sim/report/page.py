@@ -9,13 +9,16 @@ from typing import Any
 import jinja2
 
 from flight.common.files import write_whole
+from ground_sim.analysis.requirements.measurement import INCOMPLETE
 from ground_sim.common.errors import InputError, RunError, describe
 from ground_sim.common.escapes import escaped
 from ground_sim.common.interruptions import interruptions_deferred
 from ground_sim.report.charts.chart import Chart, ChartMark, Dots, Lane, Level, Line, nth_colour
 from ground_sim.report.charts.drawing import Drawing, library, series_sizes
+from ground_sim.report.requirement_rows import requirement_lines, requirement_rows
 from ground_sim.report.rows import Rows, origin_rows, shown
 from ground_sim.results import output
+from ground_sim.text.limits import with_objection
 
 # A page stays under 10 MB, of which the library takes half.
 _SERIES_BYTES, _TABLE_BYTES = 3_000_000, 400_000
@@ -63,6 +66,13 @@ class _Section:
         return [Drawing(chart, colours, most_points) for chart in self.charts]
 
 
+@dataclass(frozen=True)
+class _Requirements:
+    are_met: bool
+    lines: Sequence[str]  # A headline, and then the notes on the table.
+    table: _Section
+
+
 @dataclass
 class Page:
     """All text is shown as it is given, whoever wrote it."""
@@ -72,6 +82,7 @@ class Page:
     warnings: Sequence[str] = ()
     verdict: Sequence[str] = ()  # A headline, and then each doubt. With any doubt it is red.
     sections: list[_Section] = field(default_factory=list)
+    requirements: _Requirements | None = None
 
     def add(
         self,
@@ -86,6 +97,13 @@ class Page:
         """Charts stand up to `columns` abreast. The first of a table's rows is its heading."""
         columns = min(columns, len(charts))
         self.sections.append(_Section(title, note, charts, rows, columns, is_folded))
+
+    def add_requirements(self, summary: Mapping[str, Any]) -> None:
+        """Their table comes before all else, whenever it is added."""
+        if entries := summary.get("requirements"):
+            table = _Section("Requirements", "", (), requirement_rows(entries), 0, is_folded=False)
+            lines = requirement_lines(entries)
+            self.requirements = _Requirements(summary["requirements_met"], lines, table)
 
     def add_origin(self, summary: Mapping[str, Any]) -> None:
         if made_by := summary.get("made_by"):
@@ -115,13 +133,16 @@ def write_report_and_summary(
     """Returns the summary. If the report fails, the summary says so, and RunError follows."""
     with interruptions_deferred():
         try:
-            make_page().write(folder / output.REPORT)
+            page = make_page()
+            page.add_requirements(summary)
+            page.write(folder / output.REPORT)
         except InputError:
             raise
         except Exception as error:
             cause = f"the report could not be written: {describe(error)}"
             doubts = [*summary["doubts"], f"The result is not complete: {cause}."]
-            output.write_summary(folder, summary | {"trusted": False, "doubts": doubts}, began_s)
+            doubted = with_objection(summary, INCOMPLETE) | {"trusted": False, "doubts": doubts}
+            output.write_summary(folder, doubted, began_s)
             raise RunError(cause) from error
         return output.write_summary(folder, summary, began_s)
 

@@ -1,9 +1,9 @@
 """Writes a flight's results into a folder: the solution as a table and an OEM, and the report."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from ground_sim.formats.ccsds.oem import write_oem
 from ground_sim.report.flight_report import flight_page
 from ground_sim.results.observations import OBSERVATIONS, write_observations
 from ground_sim.results.output import REPORT
+from ground_sim.scenario.requirements import RTN_ERRORS
 from ground_sim.text.columns import formatted_rows
 
 Writer: TypeAlias = Callable[[], None]  # Writes one file, so that each can fail alone.
@@ -49,8 +50,11 @@ def extras_writers(folder: Path, assessment: Assessment, is_kept: bool) -> list[
     return writers
 
 
-def write_report(folder: Path, assessment: Assessment) -> None:
-    flight_page(assessment).write(folder / REPORT)
+def write_report(folder: Path, assessment: Assessment, judged: Mapping[str, Any]) -> None:
+    """`judged` has the keys that the summary gained from its requirements, if there are any."""
+    page = flight_page(assessment)
+    page.add_requirements(judged)
+    page.write(folder / REPORT)
 
 
 def _write_orbit(path: Path, assessment: Assessment, comment: str) -> None:
@@ -74,12 +78,16 @@ def _write_table(path: Path, assessment: Assessment) -> None:
         ([f"sigma_{each}" for each in _STATE_COLUMNS], "%.6g", sigmas),
     ]
     if errors is not None:
-        scored = np.full((len(days), 7), np.nan)
-        scored[np.isin(days, errors.days)] = np.column_stack([errors.errors, errors.nees])
+        scored = errors.at_each_estimate(np.column_stack([errors.errors, errors.nees]))
         groups.append(([*(f"error_{each}" for each in _STATE_COLUMNS), "nees"], "%.6g", scored))
     if len(clocks := solutions.clocks):
         groups.append((["clock_offset_s"], "%.14g", clocks["offset_s"]))
         groups.append((["clock_sigma_s"], "%.6g", clocks["sigma_s"]))
+    if errors is not None:
+        groups.append((RTN_ERRORS, "%.6g", errors.at_each_estimate(errors.rtn_m)))
+        if errors.clock_errors_s is not None:
+            clock_errors_ns = errors.at_each_estimate(1e9 * errors.clock_errors_s)
+            groups.append((["clock_error_ns"], "%.6g", clock_errors_ns))
     line = ",".join(["%s,%s", *(form for names, form, _ in groups for _ in names)]) + "\n"
     modes = np.array(MODE_NAMES, "S")[solutions.modes[solutions.has_states]]
     values = (group[2] for group in groups)

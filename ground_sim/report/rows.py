@@ -10,7 +10,7 @@ from ground_sim.results.observations import Observation
 Rows: TypeAlias = Sequence[Sequence[object]]
 
 OUR_NAME = "dronav"
-SCORING_NOTE = "RMS and NEES are over the last quarter of the days."
+SCORING_NOTE = "Errors and NEES are over the last quarter of the days."
 FIGURES = {
     "position_rms_m": "Position RMS (m)",
     "velocity_rms_m_s": "Velocity RMS (m/s)",
@@ -23,6 +23,15 @@ FIGURES = {
     "beam_needed_deg": "Beam width needed (deg)",
     "cycles": "Cycles",
     "cycles_that_differ": "Cycles that differ from the recording",
+}
+# The spread of the position's error, by the quantity and the statistic under which it is stored.
+SPREAD = {
+    ("position_error_m", "p50"): "Median error (m)",
+    ("position_error_m", "p99"): "99th percentile (m)",
+    ("position_error_m", "max"): "Worst error (m)",
+    ("radial_error_m", "rms"): "Radial RMS (m)",
+    ("transverse_error_m", "rms"): "Transverse RMS (m)",
+    ("normal_error_m", "rms"): "Normal RMS (m)",
 }
 _ALWAYS = {"position_rms_m", "converged_day"}  # Their having no value is news.
 
@@ -56,7 +65,29 @@ def figures_abreast(named: Sequence[tuple[str, Mapping[str, Any]]]) -> Rows:
     if paper := first.get("paper"):
         named = [*named, (f"Paper ({paper['case']})", paper)]
     rows = [[FIGURES[key], *(each.get(key, "") for _, each in named)] for key in keys]
+    if "position_error_m" in first:
+        spread = [
+            [label, *(spread_figure(each, *key) for _, each in named)]
+            for key, label in SPREAD.items()
+        ]
+        rows[1:1] = spread  # Below the position's RMS.
     return [["", *(name for name, _ in named)], *rows]
+
+
+def spread_figure(summary: Mapping[str, Any], quantity: str, statistic: str) -> float | str:
+    """Blank if the summary lacks it. One that cycles with no estimate decide has no number."""
+    value: float | str | None = summary.get(quantity, {}).get(statistic, "")
+    return "no estimate" if value is None else value
+
+
+def point_spread_rows(summary: Mapping[str, Any]) -> Rows:
+    """Of a campaign: over the cycles of all of a point's runs. Empty if it kept none."""
+    rows = [
+        [point["label"], *(spread_figure(point, *key) for key in SPREAD)]
+        for point in summary["points"]
+        if "position_error_m" in point
+    ]
+    return [["Point", *SPREAD.values()], *rows] if rows else []
 
 
 def message_rows(traffic: Mapping[str, Any]) -> Rows:
@@ -109,5 +140,21 @@ def verdict_lines(summary: Mapping[str, Any]) -> list[str]:
     """The verdict, and then each doubt."""
     share = summary.get("confidently_wrong")
     wrong = "" if share is None else f" Confidently wrong in {share:.2%} of cycles."
-    verdict = "Trusted: nothing contradicts this result." if summary["trusted"] else "NOT TRUSTED."
+    verdict = "NOT TRUSTED."
+    if summary["trusted"]:
+        verdict = f"Trusted: nothing contradicts its error bar{_error_bar(summary)}."
     return [verdict + wrong, *summary["doubts"]]
+
+
+def _error_bar(summary: Mapping[str, Any]) -> str:
+    """Its size over the last quarter, or at the end if an earlier release kept only that."""
+    sigmas_m = [
+        each.get("position_sigma_rms_m")
+        or each.get("position_sigma_m", {}).get("rms")
+        or each.get("final_position_sigma_m")
+        for each in summary.get("points", [summary])
+    ]
+    if not all(sigmas_m):
+        return ""
+    sizes = dict.fromkeys([shown(min(sigmas_m)), shown(max(sigmas_m))])
+    return f", which is {' to '.join(sizes)} m (3D, one sigma)"

@@ -3,9 +3,12 @@
 Other keys are let through, and a key that an earlier release did not write has a default.
 """
 
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from ground_sim.scenario.requirements import QUANTITIES, STATISTICS
+from ground_sim.scenario.schema import MAX_CYCLES
 
 
 class _Stored(BaseModel):
@@ -25,6 +28,8 @@ class _Scores(_Stored):
     converged_day: float | None = None
     tracking_share: float | None = None
     confidently_wrong: float | None = None
+    final_position_sigma_m: float | None = None
+    position_sigma_m: dict[str, float | None] = {}
 
 
 class _Input(_Stored):
@@ -40,10 +45,18 @@ class _OwnFilter(_Scores):
     file: str
 
 
+class _Requirement(_Stored):
+    key: str
+    limit: float
+
+
 class Summary(_Scores):
     """The `summary.json` of any command."""
 
+    cycles: int = Field(default=0, ge=0, le=10**8)
+    cycles_missing: int = Field(default=0, ge=0)
     solution_rows: int = 0
+    requirements: list[_Requirement] = []
     settings: dict[str, Any] | None = None
     made_by: _MadeBy = Field(default_factory=_MadeBy)
     own_filters: dict[str, _OwnFilter] = {}
@@ -91,6 +104,26 @@ class _Series(_Stored):
         return self
 
 
+class _Digest(_Stored):
+    """What a run keeps of its cycles in one window."""
+
+    window: Annotated[list[float | None], Field(min_length=2, max_length=2)] | None
+    days: list[float] = Field(min_length=2, max_length=2)  # Of its first and last cycles.
+    cycles: int = Field(ge=1, le=MAX_CYCLES)
+    missed: int = Field(ge=0)  # Cycles with no estimate.
+    statistics: dict[str, dict[str, float | None]]  # By quantity, and then by statistic.
+    ordered: dict[str, list[float]]  # By quantity: some of its finite values, rising.
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        for quantity in QUANTITIES:
+            is_optional = quantity == "clock_error_ns" and quantity not in self.statistics
+            names = self.statistics.get(quantity, {}).keys()
+            if not (is_optional or (names >= set(STATISTICS) and quantity in self.ordered)):
+                raise ValueError(f"{quantity} is not whole")
+        return self
+
+
 class FlownRun(_Scores):
     """The file of a campaign's run that succeeded."""
 
@@ -101,3 +134,4 @@ class FlownRun(_Scores):
     alarms: int
     code_sha256: str | None = None
     series: _Series
+    digests: list[_Digest] = []  # Releases 1 and 2 kept none.

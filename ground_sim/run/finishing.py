@@ -11,6 +11,9 @@ from typing import Any
 
 from flight.storage import recording
 from ground_sim.analysis.assessment import Assessment
+from ground_sim.analysis.requirements.flights import FlightEvidence, judge_flight
+from ground_sim.analysis.requirements.measurement import INCOMPLETE, Measurement, UnmeasurableError
+from ground_sim.analysis.requirements.tables import stored_timing
 from ground_sim.common.errors import RunError, describe
 from ground_sim.common.interruptions import interruptions_deferred
 from ground_sim.common.progress import Progress
@@ -20,6 +23,8 @@ from ground_sim.recorded.unused import has_unused, unused_observations
 from ground_sim.report import publishing
 from ground_sim.results import output
 from ground_sim.results.outcome import Results
+from ground_sim.scenario.requirements import Requirements
+from ground_sim.text.limits import with_objection
 
 _STAGE = "Writing the results"
 _EXTRAS_UNFINISHED = "the smoother, or a filter of your own, had not finished"
@@ -41,8 +46,9 @@ def finish_flight(
 ) -> dict[str, Any]:
     """Write everything into a folder that the caller owns, and return the summary.
 
-    A failure of the flight, of an extra or of a file is raised afterwards. A signal stops the
-    extras, but otherwise waits. `began_s` is when the work began, on the monotonic clock.
+    A failure of the flight, of an extra or of a file is raised afterwards, and so is the refusal
+    of a requirement that could not be judged. A signal stops the extras, but otherwise waits.
+    `began_s` is when the work began, on the monotonic clock.
     """
     with interruptions_deferred():
         results, failure = flight.results, flight.cut_short_by
@@ -65,6 +71,7 @@ def finish_flight(
 
         if extras.needs_recording and not (flight.cut_short_by or flight.is_unrecorded):
             interim = _summary(_incomplete(results, _EXTRAS_UNFINISHED))
+            interim |= _unjudged(extras.requirements)
             _write_each([partial(output.write_json, folder / output.SUMMARY, interim)])
             results, failure = with_extras(results, flight.recorded, extras, progress)
             assessment = Assessment(results)
@@ -73,7 +80,7 @@ def finish_flight(
         try:
             progress(_STAGE, 0, 1)
         finally:  # Even the caller's progress function may fail.
-            summary = _conclude(folder, assessment, errors, extras.is_kept, began_s)
+            summary, refusal = _conclude(folder, assessment, errors, extras, began_s)
         progress(_STAGE, 1, 1)
 
         if errors and not isinstance(failure, KeyboardInterrupt):
@@ -82,6 +89,8 @@ def finish_flight(
             failure.__cause__ = errors[0]
         if failure:
             raise failure
+        if refusal:
+            raise refusal
     return summary
 
 
@@ -98,23 +107,41 @@ def _note_in_recording(folder: Path, assessment: Assessment) -> None:
 
 
 def _conclude(
-    folder: Path, assessment: Assessment, errors: list[Exception], is_kept: bool, began_s: float
-) -> dict[str, Any]:
-    """Write the report and the summary, which both name the `errors`. Adds its own to those."""
+    folder: Path, assessment: Assessment, errors: list[Exception], extras: Extras, began_s: float
+) -> tuple[dict[str, Any], UnmeasurableError | None]:
+    """Write the report and the summary, which both name the `errors`. Adds its own to those.
+
+    Also returns the refusal of a requirement that could not be judged.
+    """
 
     def assessed() -> Assessment:
         if not errors:
             return assessment
         return Assessment(_incomplete(assessment.results, _unwritten(errors)))
 
-    if is_kept:
-        errors += _write_each([partial(publishing.write_report, folder, assessed())])
+    judged, refusal = _unjudged(extras.requirements), None
+    try:
+        if extras.requirements.limits:
+            timing = partial(stored_timing, folder)
+            evidence = FlightEvidence.of(assessed().summary, assessment.cycles, timing)
+            judged, refusal = judge_flight(extras.requirements, evidence)
+    except Exception as error:
+        errors.append(error)
+    if extras.is_kept:
+        errors += _write_each([partial(publishing.write_report, folder, assessed(), judged)])
     try:
         summary = assessed().summary
     except Exception as error:
         errors.append(error)
         summary = _summary(assessed().results)
-    return output.write_summary(folder, summary, began_s)
+    summary |= with_objection(judged, INCOMPLETE) if errors else judged
+    return output.write_summary(folder, summary, began_s), refusal
+
+
+def _unjudged(requirements: Requirements) -> dict[str, Any]:
+    """What a summary says of its requirements until they have been judged: that none is met."""
+    entries = [Measurement(None).judged(limit, INCOMPLETE) for limit in requirements.limits]
+    return requirements.for_summary(entries)
 
 
 def _summary(results: Results) -> dict[str, Any]:

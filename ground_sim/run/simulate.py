@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from flight.node.link import Address
+from ground_sim.analysis.requirements.flights import require_judgeable_run
 from ground_sim.common.errors import RunError
 from ground_sim.common.interruptions import interruptions_allowed, interruptions_deferred
 from ground_sim.common.invocation import made_by, warn, warnings_so_far
@@ -52,6 +53,7 @@ def run_scenario(
     """Returns the summary. A flight that is cut short, or that loses data, writes the results that
     it has and then raises."""
     began_s, telemetry = time.monotonic(), Telemetry()
+    require_judgeable_run(extras.requirements, scenario, is_paced=transport.speed is not None)
     with output.new_folder(folder), interruptions_deferred():
         world, cut_short = _fly(scenario, telemetry, folder, transport, progress)
         unrecorded = fill_from_recording(folder, telemetry, is_ended=not cut_short)

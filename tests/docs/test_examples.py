@@ -31,6 +31,15 @@ def test_the_parameter_study_needs_no_main_guard_and_finds_that_noise_costs_accu
     assert len(lines) == 5
 
 
+def test_the_link_is_sized_for_a_requirement_that_much_noise_cannot_meet(tmp_path):
+    quiet, _, noisy = printed_by("link_sizing.py", "0.4", "1", cwd=tmp_path).splitlines()
+    interval_s, error_m = map(float, re.search(r"every (\d+) s .* within (\S+) m", quiet).groups())
+    settings = {"link.range_sigma_m": 0.1, "link.interval_s": interval_s}
+    alone = simulate("near", days=0.4, warmup_days=0.1, settings=settings).summary
+    assert error_m == pytest.approx(alone["position_error_m"]["p99"], abs=0.06)
+    assert (error_m <= 10, "no rate" in noisy) == (True, True)
+
+
 def test_a_textbook_filter_agrees_with_ours_on_the_same_messages(tmp_path):
     printed = printed_by("own_filter.py", "1", cwd=tmp_path)
     ours_m, theirs_m = map(float, re.findall(r"([\d.]+) m", printed))

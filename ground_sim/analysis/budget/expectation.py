@@ -18,9 +18,12 @@ from ground_sim.analysis.budget.loop import ClosedLoop, Variances
 from ground_sim.analysis.budget.world.considered import Considered
 from ground_sim.analysis.budget.world.impulses import timetables
 from ground_sim.analysis.budget.world.tracks import nominal_tracks
+from ground_sim.analysis.requirements.budgets import SIGMA_COLUMNS
 from ground_sim.analysis.scoring import rms
 from ground_sim.common.progress import Progress, silent
 from ground_sim.environment.timescales import DAY_NS
+from ground_sim.formats.trajectory import rtn_axes
+from ground_sim.scenario.requirements import RTN_ERRORS
 from ground_sim.scenario.schema import Scenario
 from ground_sim.truth.orbits import read_inputs
 
@@ -36,6 +39,8 @@ class Budget:
     sigma_m_s: Floats
     doubts: list[str]  # Why the real filter may do otherwise.
     notes: list[str]  # What is represented only roughly.
+    covariances: Floats  # [epoch, (position, velocity), axis, axis] of the error, in GCRF.
+    deputy_states: Floats  # DRO-B's nominal orbit, which gives the RTN axes.
 
     @property
     def days(self) -> Floats:
@@ -44,6 +49,27 @@ class Budget:
     @property
     def position_m(self) -> Floats:
         return np.asarray(np.linalg.norm(list(self.sources_m.values()), axis=0))
+
+    def table(self) -> dict[str, Floats]:
+        """The columns of `budget.csv`, but for the epochs."""
+        columns = {
+            "day": self.days,
+            "position_m": self.position_m,
+            "position_sigma_m": self.sigma_m,
+            "velocity_m_s": self.velocity_m_s,
+            "velocity_sigma_m_s": self.sigma_m_s,
+            **{f"{source}_m": each for source, each in self.sources_m.items()},
+        }
+        axes = rtn_axes(self.deputy_states)
+        principal = np.linalg.eigvalsh(self.covariances)[:, :, ::-1]  # The largest first.
+        variances = {
+            RTN_ERRORS: np.einsum("nij,njk,nik->in", axes, self.covariances[:, 0], axes),
+            SIGMA_COLUMNS["position_error_m"]: principal[:, 0].T,
+            SIGMA_COLUMNS["velocity_error_m_s"]: principal[:, 1].T,
+        }
+        for names, each in variances.items():
+            columns |= dict(zip(names, np.sqrt(np.maximum(each, 0.0)), strict=True))
+        return columns
 
     def figures(self) -> dict[str, Any]:
         """Of the last quarter of the days, as a run's are. The sources come largest first."""
@@ -86,6 +112,8 @@ def expect(
         *_in_3d(mean.claimed),
         caveats.doubts(scenario, mean),
         caveats.notes(scenario),
+        mean.covariances,
+        world.tracks["dro_b"].states[spans.warmup_count * spans.cycles :: spans.cycles],
     )
 
 

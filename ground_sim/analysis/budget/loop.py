@@ -22,6 +22,8 @@ from ground_sim.scenario import onboard
 
 # Noise that follows the data is revised after each leg, so a leg must fit in its window.
 _LEG_SPANS = int(WINDOW_S / LONGEST_SPAN_S)
+# The ledger gives only variances. That of the sum of two states then shows their covariance.
+_FIRSTS, _SECONDS = np.array([0, 0, 1, 3, 3, 4]), np.array([1, 2, 2, 4, 5, 5])
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class Variances:
     claimed: Floats  # [node, state], as the filter publishes them.
     # [leg, (true, claimed), (its own position, the LEO's)] of DRO-A's filter, while it is needed.
     chief_m2: Floats
+    covariances: Floats  # [node, (position, velocity), axis, axis] of the errors, from all sources.
 
 
 class ClosedLoop:
@@ -61,6 +64,7 @@ class ClosedLoop:
         picks = zip(filters, deputy.relative()[-len(filters) :], strict=True)
         parts = [np.pad(pick, ((0, 0), (0, each.gauges.size))) for each, pick in picks]
         output = np.hstack([np.zeros((6, self._size)), *parts])
+        output = np.vstack([output, output[_FIRSTS] + output[_SECONDS]])
         errors = [self._ledger.read(output)[None]]
         claimed = [deputy.published_variances(slice(spans.warmup_count, spans.warmup_count + 1))]
         for leg in _legs(spans.warmup_count, spans.count):
@@ -68,7 +72,9 @@ class ClosedLoop:
             claimed.append(deputy.published_variances(slice(leg.start + 1, leg.stop + 1)))
             on_span(leg.stop)
         chief_m2 = np.reshape(self._chief_m2, (-1, 2, 2))
-        return Variances(np.concatenate(errors), np.concatenate(claimed), chief_m2)
+        of_states, of_sums = np.split(np.concatenate(errors), 2, axis=-1)
+        covariances = _covariances(of_states.sum(axis=1), of_sums.sum(axis=1))
+        return Variances(of_states, np.concatenate(claimed), chief_m2, covariances)
 
     def _start_chief(self) -> None:
         """Its orbits are drawn about the truth. Its other states start at their nominal values."""
@@ -122,6 +128,14 @@ class ClosedLoop:
                 sums = [both[:, rows][:, :3].sum(axis=1) for rows in each.orbits.values()]
                 self._chief_m2.append(np.transpose(sums))
         return errors
+
+
+def _covariances(of_states: Floats, of_sums: Floats) -> Floats:
+    """The position's and the velocity's, from var(a + b) = var(a) + var(b) + 2 cov(a, b)."""
+    whole = of_states[:, :, None] * np.eye(6)
+    between = (of_sums - of_states[:, _FIRSTS] - of_states[:, _SECONDS]) / 2
+    whole[:, _FIRSTS, _SECONDS] = whole[:, _SECONDS, _FIRSTS] = between
+    return np.stack([whole[:, :3, :3], whole[:, 3:, 3:]], axis=1)
 
 
 def _with_defaults(settings: dict[str, Any]) -> dict[str, Any]:

@@ -1,0 +1,1 @@
+"""Holds a result against the limits that its user requires of it."""

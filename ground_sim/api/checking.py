@@ -1,0 +1,98 @@
+"""The public function that holds a stored result against requirements."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from ground_sim.analysis.requirements.flights import FlightEvidence, judge_flight
+from ground_sim.analysis.requirements.profiles import is_profile, judge_profile, profile_figures
+from ground_sim.analysis.requirements.tables import stored_cycles, stored_timing
+from ground_sim.api import calling
+from ground_sim.api.calling import PathLike
+from ground_sim.common.errors import InputError
+from ground_sim.common.invocation import invoked_as, warn
+from ground_sim.results import output, stored
+from ground_sim.results.stored import Result
+from ground_sim.scenario.requirements import (
+    KEYS,
+    RTN_ERRORS,
+    Requirements,
+    Wanted,
+    WantedDays,
+    parse_requirements,
+)
+
+
+def requirements_of(
+    require: Wanted, window: WantedDays, table: Mapping[str, Any] | None = None
+) -> Requirements:
+    """From a public function's arguments, over a scenario's table."""
+    requirements = parse_requirements(calling.plain(require), calling.plain(window), table)
+    if window is not None and not requirements.limits:
+        warn("--window has no effect without a requirement")
+    return requirements
+
+
+def check(result: PathLike, require: Wanted = None, *, window: WantedDays = None) -> Result:
+    """Hold a result against requirements without flying it again, as `dronav check` does.
+
+    It returns that result, with the new `requirements` and `requirements_met` in its summary.
+    Nothing that is stored is changed.
+
+    Args:
+        result: A run, navigation, replay, campaign, budget or profile: its `Result` or its folder.
+        require: Limits by key, as in `{"position_error_m.p99": 10}`. By default, its own.
+        window: The days to judge, as `(FROM, TO)`. By default, the last quarter.
+    """
+    # `public` would quote the arguments, which a result with no folder does not allow.
+    with invoked_as("check", is_quiet=True):
+        return _checked(_opened(result), require, window)
+
+
+def _checked(found: Result, require: Wanted, window: WantedDays) -> Result:
+    summary = found.summary
+    if "compared" in summary:
+        raise InputError("this is a comparison; check each of the results that it compares")
+    if not require:
+        require = [f"{each['key']}={each['limit']!r}" for each in summary.get("requirements", ())]
+        window = summary.get("requirements_window") if window is None else window
+    keys = [*profile_figures(summary), *KEYS] if is_profile(summary) else KEYS
+    requirements = parse_requirements(calling.plain(require), calling.plain(window), keys=keys)
+    if not requirements.limits:
+        raise InputError("this result has no requirements of its own; give --require KEY=LIMIT")
+    return replace(found, summary={**summary, **_judged(found, requirements)})
+
+
+def _opened(result: PathLike) -> Result:
+    if isinstance(result, Result) and result.folder is None:
+        return result
+    path = calling.as_path(result)
+    if path.is_file() and path.suffix == ".json":
+        if is_profile(summary := output.read_json(path)):
+            return Result(summary, {}, None)  # A profile's summary is all that is needed of it.
+        path = path.parent if path.name == output.SUMMARY else path
+    return stored.load(path)
+
+
+def _judged(result: Result, requirements: Requirements) -> Mapping[str, Any]:
+    summary = result.summary
+    if is_profile(summary):
+        return judge_profile(requirements, summary, result.folder)
+    if "sources" in summary:
+        from ground_sim.analysis.requirements.budgets import judge_budget
+
+        return judge_budget(requirements, result.budget, summary)
+    if "points" in summary:
+        from ground_sim.campaign.judging import judge_campaign
+
+        if result.folder is None:
+            raise InputError("a campaign keeps its runs only if it is given an `out`")
+        return judge_campaign(result.folder, summary, requirements)
+    needs_rtn = any(limit.key.startswith(RTN_ERRORS) for limit in requirements.limits)
+    cycles = partial(stored_cycles, result, needs_rtn)
+    evidence = FlightEvidence.of(summary, cycles, partial(stored_timing, result.folder))
+    judged, refusal = judge_flight(requirements, evidence)
+    if refusal:
+        raise refusal
+    return judged
