@@ -1,11 +1,11 @@
-"""Holds DRO-A's given orbit against DRO-A's own ranges, since `dro_b.oem` is built on that orbit.
+"""Checks DRO-A's given orbit against DRO-A's own ranges, since `dro_b.oem` is built on that orbit.
 
 An error of DRO-A's orbit cancels in the relative state, so the filter's innovations can stay sound
 while DRO-B's own orbit is as far out as DRO-A's.
 """
 
 from collections.abc import Iterator
-from dataclasses import astuple
+from dataclasses import astuple, replace
 
 import numpy as np
 
@@ -14,14 +14,15 @@ from ground_sim.analysis.scoring import WRONG_SIGMAS
 from ground_sim.environment.timescales import DAY_NS, SECOND_NS, format_epoch
 from ground_sim.external.case import Case
 from ground_sim.external.feed import DRO_RATE_RAD_S, orbit_covariances
-from ground_sim.external.residuals import LEAST_RANGES, RangePath, Sample, fitted
+from ground_sim.external.residuals import LEAST_RANGES, RangePath, Sample, fitted, tag_shift_m
 from ground_sim.external.tuning import Wishes
 from ground_sim.results.solutions import Solutions
 
 _WINDOW_NS = 6 * 3600 * SECOND_NS  # Four orbits of the LEO, each of which swings the line of sight.
 _SWING_RAD = 0.02  # The LEO's distance from the Earth's centre, over the DRO's.
-# What antennas, plasma and warm delays may add to a range once an orbit, and delays all the time.
-_PERIODIC_M, _DELAYS_M = 2.5, 30.0
+_PERIODIC_M = 2.5  # What antennas, plasma and temperature may add to a range, once in each orbit.
+_DELAYS_M = 30.0  # What the equipment's delays may add to every range.
+_GAP_INTERVALS = 3.0  # Ranges that are this many usual intervals apart have a gap between them.
 _CONTRADICTED_SHARE = 0.05  # Of the windows, or of the cycles.
 _BY_ORBIT = 1.5  # The factor by which an orbit must fit better than a clock with as many terms.
 _ADVICE = "DRO-B's own orbit is built on it. Mend that file, or raise --chief-sigma or --leo-sigma."
@@ -74,7 +75,10 @@ def _sample(case: Case, path: str) -> Sample | None:
         return None
     ranges = RangePath(case.ranges[path], case.leo, case.chief, path.startswith("return"))
     sample = ranges.thinned(int(case.ranges[path].epochs_ns[-1]) + 1).sample()
-    return sample if len(sample.tags_ns) >= LEAST_RANGES else None
+    if len(sample.tags_ns) < LEAST_RANGES:
+        return None
+    shift_m = tag_shift_m(sample.residuals_m, sample.rates_m_s)
+    return replace(sample, modelled_m=sample.modelled_m - shift_m)
 
 
 def _is_an_orbits_error(case: Case, outward: Sample) -> bool:
@@ -115,7 +119,8 @@ def _across_m(case: Case, wishes: Wishes, outward: Sample) -> tuple[Ints, Floats
     """For each window: its start, DRO-A's error across the line of sight, and the limit of that.
 
     Such an error shows once in each orbit of the LEO. The fit is to the changes between
-    neighbours, in which a clock is a slow polynomial, and a clock's step only an outlier.
+    neighbours, in which a clock is a slow polynomial, and a clock's step only an outlier. The
+    change across a gap is left out, since it weighs so much that the fit would follow a step there.
     """
     rows = []
     for window in _windows(outward):
@@ -123,8 +128,11 @@ def _across_m(case: Case, wishes: Wishes, outward: Sample) -> tuple[Ints, Floats
         slow = np.vander(times, 4, increasing=True)
         swing = window.sights - slow @ np.linalg.lstsq(slow, window.sights)[0]
         across = swing @ np.linalg.svd(swing, full_matrices=False)[2][:2].T
-        fit = fitted(np.diff(np.hstack([across, slow[:, 1:]]), axis=0), np.diff(window.residuals_m))
-        # The direction that the LEO's orbit hides is left out, as far as its sigma requires.
+        partials = np.diff(np.hstack([across, slow[:, 1:]]), axis=0)
+        intervals_ns = np.diff(window.tags_ns)
+        is_unbroken = intervals_ns < _GAP_INTERVALS * np.median(intervals_ns)
+        fit = fitted(partials[is_unbroken], np.diff(window.residuals_m)[is_unbroken])
+        # Only what exceeds five sigma counts, since the LEO's orbit can hide one direction.
         surely_m = np.maximum(np.abs(fit.values[:2]) - 5.0 * fit.sigmas[:2], 0.0)
         amplitudes_rad = np.sqrt(2.0) * across.std(axis=0)
         rows.append((window.tags_ns[0], np.linalg.norm(surely_m * amplitudes_rad) / _SWING_RAD))
@@ -137,7 +145,10 @@ def _across_m(case: Case, wishes: Wishes, outward: Sample) -> tuple[Ints, Floats
 def _along_m(
     case: Case, wishes: Wishes, outward: Sample, back: Sample
 ) -> tuple[Ints, Floats, Floats]:
-    """As `_across_m`. The clocks cancel in the sum of the two directions."""
+    """For each window: its start, DRO-A's error along the line of sight, and the limit of that.
+
+    The clocks cancel in the sum of the outward and the return residuals.
+    """
     negated = Sample(back.tags_ns, -back.measured_m, -back.modelled_m, back.rates_m_s, back.sights)
     windows = list(_windows(outward.less(negated)))
     epochs_ns = np.array([each.tags_ns[0] for each in windows], np.int64)

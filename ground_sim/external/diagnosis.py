@@ -16,7 +16,14 @@ from ground_sim.common.errors import InputError
 from ground_sim.environment.timescales import DAY_NS, SECOND_NS
 from ground_sim.external.case import Case
 from ground_sim.external.deputy_fit import LONGEST_NS, DeputyFit, coasted, fit_deputy
-from ground_sim.external.residuals import LEAST_RANGES, RangePath, less_clock_s
+from ground_sim.external.residuals import (
+    LEAST_CLOCK_STEP_M,
+    LEAST_RANGES,
+    RangePath,
+    Sample,
+    less_clock_s,
+    steps_m,
+)
 
 _BY_TAGS, _BY_EXCHANGE = 1.5, 10.0  # The factors by which each cause must shrink the residuals.
 _LEO_RATE_RAD_S, _LEO_SPEED_M_S, _DRO_DISTANCE_M = 1.1e-3, 7.6e3, 3.5e8
@@ -206,6 +213,7 @@ def _of_deputy(
         out, back = (replace(paths[name], dro=deputy).sample() for name in ("range_b", "return_b"))
         both = out.less(back) if len(back.tags_ns) else back
         if len(both.tags_ns) >= LEAST_RANGES:
+            both = _without_clock_steps(both)
             steps = both.fit_changes(with_tags=True)
             ahead_m = float(np.median(both.residuals_m)) / 2
             sigma_s = max(steps.sigmas[1], _RETURN_SIGMA_S)
@@ -217,6 +225,16 @@ def _of_deputy(
                 offset += "; or check the differences' time system and TIMETAG_REF"
             yield Finding(f"one receiver's tags are offset: {offset}")
             return
+
+
+def _without_clock_steps(both: Sample) -> Sample:
+    """`both` holds outward residuals less return ones, so a clock's step shows in it twice over.
+
+    That clock tags only one of the two directions, and makes those tags late by the step.
+    """
+    stepped_m = np.cumsum(steps_m(both.tags_ns, both.residuals_m, LEAST_CLOCK_STEP_M))
+    late_s = stepped_m / (2.0 * SPEED_OF_LIGHT_M_S)
+    return replace(both, measured_m=both.measured_m - stepped_m + both.rates_m_s * late_s)
 
 
 def _described(late_s: float) -> str:

@@ -12,8 +12,10 @@ from ground_sim.formats.trajectory import Trajectory
 
 _SPACING_NS, _TOGETHER_NS = 240 * SECOND_NS, 30 * SECOND_NS
 LEAST_RANGES = 20  # Fewer say nothing sure.
+LEAST_CLOCK_STEP_M = 100.0  # A smaller step does not mislead the check of the tags.
 _FAR_M = 4e8
 _MAD_TO_SIGMA = 1.4826
+_STEP_SIGMAS = 10.0  # A clock's step stands out this far from the other changes of the residuals.
 
 
 def spread(values: Floats) -> float:
@@ -120,11 +122,32 @@ def less_clock_s(late_s: float, longer_m: float) -> float:
     return min(late_s, late_s - longer_m / SPEED_OF_LIGHT_M_S, key=abs)
 
 
-def without_steps(epochs_ns: Ints, residuals_m: Floats, largest_m: float) -> Floats:
-    """Residuals less each jump between neighbours that is over `largest_m`, beyond their drift."""
+def tag_shift_m(residuals_m: Floats, rates_m_s: Floats) -> Floats:
+    """What the receiver's clock has taken from each residual, by shifting the range's tag.
+
+    A large residual is a clock's offset. If that clock is the receiver's, each millisecond of it
+    makes the tag late, and so moves the modelled range by up to 7 m. If it is the transmitter's,
+    the tags are right. The result is zero unless the first reading leaves smoother residuals.
+    """
+    shift_m = rates_m_s * residuals_m / SPEED_OF_LIGHT_M_S
+    if len(residuals_m) >= LEAST_RANGES:
+        shifted_m, as_given_m = (
+            np.percentile(np.abs(np.diff(each_m) - np.median(np.diff(each_m))), 90)
+            for each_m in (residuals_m + shift_m, residuals_m)
+        )
+        if shifted_m < as_given_m:
+            return shift_m
+    return np.zeros(len(residuals_m))
+
+
+def steps_m(epochs_ns: Ints, residuals_m: Floats, least_m: float) -> Floats:
+    """For each residual, its jump from the one before if that is a step, and otherwise zero.
+
+    A step is over `least_m`, once the residuals' steady drift has been allowed for.
+    """
     if len(residuals_m) < LEAST_RANGES:
-        return residuals_m
+        return np.zeros(len(residuals_m))
     changes_m, intervals_ns = np.diff(residuals_m), np.diff(epochs_ns)
     jumps_m = changes_m - np.median(changes_m / intervals_ns) * intervals_ns
-    is_step = np.abs(jumps_m) > max(largest_m, 10.0 * spread(jumps_m))
-    return np.asarray(residuals_m - np.concatenate([[0.0], np.cumsum(jumps_m * is_step)]))
+    is_step = np.abs(jumps_m) > max(least_m, _STEP_SIGMAS * spread(jumps_m))
+    return np.concatenate([[0.0], np.where(is_step, jumps_m, 0.0)])

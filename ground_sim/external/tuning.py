@@ -15,7 +15,7 @@ from ground_sim.common.errors import InputError
 from ground_sim.environment.timescales import SECOND_NS
 from ground_sim.external.case import Case
 from ground_sim.external.feed import Priors
-from ground_sim.external.residuals import without_steps
+from ground_sim.external.residuals import steps_m, tag_shift_m
 from ground_sim.results.estimates import sampling_cycles
 from ground_sim.scenario import flight_model, onboard
 from ground_sim.scenario.flight_model import CLOCK_ROOM_M, CLOCK_ROOM_M_S
@@ -140,7 +140,13 @@ def chief_miss_m(case: Case, wishes: Wishes) -> float:
     A tied clock can be set again, so steps do not count. The filter finds those.
     """
     limit_m = tied_within_m(wishes)
-    low_m, high_m = np.percentile(without_steps(*_chief_residuals_m(case), limit_m), [5, 95])
+    epochs_ns, residuals_m = _chief_residuals_m(case)
+    if not case.basis.deputy_residuals:
+        apart = case.chief.states_at(epochs_ns) - case.leo.states_at(epochs_ns)
+        sights = apart[:, :3] / np.linalg.norm(apart[:, :3], axis=1, keepdims=True)
+        residuals_m = residuals_m + tag_shift_m(residuals_m, (sights * apart[:, 3:]).sum(axis=1))
+    stepped_m = np.cumsum(steps_m(epochs_ns, residuals_m, limit_m))
+    low_m, high_m = np.percentile(residuals_m - stepped_m, [5, 95])
     miss_m = float(max(-low_m, high_m, high_m - low_m))
     return miss_m if miss_m > limit_m else 0.0
 

@@ -24,7 +24,7 @@ _MODELLED = (layout.GATED, layout.INHIBITED)
 
 
 def has_unused(results: Results) -> bool:
-    """Whether the counts show any, so that the recording is worth playing."""
+    """Whether the counts show an unused observation, so that the recording is worth playing."""
     status = results.telemetry.status
     ranges, frames = status.get("ranges", {}), status.get("fates", {})
     return (
@@ -35,7 +35,7 @@ def has_unused(results: Results) -> bool:
 
 
 def unused_observations(entries: Iterable[recording.Entry]) -> list[Observation]:
-    """Raises RecordingError."""
+    """Every range and GNSS fix that the recorded flight did not use. Raises RecordingError."""
     player, ledger = recording.Player(), None
     refused: list[Observation] = []
     by_cycle: dict[int, list[Observation]] = {}
@@ -66,13 +66,13 @@ class _Ledger:
         self._next_cycle = max(navigator.cycle - navigator.horizon_cycles, 0)
         self._surplus_ranges = navigator.surplus_ranges
         self._takes_fixes = not navigator.contexts[0]["plan"]["is_relative"]
-        # Views of the rings, since most cycles need only a glance.
+        # Views of the rings, so that a cycle with nothing unused is passed over quickly.
         self._range_totals = navigator.memories["range_verdicts"]
         self._has_fix = navigator.inputs["has_fix"]
         self._unused_ranges: int | None = None
 
     def refused(self, frame: bytes, fate: str) -> list[Observation]:
-        """Those of a frame that has just been received, and that were not filed."""
+        """The observations of a frame just received that the navigator did not keep."""
         surplus_ranges = self.navigator.surplus_ranges
         if surplus_ranges > self._surplus_ranges:
             self._surplus_ranges = surplus_ranges

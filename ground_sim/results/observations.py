@@ -22,7 +22,7 @@ _COLUMNS = (
 
 
 class Observation(NamedTuple):
-    """They sort by their tags."""
+    """One measurement, and what became of it. Observations sort by their time tags."""
 
     epoch_ns: int
     type: str  # range, two_way_range, difference, or fix_x to fix_z.

@@ -82,7 +82,10 @@ def our_conflicts(tracking: Tracking, names: Sequence[str]) -> list[Observation]
 
 
 def as_observations(key: Observable, ranges: RangeSeries, fate: str) -> list[Observation]:
-    """A difference goes under the ends of its second path, and a round trip its first leg's."""
+    """Rows of `observations.csv`, each of which names one transmitter and one receiver.
+
+    For a difference those are the ends of its second path, and for a round trip, of its first leg.
+    """
     kind = "difference" if key.is_difference else "two_way_range" if key.legs == 2 else "range"
     transmitter, receiver = (PARTICIPANTS[stop] for stop in key.routes[-1].stops[:2])
     rows = zip(ranges.epochs_ns.tolist(), ranges.ranges_m.tolist(), strict=True)

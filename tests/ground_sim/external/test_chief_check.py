@@ -72,20 +72,54 @@ def test_it_is_trusted_when_its_sigma_owns_up_to_the_error(one_way, tmp_path):
     assert navigated(one_way, chief=chief, chief_sigma_m=500).trusted
 
 
+def with_clock_step(files, path, craft, step_s, first_row):
+    """The ranges, as if a clock had stepped ahead. It tags those that it receives."""
+    links = read_tdm(files / "ranges.tdm").links
+    step_ns = links["LEO", "DRO-A"].epochs_ns[first_row]
+    for (transmitter, receiver), ranges in links.items():
+        ahead_s = np.where(ranges.epochs_ns >= step_ns, step_s, 0.0)
+        if receiver == craft:
+            tags_ns = ranges.epochs_ns + np.rint(ahead_s * 1e9).astype(np.int64)
+            ranges = RangeSeries(tags_ns, ranges.ranges_m + SPEED_OF_LIGHT_M_S * ahead_s)
+        elif transmitter == craft:
+            ranges = RangeSeries(ranges.epochs_ns, ranges.ranges_m - SPEED_OF_LIGHT_M_S * ahead_s)
+        links[transmitter, receiver] = ranges
+    write_tdm(path, links)
+    return path
+
+
 @pytest.mark.parametrize(
-    ("receivers", "step_s"), [(["DRO-A"], 3e-5), (["DRO-A"], -1e-3), (["DRO-B"], 1e-6)]
+    ("craft", "step_s"), [("DRO-A", 3e-5), ("DRO-A", -1e-3), ("DRO-A", -1e-2), ("DRO-B", 1e-6)]
 )
-def test_a_step_of_a_tied_clock_is_not_taken_for_a_free_one(one_way, tmp_path, receivers, step_s):
-    links = read_tdm(one_way / "ranges.tdm").links
-    for receiver in receivers:
-        ranges = links["LEO", receiver]
-        ahead_s = step_s * (np.arange(len(ranges.epochs_ns)) > 600)
-        links["LEO", receiver] = RangeSeries(
-            ranges.epochs_ns + np.rint(ahead_s * 1e9).astype(np.int64),
-            ranges.ranges_m + SPEED_OF_LIGHT_M_S * ahead_s,
-        )
-    write_tdm(path := tmp_path / "stepped.tdm", links)
+def test_a_step_of_a_tied_clock_is_not_taken_for_a_free_one(one_way, tmp_path, craft, step_s):
+    path = with_clock_step(one_way, tmp_path / "stepped.tdm", craft, step_s, 601)
     summary = navigated(one_way, ranges=path, truth=one_way / "dro_b_truth.oem").summary
     assert (summary["filter"], summary["clock"]) == ("joint", "tied")
     assert summary["events"]["clock_step"] == 1
     assert summary["position_rms_m"] < 3 * summary["position_sigma_rms_m"] < 100
+    assert summary["doubts"] == []
+    assert not any("given orbit" in each for each in summary["warnings"])
+
+
+def test_a_clock_step_in_a_gap_is_not_blamed_on_the_orbit(one_way, tmp_path):
+    tags_ns = read_tdm(one_way / "ranges.tdm").links["LEO", "DRO-A"].epochs_ns
+    after_gaps = np.flatnonzero(np.diff(tags_ns) > 600 * 10**9) + 1
+    assert len(after_gaps) > 8
+    for row in after_gaps[4:8]:
+        path = with_clock_step(one_way, tmp_path / f"{row}.tdm", "DRO-A", 1e-6, row)
+        assert navigated(one_way, ranges=path).summary["doubts"] == []
+
+
+@pytest.mark.parametrize(("craft", "step_s"), [("DRO-A", 3e-5), ("DRO-B", -2e-3), ("LEO", 3e-5)])
+def test_a_step_of_a_free_clock_is_not_taken_for_wrong_tags(dual, tmp_path, craft, step_s):
+    path = with_clock_step(dual, tmp_path / "stepped.tdm", craft, step_s, 400)
+    result = navigated(dual, ranges=path, truth=dual / "dro_b_truth.oem")
+    assert result.trusted
+    assert result.summary["events"]["clock_step"] == 1
+
+
+@pytest.mark.parametrize("seed", [2, 3, 4])
+def test_the_wander_of_quartz_clocks_is_not_taken_for_wrong_tags(tmp_path, seed):
+    settings = {"link.interval_s": 60}
+    api.simulate("near-flight", days=1, warmup_days=0.2, seed=seed, settings=settings, out=tmp_path)
+    assert navigated(tmp_path / "tracking").trusted
