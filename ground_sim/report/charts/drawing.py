@@ -96,26 +96,18 @@ class Drawing:
         link = None if chart.zooms_alone else chart.x_label
         return {"data": self._traces, "layout": layout, "link": link}
 
-    def _axis(self, name: str, is_log: bool) -> _Json:
-        axis: _Json = {"type": "log", "tickformat": ".4~g"} if is_log else {"type": "linear"}
-        levels = [m.value for m in self._chart.marks if isinstance(m, Level) and m.axis == name]
-        if levels:  # So that none lies on the chart's edge.
-            room = 1.4 if is_log else 1.05
-            axis["autorangeoptions"] = {
-                "include": np.outer(levels, [1 / room, room]).ravel().tolist()
-            }
-        return axis
-
     def _x_axis(self) -> _Json:
         chart = self._chart
-        axis = self._axis("x", chart.log_x) | {"title": {"text": _text(chart.x_label)}}
+        axis = _axis(chart.log_x) | {"title": {"text": _text(chart.x_label)}}
+        if chart.log_x:  # With more, the labels of a wide range run into each other.
+            axis["nticks"] = 6
         if chart.x_names:
             axis |= _named(chart.x_names, "bottom") | {"range": [-0.5, len(chart.x_names) - 0.5]}
         return axis
 
     def _y_axis(self) -> _Json:
         chart = self._chart
-        axis = self._axis("y", chart.log_y)
+        axis = _axis(chart.log_y)
         if names := self._row_names:
             top_down = {"range": [len(names) - 0.5, -0.5], "fixedrange": True}
             return axis | _named(names, "left") | top_down
@@ -158,12 +150,29 @@ class Drawing:
             case Lane():
                 self._draw_lane(mark, colour)
             case Level():
-                across = "y" if mark.axis == "x" else "x"
-                ends = {f"{mark.axis}{end}": mark.value for end in (0, 1)}
-                ends |= {f"{across}0": 0, f"{across}1": 1}
-                line = {"color": colour, "width": 1.5, "dash": "dash"}
-                shape = {"type": "line", "line": line, "legendgroup": mark.name}
-                self._shapes.append(shape | ends | {f"{across}ref": "paper"})
+                self._draw_level(mark, colour)
+
+    def _draw_level(self, level: Level, colour: str) -> None:
+        """An unseen box around the line keeps it off the chart's edge.
+
+        plotly's `autorangeoptions.include` is meant for that, but on a logarithmic axis it cuts off
+        the data that lie beyond the level.
+        """
+        along, across = level.axis, "y" if level.axis == "x" else "x"
+        is_log = self._chart.log_x if along == "x" else self._chart.log_y
+        room = 1.4 if is_log else 1.05
+        span = {
+            f"{across}0": 0,
+            f"{across}1": 1,
+            f"{across}ref": "paper",
+            "legendgroup": level.name,
+        }
+        line = {"type": "line", "line": {"color": colour, "width": 1.5, "dash": "dash"}}
+        box = {"type": "rect", "line": {"width": 0}}
+        self._shapes += [
+            line | span | {f"{along}0": level.value, f"{along}1": level.value},
+            box | span | {f"{along}0": level.value / room, f"{along}1": level.value * room},
+        ]
 
     def _draw_lane(self, lane: Lane, colour: str) -> None:
         given = np.asarray(lane.starts, float), np.asarray(lane.stops, float)
@@ -197,6 +206,10 @@ class Drawing:
 
     def _add(self, mark: ChartMark, **trace: Any) -> None:
         self._traces.append({"name": _text(mark.name), "legendgroup": mark.name, **trace})
+
+
+def _axis(is_log: bool) -> _Json:
+    return {"type": "log", "tickformat": ".4~g"} if is_log else {"type": "linear"}
 
 
 def _decades(linear_within: float) -> _Json:
