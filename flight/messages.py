@@ -75,6 +75,8 @@ class Solution(NamedTuple):
 
 
 class Event(NamedTuple):
+    """A node appends its wall time and a map of data to each: see `flight.node.events`."""
+
     source: int
     sequence: int
     epoch_ns: int

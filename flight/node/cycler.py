@@ -8,6 +8,7 @@ import msgpack
 import zmq
 
 from flight.messages import MAX_DATA_BYTES
+from flight.node.events import stamped
 from flight.node.link import Socket, Sockets
 from flight.node.pacing import Pacing
 from flight.node.publisher import Publisher
@@ -39,6 +40,8 @@ class Cycler:
         self._margin_s: float | None = None
         self._has_command = False
         self._is_flowing = [False for _ in LINKS]  # Whether each link fed the last paced cycle.
+        # By an event's name, the data that it is to carry when it is next published.
+        self.event_data: dict[str, dict[str, Any]] = {}
         self.counts_stragglers = False  # Whether to read on after a paced flight's last cycle.
 
     @property
@@ -198,9 +201,13 @@ class Cycler:
         return sent_ns
 
     def publish_events(self) -> None:
-        for event in self.task.take_events():
-            self.publisher.send_event(event)
-            self._unrecorded.append((recording.EVENT, self._clock_ns(), event))
+        for frame in self.task.take_events():
+            if event := stamped(frame, time.time_ns(), self.event_data):
+                self.publisher.recent_events.append(event)
+            published = event.frame() if event else frame
+            self.publisher.send(published)
+            self.publisher.broadcast(published)
+            self._unrecorded.append((recording.EVENT, self._clock_ns(), published))
 
     def record(self) -> None:
         """Bring the recording up to the task. Call this before a snapshot or a command."""

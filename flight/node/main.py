@@ -7,6 +7,7 @@ import struct
 import sys
 import time
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 
 from flight.common.table import MAX_TABLE_BYTES
@@ -116,6 +117,7 @@ def _fly(options: argparse.Namespace, began_s: float) -> int:
     from flight.node.server import Node
     from flight.storage.lock import StorageError
     from flight.storage.state_folder import Storage
+    from flight.system.throttling import polling_throttling
     from flight.system.warmup import compile_time_s, warm_up_leanly
 
     try:
@@ -123,11 +125,15 @@ def _fly(options: argparse.Namespace, began_s: float) -> int:
     except StorageError as error:
         sockets.close()
         return _refuse(error)
-    try:
+    with ExitStack() as stack:
+        stack.callback(sockets.close)
+        stack.callback(storage.close)
         warm_up_leanly()
         node = Node(sockets, storage)
         on_interruption(node.shut_down)
-        guard = Guard(sockets, node.needed_bytes)  # Now, so that its thread is not a real-time one.
+        # These two start their threads now, so that those are not real-time ones.
+        stack.enter_context(polling_throttling(node.throttling.note))
+        guard = Guard(sockets, node.needed_bytes)
         if options.realtime:
             options.core = realtime.last_core() if options.core is None else options.core
             options.priority = options.priority or realtime.DEFAULT_PRIORITY
@@ -146,9 +152,6 @@ def _fly(options: argparse.Namespace, began_s: float) -> int:
         if cause := node.run(guard):
             tell(f"dronav-flight: the latest state could not be stored: {cause}", sys.stderr)
             return 1
-    finally:
-        storage.close()
-        sockets.close()
     return 0
 
 

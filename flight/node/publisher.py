@@ -4,11 +4,11 @@ from collections import deque
 
 import zmq
 
-from flight.messages import Event, prefix
+from flight.node.events import StampedEvent
 from flight.node.link import Sockets
 
 _MAX_WAITING, _RECENT_EVENTS = 1024, 16
-_NOBLOCK, _EVENT = int(zmq.NOBLOCK), prefix(Event)
+_NOBLOCK = int(zmq.NOBLOCK)
 
 
 class Publisher:
@@ -18,7 +18,7 @@ class Publisher:
         self.is_lossless = False
         self.is_holding = False  # Whether frames are to wait for `retry`.
         self.waiting: deque[bytes] = deque()
-        self.recent_events: deque[bytes] = deque(maxlen=_RECENT_EVENTS)
+        self.recent_events: deque[StampedEvent] = deque(maxlen=_RECENT_EVENTS)
         self.unsent = self.sent_bytes = 0
         self._sockets = sockets
 
@@ -32,12 +32,6 @@ class Publisher:
 
     def broadcast(self, frame: bytes) -> None:
         self._sockets.broadcast(frame)
-
-    def send_event(self, event: bytes) -> None:
-        self.send(event)
-        self.broadcast(event)
-        if event.startswith(_EVENT):
-            self.recent_events.append(event)
 
     def retry(self) -> None:
         while self.waiting and self._try_to_send(self.waiting[0]):

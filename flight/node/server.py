@@ -6,15 +6,17 @@ from typing import Any, NamedTuple
 
 from flight import messages
 from flight.commands import TASK_COMMANDS, CommandError, checked_arguments
-from flight.messages import DRO_B, Acknowledgement, Command, Housekeeping, MessageError
+from flight.messages import DRO_B, Acknowledgement, Command, Event, Housekeeping, MessageError
 from flight.node.answers import Answers, with_warning
 from flight.node.claim import Claim, checked_run
 from flight.node.cycler import LONGEST_TURN_NS, MS, Cycler
+from flight.node.events import StampedEvent, command_data
 from flight.node.guard import Guard
 from flight.node.link import DRO_A_PORT, LEO_PORT, SOLUTION_PORT, Sockets
 from flight.node.pacing import Pacing
 from flight.node.requests import Requests
 from flight.node.saver import Saver
+from flight.node.throttling import RecentThrottling
 from flight.storage import recording
 from flight.storage.state_folder import Storage
 from flight.system import realtime, watchdog
@@ -44,6 +46,7 @@ class Node:
         self, sockets: Sockets, storage: Storage, clock_ns: Callable[[], int] = time.monotonic_ns
     ) -> None:
         self.about: dict[str, Any] = {}  # Facts of the process, for housekeeping to carry.
+        self.throttling = RecentThrottling()
         self._sockets, self._storage, self._clock_ns = sockets, storage, clock_ns
         self._requests, self._saver = Requests(sockets), Saver(storage)
         self._answers = Answers(clock_ns)
@@ -57,6 +60,7 @@ class Node:
         self._task = player.task
         self._cycler = Cycler(self._task, sockets, storage, clock_ns)
         self._cycler.counts_stragglers = self._claim.is_held
+        self._cycler.event_data["resumed"] = {"downtime_s": storage.seconds_since_last_write()}
         if player.pacing:
             self._cycler.pace(Pacing.resumed(player.pacing, self._cycler.cycle, clock_ns()))
         if self._is_configured:
@@ -144,7 +148,7 @@ class Node:
             "connections_cut": self._connections_cut,
             "claim": {"run": self._claim.run, "ended_by": self._claim.ended_by},
             "storage": self._storage.housekeeping(),
-            "process": realtime.usage() | self.about,
+            "process": realtime.usage() | {"throttling": self.throttling.causes()} | self.about,
         }
 
     def _serve_command(self) -> None:
@@ -199,6 +203,7 @@ class Node:
             self._claim.end(name)
         self._cycler.counts_stragglers = self._claim.is_held
         if name in TASK_COMMANDS:  # So that no kill leaves a command recorded without its event.
+            self._cycler.event_data["command"] = command_data(arguments)
             self._cycler.publish_events()
         if self._claim.stored() != claimed:
             self._storage.save_claim(self._claim.stored())
@@ -229,12 +234,25 @@ class Node:
             until_ns = self._clock_ns() + _DRAIN_NS
             while link.poll(20) and self._clock_ns() < until_ns:
                 link.recv()
+        realtime.collect_garbage()  # The last flight's table must be gone before the peak is reset.
+        realtime.reset_peak_memory()
         self._storage.begin_segment(self._clock_ns(), self._task, None, new_flight=True)
 
     def _command_status(self) -> dict[str, Any]:
-        events = [list(messages.decode(each)[2:]) for each in self._cycler.publisher.recent_events]
+        recent = self._cycler.publisher.recent_events
         burns = self._task.navigator.waiting_burns() if self._task.navigator else []
-        return self._report() | {"burns": burns, "events": events}
+        return self._report() | {
+            "burns": burns,
+            "events": [each.content for each in recent],
+            "event_log": [each.as_map() for each in recent],
+        }
+
+    def _record_node_command(self, name: str, **arguments: Any) -> None:
+        """For a post-mortem only. No event is published, since the task has not changed."""
+        if self._is_configured:
+            event = Event(DRO_B, 0, self._task.next_epoch_ns, "command", name)
+            frame = StampedEvent(event, time.time_ns(), command_data(arguments)).frame()
+            self._storage.record(recording.NODE_COMMAND, self._clock_ns(), frame)
 
     def _command_start(self, speed: float | None, lead_s: float, cycles: int | None) -> None:
         self._require_stopped()
@@ -244,8 +262,11 @@ class Node:
         first, first_deadline_ns = self._cycler.cycle, self._clock_ns() + round(lead_s * 1e9)
         pacing = Pacing(period_ns, first + cycles if cycles else None)
         self._cycler.pace(pacing.with_deadline(first, first_deadline_ns))
+        self._record_node_command("start", speed=speed, lead_s=lead_s, cycles=cycles)
 
     def _command_stop(self) -> dict[str, Any]:
+        if self._cycler.pacing:
+            self._record_node_command("stop")
         self._cycler.pace(None)
         self._write_out()
         self._storage.settle()
@@ -268,6 +289,7 @@ class Node:
             raise CommandError(f"segment {segment}: {error.strerror}") from None
 
     def _command_shutdown(self) -> None:
+        self._record_node_command("shutdown")
         self.shut_down()
 
 

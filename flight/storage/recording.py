@@ -12,7 +12,7 @@ import struct
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import msgpack
 
@@ -26,6 +26,7 @@ FOLDER = "recording"
 # Entry kinds. The first two are frames from the links, numbered as `messages.LEO` and `DRO_A`.
 FROM_LEO, FROM_DRO_A, COMMAND, CYCLE, SNAPSHOT, PACING, EVENT, OVERSIZED = range(8)
 NOTE = 8  # What the ground adds after a flight, as JSON. The task never sees it.
+NODE_COMMAND = 9  # `start`, `stop` or `shutdown`, in the form of the event of a task command.
 OVERSIZED_FRAME = struct.Struct("<BI")  # All that is kept of one: its link and its length.
 # A CYCLE entry is these times, then the solution's frame.
 STAGES = ("receive", "decode", "propagate", "update", "encode", "send")
@@ -96,6 +97,13 @@ class Reader:
         self._segments = [segment for segment in segments if segment >= self._start[:2]]
         self._folder = folder
         self.damage: list[str] = []
+
+    @classmethod
+    def of_flight(cls, folder: Path, flight: int, first_segment: int = 0) -> Self:
+        """Without the flights that came after it."""
+        reader = cls(folder, Position(flight, first_segment, 0))
+        reader._segments = [each for each in reader._segments if each[0] == flight]
+        return reader
 
     def __iter__(self) -> Iterator[Entry]:
         for segment in self._segments:

@@ -1,6 +1,7 @@
 """The node's state folder: records and checkpoints without ever making the cycle wait."""
 
 import contextlib
+import time
 from collections.abc import Iterable
 from itertools import starmap
 from pathlib import Path
@@ -86,6 +87,20 @@ class Storage:
         player, position = resume(self.folder)
         self._position = max(self._position, position)
         return player
+
+    def seconds_since_last_write(self) -> float | None:
+        """After a restart, the longest that the node can have been down.
+
+        Only the wall clock outlasts a reboot. Returns None if that has gone back.
+        """
+        segment = recording.segment_path(self.folder / recording.FOLDER, *self._position[:2])
+        written_s = []
+        for path in (segment, self.folder / checkpoint.NAMES[0]):
+            with contextlib.suppress(OSError):
+                written_s.append(path.stat().st_mtime)
+        if not written_s or (elapsed_s := time.time() - max(written_s)) < 0:
+            return None
+        return round(elapsed_s, 3)
 
     def begin_segment(
         self, time_ns: int, task: Task, pacing: dict[str, Any] | None, new_flight: bool = False

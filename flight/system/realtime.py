@@ -131,6 +131,12 @@ def _libc(name: str, *arguments: int) -> None:
         raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
 
 
+def reset_peak_memory() -> None:
+    """Have the kernel count this process's peak from its present size. Only Linux can."""
+    with contextlib.suppress(OSError):
+        Path("/proc/self/clear_refs").write_text("5")  # The code for this, in proc(5).
+
+
 def usage() -> dict[str, float]:
     """This process's processor time and resident memory."""
     own = resource.getrusage(resource.RUSAGE_SELF)
