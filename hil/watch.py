@@ -15,8 +15,10 @@ from flight.common.names import MODE_NAMES
 from flight.kernels.estimation.layout import INNOVATION, STATES, USED
 from flight.messages import Event, Housekeeping, Solution
 from flight.node import link
+from flight.node.events import StampedEvent
 from ground_sim.cli.terminal import as_table, warn
 from ground_sim.environment.timescales import format_epoch
+from ground_sim.report.history import EVENT_HEADING, event_cells
 from ground_sim.report.rows import shown
 from ground_sim.station import release_1
 from ground_sim.station.client import Commander, Target
@@ -35,22 +37,26 @@ class _EventList:
     """
 
     def __init__(self, status: dict[str, Any]) -> None:
-        self._events = deque(map(tuple, status["events"]), maxlen=_REMEMBERED_EVENTS)
+        log = status.get("event_log") or [
+            {"epoch_ns": epoch_ns, "name": name, "detail": detail}
+            for epoch_ns, name, detail in status["events"]
+        ]
+        self._events = deque(map(StampedEvent.of_map, log), maxlen=_REMEMBERED_EVENTS)
         self._commands: deque[Event] = deque(maxlen=_REMEMBERED_EVENTS)
         # Those of the status that may yet come on the monitor socket.
-        self._expected = list(self._events)
+        self._expected = [each.content for each in self._events]
         self._commands_accepted = status.get("commands_accepted", 0)
 
-    def hear(self, event: Event) -> None:
-        shown = event.epoch_ns, event.name, event.detail
-        is_new = shown not in self._events
+    def hear(self, told: StampedEvent) -> None:
+        event = told.event
+        is_new = all(told.content != each.content for each in self._events)
         if event.name == "command":
             is_new = event not in self._commands
             self._commands.append(event)
-        if shown in self._expected:
-            self._expected.remove(shown)
+        if told.content in self._expected:
+            self._expected.remove(told.content)
         elif is_new:
-            self._events.append(shown)
+            self._events.append(told)
 
     def note(self, report: dict[str, Any]) -> None:
         """Once housekeeping has counted our `status`, all that was published before has come."""
@@ -62,7 +68,7 @@ class _EventList:
         self._commands.clear()
         self._expected.clear()
 
-    def latest(self) -> list[tuple[Any, ...]]:
+    def latest(self) -> list[StampedEvent]:
         return list(self._events)[-_SHOWN_EVENTS:]
 
 
@@ -86,7 +92,7 @@ class View:
             if (message.name, message.detail) == ("command", "configure"):
                 self._forget_flight()
                 self._has_heard_configure = True
-            self._events.hear(message)
+            self._events.hear(StampedEvent.of_frame(frame))
         elif isinstance(message, Solution):
             self._solution = message
             if message.innovations:
@@ -132,8 +138,10 @@ class View:
             ["Deadline margin", _margin_text(report)],
             ["Recording", "on" if report["storage"]["recording"] else "off"],
         ]
-        events = [[format_epoch(epoch_ns), *words] for epoch_ns, *words in self._events.latest()]
-        return Group(as_table(rows), as_table([["UTC", "Event", "Detail"], *events]))
+        if causes := report["process"].get("throttling"):
+            rows.append(["Throttling", ", ".join(causes)])
+        events = [event_cells(each) for each in self._events.latest()]
+        return Group(as_table(rows), as_table([EVENT_HEADING, *events]))
 
     def _estimate_rows(self) -> list[list[str]]:
         if not self._solution or not self._solution.states:

@@ -1,12 +1,14 @@
 """The public functions that begin from files: the user's own, or a result's."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from ground_sim.api import calling
 from ground_sim.api.calling import PathLike, Settings, Watcher, as_path, optional_path, public
 from ground_sim.api.result import Result
 from ground_sim.recorded.extras import Extras
 from ground_sim.recorded.own_filter import FilterMaker
+from ground_sim.recorded.post_mortem import list_flights
 from ground_sim.recorded.retuning import configure_arguments
 from ground_sim.run.replay import Rerun
 from ground_sim.run.replay import replay as replay_recording
@@ -84,6 +86,7 @@ def navigate(
 def replay(
     source: PathLike,
     *,
+    flight: int | None = None,
     filter: str | None = None,
     settings: Settings | None = None,
     truth: PathLike | None = None,
@@ -97,6 +100,7 @@ def replay(
 
     Args:
         source: The folder of a run or a navigation, or a node's state folder.
+        flight: Its number, as `flights` gives it. By default it is the folder's last.
         filter, settings: Arguments of `configure`, or a run's keys under `filter`.
         truth: DRO-B's true orbit, to score against.
         chief_truth: DRO-A's, with which it is the relative state that is scored. That of a
@@ -105,12 +109,25 @@ def replay(
     The others are as for `simulate`.
     """
     changes = calling.with_keys(settings, {"filter": filter})
-    rerun = Rerun(as_path(source), changes, optional_path(truth), optional_path(chief_truth))
+    if flight is not None:
+        flight = calling.number("flight", flight, 1, 10**9, is_whole=True)
+    truths = optional_path(truth), optional_path(chief_truth)
+    rerun = Rerun(as_path(source), changes, *truths, flight=flight)
     extras, watcher = (
         Extras(own_filters or {}, smooth, is_kept=out is not None),
         calling.watching(progress),
     )
     return calling.result_of(lambda at: replay_recording(rerun, at, extras, watcher), out)
+
+
+@public
+def flights(source: PathLike) -> list[dict[str, Any]]:
+    """The flights in a node's folder or a run's, oldest first, as `dronav flights` lists them.
+
+    Each has its number as `flight`, its `filter`, `cycles`, `first_epoch_utc`, `started_utc`,
+    `period_s`, `deadline_misses`, `restarts` and `damage`. What is not known is None.
+    """
+    return list_flights(as_path(source))
 
 
 @public

@@ -1,4 +1,4 @@
-"""The commands that operate a running node: command and keys."""
+"""The commands that operate a node: command, keys, table and flights."""
 
 import json
 from pathlib import Path
@@ -12,6 +12,7 @@ from flight.common.files import write_whole
 from flight.node.link import Address
 from ground_sim.cli import options, terminal
 from ground_sim.common.errors import InputError
+from ground_sim.common.wall_time import format_wall_time
 from ground_sim.station.client import Commander, Target, make_keys
 from ground_sim.text.paths import expanded
 
@@ -61,7 +62,10 @@ def command(
 
 
 def _status_text(status: dict[str, Any]) -> str:
-    """Each burn gains its epoch as an operator types it, for `cancel_burn`."""
+    """Each burn gains its epoch as an operator types it, for `cancel_burn`, and each event its
+    wall time as text."""
+    for event in status.get("event_log", ()):
+        event["wall_utc"] = format_wall_time(event["wall_ns"])
     if "burns" not in status:
         terminal.warn("this node is of an earlier release, and does not list its waiting burns")
     elif status["burns"]:
@@ -121,6 +125,22 @@ def keys(
     """Make CURVE keys for a node and for the ground that may talk to it."""
     make_keys(folder)
     terminal.say(f"Made keys in {folder}. Pass it as --keys to both ends.")
+
+
+def flights(
+    source: Annotated[
+        Path, typer.Argument(metavar="DIR", help="A node's state folder, or a run's folder.")
+    ],
+) -> None:
+    """List the recorded flights in a folder, with their misses and restarts."""
+    from ground_sim.recorded.post_mortem import list_flights
+    from ground_sim.report.history import flight_rows
+
+    listed = list_flights(source)
+    terminal.show(flight_rows(listed))
+    for flight in listed:
+        for damage in flight["damage"]:
+            terminal.warn(f"flight {flight['flight']}: {damage}")
 
 
 def table(

@@ -7,6 +7,7 @@ feeds the LEO, and the LEO feeds DRO-A, with msgpack lists that have an item for
 import pickle
 import signal
 import sys
+import time
 from collections import Counter
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -101,10 +102,12 @@ class _Outputs:
             self.uplink.send(each.frames for each in cycles)
             return
         for cycle, light_time_s, frames in cycles:
+            sent_ns = time.monotonic_ns()  # The link's delay comes after this, and so is timed.
             for frame in frames:
                 delay_s = self._delay.of_frame_s(frame, cycle, light_time_s)
-                # This is the moment at which a paced message is sent. Its delay comes after.
                 self.uplink.send(frame, delay_s / self._speed)
+            if cycle >= 0:
+                self.report("sent", [cycle, sent_ns])
 
     def report(self, kind: str, content: object) -> None:
         self._reports.send(msgpack.packb((self._sender, kind, content)))

@@ -14,31 +14,43 @@ from flight.storage.migrations import migrated
 from flight.storage.recording import CYCLE, SNAPSHOT, Entry
 from flight.task import Task
 from ground_sim.common.errors import InputError
-from ground_sim.common.invocation import note_input
+from ground_sim.common.invocation import note_input, warn
 from ground_sim.common.progress import Progress, silent
 
 _FIXED = ("table", "first_epoch_ns", "step_ns")  # The recorded messages were made for these.
 _AT_THE_START = ("filter", "horizon_cycles", "guess", "position_sigma_m", "velocity_sigma_m_s")
 
 
+def recording_in(source: Path) -> Path:
+    """`source` is a run's folder, a node's state folder, or the `recording` in either."""
+    return source / recording.FOLDER if (source / recording.FOLDER).is_dir() else source
+
+
+def flight_numbers(source: Path) -> list[int]:
+    """In order. Raises InputError if there are none."""
+    if not (segments := recording.list_segments(recording_in(source))):
+        raise InputError(f"{source} holds no recording")
+    return sorted({flight for flight, _ in segments})
+
+
 class FlightLog:
-    def __init__(self, source: Path) -> None:
-        """`source` is a run's folder, a node's state folder, or the `recording` in either."""
-        is_within = (source / recording.FOLDER).is_dir()
-        self.place = source / recording.FOLDER if is_within else source
-        if not (segments := recording.list_segments(self.place)):
-            raise InputError(f"{source} holds no recording")
+    def __init__(self, source: Path, flight: int | None = None) -> None:
+        """`source` is as for `recording_in`. With no number, the flight is the last one there."""
+        self.place, self.flights = recording_in(source), flight_numbers(source)
+        self.flight = self.flights[-1] if flight is None else flight
+        if self.flight not in self.flights:
+            raise InputError(f"{source} holds no flight {flight}; it has {self.listed_flights}")
         self._paths = [
             recording.segment_path(self.place, *each)
-            for each in segments
-            if each[0] == segments[-1][0]
+            for each in recording.list_segments(self.place)
+            if each[0] == self.flight
         ]
         self.damage: list[str] = []  # As the last reading found it.
         self.is_retuned = False
         try:
-            first = next((each for each in self._read() if each.kind == SNAPSHOT), None)
+            first = next((each for each in self.as_recorded() if each.kind == SNAPSHOT), None)
             if first is None:
-                raise InputError("; ".join([f"{self.place} holds no whole cycle", *self.damage]))
+                raise self.without_cycles()
             self._first = msgpack.unpackb(first.payload)
             task = migrated(self._first["task"])
             self.configuration = checked_arguments("configure", task["configuration"])
@@ -47,6 +59,26 @@ class FlightLog:
             raise
         except (LookupError, TypeError, ValueError) as error:
             raise InputError(f"{self.place}: {error}") from None
+
+    @property
+    def listed_flights(self) -> str:
+        first, last = self.flights[0], self.flights[-1]
+        return f"only flight {first}" if first == last else f"flights {first} to {last}"
+
+    def warn_of_other_flights(self) -> None:
+        """For a user who has not said which flight is meant."""
+        if len(self.flights) > 1:
+            warn(
+                f"{self.place} holds {self.listed_flights}, and this is the last; `dronav flights` "
+                "lists them, and --flight chooses another"
+            )
+
+    def without_cycles(self) -> InputError:
+        causes = [f"{self.place} holds no whole cycle", *self.damage]
+        if len(self.flights) > 1:
+            causes[0] += f" of flight {self.flight}"
+            causes.append(f"--flight chooses among {self.listed_flights}")
+        return InputError("; ".join(causes))
 
     def note_as_input(self) -> None:
         for path in self._paths:
@@ -83,7 +115,7 @@ class FlightLog:
 
     def entries(self, progress: Progress = silent, title: str = "") -> Iterator[Entry]:
         total_bytes, done_bytes = sum(path.stat().st_size for path in self._paths), 0
-        for index, entry in enumerate(self.unbroken() if self.is_retuned else self._read()):
+        for index, entry in enumerate(self.unbroken() if self.is_retuned else self.as_recorded()):
             done_bytes += len(entry.payload)
             if index % 1024 == 0:
                 progress(title, min(done_bytes, total_bytes), total_bytes)
@@ -98,7 +130,7 @@ class FlightLog:
         """
         yield Entry(SNAPSHOT, 0, msgpack.packb(self._first))
         recorded = given = self.first_cycle
-        for entry in self._read():
+        for entry in self.as_recorded():
             if entry.kind == SNAPSHOT:
                 (player := recording.Player()).play(entry)
                 recorded = player.task.next_cycle or 0
@@ -126,7 +158,8 @@ class FlightLog:
                 yield frames, commands
                 frames, commands = [], []
 
-    def _read(self) -> Iterator[Entry]:
-        reader = recording.Reader(self.place)
+    def as_recorded(self) -> Iterator[Entry]:
+        """Whatever settings have been given since."""
+        reader = recording.Reader.of_flight(self.place, self.flight)
         self.damage = reader.damage
         yield from reader

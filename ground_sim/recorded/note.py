@@ -58,11 +58,12 @@ def append_note(place: Path, note: FlightNote) -> None:
             file.write(entry)
 
 
-def read_note(place: Path) -> FlightNote:
-    """Of the last flight in a folder of segments. A node's own recording has an empty one."""
-    last = recording.Position(*recording.list_segments(place)[-1], offset=0)
+def read_note(place: Path, flight: int | None = None) -> FlightNote:
+    """Of a flight in a folder of segments, by default the last. A node's own has an empty one."""
+    segments = [each for each in recording.list_segments(place) if flight in (None, each[0])]
+    flight, last_segment = segments[-1]
     try:
-        for entry in recording.Reader(place, last):
+        for entry in recording.Reader.of_flight(place, flight, last_segment):
             if entry.kind == recording.NOTE:
                 content = json.loads(entry.payload)
                 known = (each.name for each in fields(FlightNote) if each.name in content)

@@ -41,7 +41,8 @@ def record_replay(folder: Path, log: FlightLog, frames: Mapping[int, bytes]) -> 
         file.write(recording.SEGMENT_HEADER)
         for cycle, (kind, time_ns, payload) in _with_cycles(log.entries()):
             if kind == recording.CYCLE:
-                payload = recording.cycle_payload(frames[cycle])
+                times_ns = recording.Entry(kind, time_ns, payload).times_ns  # The node's own.
+                payload = recording.cycle_payload(frames[cycle], times_ns)
             if kind != recording.NOTE:  # The replay adds a note of its own.
                 file.write(recording.pack_entry(kind, time_ns, payload))
 
@@ -55,13 +56,13 @@ def open_log(result: Result, folder: Path) -> FlightLog:
             f"{result.folder or 'this result'} holds no recording, and the relative state comes "
             "from that of a run, a navigation or a replay"
         )
-    log = FlightLog(_source_of_replay(result.summary, folder))
+    log = FlightLog(_source_of_replay(result.summary, folder), result.summary.get("flight"))
     settings = {
         key: value
         for key, value in result.summary.get("settings", {}).items()
         if (key.startswith("filter.") or key in COMMANDS["configure"]) and value is not None
     }
-    log.retune(replay_settings(read_note(log.place).scenario, settings)[0])
+    log.retune(replay_settings(read_note(log.place, log.flight).scenario, settings)[0])
     return log
 
 

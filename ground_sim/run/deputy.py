@@ -10,6 +10,7 @@ import msgpack
 
 from flight import messages
 from flight.messages import DRO_A, GROUND, LEO, Command
+from flight.node.events import command_data, stamped
 from flight.storage import recording
 from flight.storage.state_folder import Storage
 from flight.task import LINKS, Task
@@ -27,12 +28,22 @@ class Deputy:
         self._storage = Storage(folder) if folder else None
         if self._storage:
             self._storage.begin_segment(time.monotonic_ns(), self._task, None, new_flight=True)
+        self._publish_events({"command": command_data(configuration)})
 
     def command(self, name: str, arguments: dict[str, Any]) -> None:
         if self._storage:
             frame = messages.encode(Command(GROUND, 0, 0, name, arguments))
             self._storage.record(recording.COMMAND, time.monotonic_ns(), frame)
         self._task.command(name, arguments)
+        self._publish_events({"command": command_data(arguments)})
+
+    def _publish_events(self, data_by_name: dict[str, dict[str, Any]]) -> None:
+        """Those between cycles, as a node does. They get no wall time, so that a run repeats."""
+        for frame in self._task.take_events():
+            if event := stamped(frame, None, data_by_name):
+                self._telemetry.hear(event.frame())
+                if self._storage:
+                    self._storage.record(recording.EVENT, time.monotonic_ns(), event.frame())
 
     def cycle(self, from_leo: Iterable[bytes], from_chief: Iterable[bytes]) -> None:
         task, now_ns, entries = self._task, time.monotonic_ns(), []
@@ -55,6 +66,7 @@ class Deputy:
         """Rebuild the task from its snapshot, as a node does after it is killed."""
         self._task = Task.restore(msgpack.unpackb(msgpack.packb(self._task.snapshot())))
         self._task.tell("resumed", f"from a snapshot, at cycle {self._cycle}")
+        self._publish_events({"resumed": {"downtime_s": None}})
 
     def close(self) -> None:
         self._telemetry.status = self._task.housekeeping()

@@ -31,6 +31,7 @@ _PAUSE_S = 1.0  # In lockstep, a pause this long may be a broken connection.
 # A node of release 1 is sent some frames twice when the peers connect again, so they wait longer.
 _RELEASE_1_PAUSE_S = 5.0
 _LONGEST_STALL_S = 45.0
+_LAST_SOLUTION_S = 3.0  # Longer than a way to the Moon and back.
 _RECOVERY_S = 1.0  # For a paced node that is back to catch up, or for the last frames to reach it.
 
 
@@ -174,7 +175,10 @@ class _Paced:
         self._warm_up()
         self._losses.count_from(station.status())
         breaks = station.contact.breaks
+        ground.times_solutions = True
         self._send_signals()
+        self._await_last_solution()
+        ground.times_solutions = False
         while station.status()["running"]:
             ground.listen(CHECK_S)
         channels = ground.telemetry.channels = ground.order("finish")
@@ -219,6 +223,17 @@ class _Paced:
             ground.feed(min(due_cycle + 1, changes[0][0] if changes else scenario.cycles))
             ground.listen(ground.next_cycle * period_s - elapsed_s)
             self._watch_recovery()
+
+    def _await_last_solution(self) -> None:
+        """A command now would keep us from the solutions on their way, and spoil their times."""
+        ground, period_s = self._ground, self._ground.scenario.step_s / self._speed
+        heard_cycles, until_s = None, 0.0
+        while ground.heard_cycles < ground.scenario.cycles:
+            if heard_cycles != (heard_cycles := ground.heard_cycles):
+                until_s = time.monotonic() + period_s + _LAST_SOLUTION_S
+            elif time.monotonic() > until_s:
+                return
+            ground.listen(CHECK_S)
 
     def _take_down(self) -> None:
         self._losses.count_up_to(status := self._station.await_disk())

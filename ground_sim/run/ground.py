@@ -1,5 +1,6 @@
 """The ground's side of a flight over ZeroMQ: it feeds the peers their signals, and hears all."""
 
+import select
 import time
 from collections import defaultdict, deque
 from collections.abc import Mapping
@@ -10,6 +11,7 @@ from typing import Any
 import msgpack
 import zmq
 
+from flight.messages import SOURCE_NAMES
 from flight.node.link import Address
 from ground_sim.common.errors import RunError
 from ground_sim.common.progress import Progress
@@ -57,6 +59,7 @@ class Ground:
         self._answers: defaultdict[str, dict[str, Any]] = defaultdict(dict)  # By kind and sender.
         self._children: list[Child] = []
         self._batch_cycles = 1
+        self.times_solutions = False  # Whether to wake for each, and note when it came.
         self._check_due_s = self._blocked_s = 0.0
 
     @property
@@ -118,10 +121,10 @@ class Ground:
         return bool(self._waiting) or self.next_cycle < stop_cycle
 
     def listen(self, wait_s: float) -> None:
-        """Take what has come; if that is nothing, sleep. Waking for each frame would cost more."""
+        """Take what has come; if that is nothing, wait."""
         self.station.contact.hear()  # First, for a node that is no longer ours has other solutions.
         if not self._take_frames():
-            time.sleep(min(max(wait_s, 0.0), CHECK_S))
+            self._wait(min(max(wait_s, 0.0), CHECK_S))
         if time.monotonic() >= self._check_due_s:
             self._check_due_s = time.monotonic() + CHECK_S
             for child in self._children:
@@ -129,11 +132,24 @@ class Ground:
             self.station.check()
             self._show_progress()
 
+    def _wait(self, wait_s: float) -> None:
+        """In lockstep, to wake for each solution would cost more than its cycle."""
+        solutions = self.station.solutions
+        if not self.times_solutions:
+            time.sleep(wait_s)
+        elif not solutions.poll(0):
+            # ZeroMQ polls in whole milliseconds, which is too coarse for the next signal's time.
+            select.select([int(solutions.fd)], [], [], wait_s)
+            self._take_frames()
+
+    def _hear_deputy(self, frame: bytes) -> None:
+        self.telemetry.hear(frame, time.monotonic_ns() if self.times_solutions else None)
+
     def _take_frames(self) -> bool:
         """Returns whether there are more."""
         has_more = False
         solutions = self.station.solutions
-        for socket, hear in ((solutions, self.telemetry.hear), (self._reports, self._hear_report)):
+        for socket, hear in ((solutions, self._hear_deputy), (self._reports, self._hear_report)):
             try:
                 for _ in range(_BATCH):
                     hear(socket.recv(_NOBLOCK))
@@ -147,6 +163,9 @@ class Ground:
         if kind == "estimates":
             self.telemetry.chief_estimates += content
             self.chief_cycle = cycle_of(content[-1])
+        elif kind == "sent":
+            cycle, sent_ns = content
+            self.telemetry.ground_times.sent_ns[SOURCE_NAMES.index(sender)][cycle] = sent_ns
         elif kind == "failure":
             raise RunError(content)
         else:

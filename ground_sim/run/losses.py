@@ -7,6 +7,7 @@ from typing import Any
 
 from flight import messages
 from flight.storage import recording
+from ground_sim.analysis.timing import describe_restarts
 from ground_sim.common.errors import RunError
 from ground_sim.common.invocation import warn
 from ground_sim.results.telemetry import Telemetry
@@ -71,10 +72,9 @@ class PacedLosses:
             "solutions and events could not be sent": 0 if has_redialled else counts["unsent"],
         }
         if found := [f"{count} {what}" for what, count in losses.items() if count > 0]:
-            raise RunError(
-                f"the run lost data: {', '.join(found)}; try a lower --speed, or none, for "
-                "lockstep loses nothing"
-            )
+            cause = describe_restarts(telemetry.stamped_events)
+            advice = "try a lower --speed, or none, for lockstep loses nothing"
+            raise RunError(f"the run lost data: {', '.join(found)}; {cause or advice}")
 
     def _ordered_late(self, channels: Counter[str]) -> int:
         """The most messages that the scenario's faults can have put beyond the horizon."""

@@ -19,6 +19,7 @@ from ground_sim.propagation.pieces import Pieces
 from ground_sim.recorded.extras import Extras, Recorded
 from ground_sim.recorded.log import FlightLog
 from ground_sim.recorded.note import read_note
+from ground_sim.recorded.post_mortem import add_to_replay
 from ground_sim.recorded.retuning import replay_settings
 from ground_sim.recorded.rivals import sent_chief
 from ground_sim.results import output
@@ -37,19 +38,22 @@ class Rerun:
     settings: Mapping[str, Any]
     truth: Path | None = None
     chief_truth: Path | None = None  # With DRO-A's too, it is the relative state that is scored.
+    flight: int | None = None  # Its number in the folder, or None for the last.
 
 
 def replay(
     rerun: Rerun, folder: Path, extras: Extras, progress: Progress = silent
 ) -> dict[str, Any]:
-    began_s, log = time.monotonic(), FlightLog(rerun.source)
+    began_s, log = time.monotonic(), FlightLog(rerun.source, rerun.flight)
+    if rerun.flight is None:
+        log.warn_of_other_flights()
     with output.new_folder(folder):
         flight = _replayed(rerun, log, extras, progress)
         return finish_flight(flight, folder, extras, began_s, progress)
 
 
 def _replayed(rerun: Rerun, log: FlightLog, extras: Extras, progress: Progress) -> Flight:
-    origin, note = log.place.absolute().parent, read_note(log.place)
+    origin, note = log.place.absolute().parent, read_note(log.place, log.flight)
     arguments, scenario_keys = replay_settings(note.scenario, rerun.settings)
     truths = _read_truths(rerun, origin)
     if extras.own_filters and log.first_cycle:
@@ -61,6 +65,7 @@ def _replayed(rerun: Rerun, log: FlightLog, extras: Extras, progress: Progress) 
     log.retune(arguments)
     log.note_as_input()
     telemetry, different, recorded = _flown(log, progress)
+    add_to_replay(telemetry, log, rerun.source)
 
     solutions = Solutions.from_frames(telemetry.solutions)
     first, last = (int(solutions.cycles[end]) for end in (0, -1))
@@ -86,10 +91,13 @@ def _replayed(rerun: Rerun, log: FlightLog, extras: Extras, progress: Progress) 
     solutions, truth_of = anchored(solutions), partial(_truth, truths)
     if truth := truth_of(solutions):
         warn_of_short_truth(solutions, truth)
+    period_ns = telemetry.timing.period_ns if telemetry.timing else None
     about = {
         "complete": not losses,
         "cut_short_by": "; ".join(losses) or None,
         "source": str(rerun.source),
+        "flight": log.flight,
+        "speed": log.configuration["step_ns"] / period_ns if period_ns else None,
         "filter": telemetry.status["filter"],
         "cycles_that_differ": different,
         "cycles_missing": last + 1 - recorded,
@@ -119,10 +127,11 @@ def _flown(log: FlightLog, progress: Progress) -> tuple[Telemetry, int, int]:
     is_sampled = bool(log.configuration["estimates_every_cycles"])
     try:
         for entry in log.entries(progress, "Replaying"):
-            if not (solution := player.play(entry)):
-                continue
+            solution = player.play(entry)
             for frame in player.task.take_events():
                 telemetry.hear(frame)
+            if not solution:
+                continue
             navigator = player.task.navigator
             assert navigator
             telemetry.solutions[cycle := navigator.cycle - 1] = solution
@@ -134,7 +143,7 @@ def _flown(log: FlightLog, progress: Progress) -> tuple[Telemetry, int, int]:
     except recording.RecordingError as error:
         raise InputError(f"{log.place}: {error}") from None
     if not telemetry.solutions:
-        raise InputError("; ".join([f"{log.place} holds no whole cycle", *log.damage]))
+        raise log.without_cycles()
     telemetry.status = player.task.housekeeping()
     return telemetry, different, len(recorded)
 

@@ -7,11 +7,12 @@ from pathlib import Path
 
 from ground_sim.campaign.pools import local_cores
 from ground_sim.cli import terminal
-from hil.bench import budgets, flight_cycle, smoothers, targets, whole_flights
+from hil.bench import budgets, flight_cycle, node_timing, smoothers, targets, whole_flights
 
 _BENCH = {
     "kernels": targets.kernels,
     "node": targets.node,
+    "timing": node_timing.timing,
     "runs": targets.runs,
     "workers": targets.workers,
     "soak": targets.soak,

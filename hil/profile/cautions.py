@@ -9,7 +9,10 @@ from ground_sim.analysis.timing_statistics import PERCENTILES, SHORTEST_TRIAL_S,
 from ground_sim.report.rows import shown
 from hil.profile.figures import DISTRIBUTIONS, Summary, figure
 
-_OF_EVERY_CYCLE = ("done_us", "jitter_us", "empty_loop_jitter_us", "latency_us", "bare_latency_us")
+_OF_EVERY_CYCLE = (
+    *("done_us", "jitter_us", "empty_loop_jitter_us", "data_age_s"),
+    *("latency_us", "bare_latency_us", "paced_latency_us"),
+)
 _SURE_DRIFT_SIGMAS = 4.0
 # Frames leave half a period before their cycle, so a slip of this share starts to matter.
 _HARMFUL_SLIP_PERIODS = 0.1
@@ -47,6 +50,8 @@ def _of_the_messages(summary: Summary) -> Iterator[str]:
             f"{slip_periods:.2g} periods against their messages; use fewer --cycles, or steer "
             "both clocks by NTP or PTP"
         )
+    if summary.get("is_recorded_flight"):
+        return
     # In lockstep every cycle waits for its messages, so that flight shows what the link gives.
     offered = summary.get("lockstep_measured_cycles", summary["cycles"])
     measured = summary.get("measured_cycles")

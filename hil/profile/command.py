@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from hil.profile.stored import StoredProfile
 
 # These still mean something when a stored profile is given, and nothing is flown.
-_FLAGS_OF_STORED = ("--compare", "--budget")
+_FLAGS_OF_STORED = ("--compare", "--budget", "--out", "--flight")
 _FLAGS_OF_LOCAL_NODE = {
     "--cold-start": "the target is not restarted, and gives its cache's compile time instead",
     "--realtime": "give that option to dronav-flight on the target",
@@ -26,7 +26,14 @@ _FLAGS_OF_LOCAL_NODE = {
 def profile(
     context: typer.Context,
     stored: Annotated[
-        Path | None, typer.Argument(metavar="[DIR]", help="A stored profile; nothing is flown.")
+        Path | None,
+        typer.Argument(
+            metavar="[DIR]", help="A stored profile, a run's folder or a node's; nothing is flown."
+        ),
+    ] = None,
+    flight: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="Which flight in [DIR]; by default, its last."),
     ] = None,
     out: options.Out = None,
     rate: Annotated[float, number("Cycles a second.", 0.01, 1e6, "HZ")] = 1000.0,
@@ -62,18 +69,24 @@ def profile(
         ),
     ] = None,
 ) -> None:
-    """Time the DRO-B node by stage, with its jitter, latency and resources."""
+    """Time the DRO-B node by stage, with its jitter, latency and resources, or read the
+    timing of a recorded flight."""
     from hil.profile.budget import parse_budget, require_enough_cycles
     from hil.profile.comparison import write_comparison
     from hil.profile.plan import Plan
     from hil.profile.profiling import profile as run_profile
+    from hil.profile.recorded import is_recorded_flight, profile_recording
     from hil.profile.stored import StoredProfile
 
-    reference = StoredProfile.load(compare) if compare else None
+    reference = None
+    if compare and is_recorded_flight(compare):
+        reference = profile_recording(compare, None, None)
+    elif compare:
+        reference = StoredProfile.load(compare)
     limits = parse_budget(budget or [], reference)
     _warn_of_idle_flags(_given_flags(context), is_stored=stored is not None)
     if stored:
-        subject = StoredProfile.load(stored)
+        subject = _open(stored, flight, out, is_compared=reference is not None)
     else:
         node = options.target_at(target, keys)
         plan = Plan(
@@ -90,7 +103,7 @@ def profile(
         folder = options.output_folder(out, "profile")
         with terminal.progress_display() as progress:
             subject = StoredProfile(str(folder), run_profile(plan, folder, progress), [])
-        terminal.say(f"Trace: {folder / 'trace.json'}\nReport: {folder / 'report.html'}")
+        _name_files(folder)
     if not (stored and reference):
         _show(subject)
     if reference:
@@ -101,6 +114,42 @@ def profile(
         terminal.say(f"Report: {out / 'report.html'}")
     if limits:
         _hold_to_budget(subject, limits)
+    if cause := subject.summary.get("cut_short_by"):
+        raise RunError(f"these figures are not of the whole flight: {cause}")
+
+
+def _open(path: Path, flight: int | None, out: Path | None, is_compared: bool) -> "StoredProfile":
+    """A stored profile, or that of a recorded flight. A comparison keeps `out` for itself."""
+    from ground_sim.recorded.published import has_recording
+    from ground_sim.report.timing_files import TIMING
+    from hil.profile.recorded import is_recorded_flight, profile_recording
+    from hil.profile.stored import StoredProfile
+
+    if flight is not None or is_recorded_flight(path):
+        has_files = flight is None and (path / TIMING).exists()
+        is_written = not is_compared and (out is not None or not has_files)
+        folder = options.output_folder(out, "profile") if is_written else None
+        subject = profile_recording(path, flight, folder)
+        if folder:
+            _name_files(folder)
+        return subject
+    subject = StoredProfile.load(path)
+    if out and not is_compared:
+        if has_recording(path):
+            profile_recording(path, None, out)
+            _name_files(out)
+        else:
+            warn("--out has no effect on a stored profile that has no recording")
+    return subject
+
+
+def _name_files(folder: Path) -> None:
+    for title, name in (
+        ("Cycles", "timing.csv"),
+        ("Trace", "trace.json"),
+        ("Report", "report.html"),
+    ):
+        terminal.say(f"{title}: {folder / name}")
 
 
 def _given_flags(context: typer.Context) -> list[str]:
@@ -117,8 +166,10 @@ def _given_flags(context: typer.Context) -> list[str]:
 def _warn_of_idle_flags(flags: list[str], is_stored: bool) -> None:
     for flag in flags:
         if is_stored:
-            if flag not in _FLAGS_OF_STORED and not (flag == "--out" and "--compare" in flags):
+            if flag not in _FLAGS_OF_STORED:
                 warn(f"{flag} has no effect on a stored profile, for which nothing is flown")
+        elif flag == "--flight":
+            warn("--flight has no effect without a folder of recorded flights")
         elif "--target" in flags and flag in _FLAGS_OF_LOCAL_NODE:
             warn(f"{flag} has no effect with --target: {_FLAGS_OF_LOCAL_NODE[flag]}")
         elif flag == "--keys" and "--target" not in flags:
@@ -137,10 +188,11 @@ def _settings(
 
 
 def _show(subject: "StoredProfile") -> None:
+    from ground_sim.report.timing_report import distribution_rows
     from hil.profile.cautions import cautions
-    from hil.profile.figures import distribution_rows, scalar_rows
+    from hil.profile.figures import DISTRIBUTIONS, scalar_rows
 
-    terminal.show(distribution_rows(subject.summary))
+    terminal.show(distribution_rows(subject.summary, DISTRIBUTIONS))
     terminal.show(scalar_rows(subject.summary))
     for caution in cautions(subject.summary):
         warn(caution)

@@ -49,6 +49,7 @@ def _conditions(summary: Summary) -> dict[str, Any]:
     conditions = {
         "scenario": "standard workload" if is_standard else summary.get("scenario"),
         **{key: summary.get(key) for key in _CONDITIONS},
+        "kind": "a recorded flight" if summary.get("is_recorded_flight") else "a profile",
         "load_share": summary.get("load_share", 0.0),
         "is_throttled": summary.get("is_throttled"),
         "settings": summary.get("settings", {}),

@@ -12,6 +12,7 @@ from flight import messages
 from flight.common.arrays import Ints
 from flight.node.link import Socket
 from ground_sim.common.errors import RunError
+from ground_sim.results.ground_times import GroundTimes
 from hil.workload import CycleFrames
 
 _SPIN_NS = 150_000  # A sleep can overrun by this much, so the end of a wait is spun.
@@ -35,6 +36,7 @@ class Replies:
 
     cycles: list[int] = field(default_factory=list)
     arrivals_ns: list[int] = field(default_factory=list)  # From when the first frames were due.
+    sent_ns: list[int] = field(default_factory=list)  # Of every cycle's frames, from then too.
     measured_cycles: int = 0
 
     def note(self, frame: bytes, arrival_ns: int) -> None:
@@ -52,6 +54,11 @@ class Replies:
     @property
     def answered_cycles(self) -> int:
         return self.cycles[-1] + 1 if self.cycles else 0
+
+    def ground_times(self) -> GroundTimes:
+        sent_ns = dict(enumerate(self.sent_ns))
+        received_ns = dict(zip(self.cycles, self.arrivals_ns, strict=True))
+        return GroundTimes((sent_ns, sent_ns), received_ns)
 
     def latencies_ns(self, period_ns: float) -> Ints:
         """Each is counted from when its cycle's frames were due, and not from when they left."""
@@ -101,6 +108,7 @@ def drive(
             if now_ns - heard_ns > _PATIENCE_NS + 2 * period_ns:
                 raise RunError(f"the node stopped answering after {answered} cycles")
         elif wait_ns <= 0 and sent - answered < most_unanswered:
+            replies.sent_ns.append(now_ns)
             _send(hops, cycles[sent], sent)
             sent += 1
         elif not 0 < wait_ns <= _SPIN_NS:

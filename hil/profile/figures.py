@@ -4,31 +4,31 @@ import math
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
-from flight.storage.recording import STAGES
 from ground_sim.analysis.timing_statistics import PERCENTILES
 from ground_sim.report.rows import Rows, in_full, shown
+from ground_sim.report.timing_report import TIME_LABELS
 
 # The content of a profile's summary.json. Those of earlier releases lack some of the keys.
 Summary: TypeAlias = Mapping[str, Any]
 
+_OF_MESSAGES = ("latency_us", "data_age_s")
 DISTRIBUTIONS = {
-    **{f"{stage}_us": f"  {stage}" for stage in STAGES},
-    "step_us": "Step (propagate and update)",
-    "cycle_us": "Cycle (all six stages)",
-    "unmeasured_step_us": "Step with no measurement",
-    "unmeasured_cycle_us": "Cycle with no measurement",
-    "done_us": "From due to done",
-    "jitter_us": "Wake-up jitter",
+    **{name: label for name, label in TIME_LABELS.items() if name not in _OF_MESSAGES},
     "empty_loop_jitter_us": "  of an empty loop",
-    "latency_us": "Latency, range due to solution back",
+    "latency_us": TIME_LABELS["latency_us"],
     "bare_latency_us": "  of a bare pyzmq exchange",
+    "paced_latency_us": "  of the paced flight",
+    "data_age_s": TIME_LABELS["data_age_s"],
 }
 SCALARS = {
     "rate_hz": "Rate (Hz)",
+    "period_us": "Period (µs)",
+    "margin_us": "Least margin, restarts apart (µs)",
     "cycles": "Cycles",
     "measured_cycles": "  with a measurement",
     "unmeasured_cycles": "  with none",
     "deadline_misses": "Deadline misses",
+    "restart_misses": "  while catching up after a restart",
     "empty_loop_misses": "  of an empty loop",
     "lost_frames": "Frames too early or too late to use",
     "max_rate_hz": "Highest rate sustained (Hz)",
@@ -42,7 +42,7 @@ SCALARS = {
     "solution_link_bytes": "Bytes a cycle, of solutions",
 }
 KEYS = [*(f"{name}.{each}" for name in DISTRIBUTIONS for each in PERCENTILES), *SCALARS]
-FLOORS = ("max_rate_hz", "throughput_hz")  # More of these is better.
+FLOORS = ("max_rate_hz", "throughput_hz", "margin_us")  # More of these is better.
 
 
 def figure(summary: Summary, key: str) -> float | None:
@@ -78,15 +78,6 @@ def pace_label(summary: Summary) -> str | None:
     return f"{step_s:g} s each, {how} by a factor of {shown(max(speed, 1 / speed))}"
 
 
-def distribution_rows(summary: Summary) -> Rows:
-    rows = [
-        [label, *(figure(summary, f"{name}.{each}") for each in PERCENTILES)]
-        for name, label in DISTRIBUTIONS.items()
-        if summary.get(name)
-    ]
-    return [["Microseconds", "p50", "p99", "p99.9", "max"], *rows]
-
-
 def scalar_rows(summary: Summary) -> Rows:
     values = dict(summary)
     if summary.get("max_rate_is_lower_bound"):
@@ -94,7 +85,11 @@ def scalar_rows(summary: Summary) -> Rows:
     if summary.get("peak_rss_is_sampled"):
         values["peak_rss_mb"] = f"{shown(summary.get('peak_rss_mb'))}, sampled"
     rows = [[label, values.get(key)] for key, label in SCALARS.items()]
-    heading = [f"{summary.get('filter')} filter", f"on {summary.get('machine')}"]
+    place = f"on {summary.get('machine')}"
+    if summary.get("is_recorded_flight"):  # It never has the figures of a profile's other phases.
+        rows = [[label, value] for label, value in rows if value is not None]
+        place = f"flight {summary.get('flight')}"
+    heading = [f"{summary.get('filter')} filter", place]
     return [heading, *rows, *_condition_rows(summary)]
 
 

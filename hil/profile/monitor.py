@@ -11,7 +11,7 @@ class Monitor:
     def __init__(self) -> None:
         self._start_s: float | None = None
         self._earlier_peak_mb: float | None = None
-        self._peak_mb = self._largest_sample_mb = 0.0
+        self._latest_peak_mb = self._peak_mb = self._largest_sample_mb = 0.0
         self._throttling_causes: set[str] = set()
         self._knows_throttling = False
 
@@ -25,7 +25,10 @@ class Monitor:
                 "see its log for the cause, and profile it again"
             )
         self._start_s = process["start_s"]
-        self._peak_mb = max(self._peak_mb, process["peak_rss_mb"])
+        self._latest_peak_mb = process["peak_rss_mb"]
+        # A node of release 1 or 2 keeps the peak of its whole life, which is ours only if it moves.
+        if self._latest_peak_mb != self._earlier_peak_mb:
+            self._peak_mb = max(self._peak_mb, self._latest_peak_mb)
         self._largest_sample_mb = max(self._largest_sample_mb, process["rss_mb"])
         self.note_throttling(process.get("throttling"))
 
@@ -36,11 +39,11 @@ class Monitor:
 
     def disown_memory_so_far(self) -> None:
         """For a node that has had a life before the profile, and has now let go of that work."""
-        self._earlier_peak_mb, self._largest_sample_mb = self._peak_mb, 0.0
+        self._earlier_peak_mb = self._latest_peak_mb
+        self._peak_mb = self._largest_sample_mb = 0.0
 
     def figures(self) -> dict[str, Any]:
-        # The kernel's peak is of the process's whole life. It is ours only if we raised it.
-        is_sampled = self._peak_mb == self._earlier_peak_mb
+        is_sampled = not self._peak_mb
         causes = ", ".join(sorted(self._throttling_causes))
         return {
             "peak_rss_mb": self._largest_sample_mb if is_sampled else self._peak_mb,

@@ -12,18 +12,21 @@ from typing import Any
 import zmq
 
 from flight.node import link
+from flight.storage import recording
 from ground_sim.analysis.timing_statistics import (
     SHORTEST_TRIAL_S,
     fewest_samples,
     sustained_rate_hz,
 )
 from ground_sim.common.errors import InputError, RunError
+from ground_sim.recorded.history import read_history
+from ground_sim.recorded.log import FlightLog
+from ground_sim.results.timing import Timing
 from ground_sim.station.children import FlightProcess
 from ground_sim.station.client import RejectedError, copy_segments
 from ground_sim.station.hold import Station
 from hil.profile.driver import Hops, Replies, drive
 from hil.profile.monitor import Monitor
-from hil.profile.timings import Timings
 from hil.workload import Workload
 
 _SUSTAINED_PERCENT = 99.0  # A rate is sustained if this many of its deadlines are met.
@@ -136,14 +139,17 @@ class Bench:
             flown_s = max((time.monotonic_ns() - origin_ns) / 1e9, len(frames) * period_s)
         return PacedFlight(replies, status, (status["process"]["cpu_s"] - cpu_before_s) / flown_s)
 
-    def fetch_timings(self, folder: Path) -> Timings:
-        """Of the last flight, whose recording is copied into the folder."""
-        copy_segments(self._command, self._command("stop")["segments"], folder)
-        timings, status = Timings.read(folder), self.status()
-        if len(timings.late_ns) < status["cycles"]:
+    def fetch_timing(self, flight: PacedFlight, folder: Path) -> Timing:
+        """Of the last flight, whose recording is copied into the profile's folder."""
+        segments = self._command("stop")["segments"]
+        copy_segments(self._command, segments, folder / recording.FOLDER)
+        timing, status = None, self.status()
+        if segments:
+            timing = read_history(FlightLog(folder), flight.replies.ground_times()).timing
+        if timing is None or len(timing.cycles) < status["cycles"]:
             cause = status["storage"]["last_error"]
             raise RunError(f"the node could not record its timings: {cause}")
-        return timings
+        return timing
 
     def throughput(self) -> Throughput:
         """Lockstep at full speed, flown again if a few flights can make up a long enough trial."""

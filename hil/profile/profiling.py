@@ -12,14 +12,18 @@ from typing import Any
 
 import numpy as np
 
-from flight.common.arrays import Ints
-from flight.storage import recording
+from flight import messages
+from flight.common.arrays import Floats
 from flight.system.throttling import polling_throttling
-from ground_sim.analysis.timing_statistics import clock_drift, distribution
+from ground_sim.analysis.timing import timing_figures, timing_samples
+from ground_sim.analysis.timing_statistics import distribution
 from ground_sim.common.errors import RunError
 from ground_sim.common.invocation import made_by, warnings_so_far
 from ground_sim.common.progress import Progress, silent, stage
+from ground_sim.report.timing_files import timing_writers
 from ground_sim.results import output
+from ground_sim.results.ground_times import GroundTimes, sending_cycle
+from ground_sim.results.timing import Timing
 from ground_sim.run.compiling import compile_once
 from ground_sim.scenario.keys import LABEL_KEYS, values_by_key
 from ground_sim.scenario.loading import write_scenario
@@ -31,7 +35,6 @@ from hil.profile.figures import DISTRIBUTIONS, pace
 from hil.profile.monitor import Monitor
 from hil.profile.phases import Bench, PacedFlight
 from hil.profile.plan import Plan
-from hil.profile.timings import Timings
 from hil.profile.validity import impossible_figures
 from hil.workload import Workload
 
@@ -41,8 +44,9 @@ _KEYS_GIVEN_APART = (*LABEL_KEYS, "days", "filter.name")
 @dataclass(frozen=True)
 class _Measurements:
     figures: dict[str, Any]
-    samples_ns: dict[str, Ints]  # By the name of the distribution.
-    timings: Timings
+    samples: dict[str, Floats]  # By the name of the distribution, and in its unit.
+    timing: Timing  # Of the paced flight.
+    ground_times: GroundTimes
 
 
 def profile(plan: Plan, folder: Path, progress: Progress = silent) -> dict[str, Any]:
@@ -51,9 +55,9 @@ def profile(plan: Plan, folder: Path, progress: Progress = silent) -> dict[str, 
         if plan.target is None:
             compile_once(progress)
         measured = _measure(plan, folder, progress)
-        samples_us = {name: ns / 1e3 for name, ns in measured.samples_ns.items() if len(ns)}
-        summary = _description(plan) | measured.figures
-        summary |= {name: distribution(samples_us.get(name, np.empty(0))) for name in DISTRIBUTIONS}
+        samples = measured.samples
+        summary = measured.figures | _description(plan)
+        summary |= {name: distribution(samples.get(name, np.empty(0))) for name in DISTRIBUTIONS}
         if faults := impossible_figures(summary):
             raise RunError("the profile has impossible figures: " + "; ".join(faults.values()))
         summary["warnings"] = [*warnings_so_far(), *cautions(summary)]
@@ -62,8 +66,9 @@ def profile(plan: Plan, folder: Path, progress: Progress = silent) -> dict[str, 
         write_scenario(folder / output.SCENARIO, plan.scenario)
         # The summary goes first, so that a failure in drawing does not cost the measurements.
         output.write_json(folder / output.SUMMARY, summary)
-        presentation.write_trace(folder, measured.timings)
-        presentation.write_report(folder, summary, samples_us, measured.timings)
+        for write in timing_writers(folder, measured.timing, measured.ground_times):
+            write()
+        presentation.write_report(folder, summary, samples, measured.timing)
     return summary
 
 
@@ -141,26 +146,29 @@ def _fly(
     period_ns, is_local = 1e9 / plan.rate_hz, plan.target is None
     with stage(progress, "Latency"):
         lockstep = bench.lockstep(period_ns)
-        samples_ns = {"latency_us": lockstep.replies.latencies_ns(period_ns)}
+        held_ns = period_ns * _cycles_on_the_links(workload)[lockstep.replies.cycles]
+        samples = {"latency_us": (lockstep.replies.latencies_ns(period_ns) + held_ns) / 1e3}
         if is_local:
             bare_ns = companions.bare_latency_ns(workload, period_ns, plan.is_realtime, bench.check)
-            samples_ns["bare_latency_us"] = bare_ns
+            samples["bare_latency_us"] = bare_ns / 1e3
         else:
             monitor.disown_memory_so_far()
     with stage(progress, "Paced cycles"), ExitStack() as stack:
         beside = companions.empty_loop(period_ns, len(workload.cycles), plan.is_realtime)
         empty_ns = stack.enter_context(beside) if is_local else []
         paced = bench.paced(plan.rate_hz)
-    timings = bench.fetch_timings(folder / recording.FOLDER)
+    timing = bench.fetch_timing(paced, folder)
     with stage(progress, "Highest rate"):
         throughput = bench.throughput()
         ceiling_hz = throughput.cycles / throughput.duration_s
         highest = bench.highest_rate(ceiling_hz, lockstep.lost_frames)
 
-    samples_ns |= timings.samples_ns()
-    samples_ns["empty_loop_jitter_us"] = np.array(empty_ns)
+    paced_samples = timing_samples(timing)
+    samples["paced_latency_us"] = paced_samples.pop("latency_us")
+    samples |= paced_samples | {"empty_loop_jitter_us": np.array(empty_ns) / 1e3}
     figures = {
-        **_paced_figures(paced, timings),
+        **timing_figures(timing),
+        **_paced_figures(paced),
         "lockstep_measured_cycles": lockstep.replies.measured_cycles,
         "lost_frames": max(paced.lost_frames - lockstep.lost_frames, 0),
         "empty_loop_misses": sum(late > period_ns for late in empty_ns) if is_local else None,
@@ -169,20 +177,29 @@ def _fly(
         "throughput_hz": throughput.sustained_hz,
         "throughput_trial_s": throughput.duration_s,
     }
-    sent_ns, arrivals_ns = timings.began_ns[paced.replies.cycles], paced.replies.arrivals_ns
-    drift = None if is_local else clock_drift(sent_ns, np.array(arrivals_ns))
-    figures["clock_drift_ppm"], figures["clock_drift_sigma_ppm"] = drift or (None, None)
-    return _Measurements(figures, samples_ns, timings)
+    if is_local:  # There is only one clock.
+        figures["clock_drift_ppm"] = figures["clock_drift_sigma_ppm"] = None
+    return _Measurements(figures, samples, timing, paced.replies.ground_times())
 
 
-def _paced_figures(paced: PacedFlight, timings: Timings) -> dict[str, Any]:
+def _cycles_on_the_links(workload: Workload) -> Floats:
+    """For each cycle, how many cycles the scenario's links have held its oldest frame back."""
+    scenario, held_cycles = workload.scenario, np.zeros(len(workload.cycles))
+    for cycle, (from_leo, from_chief) in enumerate(workload.cycles):
+        for frame in (*from_leo, *from_chief):
+            with suppress(messages.MessageError):  # The scenario's faults have corrupted it.
+                since_first_ns = messages.decode(frame).epoch_ns - scenario.first_epoch_ns
+                sent_cycle = sending_cycle(since_first_ns, scenario.step_ns)
+                held_cycles[cycle] = max(held_cycles[cycle], cycle - sent_cycle)
+    return held_cycles
+
+
+def _paced_figures(paced: PacedFlight) -> dict[str, Any]:
     status, cycles = paced.status, paced.status["cycles"]
     return {
         "machine": status["process"]["machine"],
         "realtime": status["process"]["realtime"],
         "cycles": cycles,
-        "measured_cycles": int(timings.is_measured.sum()),
-        "unmeasured_cycles": int((~timings.is_measured).sum()),
         "deadline_misses": status["deadline_misses"],
         "cpu_percent": 100 * paced.cpu_share,
         **{f"{name}_link_bytes": each["bytes"] / cycles for name, each in status["links"].items()},

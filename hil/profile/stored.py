@@ -33,14 +33,18 @@ class StoredProfile:
     @classmethod
     def load(cls, path: Path) -> "StoredProfile":
         summary = output.read_json(path if path.is_file() else path / output.SUMMARY)
-        if "cycle_us" not in summary:
-            raise InputError(f"{path} is not a profile")
+        if "cycle_us" not in summary or "solution_sha256" in summary:
+            raise InputError(f"{path} is not a profile, nor a folder with a recording")
+        return cls.of_summary(str(path), summary)
+
+    @classmethod
+    def of_summary(cls, name: str, summary: Summary) -> "StoredProfile":
         summary = {key: value for key, value in summary.items() if value is not None}
         for key, kind in _DESCRIPTIONS.items():
             if key in summary and not isinstance(summary[key], kind):
-                raise InputError(f"{path}: {key} cannot be {summary[key]!r:.40}")
+                raise InputError(f"{name}: {key} cannot be {summary[key]!r:.40}")
         faults = impossible_figures(summary)
-        return cls(str(path), summary | dict.fromkeys(faults), list(faults.values()))
+        return cls(name, summary | dict.fromkeys(faults), list(faults.values()))
 
     @property
     def complaint(self) -> str:

@@ -9,10 +9,12 @@ from ground_sim.analysis.timing_statistics import PERCENTILES
 from hil.profile.figures import DISTRIBUTIONS, SCALARS, Summary
 
 _NEVER_ZERO = (
-    *("cycle_us", "unmeasured_cycle_us", "latency_us", "bare_latency_us"),
+    *("cycle_us", "unmeasured_cycle_us", "latency_us", "bare_latency_us", "paced_latency_us"),
     *("rate_hz", "cycles", "max_rate_hz", "throughput_hz"),
     *("peak_rss_mb", "warm_start_s", "cold_start_s"),
 )
+# A range may be tagged a little after the epoch of its cycle, and so have a negative age.
+_SIGNED = ("margin_us", "data_age_s")
 _COUNTS_OF_CYCLES = ("measured_cycles", "unmeasured_cycles", "deadline_misses", "empty_loop_misses")
 
 
@@ -37,7 +39,7 @@ def _faults(name: str, summary: Summary) -> Iterator[str]:
     for key, value in values.items():
         if not _is_number(value):
             yield f"{key} is {value!r:.40}, which is not a finite number"
-        if value < 0 or (value == 0 and name in _NEVER_ZERO):
+        if (value < 0 and name not in _SIGNED) or (value == 0 and name in _NEVER_ZERO):
             yield f"{key} is {value:g}"
     for lower, higher in pairwise(values):
         if values[lower] > values[higher]:

@@ -1,5 +1,6 @@
 """Profiles and remote nodes. Nothing here asserts how fast anything is."""
 
+import csv
 import json
 import os
 import threading
@@ -15,7 +16,6 @@ from ground_sim.common.errors import RunError
 from ground_sim.station.client import make_keys
 from hil.profile.companions import busy_cores
 from hil.profile.driver import Hops, Replies, drive
-from hil.profile.timings import Timings
 from tests.programs import SHORT, RunningNode, dronav, summary
 
 QUICK = ["profile", "--rate", 500, "--cycles", 200, "--no-cold-start"]
@@ -34,8 +34,8 @@ def profiled(tmp_path_factory):
     out, tools = tmp_path_factory.mktemp("profile"), tmp_path_factory.mktemp("tools")
     firmware = tools / "vcgencmd"
     firmware.write_text(
-        f'#!/bin/sh\necho >> "{tools}/calls"\n'
-        f'[ $(wc -l < "{tools}/calls") = 2 ] && echo throttled=0x1 || echo throttled=0x0\n'
+        f'#!/bin/sh\necho >> "{tools}/calls-$PPID"\n'
+        f'[ $(wc -l < "{tools}/calls-$PPID") = 2 ] && echo throttled=0x1 || echo throttled=0x0\n'
     )
     firmware.chmod(0o755)
     scenario = "--scenario", "near-flight", "--set", "warmup_days=0.1", "--load", 0.05
@@ -51,7 +51,8 @@ def test_a_profile_has_every_figure_and_a_trace(profiled):
     assert min(result["peak_rss_mb"], result["warm_start_s"], result["cpu_percent"]) > 0
     for key in ("done_us", "latency_us", "jitter_us", "bare_latency_us"):
         assert 0 < result[key]["p50"] <= result[key]["p99"] <= result[key]["max"]
-    events = json.loads((profiled / "trace.json").read_text())["traceEvents"][1:]
+    traced = json.loads((profiled / "trace.json").read_text())["traceEvents"]
+    events = [event for event in traced if event["ph"] == "X"]
     assert len(events) == 7 * 200
     assert events[0]["dur"] == pytest.approx(sum(event["dur"] for event in events[1:7]))
     assert "deadline of 125 µs" in (profiled / "report.html").read_text()
@@ -75,8 +76,10 @@ def test_a_short_profile_gives_no_figure_that_it_cannot_show(profiled):
 
 
 def test_every_deadline_that_the_node_missed_is_drawn_beyond_it(profiled):
-    done_ns = Timings.read(profiled / "recording").done_ns
-    assert (done_ns > 125_000).sum() == summary(profiled)["deadline_misses"]
+    rows = list(csv.DictReader((profiled / "timing.csv").read_text().splitlines()))
+    assert sum(float(row["done_us"]) > 125 for row in rows) == summary(profiled)["deadline_misses"]
+    latencies_us = [float(row["latency_us"]) for row in rows if row["latency_us"]]
+    assert max(latencies_us) == summary(profiled)["paced_latency_us"]["max"]
 
 
 def test_profiles_are_compared_and_held_to_a_budget(profiled):
