@@ -10,10 +10,10 @@ from ground_sim.analysis.requirements.profiles import is_profile, judge_profile,
 from ground_sim.analysis.requirements.tables import stored_cycles, stored_timing
 from ground_sim.api import calling
 from ground_sim.api.calling import PathLike
+from ground_sim.api.result import Result
 from ground_sim.common.errors import InputError
 from ground_sim.common.invocation import invoked_as, warn
-from ground_sim.results import output, stored
-from ground_sim.results.stored import Result
+from ground_sim.results import output
 from ground_sim.scenario.requirements import (
     KEYS,
     RTN_ERRORS,
@@ -72,7 +72,7 @@ def _opened(result: PathLike) -> Result:
         if is_profile(summary := output.read_json(path)):
             return Result(summary, {}, None)  # A profile's summary is all that is needed of it.
         path = path.parent if path.name == output.SUMMARY else path
-    return stored.load(path)
+    return Result._in_folder(path)
 
 
 def _judged(result: Result, requirements: Requirements) -> Mapping[str, Any]:

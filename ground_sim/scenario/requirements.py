@@ -123,10 +123,10 @@ def parse_table(table: Mapping[str, Any]) -> Requirements:
     """A scenario's `[requirements]`, whose values are limits but for that of `window`."""
     others = {key: value for key, value in table.items() if key != _WINDOW_KEY}
     texts = [text for text in _as_texts(others) if not _LIFTED.fullmatch(text)]
-    limits = [_parse_requirement("the table", text, KEYS) for text in texts]
+    limits = [_parse_requirement("[requirements]", text, KEYS) for text in texts]
     if _WINDOW_KEY not in table:
         return Requirements(limits)
-    return Requirements(limits, parse_window(_WINDOW_KEY, table[_WINDOW_KEY]))
+    return Requirements(limits, parse_window(f"[requirements] {_WINDOW_KEY}", table[_WINDOW_KEY]))
 
 
 def by_dotted_key(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
