@@ -79,6 +79,26 @@ def test_a_dro_a_that_is_given_what_ours_is_finds_what_ours_does(tmp_path):
     assert theirs["solution_sha256"] == ours["solution_sha256"]
 
 
+def test_a_users_node_is_given_the_warm_ups_step_and_its_frames_are_delayed():
+    told, epochs_ns = {}, []
+
+    def answer(message):
+        if type(message) is Command:
+            told.update(message.arguments)
+        if type(message) is not Ranges:
+            return []
+        epochs_ns.append(message.epoch_ns)
+        return [encode(Mark(DRO_A, message.sequence, message.epoch_ns))]
+
+    settings = {"warmup_days": 0.01, "warmup_step_s": 60, "step_s": 1, "days": 20 / 86_400}
+    settings["network.dro_a_delay_s"] = 3
+    with playing(DRO_A, answer) as address:
+        result = simulate(settings=settings, transport="direct", external="dro_a", listen=address)
+    assert np.diff(epochs_ns).tolist() == [told["warmup_step_ns"]] * 14 + [told["step_ns"]] * 20
+    assert (told["warmup_step_ns"], epochs_ns[14]) == (60 * 10**9, told["first_epoch_ns"])
+    assert result.summary["messages"]["channel"] == {"in_transit": 3}
+
+
 def marks_until(count, then):
     def answer(message):
         if type(message) is not Ranges:
