@@ -75,7 +75,8 @@ def public(function: Callable[_Arguments, _Outcome]) -> Callable[_Arguments, _Ou
 
 
 def _quoted(value: object) -> str:
-    return repr(plain(value))
+    has_no_folder = isinstance(value, Result) and value.folder is None
+    return repr(value if has_no_folder else plain(value))
 
 
 def with_keys(settings: Settings | None, keys: Mapping[str, object]) -> dict[str, Any]:

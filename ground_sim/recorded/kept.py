@@ -5,16 +5,19 @@ import shutil
 import tempfile
 import weakref
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
 
 from flight.storage import recording
 
 # A month's recording is ten times the size of its tables, which is too much to hold in memory for
-# each result of a study. A short one is held there, since a process may open only so many files.
+# each result of a study. But a process may open only so many files, often 1024, so short
+# recordings are held in memory, and so is any beyond a quarter of that number.
 _MOST_BYTES_IN_MEMORY = 4 * 2**20
+_MOST_FILES = 256
 _PIECE_BYTES = 2**20
+_IN_FILES: "weakref.WeakSet[KeptRecording]" = weakref.WeakSet()
 
 
 class KeptRecording:
@@ -30,16 +33,22 @@ class KeptRecording:
         """Of a result's folder, which may hold none."""
         paths = sorted((folder / recording.FOLDER).glob("*.rec"))
         sizes = {path.name: path.stat().st_size for path in paths}
-        if sum(sizes.values()) <= _MOST_BYTES_IN_MEMORY:
-            return cls(sizes, b"".join(path.read_bytes() for path in paths))
-        kept = cls(sizes)
+        if sum(sizes.values()) > _MOST_BYTES_IN_MEMORY and len(_IN_FILES) < _MOST_FILES:
+            with suppress(OSError):  # A full disk must not cost the result.
+                kept = cls(sizes)
+                kept._copy_to_file(paths)
+                return kept
+        return cls(sizes, b"".join(path.read_bytes() for path in paths))
+
+    def _copy_to_file(self, paths: list[Path]) -> None:
         with tempfile.TemporaryFile(prefix="dronav-") as file:
             for path in paths:
                 with path.open("rb") as segment:
                     shutil.copyfileobj(segment, file, _PIECE_BYTES)
-            kept._descriptor = os.dup(file.fileno())
-        weakref.finalize(kept, os.close, kept._descriptor)
-        return kept
+            file.flush()
+            self._descriptor = os.dup(file.fileno())
+        weakref.finalize(self, os.close, self._descriptor)
+        _IN_FILES.add(self)
 
     @contextmanager
     def unpacked(self) -> Iterator[Path]:

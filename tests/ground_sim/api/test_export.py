@@ -65,6 +65,11 @@ def test_a_file_is_replaced_only_by_force_and_not_by_a_failure(result, tmp_path)
     assert read(out)[2] == result.solution["epoch_utc"].tolist()
 
 
+def test_a_result_with_no_folder_is_exported(tmp_path):
+    result = api.simulate("near", days=0.1, warmup_days=0)
+    assert export(result, tmp_path / "out.csv")["rows"] == len(result.solution["day"])
+
+
 def test_a_result_that_is_not_trusted_says_so(result, tmp_path):
     folder = shutil.copytree(result.folder, tmp_path / "run")
     doubted = result.summary | {"trusted": False, "doubts": ['Of "a,=b"\n1,2.']}
