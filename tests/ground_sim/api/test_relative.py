@@ -16,6 +16,7 @@ from ground_sim.environment.timescales import SECOND_NS, format_epochs, parse_ep
 from ground_sim.formats.orbits import read_orbit
 from ground_sim.recorded import kept
 from ground_sim.results.solutions import Solutions
+from tests.reference import ROOT
 
 SHORT = {"days": 0.25, "warmup_days": 0.1}
 MINUTE_NS, HOUR_NS = 60 * SECOND_NS, 3600 * SECOND_NS
@@ -296,3 +297,10 @@ def test_a_lost_end_or_another_flights_recording_is_not_passed_off(flight, tmp_p
 def test_a_budget_has_no_relative_state():
     with pytest.raises(InputError, match="holds no recording"):
         api.budget("near", **SHORT).relative("2023-01-02")
+
+
+def test_the_manuals_example_runs():
+    example = (ROOT / "docs" / "guidance.md").read_text().split("```python")[1].split("```")[0]
+    exec(example, names := {})
+    assert names["covariances"].shape == (2, 6, 6)
+    assert names["result"].solution["epoch_utc"][-1].startswith("2023-01-03T00:00")
