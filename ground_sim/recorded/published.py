@@ -39,12 +39,12 @@ def record_replay(folder: Path, log: FlightLog, frames: Mapping[int, bytes]) -> 
     (folder / recording.FOLDER).mkdir()
     with whole_file(recording.segment_path(folder / recording.FOLDER, 1, 1)) as file:
         file.write(recording.SEGMENT_HEADER)
-        for cycle, (kind, time_ns, payload) in _with_cycles(log.entries()):
-            if kind == recording.CYCLE:
-                times_ns = recording.Entry(kind, time_ns, payload).times_ns  # The node's own.
-                payload = recording.cycle_payload(frames[cycle], times_ns)
-            if kind != recording.NOTE:  # The replay adds a note of its own.
-                file.write(recording.pack_entry(kind, time_ns, payload))
+        for cycle, entry in _with_cycles(log.entries()):
+            payload = entry.payload
+            if entry.kind == recording.CYCLE:  # Its times stay those of the node that flew it.
+                payload = recording.cycle_payload(frames[cycle], entry.times_ns)
+            if entry.kind != recording.NOTE:  # The replay adds a note of its own.
+                file.write(recording.pack_entry(entry.kind, entry.time_ns, payload))
 
 
 def open_log(result: Result, folder: Path) -> FlightLog:
