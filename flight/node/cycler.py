@@ -161,6 +161,10 @@ class Cycler:
         self.task.receive(link, frame)
         self._receive_ns += received_ns - began_ns
         self._decode_ns += clock_ns() - received_ns
+        self._keep(link, received_ns, frame)
+        return True
+
+    def _keep(self, link: int, received_ns: int, frame: bytes) -> None:
         if len(frame) > MAX_DATA_BYTES:
             note = recording.OVERSIZED_FRAME.pack(link, len(frame))
             self._unrecorded.append((recording.OVERSIZED, received_ns, note))
@@ -168,7 +172,6 @@ class Cycler:
             self._unrecorded.append((link, received_ns, frame))
         if len(self._unrecorded) > _FRAMES_AT_ONCE:
             self.record()
-        return True
 
     def _wait(self, links: list[Socket], timeout_ns: int) -> bool:
         """Whether a link has a frame. A command ends the wait too."""
@@ -191,10 +194,12 @@ class Cycler:
         self.publisher.broadcast(solution)
         propagate_ns, update_ns = self.task.stage_times_ns()
         encode_ns = encoded_ns - began_ns - propagate_ns - update_ns
-        stages_ns = self._receive_ns, self._decode_ns, propagate_ns, update_ns, encode_ns
-        payload = recording.cycle_payload(solution, (*stages_ns, sent_ns - encoded_ns, late_ns))
-        self._unrecorded.append((recording.CYCLE, began_ns, payload))
-        spent_ns = self._receive_ns + self._decode_ns + sent_ns - began_ns
+        receive_ns, decode_ns, send_ns = self._receive_ns, self._decode_ns, sent_ns - encoded_ns
+        times = recording.CYCLE_TIMES.pack(
+            receive_ns, decode_ns, propagate_ns, update_ns, encode_ns, send_ns, late_ns
+        )
+        self._unrecorded.append((recording.CYCLE, began_ns, times + solution))
+        spent_ns = receive_ns + decode_ns + sent_ns - began_ns
         if spent_ns > self._worst_cycle_ns:
             self._worst_cycle_ns = spent_ns
         self._receive_ns = self._decode_ns = 0

@@ -28,9 +28,10 @@ FROM_LEO, FROM_DRO_A, COMMAND, CYCLE, SNAPSHOT, PACING, EVENT, OVERSIZED = range
 NOTE = 8  # What the ground adds after a flight, as JSON. The task never sees it.
 NODE_COMMAND = 9  # `start`, `stop` or `shutdown`, in the form of the event of a task command.
 OVERSIZED_FRAME = struct.Struct("<BI")  # All that is kept of one: its link and its length.
-# A CYCLE entry is these times, then the solution's frame.
+# A CYCLE entry is the times of these stages and the wake-up's lateness, in ns, and then the
+# solution's frame.
 STAGES = ("receive", "decode", "propagate", "update", "encode", "send")
-_TIMES = struct.Struct(f"<{len(STAGES) + 1}q")  # The stages, then the wake-up's lateness, in ns.
+CYCLE_TIMES = struct.Struct(f"<{len(STAGES) + 1}q")
 
 _MAGIC = b"DRONAVRC"
 _HEADERS = [_MAGIC + struct.pack("<I", version) for version in (1, 2)]  # Snapshots differ.
@@ -60,16 +61,16 @@ class Entry(NamedTuple):
     @property
     def solution(self) -> bytes:
         """The frame in a CYCLE entry."""
-        return self.payload[_TIMES.size :]
+        return self.payload[CYCLE_TIMES.size :]
 
     @property
     def times_ns(self) -> tuple[int, ...]:
         """Of a CYCLE entry: its STAGES, and then how late the node woke."""
-        return _TIMES.unpack_from(self.payload)
+        return CYCLE_TIMES.unpack_from(self.payload)
 
 
 def cycle_payload(solution: bytes, times_ns: Sequence[int] = (0,) * (len(STAGES) + 1)) -> bytes:
-    return _TIMES.pack(*times_ns) + solution
+    return CYCLE_TIMES.pack(*times_ns) + solution
 
 
 def pack_entry(kind: int, time_ns: int, payload: bytes) -> bytes:

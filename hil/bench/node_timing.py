@@ -36,7 +36,7 @@ class _UntimedCycler(Cycler):
         except zmq.Again:
             return False
         self.task.receive(link, frame)
-        self._unrecorded.append((link, 0, frame))
+        self._keep(link, 0, frame)
         return True
 
     def _run_cycle(self, late_ns: int) -> int:
@@ -88,19 +88,21 @@ class _Node:
 
 
 def timing(scratch: Path) -> Iterator[Figure]:
-    """The two nodes take turns, cycle by cycle, so that both meet the same disturbances."""
+    """Two nodes fly each cycle in turn, so that both meet the same disturbances."""
     for name in ("near-flight", "near"):
         workload = Workload.of(scenario_of_length(name, _CYCLES, {"warmup_days": 0.5}))
+        is_timed_first = np.random.default_rng(0).random(len(workload.cycles)) < 0.5
         with ExitStack() as stack:
             timed = _Node(Cycler, workload, scratch / f"{name}-timed", stack)
             untimed = _Node(_UntimedCycler, workload, scratch / f"{name}-untimed", stack)
             times_ns: dict[_Node, list[int]] = {timed: [], untimed: []}
             gc.disable()  # As in the node.
             stack.callback(gc.enable)
-            for cycle, frames in enumerate(workload.cycles):
-                for node in (timed, untimed) if cycle % 2 else (untimed, timed):
+            for frames, goes_first in zip(workload.cycles, is_timed_first, strict=True):
+                for node in (timed, untimed) if goes_first else (untimed, timed):
                     times_ns[node].append(node.cycle_ns(frames))
-        timed_us, untimed_us = (float(np.median(ns)) / 1e3 for ns in times_ns.values())
-        yield Figure(f"a paced cycle of {name} (CPU us)", timed_us)
-        yield Figure("the same with no timing (CPU us)", untimed_us)
-        yield Figure("with timing / without", timed_us / untimed_us, at_most=1.05)
+        # The node that goes second finds the caches warm. That cancels between the two orders.
+        ratios = np.divide(times_ns[timed], times_ns[untimed])
+        ratio = np.sqrt(np.median(ratios[is_timed_first]) * np.median(ratios[~is_timed_first]))
+        yield Figure(f"a paced cycle of {name} (CPU us)", float(np.median(times_ns[timed])) / 1e3)
+        yield Figure("with timing / without", float(ratio), at_most=1.05)
