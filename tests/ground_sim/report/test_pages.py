@@ -2,20 +2,16 @@
 
 import hashlib
 
-import numpy as np
 import pytest
 
-from flight.storage.recording import STAGES
-from ground_sim.common.invocation import made_by
 from ground_sim.report.charts.chart import Band, Bars, Chart, Dots, Lane, Line
 from ground_sim.report.compare.comparison import compare
 from ground_sim.report.page import Page
-from ground_sim.results.output import read_json
-from hil.profile import figures, presentation
-from hil.profile.phases import Timings
+from hil.workload import make_workload
 from tests.browser import await_charts, chart, headings, opened, traces
 from tests.ground_sim.report.conftest import MARKUP, MARKUP_NAME
-from tests.programs import summary
+from tests.programs import dronav, summary
+from tests.recordings import MadeUpFlight
 from tests.reference import DATA
 
 X_RANGE = "(chart) => chart.layout.xaxis.range"
@@ -85,19 +81,16 @@ def test_a_sweep_is_plotted_against_each_of_its_parameters(browser, folders):
 
 
 def test_a_profile_shows_its_deadline_even_when_far_from_it(browser, tmp_path):
-    ones = np.ones(50, int)
-    timings = Timings(ones, np.full((50, len(STAGES)), 2000), 1000 * ones, ones > 0)
-    samples_us = {name: ns / 1e3 for name, ns in timings.samples_ns().items() if len(ns)}
-    stored = dict.fromkeys([*figures.DISTRIBUTIONS, *figures.SCALARS])
-    stored |= read_json(DATA / "format-1/profile.json")
-    stored |= {"rate_hz": 250, "deadline_misses": 0, "node": MARKUP, "made_by": made_by()}
-    presentation.write_report(tmp_path, stored, samples_us | {"latency_us": ones}, timings)
-    with opened(browser, tmp_path / "report.html") as tab:
-        assert tab.locator(".trusted").inner_text() == "Every cycle met its deadline of 4,000 µs."
+    (state := tmp_path / MARKUP_NAME).mkdir()
+    MadeUpFlight(make_workload("differential", 20), state, period_ns=4e6).fly(20, late_ns=5000)
+    dronav("profile", state, "--out", tmp_path / "out")
+    with opened(browser, tmp_path / "out/report.html") as tab:
+        verdict = "Every cycle met its deadline of 4,000 µs, with a margin of at least 3,991 µs."
+        assert tab.locator(".trusted").inner_text() == verdict
         times = chart(tab, "From due to done (µs)")
-        assert set(traces(times)[0][2]) == {1 + 4 * 2}
+        assert set(traces(times)[0][2]) == {5 + 4}
         deadline, area = (
-            times.locator(s).bounding_box() for s in (".shapelayer path", ".nsewdrag")
+            times.locator(s).bounding_box() for s in (".shapelayer path >> nth=0", ".nsewdrag")
         )
         assert area["y"] < deadline["y"] < area["y"] + 0.2 * area["height"]
         assert_no_markup(tab)
