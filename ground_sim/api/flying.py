@@ -96,7 +96,7 @@ def simulate(
         None if target is None else Target(Address.parse(target), calling.optional_path(keys)),
         {calling.choice("external", each, tuple(TITLES)): Address.parse(listen) for each in theirs},
     )
-    requirements = requirements_of(require, window)
+    requirements = requirements_of(require, window, resolved.requirements)
     extras = Extras(own_filters or {}, smooth, is_kept=out is not None, requirements=requirements)
     watcher = calling.watching(progress)
     return calling.result_of(lambda at: run_scenario(resolved, at, how, extras, watcher), out)
@@ -120,10 +120,11 @@ def budget(
     The summary has `position_rms_m` and the ranked `sources`, and the result's `budget` has each
     over time. The arguments are as for `simulate`.
     """
-    from ground_sim.run.budget import write_budget
+    from ground_sim.run.budget import expectable_part, write_budget
 
     resolved = _resolved(scenario, _overrides(settings, filter, days=days, warmup_days=warmup_days))
-    requirements, watcher = requirements_of(require, window), calling.watching(progress)
+    requirements = requirements_of(require, window, expectable_part(resolved.requirements))
+    watcher = calling.watching(progress)
     return calling.result_of(lambda at: write_budget(resolved, at, watcher, requirements), out)
 
 
@@ -176,7 +177,8 @@ def campaign(
         raise InputError(f"--runs: {runs} seeds from {first} go past the last, 2^63 - 1")
     seeds, watcher = range(first, first + runs), calling.watching(progress)
     # A window with no limit is of use here: the runs keep it, for `check` to judge later.
-    requirements = parse_requirements(calling.plain(require), calling.plain(window))
+    table = points[0].scenario.requirements
+    requirements = parse_requirements(calling.plain(require), calling.plain(window), table)
     return calling.result_of(
         lambda at: run_campaign(points, seeds, at, workers, scheduler, watcher, requirements), out
     )

@@ -109,6 +109,8 @@ def _check_axes(axes: Mapping[str, Sequence[object]], overrides: Mapping[str, ob
     for key, values in axes.items():
         if key.lower() == "seed":
             raise InputError("--sweep: seeds are chosen with --seed and --runs")
+        if key.lower().startswith("requirements"):
+            raise InputError(f"--sweep {key}: a requirement is not flown; try others with `check`")
         if not values:
             raise InputError(f"--sweep {key} has no values")
         if (count := count * len(values)) > MAX_POINTS:

@@ -38,7 +38,11 @@ def require_same_plan(
     for then, now in zip(stored, scenarios, strict=True):
         # A file whose content is on record may have moved.
         free = {"seed", *LABEL_KEYS, *(files_read(now) if stored_sources else ())}
-        if keys := [key for key in differing_keys(then, now) if key not in free]:
+        # Requirements change nothing that is flown.
+        differing = (
+            key for key in differing_keys(then, now) if not key.startswith("requirements.")
+        )
+        if keys := [key for key in differing if key not in free]:
             raise _refusal(folder, f"other scenarios, which differ in {', '.join(keys[:5])}")
     if not any(map(_read_result, output.run_paths(folder))):
         return  # Nothing was flown from the old files, so mending one is no reason to move.

@@ -1,6 +1,7 @@
 """`dronav budget`: analyse a scenario without flying it, and leave the result in a folder."""
 
 import time
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,15 +17,16 @@ from ground_sim.analysis.requirements.budgets import (
     judge_budget,
 )
 from ground_sim.analysis.requirements.cycles import Span, rows_within
+from ground_sim.analysis.requirements.measurement import UnmeasurableError
 from ground_sim.common.interruptions import interruptions_deferred
-from ground_sim.common.invocation import made_by, warnings_so_far
+from ground_sim.common.invocation import made_by, warn, warnings_so_far
 from ground_sim.common.progress import Progress, silent
 from ground_sim.environment.timescales import format_epochs
 from ground_sim.report.budget_report import budget_page
 from ground_sim.report.page import write_report_and_summary
 from ground_sim.results import output
 from ground_sim.scenario.loading import write_scenario
-from ground_sim.scenario.requirements import NO_REQUIREMENTS, Requirements
+from ground_sim.scenario.requirements import NO_REQUIREMENTS, Requirements, parse_table
 from ground_sim.scenario.schema import Scenario
 
 
@@ -60,6 +62,18 @@ def write_budget(
             return write_report_and_summary(
                 folder, lambda: budget_page(scenario, budget, summary), summary, began_s
             )
+
+
+def expectable_part(table: Mapping[str, float | str]) -> dict[str, float | str]:
+    """A scenario's requirements are written for its flights, and a budget cannot judge them all."""
+    part = dict(table)
+    for limit in parse_table(table).limits:
+        try:
+            expectable(limit.key)
+        except UnmeasurableError as error:
+            warn(f"the scenario's {error}")
+            del part[limit.key]
+    return part
 
 
 def _require_judgeable(requirements: Requirements, scenario: Scenario) -> None:

@@ -17,6 +17,7 @@ from flight.common.files import write_whole
 from ground_sim.common.errors import InputError
 from ground_sim.common.escapes import escaped, unescaped
 from ground_sim.common.invocation import source_of_settings, warn
+from ground_sim.scenario.requirements import tidied_table
 from ground_sim.scenario.schema import START_KEYS, VERSION, Scenario
 from ground_sim.text.encodings import FALLBACK, KEEP_BYTES, other_readings
 from ground_sim.text.paths import expanded
@@ -145,6 +146,8 @@ def _tidied(value: Any, folder: Path, key: str = "", depth: int = 0) -> Any:
     if len(key) > MAX_WORD:
         raise ValueError(f"the key {key[:40]!r}... is over {MAX_WORD} characters")
     if isinstance(value, dict):
+        if key == "requirements" and depth == 1:
+            return tidied_table(value)
         if len({name.lower() for name in value}) < len(value):
             raise ValueError(f"a key of {key or 'the file'} is given twice, in different cases")
         return {

@@ -129,6 +129,15 @@ def parse_table(table: Mapping[str, Any]) -> Requirements:
     return Requirements(limits, parse_window(f"[requirements] {_WINDOW_KEY}", table[_WINDOW_KEY]))
 
 
+def tidied_table(table: Mapping[str, Any]) -> dict[str, float | str]:
+    """As a scenario holds it: flat, and with each limit in its key's unit. Raises InputError."""
+    flat = by_dotted_key(table)
+    parsed = parse_table(flat)
+    tidied: dict[str, float | str] = dict.fromkeys(flat, "none")
+    tidied |= {limit.key: limit.bound for limit in parsed.limits}
+    return tidied | ({_WINDOW_KEY: str(parsed.window)} if parsed.window else {})
+
+
 def by_dotted_key(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """TOML nests `position_error_m.p99 = 10`, and leaves it flat if the key is in quotes."""
     flat: dict[str, Any] = {}

@@ -279,6 +279,8 @@ class Scenario(Section):
     dro_a_filter: ChiefFilter
     filter: Filter
     faults: Faults = Faults()
+    # Limits by dotted key, and their `window`. They are checked as each file is loaded.
+    requirements: dict[str, float | str] = {}
 
     @model_validator(mode="after")
     def _is_flyable(self) -> Self:

@@ -2,7 +2,9 @@
 
 import pytest
 
+from ground_sim import api
 from ground_sim.common.errors import InputError
+from ground_sim.scenario.loading import load_scenario, write_scenario
 from ground_sim.scenario.requirements import Window, parse_requirements
 
 
@@ -66,6 +68,49 @@ def test_a_window_may_be_open_at_either_end(typed, ends):
 def test_a_window_that_is_reversed_or_unclear_is_refused(typed):
     with pytest.raises(InputError, match="--window"):
         parse_requirements(None, typed)
+
+
+TABLE = """days = 0.1
+warmup_days = 0.05
+[requirements]
+position_error_m.p99 = "1 km"
+"position_error_m.max" = 0
+tracking_share = 0
+window = [0.05, inf]
+"""
+
+
+def test_a_scenarios_table_is_inherited_stored_and_set_however_its_keys_nest(tmp_path):
+    (tmp_path / "base.toml").write_text(TABLE)
+    (path := tmp_path / "mine.toml").write_text(
+        'extends = "base.toml"\n[requirements.position_error_m]\nMAX = 7'
+    )
+    scenario = load_scenario(str(path), {"requirements.tracking_share": "none"})
+    write_scenario(tmp_path / "resolved.toml", scenario)
+    assert load_scenario(str(tmp_path / "resolved.toml")) == scenario
+    assert bounds(None, table=scenario.requirements) == {
+        "position_error_m.p99": 1000,
+        "position_error_m.max": 7,
+    }
+    (tmp_path / "base.toml").write_text(TABLE.replace("p99", "p98"))
+    with pytest.raises(InputError, match=r"base\.toml: .* nearest is position_error_m\.p9"):
+        load_scenario(str(path))
+
+
+def test_runs_campaigns_and_budgets_judge_a_scenarios_table(tmp_path):
+    def outcome(result):
+        return [each["met"] for each in result.summary["requirements"]]
+
+    (path := tmp_path / "mine.toml").write_text(TABLE)
+    assert outcome(api.simulate(path)) == [True, False, True]
+    assert outcome(api.simulate(path, require="position_error_m.max=1km")) == [True] * 3
+    expected = api.budget(path)
+    assert (outcome(expected), len(expected.warnings)) == ([True], 2)
+    study = {"runs": 1, "workers": 1, "out": tmp_path / "study"}
+    assert outcome(api.campaign(path, **study)) == [True, False, True]
+    path.write_text(TABLE.replace("1 km", "1 mm"))
+    again = api.campaign(path, **study)
+    assert (outcome(again), again.summary["resumed"]) == ([False, False, True], 1)
 
 
 def test_a_flag_replaces_or_lifts_the_same_key_of_a_table():
