@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ground_sim.analysis.requirements.flights import require_judgeable_replay
 from ground_sim.api import calling
 from ground_sim.api.calling import PathLike, Settings, Watcher, as_path, optional_path, public
+from ground_sim.api.checking import requirements_of
 from ground_sim.api.result import Result
 from ground_sim.recorded.extras import Extras
 from ground_sim.recorded.own_filter import FilterMaker
@@ -12,6 +14,7 @@ from ground_sim.recorded.post_mortem import list_flights
 from ground_sim.recorded.retuning import configure_arguments
 from ground_sim.run.replay import Rerun
 from ground_sim.run.replay import replay as replay_recording
+from ground_sim.scenario.requirements import Wanted, WantedDays
 
 
 @public
@@ -26,6 +29,8 @@ def navigate(
     clock: str | None = None,
     filter: str | None = None,
     settings: Settings | None = None,
+    require: Wanted = None,
+    window: WantedDays = None,
     out: PathLike | None = None,
     own_filters: Mapping[str, FilterMaker] | None = None,
     smooth: bool = False,
@@ -75,10 +80,9 @@ def navigate(
     names = leo_name, chief_name, deputy_name
     span_ns = calling.epoch_ns("--start", start), calling.epoch_ns("--stop", stop)
     files = CaseFiles(as_path(ranges), *orbits, optional_path(burns), *names, *span_ns)
-    extras, watcher = (
-        Extras(own_filters or {}, smooth, is_kept=out is not None),
-        calling.watching(progress),
-    )
+    requirements = requirements_of(require, window)
+    extras = Extras(own_filters or {}, smooth, is_kept=out is not None, requirements=requirements)
+    watcher = calling.watching(progress)
     return calling.result_of(lambda at: navigate_files(files, at, wishes, extras, watcher), out)
 
 
@@ -91,6 +95,8 @@ def replay(
     settings: Settings | None = None,
     truth: PathLike | None = None,
     chief_truth: PathLike | None = None,
+    require: Wanted = None,
+    window: WantedDays = None,
     out: PathLike | None = None,
     own_filters: Mapping[str, FilterMaker] | None = None,
     smooth: bool = False,
@@ -113,10 +119,10 @@ def replay(
         flight = calling.number("flight", flight, 1, 10**9, is_whole=True)
     truths = optional_path(truth), optional_path(chief_truth)
     rerun = Rerun(as_path(source), changes, *truths, flight=flight)
-    extras, watcher = (
-        Extras(own_filters or {}, smooth, is_kept=out is not None),
-        calling.watching(progress),
-    )
+    requirements = requirements_of(require, window)
+    require_judgeable_replay(requirements, has_truth=truth is not None)
+    extras = Extras(own_filters or {}, smooth, is_kept=out is not None, requirements=requirements)
+    watcher = calling.watching(progress)
     return calling.result_of(lambda at: replay_recording(rerun, at, extras, watcher), out)
 
 

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from ground_sim.cli import options, terminal
+from ground_sim.cli.checking import exit_if_unmet
 from ground_sim.cli.options import file, number
 from ground_sim.cli.simulation import show_result
 from ground_sim.common.errors import InputError, RunError
@@ -102,6 +103,8 @@ def navigate(
     ] = 1.0,
     leo_sigma: Annotated[float, number("The same for the LEO.", 1e-3, 1e7, "M")] = 1.0,
     assignments: options.FilterSettings = None,
+    require: options.Require = None,
+    window: options.Window = None,
     own_filters: options.OwnFilters = None,
     smooth: options.Smooth = False,
     force: Annotated[
@@ -124,6 +127,8 @@ def navigate(
             clock=clock,
             filter=filter_name,
             settings=options.settings(assignments),
+            require=require,
+            window=window,
             out=folder,
             own_filters=options.loaded_filters(own_filters),
             smooth=smooth,
@@ -143,3 +148,4 @@ def navigate(
     show_result(summary, folder)
     if not summary["trusted"]:
         raise typer.Exit(1)
+    exit_if_unmet(summary)

@@ -170,6 +170,8 @@ def replay(
     chief_truth: Annotated[
         Path | None, options.file("DRO-A's too, to score the relative state. A run has its own.")
     ] = None,
+    require: options.Require = None,
+    window: options.Window = None,
     own_filters: options.OwnFilters = None,
     smooth: options.Smooth = False,
 ) -> None:
@@ -184,6 +186,8 @@ def replay(
             settings=options.settings(assignments),
             truth=truth,
             chief_truth=chief_truth,
+            require=require,
+            window=window,
             out=folder,
             own_filters=options.loaded_filters(own_filters),
             smooth=smooth,
@@ -192,3 +196,4 @@ def replay(
     show_result(result.summary, folder)
     if not result.summary["complete"]:
         raise typer.Exit(1)
+    exit_if_unmet(result.summary)

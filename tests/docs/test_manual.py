@@ -47,7 +47,7 @@ def test_every_command_and_argument_on_the_wire_is_named():
 
 def test_every_public_function_is_named():
     functions = {name for name in api.__all__ if name.islower()}
-    assert functions - quoted(text("python.md") + text("requirements.md")) == set()
+    assert functions - quoted(text("python.md")) == set()
 
 
 def keys_of(report):

@@ -152,6 +152,12 @@ def require_judgeable_run(requirements: Requirements, scenario: Scenario, is_pac
         require_judgeable(requirements, "run", days, np.ones(len(days), bool), has_clock, is_paced)
 
 
+def require_judgeable_replay(requirements: Requirements, has_truth: bool) -> None:
+    """A recording's days are not known until it has been flown, so the window is left for then."""
+    covered = np.ones(1, bool) if has_truth else None
+    require_judgeable(replace(requirements, window=None), "replay", np.zeros(1), covered)
+
+
 def require_judgeable(
     requirements: Requirements,
     kind: str,

@@ -199,6 +199,32 @@ def test_what_cannot_be_judged_is_refused_before_anything_is_flown(tmp_path, com
     assert ("cannot be judged" in printed, (tmp_path / "out").exists()) == (True, False)
 
 
+def test_a_replay_is_judged_as_its_run_was_and_needs_a_truth_for_an_error(flown, tmp_path):
+    flags = ["--require", "position_error_m.p99=0", "--out", tmp_path]
+    assert "give --truth" in dronav("replay", flown.folder, *flags, status=2)
+    flags += ["--truth", flown.folder / "tracking/dro_b_truth.oem"]
+    assert "is empty" in dronav("replay", flown.folder, *flags, "--window", "9:", status=2)
+    assert summary(tmp_path)["requirements_met"] is False
+    expected_m = flown.summary["position_error_m"]["p99"]
+    assert entry(tmp_path, "position_error_m.p99")["value"] == pytest.approx(expected_m, abs=0.01)
+    blind = api.replay(flown, require="position_sigma_m.max=0,tracking_share=0").summary
+    assert [each["met"] for each in blind["requirements"]] == [False, True]
+
+
+def test_a_navigation_is_judged_and_is_refused_first_if_it_has_no_truth(tmp_path):
+    tracking = api.simulate(**FLIGHT, out=tmp_path / "run").folder / "tracking"
+    files = {"ranges": "ranges.tdm", "leo": "leo.oem", "chief": "dro_a.oem"}
+    files |= {"initial": "dro_b_initial.oem"}
+    flags = [each for key, name in files.items() for each in (f"--{key}", tracking / name)]
+    flags += ["--require", "transverse_error_m.p95=0", "--out", (out := tmp_path / "out")]
+    assert ("give --truth" in dronav("navigate", *flags, status=2), out.exists()) == (True, False)
+    dronav("navigate", *flags, "--truth", tracking / "dro_b_truth.oem", status=1)
+    found = summary(out)
+    assert (found["trusted"], found["requirements_met"]) == (True, False)
+    assert found["requirements"][0]["value"] == found["transverse_error_m"]["p95"]
+    assert entry(out, "position_sigma_rms_m")["value"] == found["position_sigma_rms_m"]
+
+
 def test_a_profile_is_checked_by_the_keys_of_its_budget(tmp_path):
     stored = json.loads((path := DATA / "format-1/profile.json").read_text())
     assert entry(path, "cycle_us.p99")["value"] == stored["cycle_us"]["p99"]
