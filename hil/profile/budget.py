@@ -1,13 +1,16 @@
 """`--budget`: limits on a profile's figures."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
+from ground_sim.analysis.requirements.measurement import INCOMPLETE
 from ground_sim.analysis.timing_statistics import PERCENTILES, fewest_samples
 from ground_sim.common.errors import InputError
+from ground_sim.text.limits import Judgement, Limit, judge, made_absolute, parse_limits, summary_of
 from hil.profile import figures
 from hil.profile.figures import Summary
-from hil.profile.limits import Judgement, Limit, judge, made_absolute, parse_limits
 from hil.profile.stored import StoredProfile
 
 
@@ -35,7 +38,14 @@ def require_enough_cycles(limits: Sequence[Limit], cycles: int) -> None:
 
 
 def judge_budget(limits: Sequence[Limit], summary: Summary) -> list[Judgement]:
-    return judge(limits, partial(figures.figure, summary))
+    objection = INCOMPLETE if summary.get("cut_short_by") else ""
+    judgements = judge(limits, partial(figures.figure, summary))
+    return [replace(each, objection=objection) for each in judgements]
+
+
+def judged_keys(limits: Sequence[Limit], summary: Summary) -> dict[str, Any]:
+    """What the limits add to a new profile's summary, as requirements do to any other."""
+    return summary_of([each.as_entry() for each in judge_budget(limits, summary)])
 
 
 def breaches(judgements: Sequence[Judgement]) -> list[str]:

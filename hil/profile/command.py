@@ -11,7 +11,7 @@ from ground_sim.common.errors import RunError
 from ground_sim.common.invocation import warn, warnings_so_far
 
 if TYPE_CHECKING:
-    from hil.profile.limits import Limit
+    from ground_sim.text.limits import Limit
     from hil.profile.stored import StoredProfile
 
 # These still mean something when a stored profile is given, and nothing is flown.
@@ -86,7 +86,7 @@ def profile(
     limits = parse_budget(budget or [], reference)
     _warn_of_idle_flags(_given_flags(context), is_stored=stored is not None)
     if stored:
-        subject = _open(stored, flight, out, is_compared=reference is not None)
+        subject = _open(stored, flight, out, limits, is_compared=reference is not None)
     else:
         node = options.target_at(target, keys)
         plan = Plan(
@@ -98,6 +98,7 @@ def profile(
             is_realtime=realtime and node is None,
             load_share=0.0 if node else load,
             times_cold_start=cold_start,
+            limits=limits,
         )
         require_enough_cycles(limits, plan.scenario.cycles)
         folder = options.output_folder(out, "profile")
@@ -118,7 +119,9 @@ def profile(
         raise RunError(f"these figures are not of the whole flight: {cause}")
 
 
-def _open(path: Path, flight: int | None, out: Path | None, is_compared: bool) -> "StoredProfile":
+def _open(
+    path: Path, flight: int | None, out: Path | None, limits: "list[Limit]", is_compared: bool
+) -> "StoredProfile":
     """A stored profile, or that of a recorded flight. A comparison keeps `out` for itself."""
     from ground_sim.recorded.published import has_recording
     from ground_sim.report.timing_files import TIMING
@@ -129,14 +132,14 @@ def _open(path: Path, flight: int | None, out: Path | None, is_compared: bool) -
         has_files = flight is None and (path / TIMING).exists()
         is_written = not is_compared and (out is not None or not has_files)
         folder = options.output_folder(out, "profile") if is_written else None
-        subject = profile_recording(path, flight, folder)
+        subject = profile_recording(path, flight, folder, limits)
         if folder:
             _name_files(folder)
         return subject
     subject = StoredProfile.load(path)
     if out and not is_compared:
         if has_recording(path):
-            profile_recording(path, None, out)
+            profile_recording(path, None, out, limits)
             _name_files(out)
         else:
             warn("--out has no effect on a stored profile that has no recording")
@@ -214,11 +217,13 @@ def _compare(reference: "StoredProfile", subject: "StoredProfile", is_new: bool)
 
 
 def _hold_to_budget(subject: "StoredProfile", limits: "list[Limit]") -> None:
+    from ground_sim.report.requirement_rows import requirement_rows
     from hil.profile.budget import breaches, judge_budget
-    from hil.profile.limits import judgement_rows
 
     judgements = judge_budget(limits, subject.summary)
-    terminal.show(judgement_rows(judgements))
+    terminal.show(requirement_rows([each.as_entry() for each in judgements]))
+    if subject.summary.get("cut_short_by"):
+        return  # The command fails for that, whatever the figures are.
     if found := breaches(judgements):
         raise RunError("over budget: " + "; ".join(found))
     terminal.say("Within budget")

@@ -1,6 +1,6 @@
 """What a profile is to fly, where, and how fast."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -10,6 +10,7 @@ from ground_sim.scenario.idle_keys import idle_keys
 from ground_sim.scenario.loading import load_scenario
 from ground_sim.scenario.schema import Scenario
 from ground_sim.station.client import Target
+from ground_sim.text.limits import Limit
 from hil.workload import scenario_of_length, standard_scenario
 
 _USUAL_CYCLES = 10_000
@@ -25,6 +26,7 @@ class Plan:
     is_realtime: bool = False  # For a node started here; a remote one has its own set-up.
     load_share: float = 0.0  # Of each core of this machine.
     times_cold_start: bool = True
+    limits: Sequence[Limit] = ()  # Those of `--budget`.
 
     @cached_property
     def scenario(self) -> Scenario:

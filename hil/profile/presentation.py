@@ -77,6 +77,7 @@ def write_report(
     if history:
         add_history(page, history.events, history.node_commands, timing.first_epoch_ns)
     page.add_origin(summary)
+    page.add_requirements(summary)
     page.write(folder / REPORT)
 
 

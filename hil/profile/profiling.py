@@ -30,6 +30,7 @@ from ground_sim.scenario.loading import write_scenario
 from ground_sim.scenario.schema import Scenario
 from ground_sim.station.hold import Station
 from hil.profile import companions, phases, presentation
+from hil.profile.budget import judged_keys
 from hil.profile.cautions import cautions
 from hil.profile.figures import DISTRIBUTIONS, pace
 from hil.profile.monitor import Monitor
@@ -63,6 +64,7 @@ def profile(plan: Plan, folder: Path, progress: Progress = silent) -> dict[str, 
         summary["warnings"] = [*warnings_so_far(), *cautions(summary)]
         summary["scenario_keys"] = _scenario_keys(plan.scenario)
         summary["made_by"] = made_by(plan.scenario.seed)
+        summary |= judged_keys(plan.limits, summary)
         write_scenario(folder / output.SCENARIO, plan.scenario)
         # The summary goes first, so that a failure in drawing does not cost the measurements.
         output.write_json(folder / output.SUMMARY, summary)

@@ -1,5 +1,6 @@
 """The profile of a flight that has already been flown, from its recording."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,9 @@ from ground_sim.recorded.note import read_note
 from ground_sim.recorded.published import has_recording
 from ground_sim.report.timing_files import timing_writers
 from ground_sim.results import output
+from ground_sim.text.limits import Limit
 from hil.profile import presentation
+from hil.profile.budget import judged_keys
 from hil.profile.cautions import cautions
 from hil.profile.figures import pace
 from hil.profile.stored import StoredProfile
@@ -27,7 +30,9 @@ def is_recorded_flight(path: Path) -> bool:
     return False
 
 
-def profile_recording(source: Path, flight: int | None, folder: Path | None) -> StoredProfile:
+def profile_recording(
+    source: Path, flight: int | None, folder: Path | None, limits: Sequence[Limit] = ()
+) -> StoredProfile:
     """With a folder, the summary, the report, `timing.csv` and the trace are written there."""
     log = FlightLog(source, flight)
     if flight is None:
@@ -53,6 +58,7 @@ def profile_recording(source: Path, flight: int | None, folder: Path | None) -> 
     summary["warnings"] = [*warnings_so_far(), *timing_warnings(timing, history.events)]
     summary["warnings"] = cautions(summary)
     summary["made_by"] = made_by()
+    summary |= judged_keys(limits, summary)
     subject = StoredProfile.of_summary(str(source), summary)
     subject.require_possible()
     if folder:
