@@ -14,8 +14,10 @@ false in its summary. Nothing is printed unless `progress` asks for it; warnings
 from ground_sim.api.analyses import compare, design
 from ground_sim.api.calling import DesignedScenario
 from ground_sim.api.checking import check
+from ground_sim.api.exporting import export
 from ground_sim.api.flying import budget, campaign, simulate
 from ground_sim.api.from_files import load, navigate, replay
+from ground_sim.api.result import Result
 from ground_sim.common.errors import InputError, RunError
 from ground_sim.recorded.own_filter import (
     ChiefState,
@@ -25,7 +27,6 @@ from ground_sim.recorded.own_filter import (
     OwnFilter,
     Setup,
 )
-from ground_sim.results.stored import Result
 
 __all__ = [
     "ChiefState",
@@ -43,6 +44,7 @@ __all__ = [
     "check",
     "compare",
     "design",
+    "export",
     "load",
     "navigate",
     "replay",

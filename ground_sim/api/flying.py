@@ -8,13 +8,13 @@ from flight.node.link import Address
 from ground_sim.api import calling
 from ground_sim.api.calling import PathLike, ScenarioLike, Settings, Watcher, public
 from ground_sim.api.checking import requirements_of
+from ground_sim.api.result import Result
 from ground_sim.campaign.plan import MAX_RUNS, sweep_points
 from ground_sim.common.errors import InputError
 from ground_sim.common.invocation import warn
 from ground_sim.nodes.outsider import DEFAULT_ADDRESS, TITLES
 from ground_sim.recorded.extras import Extras
 from ground_sim.recorded.own_filter import FilterMaker
-from ground_sim.results.stored import Result
 from ground_sim.run.simulate import Transport, run_scenario
 from ground_sim.scenario.idle_keys import idle_keys_of_all
 from ground_sim.scenario.loading import load_scenario

@@ -23,6 +23,7 @@ from ground_sim.cli import (
     checking,
     comparing,
     design,
+    exporting,
     files,
     operations,
     simulation,
@@ -87,6 +88,7 @@ add_command(simulation.run)
 add_command(simulation.campaign)
 add_command(simulation.replay)
 add_command(checking.check)
+add_command(exporting.export)
 add_command(design.design)
 add_command(comparing.compare)
 add_command(budgeting.budget)

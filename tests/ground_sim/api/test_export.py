@@ -14,6 +14,7 @@ from ground_sim.api.exporting import export
 from ground_sim.api.result import Result
 from ground_sim.environment.timescales import format_epochs
 from ground_sim.results.solutions import Solutions, packed
+from tests.programs import dronav
 from tests.reference import DATA
 
 UNTIL = "2023-01-02T02:24:00"
@@ -115,3 +116,13 @@ def test_an_earlier_releases_recording_gives_its_own_solutions(samples, tmp_path
     np.testing.assert_allclose(states, expected[:, :6], rtol=0, atol=1e-5)
     variances = np.diagonal(stored.covariances("relative"), axis1=1, axis2=2)
     np.testing.assert_allclose(np.diagonal(covariances, axis1=1, axis2=2), variances, rtol=1e-6)
+
+
+def test_the_command_writes_what_the_function_does(result, tmp_path):
+    ours, theirs = tmp_path / "command.csv", tmp_path / "function.csv"
+    flags = "--frame", "RTN", "--step", 450, "--until", UNTIL, "--smoothed", "--out", ours
+    assert "Wrote 193 rows" in dronav("export", result.folder, *flags)
+    api.export(result, theirs, frame="rtn", step_s=450, until=UNTIL, smoothed=True)
+    assert ours.read_text() == theirs.read_text()
+    assert "--force" in dronav("export", result.folder, *flags, status=2)
+    assert type(result) is api.Result
