@@ -43,7 +43,7 @@ class FlightNote:
             doubts,
             [each for each in doubts if each in results.doubts or each.startswith(_INCOMPLETE)],
             list(results.about.get("warnings", ())),
-            "chosen_because" in results.about,
+            results.about.get("has_given_chief", "chosen_because" in results.about),
             results.object_name,
             results.object_id,
             _by_key(flown.scenario) if flown else {},

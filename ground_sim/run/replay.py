@@ -10,7 +10,7 @@ from typing import Any
 from flight.kernels.estimation.state_plan import FILTERS
 from flight.storage import recording
 from ground_sim.analysis.verdict import warn_of_short_truth
-from ground_sim.common.errors import InputError
+from ground_sim.common.errors import InputError, describe
 from ground_sim.common.invocation import made_by, warn, warnings_so_far
 from ground_sim.common.progress import Progress, silent
 from ground_sim.formats.orbits import read_orbit
@@ -20,6 +20,7 @@ from ground_sim.recorded.extras import Extras, Recorded
 from ground_sim.recorded.log import FlightLog
 from ground_sim.recorded.note import read_note
 from ground_sim.recorded.post_mortem import add_to_replay
+from ground_sim.recorded.published import record_replay
 from ground_sim.recorded.retuning import replay_settings
 from ground_sim.recorded.rivals import sent_chief
 from ground_sim.results import output
@@ -49,6 +50,10 @@ def replay(
         log.warn_of_other_flights()
     with output.new_folder(folder):
         flight = _replayed(rerun, log, extras, progress)
+        try:
+            record_replay(folder, log, flight.results.telemetry.solutions)
+        except OSError as error:  # The results are still worth writing.
+            warn(f"the replay's own recording could not be written: {describe(error)}")
         return finish_flight(flight, folder, extras, began_s, progress)
 
 
@@ -99,6 +104,7 @@ def _replayed(rerun: Rerun, log: FlightLog, extras: Extras, progress: Progress) 
         "flight": log.flight,
         "speed": log.configuration["step_ns"] / period_ns if period_ns else None,
         "filter": telemetry.status["filter"],
+        "has_given_chief": note.has_given_chief,
         "cycles_that_differ": different,
         "cycles_missing": last + 1 - recorded,
         "damage": log.damage,

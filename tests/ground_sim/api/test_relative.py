@@ -304,3 +304,13 @@ def test_the_manuals_example_runs():
     exec(example, names := {})
     assert names["covariances"].shape == (2, 6, 6)
     assert names["result"].solution["epoch_utc"][-1].startswith("2023-01-03T00:00")
+
+
+@pytest.mark.parametrize("is_kept", [True, False])
+def test_a_replay_needs_its_source_no_longer(flight, is_kept, tmp_path):
+    source, out = shutil.copytree(flight.folder, tmp_path / "source"), tmp_path / "replay"
+    result = api.replay(source, settings={"range_sigma_m": 3}, out=out if is_kept else None)
+    shutil.rmtree(source)
+    assert_is_tabulated(result, result.solution)
+    if is_kept:
+        assert api.replay(out).summary["solution_sha256"] == result.summary["solution_sha256"]
