@@ -9,7 +9,7 @@ LOWEST_TESTS ?= tests/test_formats.py tests/hil \
 	$(patsubst %,tests/ground_sim/%,scenario environment external run/test_run.py campaign)
 
 .PHONY: run test lint tools tutorial compile format lowest versions bench speed paper worlds flight designs \
-	budgets accuracy fuzz kills floods survival arm network clean
+	budgets predictions accuracy fuzz kills floods survival arm network clean
 
 run: .venv/.run  ## Fly `near` as four processes.
 	$(BIN)/dronav run near
@@ -72,6 +72,9 @@ designs: .venv/.dev  ## Designs from 2020 to 2035, and 20 seeds of the NRHO and 
 budgets: .venv/.dev .venv/.bench  ## The error budget beside flights and campaigns.
 	$(LONG) tests/ground_sim/analysis/budget
 	$(BIN)/python -m hil.bench $@
+
+predictions: .venv/.dev  ## Predictions of the flight scenarios against the truth, on 20 seeds.
+	$(LONG) tests/ground_sim/analysis/guidance
 
 accuracy: .venv/.dev  ## Full-length runs of near, far and faults on seeds 1 to 5.
 	$(LONG) tests/ground_sim/analysis/test_accuracy.py

@@ -7,7 +7,15 @@ from pathlib import Path
 
 from ground_sim.campaign.pools import local_cores
 from ground_sim.cli import terminal
-from hil.bench import budgets, flight_cycle, node_timing, smoothers, targets, whole_flights
+from hil.bench import (
+    budgets,
+    flight_cycle,
+    guidance,
+    node_timing,
+    smoothers,
+    targets,
+    whole_flights,
+)
 
 _BENCH = {
     "kernels": targets.kernels,
@@ -17,6 +25,7 @@ _BENCH = {
     "workers": targets.workers,
     "soak": targets.soak,
     "smoother": smoothers.smoother,
+    "guidance": guidance.guidance,
 }
 _SPEED = {
     "flights": whole_flights.flights,
