@@ -40,8 +40,8 @@ def export(
 ) -> dict[str, Any]:
     """Write the relative state and its covariance to a CSV file, as `dronav export` does.
 
-    Returns the number of `rows`, whether they are `trusted`, the `doubts` and the `warnings`.
-    `trusted` is None if nothing was doubted but no verdict was ever given.
+    Returns the number of `rows`, their `description`, whether they are `trusted`, the `doubts` and
+    the `warnings`. `trusted` is None if nothing was doubted but no verdict was ever given.
 
     Args:
         result: A `Result`, its folder, or a node's state folder.
@@ -52,7 +52,7 @@ def export(
     The others are as for `Result.relative`.
     """
     from ground_sim.analysis.guidance.frames import FRAMES
-    from ground_sim.report.relative_table import Heading, write_relative_table
+    from ground_sim.report.relative_table import description, write_relative_table
 
     path, watcher = calling.as_path(out), calling.watching(progress)
     _require_writable(path, force)
@@ -74,12 +74,14 @@ def export(
     losses = [f"The recording is not whole: {loss}." for loss in flight.losses]
     doubts = list(dict.fromkeys([*doubts, *found.doubts, *losses]))
     is_trusted = False if doubts else is_trusted
-    heading = Heading(
-        frame, bool(smoothed), flight.last_cycle_ns, planned, is_trusted, doubts, warnings_so_far()
-    )
-    write_relative_table(path, heading, epochs_ns, found.states, found.covariances, bool(force))
-    rows = len(epochs_ns)
-    return {"rows": rows, "trusted": is_trusted, "doubts": doubts, "warnings": warnings_so_far()}
+    write_relative_table(path, frame, epochs_ns, found.states, found.covariances, bool(force))
+    return {
+        "rows": len(epochs_ns),
+        "description": list(description(frame, bool(smoothed), flight.last_cycle_ns, planned)),
+        "trusted": is_trusted,
+        "doubts": doubts,
+        "warnings": warnings_so_far(),
+    }
 
 
 def _require_writable(path: Path, may_replace: bool) -> None:

@@ -60,4 +60,7 @@ def export(
             progress=progress,
         )
     terminal.say(f"Wrote {written['rows']} rows to {out}")
+    terminal.say("\n".join(written["description"]))
     terminal.say("\n  ".join(verdict_of_export(written["trusted"], written["doubts"])))
+    if written["trusted"] is False:
+        raise typer.Exit(1)

@@ -1,4 +1,4 @@
-"""The exported table: its rows, what its comments say, and what it will not do."""
+"""The exported table: its rows, what is said of it, and what it will not do."""
 
 import json
 import shutil
@@ -26,11 +26,9 @@ def result(tmp_path_factory):
 
 
 def read(path):
-    """The comments, the columns' names, the epochs and the numbers."""
-    lines = path.read_text().splitlines()
-    names, *rows = (line.split(",") for line in lines if not line.startswith("#"))
-    comments = "\n".join(line for line in lines if line.startswith("#"))
-    return comments, names, [row[0] for row in rows], np.array([row[1:] for row in rows], float)
+    """The columns' names, the epochs and the numbers."""
+    names, *rows = (line.split(",") for line in path.read_text().splitlines())
+    return names, [row[0] for row in rows], np.array([row[1:] for row in rows], float)
 
 
 @pytest.mark.parametrize(
@@ -43,7 +41,9 @@ def test_the_rows_are_the_relative_states_and_the_frame_is_defined(result, frame
         "satellite,epoch,dvx_m_s,dvy_m_s,dvz_m_s,sigma_m_s\ndro_b,2023-01-01T20:00:00,0.1,0,0,0.002\n"
     )
     written = export(result.folder, out, frame=frame, step_s=450, until=UNTIL, burns=burns)
-    comments, names, epochs, numbers = read(out)
+    names, epochs, numbers = read(out)
+    comments = " ".join(written["description"])
+    assert (frame in names[1]) == (frame != "gcrf")
     assert (written["rows"], epochs[-1], len(names)) == (193, f"{UNTIL}.000", 28)
     assert names[7:10] == ["covariance_x_x_m2", "covariance_y_x_m2", "covariance_y_y_m2"]
     states, covariances = result.relative(epochs, frame, burns)
@@ -63,7 +63,7 @@ def test_a_file_is_replaced_only_by_force_and_not_by_a_failure(result, tmp_path)
         export(result, out, step_s=0.001, force=True)
     assert out.read_text() == "mine"
     export(result, out, force=True)
-    assert read(out)[2] == result.solution["epoch_utc"].tolist()
+    assert read(out)[1] == result.solution["epoch_utc"].tolist()
 
 
 def test_a_result_with_no_folder_is_exported(tmp_path):
@@ -76,7 +76,7 @@ def test_a_result_that_is_not_trusted_says_so(result, tmp_path):
     doubted = result.summary | {"trusted": False, "doubts": ['Of "a,=b"\n1,2.']}
     (folder / "summary.json").write_text(json.dumps(doubted))
     assert export(folder, tmp_path / "out.csv")["trusted"] is False
-    assert read(tmp_path / "out.csv")[0].startswith("# NOT TRUSTED.\n# Of 'a;=b' 1;2.\n")
+    assert "NOT TRUSTED" in dronav("export", folder, "--out", tmp_path / "again.csv", status=1)
 
 
 def test_a_spell_with_no_estimate_is_left_out_and_is_refused_by_its_epoch(result, tmp_path):
@@ -108,8 +108,7 @@ def test_an_earlier_releases_recording_gives_its_own_solutions(samples, tmp_path
     expected = np.hstack([stored.states["relative"], stored.states["relative_covariance"]])
     samples = shutil.copytree(samples, tmp_path / "node" / "recording")
     assert export(samples.parent, tmp_path / "out.csv")["trusted"] is None
-    comments, _, _, numbers = read(tmp_path / "out.csv")
-    assert "No verdict" in comments
+    numbers = read(tmp_path / "out.csv")[2]
     np.testing.assert_allclose(numbers, expected, rtol=1e-14)
     just_after = format_epochs(stored.state_epochs_ns + 1000)
     states, covariances = Result({}, {}, samples).relative(just_after)
