@@ -14,6 +14,7 @@ from ground_sim.analysis.published import paper_comparison
 from ground_sim.analysis.requirements.cycles import Cycles
 from ground_sim.analysis.requirements.flights import flown_cycles
 from ground_sim.analysis.scoring import Errors, innovation_squares
+from ground_sim.analysis.timing import timing_summary
 from ground_sim.analysis.verdict import doubts
 from ground_sim.results.observations import counts_by_fate
 from ground_sim.results.outcome import Results
@@ -118,4 +119,5 @@ class Assessment:
             "integrity": status.get("integrity", {}).get("cycles", {}),
             "deadline_misses": status.get("deadline_misses", 0),
             "recording_complete": not status.get("storage", {}).get("last_error"),
+            **timing_summary(telemetry),
         }

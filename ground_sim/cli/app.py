@@ -94,6 +94,7 @@ add_command(comparing.compare)
 add_command(budgeting.budget)
 add_command(files.propagate)
 add_command(files.navigate)
+add_command(operations.flights)
 add_command(operations.keys)
 add_command(operations.table)
 # A negative number among a command's arguments is not an option.

@@ -163,6 +163,10 @@ def replay(
     source: Annotated[
         Path, typer.Argument(metavar="DIR", help="A run's folder, or a node's state folder.")
     ],
+    flight: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="Which flight in DIR; by default, its last."),
+    ] = None,
     out: options.Out = None,
     assignments: options.FilterSettings = None,
     filter_name: options.Filter = None,
@@ -182,6 +186,7 @@ def replay(
     with terminal.progress_display() as progress:
         result = api.replay(
             source,
+            flight=flight,
             filter=filter_name,
             settings=options.settings(assignments),
             truth=truth,

@@ -7,10 +7,11 @@ import numpy as np
 
 from ground_sim.analysis.assessment import Assessment
 from ground_sim.environment.ephemeris import moon_states
-from ground_sim.environment.timescales import DAY_NS, format_epoch, format_epochs
+from ground_sim.environment.timescales import DAY_NS, format_epoch
 from ground_sim.nodes.chief import ESTIMATE
 from ground_sim.report import health_plots, orbit_plots, solution_plots, world_plots
 from ground_sim.report.charts.chart import Chart
+from ground_sim.report.history import add_history
 from ground_sim.report.page import Page
 from ground_sim.report.rows import (
     OUR_NAME,
@@ -21,12 +22,12 @@ from ground_sim.report.rows import (
     unused_rows,
     verdict_lines,
 )
+from ground_sim.report.timing_report import add_timing
 from ground_sim.results.observations import OBSERVATIONS
 from ground_sim.results.outcome import Results, Simulation
 from ground_sim.results.solutions import Solutions
 from ground_sim.scenario.keys import values_by_key
 
-_LISTED_EVENTS = 500
 _SMOOTHED = "Smoothed"
 _STATES = {"relative": "the relative state", "absolute": "DRO-B's own state"}
 _RTN_NOTE = "The axes are those of DRO-B's geocentric orbit, so radial is nearly along the links."
@@ -49,6 +50,7 @@ def flight_page(assessment: Assessment) -> Page:
     _add_orbits(page, results)
     if flown:
         _add_world(page, flown, results.telemetry.chief_estimates)
+    add_timing(page, results.telemetry.timing)
     _add_history(page, results, summary)
     page.add_origin(summary)
     if settings := values_by_key(flown.scenario) if flown else summary.get("settings"):
@@ -189,12 +191,5 @@ def _add_history(page: Page, results: Results, summary: Mapping[str, Any]) -> No
     if summary["messages"]["fates"]:
         note = "A mark says that a link has nothing for a cycle."
         page.add("Messages", note, rows=message_rows(summary["messages"]))
-    if listed := events[:_LISTED_EVENTS]:
-        epochs_ns = np.array([each.epoch_ns for each in listed])
-        days = (epochs_ns - solutions.first_epoch_ns) / DAY_NS
-        rows = [
-            [f"{day:.4f}", epoch, each.name, each.detail]
-            for day, epoch, each in zip(days, format_epochs(epochs_ns), listed, strict=True)
-        ]
-        note = f"The first {len(rows)} of {len(events)}." if len(rows) < len(events) else ""
-        page.add("Events", note, rows=[["Day", "UTC", "Event", "Detail"], *rows])
+    telemetry = results.telemetry
+    add_history(page, telemetry.stamped_events, telemetry.node_commands, solutions.first_epoch_ns)

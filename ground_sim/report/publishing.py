@@ -14,6 +14,7 @@ from ground_sim.analysis.assessment import Assessment
 from ground_sim.environment.timescales import DAY_NS, epoch_column
 from ground_sim.formats.ccsds.oem import write_oem
 from ground_sim.report.flight_report import flight_page
+from ground_sim.report.timing_files import timing_writers
 from ground_sim.results.observations import OBSERVATIONS, write_observations
 from ground_sim.results.output import REPORT
 from ground_sim.scenario.requirements import RTN_ERRORS
@@ -27,6 +28,8 @@ _STATE_COLUMNS = ("x_m", "y_m", "z_m", "vx_m_s", "vy_m_s", "vz_m_s")
 def solution_writers(folder: Path, assessment: Assessment, is_kept: bool) -> list[Writer]:
     """For the filter's own solution. A folder that is not kept gets only the table."""
     writers: list[Writer] = [partial(_write_table, folder / "solution.csv", assessment)]
+    telemetry = assessment.results.telemetry
+    writers += timing_writers(folder, telemetry.timing, telemetry.ground_times, has_trace=is_kept)
     if is_kept:
         writers.append(
             partial(write_observations, folder / OBSERVATIONS, assessment.results.unused)

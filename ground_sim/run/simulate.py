@@ -12,11 +12,12 @@ from flight.node.link import Address
 from ground_sim.analysis.requirements.flights import require_judgeable_run
 from ground_sim.common.errors import RunError
 from ground_sim.common.interruptions import interruptions_allowed, interruptions_deferred
-from ground_sim.common.invocation import made_by, warn, warnings_so_far
+from ground_sim.common.invocation import made_by, warnings_so_far
 from ground_sim.common.progress import Progress, silent
 from ground_sim.nodes.outsider import Outsider
 from ground_sim.recorded.extras import Extras, Recorded
 from ground_sim.recorded.log import FlightLog
+from ground_sim.recorded.post_mortem import add_to_run
 from ground_sim.results import output
 from ground_sim.results.outcome import Results, Simulation
 from ground_sim.results.telemetry import Telemetry
@@ -57,6 +58,7 @@ def run_scenario(
     with output.new_folder(folder), interruptions_deferred():
         world, cut_short = _fly(scenario, telemetry, folder, transport, progress)
         unrecorded = fill_from_recording(folder, telemetry, is_ended=not cut_short)
+        add_to_run(telemetry, folder)
         cut_short = cut_short or missing_results(scenario, telemetry, unrecorded)
         recorded = Recorded(partial(FlightLog, folder), Simulation(scenario, world).truth)
         flight = Flight(
@@ -112,8 +114,6 @@ def _fly(
 def _results(
     scenario: Scenario, world: World, telemetry: Telemetry, transport: Transport, unrecorded: int
 ) -> Results:
-    if misses := telemetry.status.get("deadline_misses"):
-        warn(f"DRO-B missed {misses} deadlines at this speed")
     results = Results.simulated(
         scenario,
         world,
