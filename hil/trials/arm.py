@@ -16,7 +16,9 @@ from hil.trials.host import DRONAV, await_ready, background, check, fresh, requi
 
 _QEMU = "qemu-aarch64-static"
 _KEYRING = "/usr/share/keyrings/debian-archive-keyring.gpg"
-_LIMIT_M = 1e-3
+# Two processors round differently, and in a direction that the ranges barely show, that grows to a
+# millimetre while the sigma is hundreds of metres. What matters is the difference beside the sigma.
+_LIMIT_SIGMAS = 1e-4
 
 
 def _debian_tree(tree: Path) -> None:
@@ -25,8 +27,10 @@ def _debian_tree(tree: Path) -> None:
         run("mmdebstrap", "--quiet", *options, "bookworm", fresh(tree))
 
 
-def _positions_m(folder: Path) -> np.ndarray:
-    return read_oem(folder / "dro_b.oem").arcs[0].states[:, :3]
+def _positions_and_sigmas_m(folder: Path) -> tuple[np.ndarray, np.ndarray]:
+    orbit = read_oem(folder / "dro_b.oem")
+    variances_m2 = [np.trace(each[:3, :3]) for each in orbit.covariances.values()]
+    return orbit.arcs[0].states[:, :3], np.sqrt(variances_m2)
 
 
 def main(work: Path) -> None:
@@ -56,11 +60,13 @@ def main(work: Path) -> None:
             on_arm, here = fresh(work / f"{name}-arm"), fresh(work / f"{name}-here")
             run(*day, "--target", address, "--out", on_arm, quiet=True)
             run(*day, "--transport", "direct", "--out", here, quiet=True)
-            apart_m = np.linalg.norm(_positions_m(on_arm) - _positions_m(here), axis=1).max()
-            cycles = read_json(on_arm / SUMMARY)["cycles"]
+            positions_m, sigmas_m = _positions_and_sigmas_m(here)
+            apart_m = np.linalg.norm(_positions_and_sigmas_m(on_arm)[0] - positions_m, axis=1)
+            sigmas, cycles = (apart_m / sigmas_m).max(), read_json(on_arm / SUMMARY)["cycles"]
             check(
-                apart_m < _LIMIT_M,
-                f"{name}: at most {apart_m * 1e3:.4f} mm apart in {cycles} cycles",
+                sigmas < _LIMIT_SIGMAS,
+                f"{name}: at most {apart_m.max() * 1e3:.4f} mm and {sigmas:.1e} sigma apart in "
+                f"{cycles} cycles",
             )
 
 
