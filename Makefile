@@ -49,21 +49,21 @@ versions:  ## Renew constraints.txt with the newest releases that pyproject.toml
 		--output-file constraints.txt
 
 bench: .venv/.bench  ## Speed and memory beside the targets; ONLY=kernels picks a section.
-	$(BIN)/python -m hil.bench $(ONLY)
+	$(BIN)/python -m tests.benchmarks $(ONLY)
 
 speed: .venv/.bench  ## Whole flights beside release 1, and a cycle beside peers; ONLY=cycle picks one.
 	$(BIN)/python -m compileall -q flight ground_sim hil
-	$(BIN)/python -m hil.bench --speed $(ONLY)
+	$(BIN)/python -m tests.benchmarks --speed $(ONLY)
 
 paper worlds: .venv/.dev  ## The paper's table and figures; the stressed and clocks worlds.
-	$(BIN)/python -m ground_sim.studies.paper $@ --out runs/$@
+	$(BIN)/python -m tests.studies.paper $@ --out runs/$@
 
 flight: .venv/.dev  ## The flight-like cases of ../shared, and 20 seeds of the flight scenarios.
-	$(LONG) tests/ground_sim/external tests/ground_sim/analysis/smoother
-	$(BIN)/python -m ground_sim.studies.paper $@ --out runs/$@
+	$(LONG) tests/ground_sim/od tests/ground_sim/analysis/smoother
+	$(BIN)/python -m tests.studies.paper $@ --out runs/$@
 
 designs: .venv/.dev  ## Designs from 2020 to 2035, and 20 seeds of the NRHO and halo scenarios.
-	$(LONG) tests/ground_sim/design tests/flight/kernels/test_coupling.py
+	$(LONG) tests/ground_sim/design tests/flight/core/test_coupling.py
 	for name in nrho halo; do \
 		$(BIN)/dronav campaign $$name --sweep filter.name=joint,differential --out runs/$$name && \
 		$(BIN)/dronav campaign $$name-flight --out runs/$$name-flight || exit; \
@@ -71,7 +71,7 @@ designs: .venv/.dev  ## Designs from 2020 to 2035, and 20 seeds of the NRHO and 
 
 budgets: .venv/.dev .venv/.bench  ## The error budget beside flights and campaigns.
 	$(LONG) tests/ground_sim/analysis/budget
-	$(BIN)/python -m hil.bench $@
+	$(BIN)/python -m tests.benchmarks $@
 
 predictions: .venv/.dev  ## Predictions of the flight scenarios against the truth, on 20 seeds.
 	$(LONG) tests/ground_sim/analysis/guidance
@@ -80,8 +80,8 @@ accuracy: .venv/.dev  ## Full-length runs of near, far and faults on seeds 1 to 
 	$(LONG) tests/ground_sim/analysis/test_accuracy.py
 
 fuzz: .venv/.dev  ## Damaged frames and snapshots, and hard updates, with bounds checks on.
-	NUMBA_BOUNDSCHECK=1 $(LONG) tests/flight/test_fuzz.py tests/flight/kernels/test_filters.py \
-		tests/flight/storage/test_damaged_snapshots.py
+	NUMBA_BOUNDSCHECK=1 $(LONG) tests/flight/test_fuzz.py tests/flight/core/test_filters.py \
+		tests/flight/recording/test_damaged_snapshots.py
 
 kills: .venv/.dev  ## Kill the real node twenty times.
 	$(LONG) tests/flight/node/test_restarts.py
@@ -90,10 +90,10 @@ floods: .venv/.dev  ## The real node, and peers that send too much in every way.
 	$(LONG) tests/flight/node/test_peers.py
 
 survival: .venv/.dev  ## Runs through kills, cuts, stalls and an operator's commands.
-	$(LONG) tests/ground_sim/run/test_survival.py
+	$(LONG) tests/ground_sim/ops/flights/test_survival.py
 
 arm network: .venv/.run  ## The bundle under QEMU; SSH and a cut link. On Debian, as root.
-	$(BIN)/python -m hil.trials.$@ build/$@
+	$(BIN)/python -m tests.trials.$@ build/$@
 
 clean:
 	rm -rf .venv build dist .*_cache .hypothesis
@@ -109,9 +109,9 @@ $(BIN)/python:
 	$(PIP) --editable '.[$*]'
 	touch $@ .venv/.run
 
-$(LOWEST)/.dev: pyproject.toml hil/trials/lowest.py
+$(LOWEST)/.dev: pyproject.toml tests/trials/lowest.py
 	$(PYTHON) -m venv --clear $(LOWEST)
-	$(LOWEST)/bin/python -m hil.trials.lowest > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/python -m tests.trials.lowest > $(LOWEST)/pins.txt
 	$(LOWEST)/bin/python -m pip --quiet --disable-pip-version-check install \
 		--constraint $(LOWEST)/pins.txt --editable '.[dev]'
 	touch $@

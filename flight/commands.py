@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from flight.common.names import FILTER_NAMES, GATE_NAMES, MAX_RANGES_PER_CYCLE, SATELLITE_NAMES
+from flight.core.names import FILTER_NAMES, GATE_NAMES, MAX_RANGES_PER_CYCLE, SATELLITE_NAMES
 
 MAX_HORIZON_CYCLES = 256
 MAX_SPEED = 1e9

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import msgpack
 
-from flight.common.names import LARGEST_INTEGER, MESSAGE_NAMES, MESSAGE_VERSION
+from flight.core.names import LARGEST_INTEGER, MESSAGE_NAMES, MESSAGE_VERSION
 
 VERSION = MESSAGE_VERSION
 LEO, DRO_A, DRO_B, GROUND = range(4)
@@ -205,7 +205,7 @@ def decode(frame: bytes, limit_bytes: int | None = None) -> Message:
 
 
 def plain_frame(message: Message) -> bytes:
-    """A message in the one form that the task's kernels read: see `kernels.intake.wire`."""
+    """A message in the one form that the task's kernels read: see `core.intake.wire`."""
     values: dict[str, Any] = {
         name: max(min(value, LARGEST_INTEGER), -LARGEST_INTEGER)
         for name, value in message._asdict().items()

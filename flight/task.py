@@ -7,7 +7,10 @@ from typing import Any
 
 from flight import messages
 from flight.commands import TASK_COMMANDS, CommandError, checked_arguments
-from flight.common.names import (
+from flight.core import layout
+from flight.core.estimation.state_plan import FILTERS
+from flight.core.intake.fates import TOO_EARLY, UNREAD
+from flight.core.names import (
     FRAME_FATES,
     GATE_NAMES,
     INCIDENT_NAMES,
@@ -15,9 +18,6 @@ from flight.common.names import (
     MODE_NAMES,
     VERDICT_NAMES,
 )
-from flight.kernels.estimation import layout
-from flight.kernels.estimation.state_plan import FILTERS
-from flight.kernels.intake.fates import TOO_EARLY, UNREAD
 from flight.messages import (
     DRO_A,
     DRO_B,

@@ -11,10 +11,10 @@ from importlib.metadata import metadata, requires, version
 from pathlib import Path
 
 import flight
-from flight.common import files
-from flight.common.files import write_whole
+from flight import files
+from flight.files import write_whole
+from ground_sim.analysis.results.output import require_unused
 from ground_sim.common.errors import InputError, RunError
-from ground_sim.results.output import require_unused
 
 CHECKSUMS = "SHA256SUMS"
 MACHINES = ("aarch64", "x86_64")
@@ -51,7 +51,7 @@ def add_installer(bundle: Path) -> None:
     """It replaces any that was there. The checksums of all the other files stay as they were."""
     sources = {
         "install.sh": _TARGET_FILES / "install.sh",
-        "flight/common/files.py": Path(files.__file__),
+        "flight/files.py": Path(files.__file__),
     }
     for source in (*_TARGET_FILES.glob("*.py"), *_TARGET_FILES.glob("*.service")):
         sources[f"hil/target/{source.name}"] = source

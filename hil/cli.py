@@ -8,7 +8,7 @@ import typer
 from flight.node.link import DEFAULT_PORT, Address
 from ground_sim.cli import options, terminal
 from ground_sim.cli.options import number
-from ground_sim.station.client import Target
+from ground_sim.ops.node.client import Target
 from hil.profile.command import profile
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from flight.node import link
 from ground_sim.common.errors import InputError, RunError
 from ground_sim.common.progress import Progress, silent
-from ground_sim.station.client import make_keys
+from ground_sim.ops.node.client import make_keys
 from hil.bundle import CHECKSUMS, add_installer, build_bundle, has_older_installer
 from hil.ssh import Ssh, SshError, has_terminal
 

@@ -11,17 +11,17 @@ from rich.console import Console, Group
 from rich.live import Live
 
 from flight import messages
-from flight.common.names import MODE_NAMES
-from flight.kernels.estimation.layout import INNOVATION, STATES, USED
+from flight.core.layout import INNOVATION, STATES, USED
+from flight.core.names import MODE_NAMES
 from flight.messages import Event, Housekeeping, Solution
 from flight.node import link
 from flight.node.events import StampedEvent
+from ground_sim.astro.timescales import format_epoch
 from ground_sim.cli.terminal import as_table, warn
-from ground_sim.environment.timescales import format_epoch
+from ground_sim.ops.node import release_1
+from ground_sim.ops.node.client import Commander, Target
 from ground_sim.report.history import EVENT_HEADING, event_cells
 from ground_sim.report.rows import shown
-from ground_sim.station import release_1
-from ground_sim.station.client import Commander, Target
 
 _REFRESH_S, _STALE_S, _ANSWER_S = 0.25, 3.0, 5.0
 _BARS = "▁▂▃▄▅▆▇█"

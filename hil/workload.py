@@ -5,16 +5,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeAlias
 
+from ground_sim.astro.timescales import DAY_S
 from ground_sim.common.errors import InputError
 from ground_sim.common.progress import Progress, silent
-from ground_sim.environment.timescales import DAY_S
-from ground_sim.nodes.chief import ChiefNode, Upload
-from ground_sim.nodes.leo import LeoNode, signals
-from ground_sim.run.direct import deputy_configuration
-from ground_sim.scenario import onboard
-from ground_sim.scenario.loading import load_scenario
-from ground_sim.scenario.schema import Scenario
-from ground_sim.truth.world import World, generate
+from ground_sim.ops.flights.direct import deputy_configuration
+from ground_sim.sim.peers.chief import ChiefNode, Upload
+from ground_sim.sim.peers.leo import LeoNode, signals
+from ground_sim.sim.scenario import onboard
+from ground_sim.sim.scenario.loading import load_scenario
+from ground_sim.sim.scenario.schema import Scenario
+from ground_sim.sim.truth.world import World, generate
 
 # The frames that reach DRO-B in one cycle, from the LEO and from DRO-A.
 CycleFrames: TypeAlias = tuple[list[bytes], list[bytes]]

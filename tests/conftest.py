@@ -3,7 +3,7 @@ import zmq
 from astropy.utils import iers
 from hypothesis import HealthCheck, settings
 
-from ground_sim.environment.table_fit import build_table
+from ground_sim.astro.table_fit import build_table
 from tests.reference import DAY_NS, EPOCH_NS
 
 settings.register_profile(

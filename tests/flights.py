@@ -6,18 +6,18 @@ from functools import cache
 import numpy as np
 
 from flight import messages
-from flight.common.names import MODE_NAMES
-from flight.kernels.estimation.layout import CLOCK_READING, INNOVATION, STATES
+from flight.core.layout import CLOCK_READING, INNOVATION, STATES
+from flight.core.names import MODE_NAMES
 from flight.messages import DRO_A, LEO
 from flight.task import Task
 from ground_sim.analysis.assessment import Assessment
-from ground_sim.nodes.chief import ChiefNode, Upload
-from ground_sim.nodes.leo import LeoNode, signals
-from ground_sim.results.outcome import Results
-from ground_sim.results.telemetry import Telemetry
-from ground_sim.run.direct import deputy_configuration, fly_direct
-from ground_sim.scenario.loading import load_scenario
-from ground_sim.truth.world import generate
+from ground_sim.analysis.results.outcome import Results
+from ground_sim.analysis.results.telemetry import Telemetry
+from ground_sim.ops.flights.direct import deputy_configuration, fly_direct
+from ground_sim.sim.peers.chief import ChiefNode, Upload
+from ground_sim.sim.peers.leo import LeoNode, signals
+from ground_sim.sim.scenario.loading import load_scenario
+from ground_sim.sim.truth.world import generate
 
 FILTERS = ("differential", "joint")
 

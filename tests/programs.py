@@ -12,10 +12,10 @@ from typer.testing import CliRunner
 
 from flight.node import link
 from flight.node.link import Address
+from ground_sim.analysis.results.telemetry import Telemetry
 from ground_sim.cli.app import app
-from ground_sim.results.telemetry import Telemetry
-from ground_sim.station.children import FlightProcess
-from ground_sim.station.client import Commander, Target
+from ground_sim.ops.node.children import FlightProcess
+from ground_sim.ops.node.client import Commander, Target
 
 DRONAV = [sys.executable, "-m", "ground_sim.cli"]
 SHORT = ["--days", "0.25", "--warmup-days", "0.1"]

@@ -2,9 +2,9 @@
 
 import msgpack
 
+from flight import recording
 from flight.messages import DRO_A, LEO
 from flight.node.pacing import Pacing
-from flight.storage import recording
 from flight.task import Task
 
 MS = 10**6

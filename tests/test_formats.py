@@ -5,12 +5,12 @@ import shutil
 import numpy as np
 import pytest
 
-from flight.common.table import Table
-from flight.storage import recording
-from flight.storage.checkpoint import read_checkpoint
-from flight.storage.migrations import migrated
+from flight import recording
+from flight.core.table import Table
+from flight.recording.checkpoint import read_checkpoint
+from flight.recording.migrations import migrated
 from flight.task import Task
-from ground_sim.scenario.loading import load_scenario
+from ground_sim.sim.scenario.loading import load_scenario
 from tests.flights import Published, cycle
 from tests.programs import dronav, summary
 from tests.reference import DATA, EPOCH_NS

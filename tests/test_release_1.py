@@ -8,7 +8,7 @@ import json
 
 import numpy as np
 
-from ground_sim.results.solutions import Solutions
+from ground_sim.analysis.results.solutions import Solutions
 from tests.flights import fly_scenario
 from tests.reference import DATA
 

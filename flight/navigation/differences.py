@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from flight.common.names import MEASUREMENT_NAMES
-from flight.kernels.estimation.layout import DIFFERENCE, INNOVATION
+from flight.core.layout import DIFFERENCE, INNOVATION
+from flight.core.names import MEASUREMENT_NAMES
 
 _RANGE_A, _RANGE_B = (MEASUREMENT_NAMES.index(name) for name in ("range_a", "range_b"))
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from flight.common.arrays import Records
+from flight.compiler.arrays import Records
 
 
 def named(records: Records) -> dict[str, Any]:

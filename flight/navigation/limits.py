@@ -11,10 +11,9 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from flight.common import names
-from flight.common.arrays import Records
-from flight.kernels.estimation import layout
-from flight.kernels.estimation.algebra import MAX_COLUMNS, MAX_STATES
+from flight.compiler.arrays import Records
+from flight.core import layout, names
+from flight.core.math.square_root import MAX_COLUMNS, MAX_STATES
 
 
 class SnapshotError(ValueError):

@@ -12,15 +12,15 @@ from zlib import crc32
 import numpy as np
 
 from flight.commands import CommandError
-from flight.common.arrays import Ints, Record, Records, column, field_bytes, unpacker, with_bytes
-from flight.common.names import CRAFT_NAMES, GATE_NAMES, LARGEST_INTEGER, SATELLITE_NAMES
-from flight.common.table import Table
-from flight.kernels.compiler.jit import entry_point
-from flight.kernels.dynamics.model import make_model
-from flight.kernels.estimation import layout
-from flight.kernels.estimation.state_plan import FILTERS, fill_plan
-from flight.kernels.filters.step import step
-from flight.kernels.intake import fates, taking
+from flight.compiler.arrays import Ints, Record, Records, column, field_bytes, unpacker, with_bytes
+from flight.compiler.jit import entry_point
+from flight.core import layout
+from flight.core.dynamics.model import make_model
+from flight.core.estimation.state_plan import FILTERS, fill_plan
+from flight.core.intake import fates, taking
+from flight.core.names import CRAFT_NAMES, GATE_NAMES, LARGEST_INTEGER, SATELLITE_NAMES
+from flight.core.step import step
+from flight.core.table import Table
 from flight.messages import DRO_B, Estimates, Message, encode
 from flight.navigation import fields, limits
 from flight.navigation.differences import as_differences

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from flight.common.arrays import Floats, Ints, Records, with_bytes
-from flight.kernels.compiler.jit import entry_point
-from flight.kernels.estimation import layout
-from flight.kernels.filters import extracts
+from flight.compiler.arrays import Floats, Ints, Records, with_bytes
+from flight.compiler.jit import entry_point
+from flight.core import layout
+from flight.core.filters import extracts
 from flight.messages import NAV_STATE_BYTES
 
 

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from flight.commands import CommandError
-from flight.common.names import GATE_NAMES, SATELLITE_NAMES
-from flight.common.table import Table, TableError
-from flight.kernels.estimation import layout
+from flight.core import layout
+from flight.core.names import GATE_NAMES, SATELLITE_NAMES
+from flight.core.table import Table, TableError
 from flight.navigation.navigator import Navigator
 
 _DAY_NS = 86_400 * 10**9

@@ -8,7 +8,7 @@ from flight import messages
 from flight.commands import WARNING_PREFIX
 from flight.messages import Acknowledgement
 from flight.node.requests import Request
-from flight.storage.writer import Receipt
+from flight.recording.writer import Receipt
 
 _PATIENCE_NS = 3 * 10**9  # Less than the 5 s for which `dronav command` waits.
 _MOST_HELD = 16

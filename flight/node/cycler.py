@@ -7,13 +7,13 @@ from typing import Any
 import msgpack
 import zmq
 
+from flight import recording
 from flight.messages import MAX_DATA_BYTES
 from flight.node.events import stamped
 from flight.node.link import Socket, Sockets
 from flight.node.pacing import Pacing
 from flight.node.publisher import Publisher
-from flight.storage import recording
-from flight.storage.state_folder import Storage
+from flight.recording.state_folder import Storage
 from flight.task import LINKS, Task
 
 MS = 10**6

@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeAlias
 
 import zmq
 
-from flight.common.table import MAX_TABLE_BYTES
+from flight.core.table import MAX_TABLE_BYTES
 
 Socket: TypeAlias = "zmq.Socket[bytes]"
 

@@ -10,10 +10,10 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
-from flight.common.table import MAX_TABLE_BYTES
+from flight.core.table import MAX_TABLE_BYTES
+from flight.node.host import realtime, watchdog
+from flight.node.host.lifeline import end_with_stdin, interrupt, on_interruption, tell
 from flight.node.link import DEFAULT_COMMAND_BYTES, DEFAULT_PORT, Address, LinkError, Sockets
-from flight.system import realtime, watchdog
-from flight.system.lifeline import end_with_stdin, interrupt, on_interruption, tell
 
 _BAD_INPUT = 2
 _MB, _MIB = 10**6, 2**20
@@ -94,11 +94,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if options.exit_with_stdin:
             end_with_stdin()
         if options.self_test:
-            from flight.system.selftest import self_test
+            from flight.node.host.selftest import self_test
 
             return self_test()
         if options.compile:
-            from flight.system.warmup import warm_up
+            from flight.node.host.warmup import warm_up
 
             warm_up()
             return 0
@@ -114,11 +114,11 @@ def _fly(options: argparse.Namespace, began_s: float) -> int:
         return _refuse(error)
 
     from flight.node.guard import Guard
+    from flight.node.host.throttling import polling_throttling
+    from flight.node.host.warmup import compile_time_s, warm_up_leanly
     from flight.node.server import Node
-    from flight.storage.lock import StorageError
-    from flight.storage.state_folder import Storage
-    from flight.system.throttling import polling_throttling
-    from flight.system.warmup import compile_time_s, warm_up_leanly
+    from flight.recording.lock import StorageError
+    from flight.recording.state_folder import Storage
 
     try:
         storage = Storage(options.state, options.max_recording_mb * _MB)

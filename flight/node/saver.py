@@ -1,7 +1,7 @@
 """Decides when a running node takes a snapshot, and tells what becomes of its recording."""
 
 from flight.node.cycler import MS, Cycler
-from flight.storage.state_folder import Storage
+from flight.recording.state_folder import Storage
 
 _LEAST_INTERVAL_NS, _LONGEST_RETRY_NS = 2000 * MS, 600_000 * MS
 

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from flight import messages
+from flight import messages, recording
 from flight.commands import TASK_COMMANDS, CommandError, checked_arguments
 from flight.messages import DRO_B, Acknowledgement, Command, Event, Housekeeping, MessageError
 from flight.node.answers import Answers, with_warning
@@ -12,14 +12,13 @@ from flight.node.claim import Claim, checked_run
 from flight.node.cycler import LONGEST_TURN_NS, MS, Cycler
 from flight.node.events import StampedEvent, command_data
 from flight.node.guard import Guard
+from flight.node.host import realtime, watchdog
 from flight.node.link import DRO_A_PORT, LEO_PORT, SOLUTION_PORT, Sockets
 from flight.node.pacing import Pacing
 from flight.node.requests import Requests
 from flight.node.saver import Saver
 from flight.node.throttling import RecentThrottling
-from flight.storage import recording
-from flight.storage.state_folder import Storage
-from flight.system import realtime, watchdog
+from flight.recording.state_folder import Storage
 
 _HOUSEKEEPING_NS = 500 * MS
 _DRAIN_NS = 2000 * MS

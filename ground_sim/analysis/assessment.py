@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from flight.common.arrays import Floats
-from flight.common.names import MODE_NAMES
+from flight.compiler.arrays import Floats
+from flight.core.names import MODE_NAMES
 from ground_sim.analysis.bound import cramer_rao_sigmas
 from ground_sim.analysis.published import paper_comparison
 from ground_sim.analysis.requirements.cycles import Cycles
 from ground_sim.analysis.requirements.flights import flown_cycles
+from ground_sim.analysis.results.observations import counts_by_fate
+from ground_sim.analysis.results.outcome import Results
 from ground_sim.analysis.scoring import Errors, innovation_squares
 from ground_sim.analysis.timing import timing_summary
 from ground_sim.analysis.verdict import doubts
-from ground_sim.results.observations import counts_by_fate
-from ground_sim.results.outcome import Results
 
 
 @dataclass(frozen=True)

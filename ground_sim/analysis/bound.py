@@ -7,12 +7,12 @@ is the same as summing each range's information at the first epoch and mapping t
 
 import numpy as np
 
-from flight.common.arrays import Floats
+from flight.compiler.arrays import Floats
 from ground_sim.analysis.weighing import weighed_squares
-from ground_sim.propagation.propagator import Propagator
-from ground_sim.scenario import onboard
-from ground_sim.scenario.schema import Scenario
-from ground_sim.truth.world import World
+from ground_sim.astro.propagator import Propagator
+from ground_sim.sim.scenario import onboard
+from ground_sim.sim.scenario.schema import Scenario
+from ground_sim.sim.truth.world import World
 
 
 def cramer_rao_sigmas(scenario: Scenario, world: World) -> Floats:

@@ -6,13 +6,13 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from flight.common.arrays import Floats
+from flight.compiler.arrays import Floats
 from ground_sim.analysis.assessment import Assessment
 from ground_sim.analysis.requirements.digests import digest_of
+from ground_sim.analysis.results.outcome import Results
 from ground_sim.analysis.scoring import innovation_squares, rms
-from ground_sim.environment.timescales import DAY_NS, DAY_S
-from ground_sim.results.outcome import Results
-from ground_sim.scenario.requirements import Window
+from ground_sim.astro.timescales import DAY_NS, DAY_S
+from ground_sim.sim.scenario.requirements import Window
 
 # A run's figures and series, or {"error": why it failed}.
 RunRecord: TypeAlias = dict[str, Any]

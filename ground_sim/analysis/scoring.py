@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flight.common.arrays import Bools, Floats, Ints
-from flight.kernels.estimation.layout import TRACKING, USED
+from flight.compiler.arrays import Bools, Floats, Ints
+from flight.core.layout import TRACKING, USED
+from ground_sim.analysis.results.outcome import Truth
+from ground_sim.analysis.results.solutions import Solutions
 from ground_sim.analysis.weighing import weighed_squares
-from ground_sim.environment.timescales import DAY_NS
+from ground_sim.astro.timescales import DAY_NS
 from ground_sim.formats.trajectory import rtn_axes
-from ground_sim.results.outcome import Truth
-from ground_sim.results.solutions import Solutions
 
 WRONG_SIGMAS = 4.0  # A cycle that is `tracking` and this far out is confidently wrong.
 SCORED_FROM_SHARE = 0.75  # Of the flight's days.

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from flight.common.arrays import Floats
+from flight.compiler.arrays import Floats
 from flight.node.events import StampedEvent
-from flight.storage.recording import STAGES
+from flight.recording.segments import STAGES
+from ground_sim.analysis.results.telemetry import Telemetry
+from ground_sim.analysis.results.timing import Timing
 from ground_sim.analysis.timing_statistics import clock_drift, distribution
+from ground_sim.astro.timescales import format_epoch
 from ground_sim.common.wall_time import format_wall_time
-from ground_sim.environment.timescales import format_epoch
-from ground_sim.results.telemetry import Telemetry
-from ground_sim.results.timing import Timing
 
 _MOST_NAMED_RESTARTS = 5
 

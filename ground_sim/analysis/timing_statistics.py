@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flight.common.arrays import Floats, Ints
+from flight.compiler.arrays import Floats, Ints
 
 PERCENTILES = {"p50": 50.0, "p99": 99.0, "p999": 99.9, "max": 100.0}
 # A shorter trial can miss the periodic work of the node and of its system altogether.

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from ground_sim.analysis.results.outcome import Results, Truth
+from ground_sim.analysis.results.solutions import Solutions
 from ground_sim.analysis.scoring import SCORED_FROM_SHARE, WRONG_SIGMAS, Errors
+from ground_sim.astro.timescales import DAY_NS
 from ground_sim.common.invocation import warn
-from ground_sim.environment.timescales import DAY_NS
-from ground_sim.results.outcome import Results, Truth
-from ground_sim.results.solutions import Solutions
-from ground_sim.truth.world import straying
+from ground_sim.sim.truth.world import straying
 
 # A lone burn or clock step, found and recovered from, stays within these.
 _MISFIT_SHARE, _WRONG_SHARE, _REFUSED_SHARE = 0.05, 0.01, 0.2

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flight.common.arrays import Floats
+from flight.compiler.arrays import Floats
 
 
 def weighed_squares(lower: Floats, vectors: Floats) -> Floats:

@@ -19,7 +19,7 @@ from ground_sim.api.flying import budget, campaign, simulate
 from ground_sim.api.from_files import flights, load, navigate, replay
 from ground_sim.api.result import Result
 from ground_sim.common.errors import InputError, RunError
-from ground_sim.recorded.own_filter import (
+from ground_sim.ops.recordings.own_filter import (
     ChiefState,
     Cycle,
     LeoFix,

@@ -18,11 +18,11 @@ from ground_sim.api.values import as_path as as_path
 from ground_sim.api.values import choice as choice
 from ground_sim.api.values import plain as plain
 from ground_sim.api.values import utc_text as utc_text
+from ground_sim.astro.timescales import parse_epoch
 from ground_sim.common.errors import InputError
 from ground_sim.common.invocation import invoked_as
 from ground_sim.common.progress import Progress, in_lines, silent
-from ground_sim.environment.timescales import parse_epoch
-from ground_sim.scenario.schema import Scenario
+from ground_sim.sim.scenario.schema import Scenario
 
 Settings: TypeAlias = Mapping[str, Any]
 Watcher: TypeAlias = bool | Progress

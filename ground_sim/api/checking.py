@@ -8,13 +8,13 @@ from typing import Any
 from ground_sim.analysis.requirements.flights import FlightEvidence, judge_flight
 from ground_sim.analysis.requirements.profiles import is_profile, judge_profile, profile_figures
 from ground_sim.analysis.requirements.tables import stored_cycles, stored_timing
+from ground_sim.analysis.results import output
 from ground_sim.api import calling
 from ground_sim.api.calling import PathLike
 from ground_sim.api.result import Result
 from ground_sim.common.errors import InputError
 from ground_sim.common.invocation import invoked_as, warn
-from ground_sim.results import output
-from ground_sim.scenario.requirements import (
+from ground_sim.sim.scenario.requirements import (
     KEYS,
     RTN_ERRORS,
     Requirements,
@@ -84,7 +84,7 @@ def _judged(result: Result, requirements: Requirements) -> Mapping[str, Any]:
 
         return judge_budget(requirements, result.budget, summary)
     if "points" in summary:
-        from ground_sim.campaign.judging import judge_campaign
+        from ground_sim.ops.campaign.judging import judge_campaign
 
         if result.folder is None:
             raise InputError("a campaign keeps its runs only if it is given an `out`")

@@ -5,21 +5,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from flight.common.arrays import Ints
+from flight.compiler.arrays import Ints
+from ground_sim.analysis.results import output
 from ground_sim.api import calling, guidance_values
 from ground_sim.api.calling import Epoch, PathLike, Watcher, public
 from ground_sim.api.guidance_values import Burns
 from ground_sim.api.result import Result
+from ground_sim.astro.timescales import SECOND_NS, format_epoch
 from ground_sim.common.errors import InputError
 from ground_sim.common.invocation import warn, warnings_so_far
-from ground_sim.environment.timescales import SECOND_NS, format_epoch
-from ground_sim.recorded.log import FlightLog
-from ground_sim.recorded.note import read_note
-from ground_sim.results import output
-from ground_sim.run.compiling import compile_once
+from ground_sim.ops.flights.compiling import compile_once
+from ground_sim.ops.recordings.log import FlightLog
+from ground_sim.ops.recordings.note import read_note
 
 if TYPE_CHECKING:
-    from ground_sim.recorded.relative import RecordedFlight
+    from ground_sim.ops.recordings.relative import RecordedFlight
 
 MOST_ROWS = 1_000_000
 STEPS_S = 1e-3, 1e8
@@ -95,7 +95,7 @@ def _require_writable(path: Path, may_replace: bool) -> None:
 
 def _opened(folder: Path) -> Result:
     """A recording with no summary, as a node leaves, has only the doubts that are noted in it."""
-    from ground_sim.recorded.published import has_recording
+    from ground_sim.ops.recordings.published import has_recording
 
     if (folder / output.SUMMARY).exists() or not has_recording(folder):
         return Result._in_folder(folder)

@@ -9,18 +9,18 @@ from ground_sim.api import calling
 from ground_sim.api.calling import PathLike, ScenarioLike, Settings, Watcher, public
 from ground_sim.api.checking import requirements_of
 from ground_sim.api.result import Result
-from ground_sim.campaign.plan import MAX_RUNS, sweep_points
 from ground_sim.common.errors import InputError
 from ground_sim.common.invocation import warn
-from ground_sim.nodes.outsider import DEFAULT_ADDRESS, TITLES
-from ground_sim.recorded.extras import Extras
-from ground_sim.recorded.own_filter import FilterMaker
-from ground_sim.run.simulate import Transport, run_scenario
-from ground_sim.scenario.idle_keys import idle_keys_of_all
-from ground_sim.scenario.loading import load_scenario
-from ground_sim.scenario.requirements import Wanted, WantedDays, parse_requirements
-from ground_sim.scenario.schema import Scenario
-from ground_sim.station.client import Target
+from ground_sim.ops.campaign.plan import MAX_RUNS, sweep_points
+from ground_sim.ops.flights.simulate import Transport, run_scenario
+from ground_sim.ops.node.client import Target
+from ground_sim.ops.recordings.extras import Extras
+from ground_sim.ops.recordings.own_filter import FilterMaker
+from ground_sim.sim.peers.outsider import DEFAULT_ADDRESS, TITLES
+from ground_sim.sim.scenario.idle_keys import idle_keys_of_all
+from ground_sim.sim.scenario.loading import load_scenario
+from ground_sim.sim.scenario.requirements import Wanted, WantedDays, parse_requirements
+from ground_sim.sim.scenario.schema import Scenario
 
 
 def _overrides(
@@ -120,7 +120,7 @@ def budget(
     The summary has `position_rms_m` and the ranked `sources`, and the result's `budget` has each
     over time. The arguments are as for `simulate`.
     """
-    from ground_sim.run.budget import expectable_part, write_budget
+    from ground_sim.ops.flights.budget import expectable_part, write_budget
 
     resolved = _resolved(scenario, _overrides(settings, filter, days=days, warmup_days=warmup_days))
     requirements = requirements_of(require, window, expectable_part(resolved.requirements))
@@ -159,7 +159,7 @@ def campaign(
 
     The others are as for `simulate`.
     """
-    from ground_sim.campaign.runner import run_campaign
+    from ground_sim.ops.campaign.runner import run_campaign
 
     runs = calling.number("runs", runs, 1, MAX_RUNS, is_whole=True)
     if workers is not None:

@@ -8,13 +8,13 @@ from ground_sim.api import calling
 from ground_sim.api.calling import PathLike, Settings, Watcher, as_path, optional_path, public
 from ground_sim.api.checking import requirements_of
 from ground_sim.api.result import Result
-from ground_sim.recorded.extras import Extras
-from ground_sim.recorded.own_filter import FilterMaker
-from ground_sim.recorded.post_mortem import list_flights
-from ground_sim.recorded.retuning import configure_arguments
-from ground_sim.run.replay import Rerun
-from ground_sim.run.replay import replay as replay_recording
-from ground_sim.scenario.requirements import Wanted, WantedDays
+from ground_sim.ops.flights.replay import Rerun
+from ground_sim.ops.flights.replay import replay as replay_recording
+from ground_sim.ops.recordings.extras import Extras
+from ground_sim.ops.recordings.own_filter import FilterMaker
+from ground_sim.ops.recordings.post_mortem import list_flights
+from ground_sim.ops.recordings.retuning import configure_arguments
+from ground_sim.sim.scenario.requirements import Wanted, WantedDays
 
 
 @public
@@ -64,9 +64,9 @@ def navigate(
 
     The others are as for `simulate`.
     """
-    from ground_sim.external.case import CaseFiles
-    from ground_sim.external.navigate import navigate as navigate_files
-    from ground_sim.external.tuning import Wishes
+    from ground_sim.od.case import CaseFiles
+    from ground_sim.od.navigate import navigate as navigate_files
+    from ground_sim.od.tuning import Wishes
 
     step_ns = round(calling.number("step_s", step_s, 0.1, 120) * 1e9)
     wishes = Wishes(

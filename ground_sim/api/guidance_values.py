@@ -7,12 +7,12 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from flight.commands import CommandError, checked_arguments
-from flight.common.arrays import Ints
+from flight.compiler.arrays import Ints
 from ground_sim.api.values import Epoch, PathLike, as_path, plain, utc_text
+from ground_sim.astro.timescales import parse_epoch, parse_epochs
 from ground_sim.common.errors import InputError
-from ground_sim.environment.timescales import parse_epoch, parse_epochs
+from ground_sim.common.text.spreadsheet import identifier
 from ground_sim.formats.burns import Burn, read_burns
-from ground_sim.text.spreadsheet import identifier
 
 Epochs: TypeAlias = Epoch | Iterable[Epoch]
 Burns: TypeAlias = PathLike | Mapping[str, Any] | Iterable[Mapping[str, Any] | Sequence[Any]]

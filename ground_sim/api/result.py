@@ -5,16 +5,16 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from flight.common.arrays import Floats
+from flight.compiler.arrays import Floats
+from ground_sim.analysis.results import stored
 from ground_sim.api import guidance_values
 from ground_sim.api.guidance_values import Burns, Epochs
 from ground_sim.api.values import choice
 from ground_sim.common.invocation import warn
-from ground_sim.recorded.kept import KeptRecording
-from ground_sim.results import stored
+from ground_sim.ops.recordings.kept import KeptRecording
 
 if TYPE_CHECKING:
-    from ground_sim.recorded.relative import RecordedFlight
+    from ground_sim.ops.recordings.relative import RecordedFlight
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -62,7 +62,7 @@ class Result(stored.Result):
 
     @cached_property
     def _flight(self) -> "RecordedFlight":
-        from ground_sim.recorded.relative import RecordedFlight
+        from ground_sim.ops.recordings.relative import RecordedFlight
 
         return RecordedFlight(self, self._recording or Path(self))
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ground_sim.common.errors import InputError
-from ground_sim.text.paths import expanded
+from ground_sim.common.text.paths import expanded
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Epoch: TypeAlias = str | datetime | np.datetime64  # In UTC, unless it has a time zone.

@@ -16,8 +16,8 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from flight.system.lifeline import interrupt, on_interruption
-from flight.system.realtime import collect_seldom
+from flight.node.host.lifeline import interrupt, on_interruption
+from flight.node.host.realtime import collect_seldom
 from ground_sim.cli import (
     budgeting,
     checking,
@@ -45,7 +45,7 @@ class _ScenarioCommand(TyperCommand):
     """Its help ends with the shipped scenarios, which are read only if help is asked for."""
 
     def format_epilog(self, ctx: Any, formatter: Any) -> None:
-        from ground_sim.scenario.loading import load_scenario, shipped_names
+        from ground_sim.sim.scenario.loading import load_scenario, shipped_names
 
         with formatter.section("Shipped scenarios"):
             formatter.write_dl(

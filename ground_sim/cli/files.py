@@ -53,8 +53,8 @@ def propagate(
     if out.exists() and not force:
         raise InputError(f"{out} exists; choose another --out, or pass --force")
     from ground_sim.api.calling import epoch_ns
-    from ground_sim.external.propagate import propagate as propagate_file
     from ground_sim.formats.flight_plan import Surfaces
+    from ground_sim.od.propagate import propagate as propagate_file
 
     span_ns, step_ns = round(hours * 3600e6) * 1000, round(step * 1e9)
     surfaces = Surfaces(cr, cd, area_to_mass)
@@ -113,7 +113,7 @@ def navigate(
 ) -> None:
     """Run the flight task on ranges and orbits from files. Exits with 1 if it doubts its result."""
     from ground_sim import api
-    from ground_sim.external.navigate import choice_note, skipped_notes
+    from ground_sim.od.navigate import choice_note, skipped_notes
 
     folder = options.output_folder(out, "navigate")
     with terminal.progress_display() as progress:

@@ -8,13 +8,13 @@ import typer
 import zmq
 
 from flight.commands import COMMANDS, Argument, checked_arguments, unknown
-from flight.common.files import write_whole
+from flight.files import write_whole
 from flight.node.link import Address
 from ground_sim.cli import options, terminal
 from ground_sim.common.errors import InputError
+from ground_sim.common.text.paths import expanded
 from ground_sim.common.wall_time import format_wall_time
-from ground_sim.station.client import Commander, Target, make_keys
-from ground_sim.text.paths import expanded
+from ground_sim.ops.node.client import Commander, Target, make_keys
 
 _FOR_PROGRAMS = ("configure", "read_recording", "claim", "release", "drop_links")
 _TYPED = [name for name in COMMANDS if name not in _FOR_PROGRAMS]
@@ -69,7 +69,7 @@ def _status_text(status: dict[str, Any]) -> str:
     if "burns" not in status:
         terminal.warn("this node is of an earlier release, and does not list its waiting burns")
     elif status["burns"]:
-        from ground_sim.environment.timescales import format_epoch
+        from ground_sim.astro.timescales import format_epoch
 
         burns = [{"epoch_utc": format_epoch(each["epoch_ns"]), **each} for each in status["burns"]]
         status = status | {"burns": burns}
@@ -100,12 +100,12 @@ def _parse_arguments(name: str, words: list[str]) -> dict[str, Any]:
 
 
 def _parse(key: str, argument: Argument, text: str) -> Any:
-    from ground_sim.environment.timescales import parse_epoch
-    from ground_sim.text.textfile import parse_number, read_bytes
+    from ground_sim.astro.timescales import parse_epoch
+    from ground_sim.common.text.textfile import parse_number, read_bytes
 
     try:
         if argument.kind is bytes:
-            from flight.common.table import MAX_TABLE_BYTES
+            from flight.core.table import MAX_TABLE_BYTES
 
             return read_bytes(expanded(Path(text)), MAX_TABLE_BYTES)
         if argument.kind is str:
@@ -133,7 +133,7 @@ def flights(
     ],
 ) -> None:
     """List the recorded flights in a folder, with their misses and restarts."""
-    from ground_sim.recorded.post_mortem import list_flights
+    from ground_sim.ops.recordings.post_mortem import list_flights
     from ground_sim.report.history import flight_rows
 
     listed = list_flights(source)
@@ -149,8 +149,8 @@ def table(
     out: Annotated[Path, typer.Option(metavar="FILE", help="A new file.")],
 ) -> None:
     """Make an environment table, for the load_table command."""
-    from ground_sim.environment.table_fit import build_table
-    from ground_sim.environment.timescales import DAY_NS, format_epoch
+    from ground_sim.astro.table_fit import build_table
+    from ground_sim.astro.timescales import DAY_NS, format_epoch
 
     if out.is_file():
         raise InputError(f"{out} exists; choose another --out")

@@ -13,8 +13,8 @@ from typing import Annotated, Any
 import typer
 
 from flight.node.link import Address
-from ground_sim.station.client import Target
-from ground_sim.text.paths import expanded
+from ground_sim.common.text.paths import expanded
+from ground_sim.ops.node.client import Target
 
 
 class FilterName(StrEnum):
@@ -103,14 +103,14 @@ def with_paths_expanded(arguments: dict[str, Any]) -> dict[str, Any]:
 
 
 def settings(assignments: list[str] | None) -> dict[str, object]:
-    from ground_sim.scenario.loading import parse_assignments
+    from ground_sim.sim.scenario.loading import parse_assignments
 
     return parse_assignments(assignments or [])
 
 
 def loaded_filters(texts: list[str] | None) -> dict[str, Any]:
     """By the names of their classes, or where two share one, as they were given."""
-    from ground_sim.recorded.user_code import filter_from_file
+    from ground_sim.ops.recordings.user_code import filter_from_file
 
     loaded = {text: filter_from_file(text) for text in texts or ()}
     names = [name for name, _ in loaded.values()]

@@ -125,7 +125,7 @@ def campaign(
 ) -> None:
     """Fly many seeds and sweep keys. Repeat the command to resume."""
     from ground_sim import api
-    from ground_sim.campaign.plan import parse_sweeps
+    from ground_sim.ops.campaign.plan import parse_sweeps
 
     folder = options.output_folder(out, f"{Path(scenario).stem}-campaign")
     with terminal.progress_display() as progress:

@@ -16,8 +16,8 @@ from rich.table import Table
 from rich.text import Text
 
 from flight.commands import CommandError
+from flight.node.host.lifeline import abandon
 from flight.node.link import LinkError
-from flight.system.lifeline import abandon
 from ground_sim.common.errors import FULL_DISK, InputError, RunError, describe
 from ground_sim.common.escapes import escaped
 from ground_sim.common.progress import Progress, in_lines

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from flight.system.lifeline import INTERRUPTIONS
+from flight.node.host.lifeline import INTERRUPTIONS
 
 
 class _Deferral:

@@ -6,8 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from flight.common.arrays import Floats
-from flight.common.files import write_whole
+from flight.compiler.arrays import Floats
+from flight.files import write_whole
+from ground_sim.astro.earth_rotation import gcrf_to_itrf
+from ground_sim.astro.timescales import DAY_NS, DAY_S, format_epoch, parse_epoch
 from ground_sim.common.errors import InputError
 from ground_sim.common.invocation import warn
 from ground_sim.common.progress import Progress, silent, stage
@@ -15,12 +17,10 @@ from ground_sim.design.pair import PairOrbits
 from ground_sim.design.scenario_text import Tree, designed_tree, scenario_text
 from ground_sim.design.three_body import ORBITS, TITLES
 from ground_sim.design.trial import Trial, fly_trial
-from ground_sim.environment.earth_rotation import gcrf_to_itrf
-from ground_sim.environment.timescales import DAY_NS, DAY_S, format_epoch, parse_epoch
-from ground_sim.scenario.keys import flattened
-from ground_sim.scenario.loading import load_scenario, shipped_names
-from ground_sim.scenario.schema import Scenario
-from ground_sim.truth.given import given_states
+from ground_sim.sim.scenario.keys import flattened
+from ground_sim.sim.scenario.loading import load_scenario, shipped_names
+from ground_sim.sim.scenario.schema import Scenario
+from ground_sim.sim.truth.given import given_states
 
 SEPARATIONS_KM, MOST_DAYS = (0.1, 1e6), 365.0
 # The waypoints go on beyond the flight, so that it can be lengthened, and ends on a good orbit.

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from flight.common.arrays import Floats
-from flight.kernels.dynamics.forces import MOON_RADIUS_M
+from flight.compiler.arrays import Floats
+from flight.core.dynamics.forces import MOON_RADIUS_M
+from ground_sim.astro.legs import Route
+from ground_sim.astro.timescales import DAY_S, SECOND_NS
 from ground_sim.common.errors import InputError
 from ground_sim.design.shooting import Chain, NoOrbitError, joined
 from ground_sim.design.three_body import TIME_UNIT_S, PeriodicOrbit, in_gcrf
-from ground_sim.environment.timescales import DAY_S, SECOND_NS
-from ground_sim.propagation.legs import Route
 
 _LEG_S = 2.0 * DAY_S
 _SPEED_M_S = 350.0  # Roughly that of each orbit, for the first try of a lag.

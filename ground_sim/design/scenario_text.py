@@ -2,11 +2,11 @@
 
 from typing import Any, TypeAlias
 
-from flight.common.arrays import Floats
+from flight.compiler.arrays import Floats
+from ground_sim.astro.legs import Route
+from ground_sim.astro.timescales import SECOND_NS
 from ground_sim.design.shooting import Chain
-from ground_sim.environment.timescales import SECOND_NS
-from ground_sim.propagation.legs import Route
-from ground_sim.scenario.loading import toml_text
+from ground_sim.sim.scenario.loading import toml_text
 
 Tree: TypeAlias = dict[str, Any]
 

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import block_diag
 
-from flight.common.arrays import Floats
-from ground_sim.environment.timescales import DAY_S
-from ground_sim.propagation.legs import Leg, Route, gaps
+from flight.compiler.arrays import Floats
+from ground_sim.astro.legs import Leg, Route, gaps
+from ground_sim.astro.timescales import DAY_S
 
 # Makes a state all metres: a velocity counts as the distance that it covers in a day.
 _TO_M = np.repeat([1.0, DAY_S], 3)

@@ -11,10 +11,10 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.optimize import root
 
-from flight.common.arrays import Floats, Ints
+from flight.compiler.arrays import Floats, Ints
+from ground_sim.astro.ephemeris import moon_states
+from ground_sim.astro.timescales import DAY_S
 from ground_sim.common.errors import RunError
-from ground_sim.environment.ephemeris import moon_states
-from ground_sim.environment.timescales import DAY_S
 
 MU = 0.01215058560962404  # The Moon's share of the mass.
 TIME_UNIT_S = 27.321661 * DAY_S / math.tau

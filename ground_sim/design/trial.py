@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flight.kernels.dynamics.forces import MOON_RADIUS_M
+from flight.core.dynamics.forces import MOON_RADIUS_M
+from ground_sim.astro.ephemeris import moon_states
+from ground_sim.astro.propagator import Propagator
 from ground_sim.common.progress import silent
-from ground_sim.environment.ephemeris import moon_states
-from ground_sim.propagation.propagator import Propagator
-from ground_sim.scenario.schema import Scenario
-from ground_sim.truth.formation.cautions import formation_warnings
-from ground_sim.truth.links.ranging import beam_needed_deg
-from ground_sim.truth.links.signals import passes_within
-from ground_sim.truth.orbits import read_inputs, true_orbit
+from ground_sim.sim.scenario.schema import Scenario
+from ground_sim.sim.truth.formation.cautions import formation_warnings
+from ground_sim.sim.truth.links.ranging import beam_needed_deg
+from ground_sim.sim.truth.links.signals import passes_within
+from ground_sim.sim.truth.orbits import read_inputs, true_orbit
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from flight.commands import COMMANDS
-from flight.common.files import write_whole
+from flight.files import write_whole
+from ground_sim.astro.timescales import TIME_SYSTEMS, format_epoch, parse_epoch
 from ground_sim.common.invocation import warn
-from ground_sim.environment.timescales import TIME_SYSTEMS, format_epoch, parse_epoch
+from ground_sim.common.text.spreadsheet import Sheet, identifier, read_sheet
+from ground_sim.common.text.textfile import error_at, open_text
+from ground_sim.common.text.truncation import cut_short, may_be_cut
 from ground_sim.formats.orbit_axes import axes_named
-from ground_sim.text.spreadsheet import Sheet, identifier, read_sheet
-from ground_sim.text.textfile import error_at, open_text
-from ground_sim.text.truncation import cut_short, may_be_cut
 
 MAX_BURNS_BYTES = 16 * 2**20
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flight.common.arrays import Bools, Floats
+from flight.compiler.arrays import Bools, Floats
+from ground_sim.common.text.textfile import error_at
 from ground_sim.formats.orbit_axes import ORBIT_FRAMES, axes_named, says_rotating
 from ground_sim.formats.reference import Reference
 from ground_sim.formats.trajectory import Arc, states_along
-from ground_sim.text.textfile import error_at
 
 # Writing only a few digits can push an eigenvalue of the correlations this far below zero.
 _ROUNDING = 1e-2

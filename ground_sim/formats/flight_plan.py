@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flight.common.arrays import Floats, Ints
-from ground_sim.environment.timescales import format_epoch
+from flight.compiler.arrays import Floats, Ints
+from ground_sim.astro.timescales import format_epoch
 from ground_sim.formats.reference import Reference
 
 

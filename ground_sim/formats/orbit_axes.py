@@ -4,15 +4,15 @@ import re
 
 import numpy as np
 
-from flight.common.arrays import Floats
-from ground_sim.environment.ephemeris import (
+from flight.compiler.arrays import Floats
+from ground_sim.astro.ephemeris import (
     centre_states,
     earth_gm_m3_s2,
     moon_gm_m3_s2,
     sun_gm_m3_s2,
 )
-from ground_sim.environment.frames import frame_named
-from ground_sim.environment.timescales import SECOND_NS
+from ground_sim.astro.frames import frame_named
+from ground_sim.astro.timescales import SECOND_NS
 
 # In terms of Radial, Normal to the orbit and along the Velocity; an axis left blank completes them.
 _ORBIT_AXES = {

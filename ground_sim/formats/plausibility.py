@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from flight.common.arrays import Floats, Ints
-from ground_sim.environment.ephemeris import moon_states
+from flight.compiler.arrays import Floats, Ints
+from ground_sim.astro.ephemeris import moon_states
 
 # The lowest ground, so that a launch or a landing passes.
 _EARTH_LOWEST_M, _MOON_LOWEST_M = 6.35e6, 1.727e6

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from flight.common.arrays import Floats, Ints
-from ground_sim.environment.ephemeris import centre_states
-from ground_sim.environment.frames import (
+from flight.compiler.arrays import Floats, Ints
+from ground_sim.astro.ephemeris import centre_states
+from ground_sim.astro.frames import (
     held_rotations_to_gcrf,
     rotations_to_gcrf,
     usual_spins_rad_s,

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from flight.common.arrays import Floats, Ints
+from flight.compiler.arrays import Floats, Ints
+from ground_sim.astro.timescales import format_epoch
 from ground_sim.common.errors import InputError
-from ground_sim.environment.timescales import format_epoch
+from ground_sim.common.text.textfile import error_at
 from ground_sim.formats.plausibility import first_impossible, short_step_speed_share, speed_share
 from ground_sim.formats.reference import Reference
 from ground_sim.formats.trajectory import Arc, Trajectory
 from ground_sim.formats.velocities import FEWEST_POSITIONS
-from ground_sim.text.textfile import error_at
 
 SAME_PLACE_M = 0.5
 _SLOWEST_SHARE = 0.25  # Of the speed that the positions imply.

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ground_sim.common.errors import InputError
+from ground_sim.common.text.spreadsheet import identifier
 from ground_sim.formats.frame_meanings import FrameMeanings
-from ground_sim.text.spreadsheet import identifier
 
 _MOST_LISTED = 200
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from flight.common.arrays import Floats, Ints
+from flight.compiler.arrays import Floats, Ints
 from ground_sim.formats.flight_plan import Firing, FlightPlan
 
 # Positions and velocities at four epochs make a polynomial of degree seven.

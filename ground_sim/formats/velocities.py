@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from flight.common.arrays import Floats, Ints
+from flight.compiler.arrays import Floats, Ints
 
 STENCIL = 9
 FEWEST_POSITIONS = 6

@@ -5,12 +5,12 @@ from typing import Any
 
 from ground_sim.analysis.budget.expectation import Budget
 from ground_sim.analysis.budget.ledger import Source
-from ground_sim.environment.timescales import format_epoch
+from ground_sim.astro.timescales import format_epoch
 from ground_sim.report.charts.chart import BLACK, BLUE, ORANGE, Bars, Chart, Line, nth_colour
 from ground_sim.report.page import Page
 from ground_sim.report.rows import SPREAD, Rows, setting_rows, verdict_lines
-from ground_sim.scenario.keys import values_by_key
-from ground_sim.scenario.schema import Scenario
+from ground_sim.sim.scenario.keys import values_by_key
+from ground_sim.sim.scenario.schema import Scenario
 
 # Each source's title, and what it holds.
 _SOURCES = {

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import scipy
 
-from flight.common.arrays import Floats
+from flight.compiler.arrays import Floats
 from ground_sim.analysis.pooling import PooledSeries, RunRecord, succeeded
 from ground_sim.report.charts.chart import (
     BLACK,

@@ -15,8 +15,8 @@ from ground_sim.report.rows import (
     setting_rows,
     verdict_lines,
 )
-from ground_sim.scenario.keys import values_by_key
-from ground_sim.scenario.schema import Scenario
+from ground_sim.sim.scenario.keys import values_by_key
+from ground_sim.sim.scenario.schema import Scenario
 
 _PLOTTED_KEYS, _UNFOLDED_POINTS = 4, 3
 _RUN_COLUMNS = {

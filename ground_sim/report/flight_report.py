@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from ground_sim.analysis.assessment import Assessment
-from ground_sim.environment.ephemeris import moon_states
-from ground_sim.environment.timescales import DAY_NS, format_epoch
-from ground_sim.nodes.chief import ESTIMATE
+from ground_sim.analysis.results.observations import OBSERVATIONS
+from ground_sim.analysis.results.outcome import Results, Simulation
+from ground_sim.analysis.results.solutions import Solutions
+from ground_sim.astro.ephemeris import moon_states
+from ground_sim.astro.timescales import DAY_NS, format_epoch
 from ground_sim.report import health_plots, orbit_plots, solution_plots, world_plots
 from ground_sim.report.charts.chart import Chart
 from ground_sim.report.history import add_history
@@ -23,10 +25,8 @@ from ground_sim.report.rows import (
     verdict_lines,
 )
 from ground_sim.report.timing_report import add_timing
-from ground_sim.results.observations import OBSERVATIONS
-from ground_sim.results.outcome import Results, Simulation
-from ground_sim.results.solutions import Solutions
-from ground_sim.scenario.keys import values_by_key
+from ground_sim.sim.peers.chief import ESTIMATE
+from ground_sim.sim.scenario.keys import values_by_key
 
 _SMOOTHED = "Smoothed"
 _STATES = {"relative": "the relative state", "absolute": "DRO-B's own state"}

@@ -4,12 +4,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from flight.common.arrays import Floats, Records
-from flight.common.names import MEASUREMENT_NAMES, MODE_NAMES, VERDICT_NAMES
-from flight.kernels.estimation.layout import GATED, USED
+from flight.compiler.arrays import Floats, Records
+from flight.core.layout import GATED, USED
+from flight.core.names import MEASUREMENT_NAMES, MODE_NAMES, VERDICT_NAMES
 from flight.messages import Event
+from ground_sim.analysis.results.solutions import Solutions
 from ground_sim.analysis.scoring import rms
-from ground_sim.environment.timescales import DAY_NS
+from ground_sim.astro.timescales import DAY_NS
 from ground_sim.report.charts.chart import (
     BLACK,
     BLUE,
@@ -27,7 +28,6 @@ from ground_sim.report.charts.chart import (
     spans,
 )
 from ground_sim.report.rows import Rows
-from ground_sim.results.solutions import Solutions
 
 _MODE_COLOURS = (GREY, ORANGE, GREEN, BLUE, RED)
 _HISTOGRAM_EDGES = np.linspace(-6.0, 6.0, 61)

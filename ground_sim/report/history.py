@@ -5,8 +5,8 @@ from typing import Any
 
 from flight.node.events import StampedEvent
 from ground_sim.analysis.timing import restarts
+from ground_sim.astro.timescales import DAY_NS, format_epoch
 from ground_sim.common.wall_time import format_wall_time
-from ground_sim.environment.timescales import DAY_NS, format_epoch
 from ground_sim.report.page import Page
 from ground_sim.report.rows import Rows, in_full
 

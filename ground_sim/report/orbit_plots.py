@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from flight.common.arrays import Floats
+from flight.compiler.arrays import Floats
 from ground_sim.formats.trajectory import rtn_axes
 from ground_sim.report.charts.chart import GREY, Chart, ChartMark, Dots, Line
 

@@ -8,17 +8,17 @@ from typing import Any
 
 import jinja2
 
-from flight.common.files import write_whole
+from flight.files import write_whole
 from ground_sim.analysis.requirements.measurement import INCOMPLETE
+from ground_sim.analysis.results import output
 from ground_sim.common.errors import InputError, RunError, describe
 from ground_sim.common.escapes import escaped
 from ground_sim.common.interruptions import interruptions_deferred
+from ground_sim.common.text.limits import with_objection
 from ground_sim.report.charts.chart import Chart, ChartMark, Dots, Lane, Level, Line, nth_colour
 from ground_sim.report.charts.drawing import Drawing, library, series_sizes
 from ground_sim.report.requirement_rows import requirement_lines, requirement_rows
 from ground_sim.report.rows import Rows, origin_rows, shown
-from ground_sim.results import output
-from ground_sim.text.limits import with_objection
 
 # A page stays under 10 MB, of which the library takes half.
 _SERIES_BYTES, _TABLE_BYTES = 3_000_000, 400_000

@@ -7,18 +7,18 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from flight.common.arrays import Floats
-from flight.common.files import whole_text_file
-from flight.common.names import MODE_NAMES
+from flight.compiler.arrays import Floats
+from flight.core.names import MODE_NAMES
+from flight.files import whole_text_file
 from ground_sim.analysis.assessment import Assessment
-from ground_sim.environment.timescales import DAY_NS, epoch_column
+from ground_sim.analysis.results.observations import OBSERVATIONS, write_observations
+from ground_sim.analysis.results.output import REPORT
+from ground_sim.astro.timescales import DAY_NS, epoch_column
+from ground_sim.common.text.columns import formatted_rows
 from ground_sim.formats.ccsds.oem import write_oem
 from ground_sim.report.flight_report import flight_page
 from ground_sim.report.timing_files import timing_writers
-from ground_sim.results.observations import OBSERVATIONS, write_observations
-from ground_sim.results.output import REPORT
-from ground_sim.scenario.requirements import RTN_ERRORS
-from ground_sim.text.columns import formatted_rows
+from ground_sim.sim.scenario.requirements import RTN_ERRORS
 
 Writer: TypeAlias = Callable[[], None]  # Writes one file, so that each can fail alone.
 

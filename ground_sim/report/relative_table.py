@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from flight.common.arrays import Floats, Ints
-from flight.common.files import whole_text_file
+from flight.compiler.arrays import Floats, Ints
+from flight.files import whole_text_file
 from ground_sim.analysis.guidance.frames import FRAMES
-from ground_sim.environment.timescales import epoch_column, format_epoch
+from ground_sim.analysis.results.solutions import STATE_COLUMNS, packed
+from ground_sim.astro.timescales import epoch_column, format_epoch
+from ground_sim.common.text.columns import formatted_rows
 from ground_sim.formats.burns import Burn
-from ground_sim.results.solutions import STATE_COLUMNS, packed
-from ground_sim.text.columns import formatted_rows
 
 _COMPONENTS = ("x", "y", "z", "vx", "vy", "vz")
 _UNITS = ("m2", "m2_s", "m2_s2")  # By how many of a term's two components are velocities.

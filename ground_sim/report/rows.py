@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
-from ground_sim.results.observations import Observation
+from ground_sim.analysis.results.observations import Observation
 
 Rows: TypeAlias = Sequence[Sequence[object]]
 

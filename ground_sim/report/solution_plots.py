@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from flight.common.arrays import Floats
-from flight.kernels.measurement.light_time import SPEED_OF_LIGHT_M_S
+from flight.compiler.arrays import Floats
+from flight.core.observations.light_time import SPEED_OF_LIGHT_M_S
 from ground_sim.analysis.scoring import Errors
 from ground_sim.formats.trajectory import rtn_axes
 from ground_sim.report.charts.chart import (

@@ -10,15 +10,15 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from flight.common.arrays import Floats, Ints
-from flight.common.files import whole_text_file, write_whole
-from flight.common.names import MESSAGE_NAMES
-from flight.storage.recording import STAGES
+from flight.compiler.arrays import Floats, Ints
+from flight.core.names import MESSAGE_NAMES
+from flight.files import whole_text_file, write_whole
+from flight.recording.segments import STAGES
+from ground_sim.analysis.results.ground_times import GroundTimes
+from ground_sim.analysis.results.timing import INTAKE_STAGES, NOT_TAKEN, Timing
 from ground_sim.analysis.timing import known
-from ground_sim.environment.timescales import DAY_NS, format_epochs
+from ground_sim.astro.timescales import DAY_NS, format_epochs
 from ground_sim.report.timing_report import LINK_TITLES
-from ground_sim.results.ground_times import GroundTimes
-from ground_sim.results.timing import INTAKE_STAGES, NOT_TAKEN, Timing
 
 TIMING, TRACE = "timing.csv", "trace.json"
 _TRACED_CYCLES, _TRACED_SLOWEST = 10_000, 1000

@@ -5,15 +5,15 @@ from typing import Any, Literal
 
 import numpy as np
 
-from flight.common.arrays import Floats
+from flight.compiler.arrays import Floats
 from flight.messages import DRO_A, LEO
-from flight.storage.recording import STAGES
+from flight.recording.segments import STAGES
+from ground_sim.analysis.results.timing import Timing
 from ground_sim.analysis.timing import known, timing_figures
 from ground_sim.analysis.timing_statistics import PERCENTILES, distribution
 from ground_sim.report.charts.chart import BLUE, ORANGE, RED, Chart, ChartMark, Dots, Level
 from ground_sim.report.page import Page
 from ground_sim.report.rows import Rows, shown
-from ground_sim.results.timing import Timing
 
 TIME_LABELS = {
     **{f"{stage}_us": f"  {stage}" for stage in STAGES},

@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from flight.common.arrays import Floats, Records
-from flight.kernels.estimation import layout
-from ground_sim.environment.timescales import DAY_NS, DAY_S
-from ground_sim.nodes.channel import draw_faults, silences
+from flight.compiler.arrays import Floats, Records
+from flight.core import layout
+from ground_sim.astro.timescales import DAY_NS, DAY_S
 from ground_sim.report.charts.chart import BLUE, GREY, PURPLE, RED, Chart, Lane, Line, spans
 from ground_sim.report.rows import Rows
-from ground_sim.scenario.schema import Scenario
-from ground_sim.truth.orbits import OBJECT_NAMES
-from ground_sim.truth.world import World
+from ground_sim.sim.peers.channel import draw_faults, silences
+from ground_sim.sim.scenario.schema import Scenario
+from ground_sim.sim.truth.orbits import OBJECT_NAMES
+from ground_sim.sim.truth.world import World
 
 
 def world_days(scenario: Scenario, world: World) -> Floats:

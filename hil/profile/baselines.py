@@ -8,8 +8,8 @@ import time
 import zmq
 
 from flight import messages
-from flight.system import realtime
-from flight.system.lifeline import end_with_stdin
+from flight.node.host import realtime
+from flight.node.host.lifeline import end_with_stdin
 
 
 def echo(reply_bytes: int) -> None:

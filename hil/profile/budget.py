@@ -8,7 +8,14 @@ from typing import Any
 from ground_sim.analysis.requirements.measurement import INCOMPLETE
 from ground_sim.analysis.timing_statistics import PERCENTILES, fewest_samples
 from ground_sim.common.errors import InputError
-from ground_sim.text.limits import Judgement, Limit, judge, made_absolute, parse_limits, summary_of
+from ground_sim.common.text.limits import (
+    Judgement,
+    Limit,
+    judge,
+    made_absolute,
+    parse_limits,
+    summary_of,
+)
 from hil.profile import figures
 from hil.profile.figures import Summary
 from hil.profile.stored import StoredProfile

@@ -11,7 +11,7 @@ from ground_sim.common.errors import RunError
 from ground_sim.common.invocation import warn, warnings_so_far
 
 if TYPE_CHECKING:
-    from ground_sim.text.limits import Limit
+    from ground_sim.common.text.limits import Limit
     from hil.profile.stored import StoredProfile
 
 # These still mean something when a stored profile is given, and nothing is flown.
@@ -123,7 +123,7 @@ def _open(
     path: Path, flight: int | None, out: Path | None, limits: "list[Limit]", is_compared: bool
 ) -> "StoredProfile":
     """A stored profile, or that of a recorded flight. A comparison keeps `out` for itself."""
-    from ground_sim.recorded.published import has_recording
+    from ground_sim.ops.recordings.published import has_recording
     from ground_sim.report.timing_files import TIMING
     from hil.profile.recorded import is_recorded_flight, profile_recording
     from hil.profile.stored import StoredProfile

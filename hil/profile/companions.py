@@ -8,11 +8,11 @@ from contextlib import ExitStack, contextmanager
 
 import zmq
 
-from flight.common.arrays import Ints
+from flight.compiler.arrays import Ints
+from flight.node.host import realtime
 from flight.node.link import Socket
-from flight.system import realtime
-from ground_sim.nodes.process import LOOPBACK
-from ground_sim.station.children import Child
+from ground_sim.ops.flights.peer_process import LOOPBACK
+from ground_sim.ops.node.children import Child
 from hil.profile.driver import Hops, drive
 from hil.workload import Workload
 

@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Any
 
+from ground_sim.analysis.results import output
 from ground_sim.common.invocation import made_by
 from ground_sim.report.page import Page
 from ground_sim.report.rows import Rows, in_full
-from ground_sim.results import output
 from hil.profile.figures import KEYS, Summary, figure
 from hil.profile.stored import StoredProfile
 

@@ -9,10 +9,10 @@ import numpy as np
 import zmq
 
 from flight import messages
-from flight.common.arrays import Ints
+from flight.compiler.arrays import Ints
 from flight.node.link import Socket
+from ground_sim.analysis.results.ground_times import GroundTimes
 from ground_sim.common.errors import RunError
-from ground_sim.results.ground_times import GroundTimes
 from hil.workload import CycleFrames
 
 _SPIN_NS = 150_000  # A sleep can overrun by this much, so the end of a wait is spun.

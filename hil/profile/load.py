@@ -5,7 +5,7 @@ import random
 import sys
 import time
 
-from flight.system.lifeline import end_with_stdin
+from flight.node.host.lifeline import end_with_stdin
 
 # Slots vary in length, or the load could fall in step with the node and always miss its cycles.
 _SHORTEST_SLOT_S, _LONGEST_SLOT_S = 0.005, 0.015

@@ -11,20 +11,20 @@ from typing import Any
 
 import zmq
 
+from flight import recording
 from flight.node import link
-from flight.storage import recording
+from ground_sim.analysis.results.timing import Timing
 from ground_sim.analysis.timing_statistics import (
     SHORTEST_TRIAL_S,
     fewest_samples,
     sustained_rate_hz,
 )
 from ground_sim.common.errors import InputError, RunError
-from ground_sim.recorded.history import read_history
-from ground_sim.recorded.log import FlightLog
-from ground_sim.results.timing import Timing
-from ground_sim.station.children import FlightProcess
-from ground_sim.station.client import RejectedError, copy_segments
-from ground_sim.station.hold import Station
+from ground_sim.ops.node.children import FlightProcess
+from ground_sim.ops.node.client import RejectedError, copy_segments
+from ground_sim.ops.node.hold import Station
+from ground_sim.ops.recordings.history import read_history
+from ground_sim.ops.recordings.log import FlightLog
 from hil.profile.driver import Hops, Replies, drive
 from hil.profile.monitor import Monitor
 from hil.workload import Workload

@@ -6,11 +6,11 @@ from functools import cached_property
 
 from ground_sim.common.errors import InputError
 from ground_sim.common.invocation import warn
-from ground_sim.scenario.idle_keys import idle_keys
-from ground_sim.scenario.loading import load_scenario
-from ground_sim.scenario.schema import Scenario
-from ground_sim.station.client import Target
-from ground_sim.text.limits import Limit
+from ground_sim.common.text.limits import Limit
+from ground_sim.ops.node.client import Target
+from ground_sim.sim.scenario.idle_keys import idle_keys
+from ground_sim.sim.scenario.loading import load_scenario
+from ground_sim.sim.scenario.schema import Scenario
 from hil.workload import scenario_of_length, standard_scenario
 
 _USUAL_CYCLES = 10_000

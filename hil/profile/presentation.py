@@ -5,9 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from flight.common.arrays import Floats
-from flight.storage.recording import STAGES
-from ground_sim.recorded.history import History
+from flight.compiler.arrays import Floats
+from flight.recording.segments import STAGES
+from ground_sim.analysis.results.output import REPORT
+from ground_sim.analysis.results.timing import Timing
+from ground_sim.ops.recordings.history import History
 from ground_sim.report.charts.chart import BLUE, GREY, Chart, ChartMark, Histogram
 from ground_sim.report.history import add_history
 from ground_sim.report.page import Page
@@ -21,8 +23,6 @@ from ground_sim.report.timing_report import (
     deadline_levels,
     distribution_rows,
 )
-from ground_sim.results.output import REPORT
-from ground_sim.results.timing import Timing
 from hil.profile.figures import DISTRIBUTIONS, Summary, pace_label, scalar_rows, scenario_label
 
 _BASELINES = {

@@ -13,22 +13,22 @@ from typing import Any
 import numpy as np
 
 from flight import messages
-from flight.common.arrays import Floats
-from flight.system.throttling import polling_throttling
+from flight.compiler.arrays import Floats
+from flight.node.host.throttling import polling_throttling
+from ground_sim.analysis.results import output
+from ground_sim.analysis.results.ground_times import GroundTimes, sending_cycle
+from ground_sim.analysis.results.timing import Timing
 from ground_sim.analysis.timing import timing_figures, timing_samples
 from ground_sim.analysis.timing_statistics import distribution
 from ground_sim.common.errors import RunError
 from ground_sim.common.invocation import made_by, warnings_so_far
 from ground_sim.common.progress import Progress, silent, stage
+from ground_sim.ops.flights.compiling import compile_once
+from ground_sim.ops.node.hold import Station
 from ground_sim.report.timing_files import timing_writers
-from ground_sim.results import output
-from ground_sim.results.ground_times import GroundTimes, sending_cycle
-from ground_sim.results.timing import Timing
-from ground_sim.run.compiling import compile_once
-from ground_sim.scenario.keys import LABEL_KEYS, values_by_key
-from ground_sim.scenario.loading import write_scenario
-from ground_sim.scenario.schema import Scenario
-from ground_sim.station.hold import Station
+from ground_sim.sim.scenario.keys import LABEL_KEYS, values_by_key
+from ground_sim.sim.scenario.loading import write_scenario
+from ground_sim.sim.scenario.schema import Scenario
 from hil.profile import companions, phases, presentation
 from hil.profile.budget import judged_keys
 from hil.profile.cautions import cautions

@@ -4,16 +4,16 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from ground_sim.analysis.results import output
 from ground_sim.analysis.timing import restarts, timing_figures, timing_samples, timing_warnings
 from ground_sim.common.errors import InputError
 from ground_sim.common.invocation import made_by, warnings_so_far
-from ground_sim.recorded.history import History, read_history, stored_ground_times
-from ground_sim.recorded.log import FlightLog
-from ground_sim.recorded.note import read_note
-from ground_sim.recorded.published import has_recording
+from ground_sim.common.text.limits import Limit
+from ground_sim.ops.recordings.history import History, read_history, stored_ground_times
+from ground_sim.ops.recordings.log import FlightLog
+from ground_sim.ops.recordings.note import read_note
+from ground_sim.ops.recordings.published import has_recording
 from ground_sim.report.timing_files import timing_writers
-from ground_sim.results import output
-from ground_sim.text.limits import Limit
 from hil.profile import presentation
 from hil.profile.budget import judged_keys
 from hil.profile.cautions import cautions

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from ground_sim.analysis.results import output
 from ground_sim.common.errors import InputError
-from ground_sim.results import output
 from hil.profile.figures import Summary
 from hil.profile.validity import impossible_figures
 

@@ -19,7 +19,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from flight.common.files import write_whole
+from flight.files import write_whole
 from hil.target import releases, service
 from hil.target.releases import PROGRAM, Releases
 from hil.target.steps import (

@@ -9,7 +9,7 @@ import subprocess
 import time
 from pathlib import Path
 
-from flight.common.files import write_whole
+from flight.files import write_whole
 from hil.target.steps import Changes, InstallError, run, say
 
 USER = "dronav"

@@ -10,7 +10,7 @@ import pytest
 from flight.commands import COMMANDS
 from flight.task import Task
 from ground_sim import api
-from ground_sim.environment.table_fit import build_table
+from ground_sim.astro.table_fit import build_table
 from tests.programs import RunningNode, summary
 from tests.reference import DAY_NS, EPOCH_NS, ROOT
 

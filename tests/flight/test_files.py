@@ -3,7 +3,7 @@ import os
 
 import pytest
 
-from flight.common.files import discard_unfinished, whole_file, whole_text_file, write_whole
+from flight.files import discard_unfinished, whole_file, whole_text_file, write_whole
 
 
 def _fill_the_disk(path):

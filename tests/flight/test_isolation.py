@@ -1,7 +1,7 @@
 import ast
 import sys
 
-from flight.system import selftest
+from flight.node.host import selftest
 from tests.reference import ROOT
 
 

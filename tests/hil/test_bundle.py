@@ -8,8 +8,8 @@ import pytest
 from packaging.requirements import Requirement
 
 from hil import bundle
-from hil.trials.lowest import lowest_pins
 from tests.reference import ROOT
+from tests.trials.lowest import lowest_pins
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 GROUND = {"msgpack": "1.1", "numba": "0.62", "llvmlite": "0.45", "numpy": "2.5", "pyzmq": "27"}

@@ -32,7 +32,7 @@ def test_the_flight_wheel_holds_no_ground_code(tmp_path):
     with zipfile.ZipFile(next(tmp_path.glob("dronav_flight-*.whl"))) as wheel:
         names = wheel.namelist()
     assert {name.split("/")[0].split("-")[0] for name in names} == {"flight", "dronav_flight"}
-    assert "flight/kernels/filters/step.py" in names
+    assert "flight/core/step.py" in names
 
 
 def test_a_32_bit_target_is_refused_with_the_reason(tmp_path, stand_in):

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from ground_sim.station.client import make_keys
+from ground_sim.ops.node.client import make_keys
 from hil.target import installer, releases, service
 from tests.programs import started
 

@@ -13,7 +13,7 @@ import zmq
 
 from flight import messages
 from ground_sim.common.errors import RunError
-from ground_sim.station.client import make_keys
+from ground_sim.ops.node.client import make_keys
 from hil.profile.companions import busy_cores
 from hil.profile.driver import Hops, Replies, drive
 from tests.programs import SHORT, RunningNode, dronav, summary

@@ -5,7 +5,7 @@ import json
 
 import pytest
 
-from flight.storage import recording
+from flight import recording
 from hil.workload import make_workload
 from tests.browser import chart, chromium, opened
 from tests.programs import dronav, summary

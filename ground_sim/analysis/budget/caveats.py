@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from flight.common.arrays import Bools
-from flight.common.names import CRAFT_NAMES
-from flight.kernels.filters.coupling import NEAR_MOON_M
+from flight.compiler.arrays import Bools
+from flight.core.filters.coupling import NEAR_MOON_M
+from flight.core.names import CRAFT_NAMES
 from ground_sim.analysis.budget.loop import Variances
 from ground_sim.analysis.budget.world.considered import Considered
 from ground_sim.common.errors import InputError
-from ground_sim.scenario import onboard
-from ground_sim.scenario.schema import Scenario
-from ground_sim.truth.gravitation import lengths
+from ground_sim.sim.scenario import onboard
+from ground_sim.sim.scenario.schema import Scenario
+from ground_sim.sim.truth.gravitation import lengths
 
 # A filter that is this many sigmas out, for this share of the time, gates ranges and raises alarms.
 _STRAINED_SIGMAS, _STRAINED_SHARE = 3.0, 0.1

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from flight.common.arrays import Floats, Ints
+from flight.compiler.arrays import Floats, Ints
 from ground_sim.analysis.budget import caveats
 from ground_sim.analysis.budget.gathering import LONGEST_SPAN_S, Spans
 from ground_sim.analysis.budget.ledger import Source
@@ -20,12 +20,12 @@ from ground_sim.analysis.budget.world.impulses import timetables
 from ground_sim.analysis.budget.world.tracks import nominal_tracks
 from ground_sim.analysis.requirements.budgets import SIGMA_COLUMNS
 from ground_sim.analysis.scoring import rms
+from ground_sim.astro.timescales import DAY_NS
 from ground_sim.common.progress import Progress, silent
-from ground_sim.environment.timescales import DAY_NS
 from ground_sim.formats.trajectory import rtn_axes
-from ground_sim.scenario.requirements import RTN_ERRORS
-from ground_sim.scenario.schema import Scenario
-from ground_sim.truth.orbits import read_inputs
+from ground_sim.sim.scenario.requirements import RTN_ERRORS
+from ground_sim.sim.scenario.schema import Scenario
+from ground_sim.sim.truth.orbits import read_inputs
 
 
 @dataclass(frozen=True)

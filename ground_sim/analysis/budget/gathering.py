@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from flight.common.arrays import Floats
-from ground_sim.scenario.schema import Scenario
+from flight.compiler.arrays import Floats
+from ground_sim.sim.scenario.schema import Scenario
 
 # An eighth of a low orbit. Averaging the ranges over that leaves 97 % of the swing of the line of
 # sight, which is what shows the directions across it.

@@ -5,7 +5,7 @@ from enum import StrEnum
 
 import numpy as np
 
-from flight.common.arrays import Floats, Ints
+from flight.compiler.arrays import Floats, Ints
 
 
 class Source(StrEnum):

@@ -10,8 +10,8 @@ from typing import Self
 
 import numpy as np
 
-from flight.common.arrays import Floats
-from flight.common.names import MEASUREMENT_NAMES
+from flight.compiler.arrays import Floats
+from flight.core.names import MEASUREMENT_NAMES
 from ground_sim.analysis.budget.gathering import Spans
 
 # The rows of H.

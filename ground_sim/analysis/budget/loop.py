@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from flight.commands import checked_arguments
-from flight.common.arrays import Floats
-from flight.common.names import SATELLITE_NAMES
-from flight.kernels.estimation import layout
-from flight.kernels.estimation.adaptation import WINDOW_S
+from flight.compiler.arrays import Floats
+from flight.core import layout
+from flight.core.estimation.covariance_matching import WINDOW_S
+from flight.core.names import SATELLITE_NAMES
 from ground_sim.analysis.budget.filters.deputies import DEPUTIES
 from ground_sim.analysis.budget.filters.mirror import Mirror, WorldLeg
 from ground_sim.analysis.budget.gathering import LONGEST_SPAN_S
@@ -18,7 +18,7 @@ from ground_sim.analysis.budget.ledger import Ledger, Source
 from ground_sim.analysis.budget.linear import FIXES, MEASUREMENTS, sudden_noise
 from ground_sim.analysis.budget.world.considered import ORBIT_ROWS, Considered
 from ground_sim.analysis.budget.world.impulses import Impulse
-from ground_sim.scenario import onboard
+from ground_sim.sim.scenario import onboard
 
 # Noise that follows the data is revised after each leg, so a leg must fit in its window.
 _LEG_SPANS = int(WINDOW_S / LONGEST_SPAN_S)

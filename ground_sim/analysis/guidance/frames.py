@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from flight.common.arrays import Floats, Ints, Records
-from flight.common.table import MOON, Table
-from flight.kernels.estimation.layout import SATELLITE_A
-from ground_sim.environment.table_fit import covering, fitted_sky
+from flight.compiler.arrays import Floats, Ints, Records
+from flight.core.layout import SATELLITE_A
+from flight.core.table import MOON, Table
+from ground_sim.analysis.results.solutions import unpacked
+from ground_sim.astro.propagator import Propagator
+from ground_sim.astro.table_fit import covering, fitted_sky
 from ground_sim.formats.trajectory import rtn_axes
-from ground_sim.propagation.propagator import Propagator
-from ground_sim.results.solutions import unpacked
 
 FRAMES = {
     "gcrf": "The axes are those of the GCRF and do not turn. Velocities are inertial.",

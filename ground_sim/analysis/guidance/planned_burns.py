@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from flight.common.arrays import Bools, Records
-from flight.common.names import SATELLITE_NAMES
-from flight.kernels.estimation import layout
+from flight.compiler.arrays import Bools, Records
+from flight.core import layout
+from flight.core.names import SATELLITE_NAMES
 from ground_sim.analysis.guidance.prediction import Origin
+from ground_sim.astro.timescales import SECOND_NS, format_epoch
 from ground_sim.common.errors import InputError
-from ground_sim.environment.timescales import SECOND_NS, format_epoch
 from ground_sim.formats.burns import Burn, commands
 
 _SAME_EPOCH_S = 1e-3  # An epoch is typed to the millisecond.

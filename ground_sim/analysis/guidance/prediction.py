@@ -8,16 +8,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flight.common.arrays import Floats, Ints, Records, with_bytes
-from flight.common.table import Table
-from flight.kernels.compiler.jit import entry_point
-from flight.kernels.dynamics.model import make_model
-from flight.kernels.estimation import layout
-from flight.kernels.filters.step import step
+from flight.compiler.arrays import Floats, Ints, Records, with_bytes
+from flight.compiler.jit import entry_point
+from flight.core import layout
+from flight.core.dynamics.model import make_model
+from flight.core.step import step
+from flight.core.table import Table
+from ground_sim.analysis.results.solutions import packed
+from ground_sim.astro.table_fit import covering
+from ground_sim.astro.timescales import SECOND_NS, format_epoch
 from ground_sim.common.errors import InputError
-from ground_sim.environment.table_fit import covering
-from ground_sim.environment.timescales import SECOND_NS, format_epoch
-from ground_sim.results.solutions import packed
 
 _SLOTS = 2  # A step reads the memory of the cycle before, and writes its own.
 

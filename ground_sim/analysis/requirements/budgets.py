@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import chdtr
 
-from flight.common.arrays import Floats
+from flight.compiler.arrays import Floats
 from ground_sim.analysis.requirements.cycles import days_of, rows_within, statistic, window_notes
 from ground_sim.analysis.requirements.measurement import (
     Measurement,
@@ -20,7 +20,7 @@ from ground_sim.analysis.requirements.measurement import (
     require_whole_figure,
 )
 from ground_sim.analysis.scoring import rms
-from ground_sim.scenario.requirements import (
+from ground_sim.sim.scenario.requirements import (
     PERCENTS,
     RTN_ERRORS,
     Requirements,

@@ -7,12 +7,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from flight.common.arrays import Bools, Floats, Ints
+from flight.compiler.arrays import Bools, Floats, Ints
 from ground_sim.analysis.requirements.measurement import Measurement, UnmeasurableError
 from ground_sim.analysis.scoring import SCORED_FROM_SHARE, rms
 from ground_sim.analysis.timing_statistics import fewest_samples
-from ground_sim.environment.timescales import DAY_NS
-from ground_sim.scenario.requirements import ERRORS, PERCENTS, QUANTITIES, STATISTICS, Window
+from ground_sim.astro.timescales import DAY_NS
+from ground_sim.sim.scenario.requirements import ERRORS, PERCENTS, QUANTITIES, STATISTICS, Window
 
 NEEDS_TRUTH = (*ERRORS, "nees", "is_confidently_wrong")
 _DAY_DECIMALS = 8  # As in solution.csv, so that a window picks the same cycles here and there.

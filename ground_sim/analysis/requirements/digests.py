@@ -11,9 +11,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from flight.common.arrays import Floats, Ints
+from flight.compiler.arrays import Floats, Ints
 from ground_sim.analysis.requirements.cycles import Cycles, days_of, finite, rows_within, statistic
-from ground_sim.scenario.requirements import (
+from ground_sim.sim.scenario.requirements import (
     FIGURES_OF_CYCLES,
     PERCENTS,
     QUANTITIES,

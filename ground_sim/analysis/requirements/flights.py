@@ -7,8 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from flight.common.arrays import Bools, Floats
-from flight.kernels.estimation.layout import TRACKING
+from flight.compiler.arrays import Bools, Floats
+from flight.core.layout import TRACKING
 from ground_sim.analysis.requirements.cycles import NEEDS_TRUTH, Cycles, Span
 from ground_sim.analysis.requirements.measurement import (
     Measurement,
@@ -17,10 +17,10 @@ from ground_sim.analysis.requirements.measurement import (
     require_whole_figure,
     stored_figure,
 )
+from ground_sim.analysis.results.outcome import Results
 from ground_sim.analysis.scoring import Errors
-from ground_sim.results.outcome import Results
-from ground_sim.scenario import onboard
-from ground_sim.scenario.requirements import (
+from ground_sim.sim.scenario import onboard
+from ground_sim.sim.scenario.requirements import (
     FIGURE_KEYS,
     RTN_ERRORS,
     TIMING_COLUMNS,
@@ -28,7 +28,7 @@ from ground_sim.scenario.requirements import (
     Window,
     statistic_of,
 )
-from ground_sim.scenario.schema import Scenario
+from ground_sim.sim.scenario.schema import Scenario
 
 NO_TRUTH = "an error needs a truth, and this flight has none; give --truth"
 NO_CLOCK = "only a run whose filter estimates DRO-B's clock has a truth and an estimate of it"

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ground_sim.common.errors import InputError
-from ground_sim.scenario.requirements import WHOLE_FIGURES
-from ground_sim.text.limits import Judgement, Limit
+from ground_sim.common.text.limits import Judgement, Limit
+from ground_sim.sim.scenario.requirements import WHOLE_FIGURES
 
 INCOMPLETE = "The result is not complete, so it meets no requirement."
 

@@ -9,7 +9,7 @@ from ground_sim.analysis.requirements.measurement import INCOMPLETE, Measurement
 from ground_sim.analysis.requirements.tables import stored_timing
 from ground_sim.analysis.timing_statistics import PERCENTILES
 from ground_sim.common.errors import InputError
-from ground_sim.scenario.requirements import TIMING_COLUMNS, Requirements, Window
+from ground_sim.sim.scenario.requirements import TIMING_COLUMNS, Requirements, Window
 
 _SIGNED = ("clock_drift_ppm", "margin_us", "data_age_s")
 

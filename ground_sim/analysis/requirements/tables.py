@@ -5,17 +5,17 @@ from pathlib import Path
 
 import numpy as np
 
-from flight.common.arrays import Bools, Floats, Ints
+from flight.compiler.arrays import Bools, Floats, Ints
 from ground_sim.analysis.requirements.cycles import NEEDS_TRUTH, Cycles, Span
 from ground_sim.analysis.requirements.flights import NO_CLOCK
+from ground_sim.analysis.results import reading
+from ground_sim.analysis.results.stored import Columns, Result
 from ground_sim.analysis.scoring import WRONG_SIGMAS, along_rtn
+from ground_sim.astro.timescales import DAY_NS, SECOND_NS, parse_epoch, parse_epochs
 from ground_sim.common.errors import InputError
-from ground_sim.environment.timescales import DAY_NS, SECOND_NS, parse_epoch, parse_epochs
 from ground_sim.formats.orbits import read_orbit
-from ground_sim.results import reading
-from ground_sim.results.stored import Columns, Result
-from ground_sim.scenario.requirements import QUANTITIES, RTN_ERRORS, TIMING_COLUMNS
-from ground_sim.scenario.schema import MAX_CYCLES
+from ground_sim.sim.scenario.requirements import QUANTITIES, RTN_ERRORS, TIMING_COLUMNS
+from ground_sim.sim.scenario.schema import MAX_CYCLES
 
 _SOLUTION, _ORBIT, _TIMING = "solution.csv", "dro_b.oem", "timing.csv"
 _OF_SCORED_SIGMA = ("scored_sigma_m", "is_confidently_wrong")

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flight.common.arrays import Floats, Ints, Record, Records
-from flight.kernels.estimation.layout import AXES, LEO_CRAFT, USED
-from ground_sim.results.solutions import Solutions
+from flight.compiler.arrays import Floats, Ints, Record, Records
+from flight.core.layout import AXES, LEO_CRAFT, USED
+from ground_sim.analysis.results.solutions import Solutions
 
 _DIAGONAL = np.flatnonzero(np.equal(*np.tril_indices(6)))
 _MARGIN, _SLOWEST_M_S = 1.5, 1e-9

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from flight.common.arrays import Floats, Records, with_bytes
+from flight.compiler.arrays import Floats, Records, with_bytes
 from ground_sim.analysis.guidance.prediction import Origin
+from ground_sim.analysis.results.solutions import Solutions
 from ground_sim.analysis.smoother import kernels
 from ground_sim.analysis.smoother.alarms import RunUp, run_up
 from ground_sim.analysis.smoother.reflight import SLOTS, Reflight, bound
 from ground_sim.analysis.smoother.stretches import Stretch
-from ground_sim.results.solutions import Solutions
 
 _SAME_SIGMAS = 0.01
 

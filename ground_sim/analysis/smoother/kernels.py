@@ -11,24 +11,27 @@ show, and the part D that it cannot:
 The gain J is M / L. With dx the smoothed state less the predicted, and S' its root, the state
 before gains J dx and has the root [J S', D]. No covariance is subtracted.
 
-The kernels stay in one file because the kernel cache watches this file and `flight/kernels` alone.
+The kernels stay in one file because the kernel cache watches this file and `flight/core` alone.
 """
 
 import math
 
 import numpy as np
 
-from flight.common.arrays import Floats, Record, Records
-from flight.kernels.compiler.intrinsics import (
+from flight.compiler.arrays import Floats, Record, Records
+from flight.compiler.intrinsics import (
     add_to_row,
     clear_row,
     copy_row,
     dot_rows,
     stack_floats,
 )
-from flight.kernels.compiler.jit import kernel, outlined
-from flight.kernels.compiler.lanes import LANES
-from flight.kernels.estimation.algebra import (
+from flight.compiler.jit import kernel, outlined
+from flight.compiler.lanes import LANES
+from flight.core.filters.interface import publish
+from flight.core.layout import INPUTS, PATHS, ROLLBACK
+from flight.core.math.reflections import WIDEST, reflect
+from flight.core.math.square_root import (
     ESTIMATE,
     MAX_COLUMNS,
     MAX_STATES,
@@ -38,9 +41,6 @@ from flight.kernels.estimation.algebra import (
     new_column,
     variance_of,
 )
-from flight.kernels.estimation.layout import INPUTS, PATHS, ROLLBACK
-from flight.kernels.estimation.reflections import WIDEST, reflect
-from flight.kernels.filters.interface import publish
 
 _BLOCK = 7 * LANES  # Sums that stay in the processor's registers.
 assert WIDEST >= MAX_COLUMNS + MAX_STATES + LANES

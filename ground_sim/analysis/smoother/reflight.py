@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from flight.common.arrays import Records, column, with_bytes
-from flight.common.table import Table
-from flight.kernels.compiler.jit import entry_point
-from flight.kernels.dynamics.model import make_model
-from flight.kernels.estimation import layout
-from flight.kernels.estimation.algebra import ESTIMATE
-from flight.kernels.filters.step import step
+from flight.compiler.arrays import Records, column, with_bytes
+from flight.compiler.jit import entry_point
+from flight.core import layout
+from flight.core.dynamics.model import make_model
+from flight.core.math.square_root import ESTIMATE
+from flight.core.step import step
+from flight.core.table import Table
 from ground_sim.analysis.smoother import kernels
 from ground_sim.analysis.smoother.stretches import STRETCH_CYCLES, Stretch
 

@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flight.common.arrays import Ints
-from flight.storage.recording import Entry
+from flight.compiler.arrays import Ints
+from flight.recording.segments import Entry
 from ground_sim.analysis.guidance.prediction import Origin
+from ground_sim.analysis.results.solutions import Solutions
 from ground_sim.analysis.smoother.backward import Sweep
 from ground_sim.analysis.smoother.reflight import SLOTS
 from ground_sim.analysis.smoother.spool import last_first
 from ground_sim.analysis.smoother.stretches import Stretch, stretches_of
 from ground_sim.common.progress import Progress, silent
-from ground_sim.results.solutions import Solutions
 
 _STAGE = "Smoothing"
 

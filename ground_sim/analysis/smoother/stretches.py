@@ -10,12 +10,12 @@ from functools import partial
 
 import numpy as np
 
-from flight.common.arrays import Records, with_bytes
-from flight.common.table import Table
-from flight.kernels.compiler.jit import entry_point
-from flight.kernels.estimation.layout import INPUTS
+from flight import recording
+from flight.compiler.arrays import Records, with_bytes
+from flight.compiler.jit import entry_point
+from flight.core.layout import INPUTS
+from flight.core.table import Table
 from flight.navigation.navigator import Navigator
-from flight.storage import recording
 from ground_sim.analysis.smoother.kernels import copy_inputs
 
 STRETCH_CYCLES = 256

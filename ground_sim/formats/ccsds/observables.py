@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from flight.common.arrays import Floats, Ints
-from flight.kernels.measurement.light_time import SPEED_OF_LIGHT_M_S
-from ground_sim.environment.timescales import SECOND_NS
+from flight.compiler.arrays import Floats, Ints
+from flight.core.observations.light_time import SPEED_OF_LIGHT_M_S
+from ground_sim.astro.timescales import SECOND_NS
+from ground_sim.common.text.textfile import error_at
 from ground_sim.formats.ccsds.observations import Rows
 from ground_sim.formats.ccsds.sections import Metadata, canonical
-from ground_sim.text.textfile import error_at
 
 _M_PER_UNIT = {"KM": 1e3, "S": SPEED_OF_LIGHT_M_S}
 _PATH_KEYS = {"SEQUENTIAL": ("PATH",), "SINGLE DIFF": ("PATH_1", "PATH_2")}

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from flight.common.arrays import Floats, Ints
-from ground_sim.environment.timescales import parse_epoch, parse_epochs
+from flight.compiler.arrays import Floats, Ints
+from ground_sim.astro.timescales import parse_epoch, parse_epochs
+from ground_sim.common.text.textfile import error_at, parse_number
 from ground_sim.formats.ccsds.sections import Metadata
 from ground_sim.formats.ccsds.syntax import OBSERVATIONS, Statement
-from ground_sim.text.textfile import error_at, parse_number
 
 _BATCH_ROWS = 2**14
 

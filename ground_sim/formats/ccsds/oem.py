@@ -8,9 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from flight.common.arrays import Floats, Ints
-from flight.common.files import whole_text_file
-from ground_sim.environment.timescales import SECOND_NS, epoch_column, format_epoch, parse_epoch
+from flight.compiler.arrays import Floats, Ints
+from flight.files import whole_text_file
+from ground_sim.astro.timescales import SECOND_NS, epoch_column, format_epoch, parse_epoch
+from ground_sim.common.text.columns import formatted_rows
+from ground_sim.common.text.textfile import TextFile, error_at, open_text, parse_number
+from ground_sim.common.text.truncation import cut_short, may_be_cut
 from ground_sim.formats.ccsds.sections import (
     Metadata,
     abridged,
@@ -25,9 +28,6 @@ from ground_sim.formats.frame_meanings import FrameMeanings
 from ground_sim.formats.samples import SAME_PLACE_M, Samples
 from ground_sim.formats.selection import Selection
 from ground_sim.formats.trajectory import Arc, Trajectory
-from ground_sim.text.columns import formatted_rows
-from ground_sim.text.textfile import TextFile, error_at, open_text, parse_number
-from ground_sim.text.truncation import cut_short, may_be_cut
 
 _KEYS = (
     *("OBJECT_NAME", "OBJECT_ID", "CENTER_NAME", "REF_FRAME", "REF_FRAME_EPOCH", "TIME_SYSTEM"),

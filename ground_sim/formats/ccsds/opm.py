@@ -6,9 +6,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from flight.common.arrays import Floats
-from ground_sim.environment.frames import FRAMES
-from ground_sim.environment.timescales import DAY_S, SECOND_NS, format_epoch, parse_epoch
+from flight.compiler.arrays import Floats
+from ground_sim.astro.frames import FRAMES
+from ground_sim.astro.timescales import DAY_S, SECOND_NS, format_epoch, parse_epoch
+from ground_sim.common.text.textfile import TextFile, error_at, parse_number
+from ground_sim.common.text.truncation import cut_short, may_be_cut
 from ground_sim.formats.ccsds.sections import HEADER_KEYS, Metadata, check_version
 from ground_sim.formats.ccsds.syntax import AXES, COVARIANCE_ROWS, UNITS, read_entries
 from ground_sim.formats.covariances import GivenCovariance, inertial_covariances
@@ -18,8 +20,6 @@ from ground_sim.formats.reference import Reference
 from ground_sim.formats.samples import Samples
 from ground_sim.formats.selection import Selection
 from ground_sim.formats.trajectory import Trajectory
-from ground_sim.text.textfile import TextFile, error_at, parse_number
-from ground_sim.text.truncation import cut_short, may_be_cut
 
 _COVARIANCE = [key for row in COVARIANCE_ROWS for key in row]
 _DELTA_V = ("MAN_DV_1", "MAN_DV_2", "MAN_DV_3")

@@ -8,19 +8,19 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
-from ground_sim.common.errors import InputError
-from ground_sim.environment.frames import FRAMES, FRAMES_OF_DATE, frame_named
-from ground_sim.environment.timescales import (
+from ground_sim.astro.frames import FRAMES, FRAMES_OF_DATE, frame_named
+from ground_sim.astro.timescales import (
     OTHER_TIME_NAMES,
     SECOND_NS,
     TIME_SYSTEMS,
     format_epoch,
     parse_epoch,
 )
+from ground_sim.common.errors import InputError
+from ground_sim.common.text.textfile import TextFile, error_at, parse_number
 from ground_sim.formats.ccsds.syntax import Statement, read_entries
 from ground_sim.formats.frame_meanings import FrameMeanings
 from ground_sim.formats.reference import CENTRES, Reference, centre_named
-from ground_sim.text.textfile import TextFile, error_at, parse_number
 
 HEADER_KEYS = ("CLASSIFICATION", "CREATION_DATE", "ORIGINATOR", "MESSAGE_ID")
 

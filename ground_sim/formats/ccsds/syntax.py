@@ -8,7 +8,7 @@ from typing import NamedTuple
 from xml.parsers import expat
 
 from ground_sim.common.errors import InputError
-from ground_sim.text.textfile import TextFile, error_at
+from ground_sim.common.text.textfile import TextFile, error_at
 
 # The key of an entry whose value is consecutive lines of plain `KEY = epoch number`, as they stand.
 OBSERVATIONS = "observations"

@@ -7,16 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from flight.common.arrays import Bools, Floats, Ints
-from flight.common.files import whole_text_file
+from flight.compiler.arrays import Bools, Floats, Ints
+from flight.files import whole_text_file
+from ground_sim.astro.timescales import epoch_column, format_epochs
 from ground_sim.common.errors import InputError
-from ground_sim.environment.timescales import epoch_column, format_epochs
+from ground_sim.common.text.columns import formatted_rows
+from ground_sim.common.text.encodings import other_readings
+from ground_sim.common.text.textfile import open_text
 from ground_sim.formats.ccsds.observables import Convention, Observable, SignalRoute
 from ground_sim.formats.ccsds.observations import range_rows
 from ground_sim.formats.ccsds.sections import abridged, canonical, header, one_line, read_segments
-from ground_sim.text.columns import formatted_rows
-from ground_sim.text.encodings import other_readings
-from ground_sim.text.textfile import open_text
 
 MAX_TDM_BYTES = 2**30
 # Each is followed by itself through the orbits. A segment with other delays makes another.

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from ground_sim.environment.frames import FRAMES, frame_named
-from ground_sim.environment.timescales import DAY_S, OTHER_TIME_NAMES, TIME_SYSTEMS
+from ground_sim.astro.frames import FRAMES, frame_named
+from ground_sim.astro.timescales import DAY_S, OTHER_TIME_NAMES, TIME_SYSTEMS
+from ground_sim.common.text.spreadsheet import identifier
 from ground_sim.formats.reference import CENTRES, centre_named
-from ground_sim.text.spreadsheet import identifier
 
 LENGTHS_M = {"m": 1.0, "km": 1e3}
 POSITION, VELOCITY = ("x", "y", "z"), ("vx", "vy", "vz")

@@ -9,9 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from flight.common.arrays import Ints
-from ground_sim.common.errors import InputError
-from ground_sim.environment.timescales import (
+from flight.compiler.arrays import Ints
+from ground_sim.astro.timescales import (
     DAY_NS,
     DAY_S,
     J2000_JD,
@@ -20,14 +19,15 @@ from ground_sim.environment.timescales import (
     parse_count,
     parse_epoch,
 )
+from ground_sim.common.errors import InputError
+from ground_sim.common.text.spreadsheet import identifier
+from ground_sim.common.text.textfile import TextFile, error_at, numbered_lines, parse_number
 from ground_sim.formats.ccsds.sections import Metadata
 from ground_sim.formats.ccsds.syntax import Statement
 from ground_sim.formats.reference import CENTRES, Reference, centre_named
 from ground_sim.formats.samples import Samples, trajectory_of
 from ground_sim.formats.selection import Selection
 from ground_sim.formats.trajectory import Trajectory
-from ground_sim.text.spreadsheet import identifier
-from ground_sim.text.textfile import TextFile, error_at, numbered_lines, parse_number
 
 _PADDING = '",; \t'  # What a spreadsheet puts around a line.
 _AU_M = 149_597_870_700.0

@@ -7,6 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from ground_sim.common.errors import InputError
+from ground_sim.common.text.encodings import encoding_of
+from ground_sim.common.text.textfile import MAX_FILE_BYTES, TextFile, open_text, read_bytes
 from ground_sim.formats.ccsds.oem import parse_oem
 from ground_sim.formats.ccsds.opm import parse_opm
 from ground_sim.formats.frame_meanings import CONVENTIONS, FrameMeanings, meanings_suggested_by
@@ -17,8 +19,6 @@ from ground_sim.formats.orbits.state_table import parse_state_table
 from ground_sim.formats.orbits.stk import parse_stk
 from ground_sim.formats.selection import Selection
 from ground_sim.formats.trajectory import Trajectory
-from ground_sim.text.encodings import encoding_of
-from ground_sim.text.textfile import MAX_FILE_BYTES, TextFile, open_text, read_bytes
 
 _FORMATS = "a CCSDS OEM or OPM, a Horizons vector table, an STK ephemeris, SP3, SPK or CSV"
 _OPENING_BYTES = 2**17  # Horizons puts a mission's whole story before its table.

@@ -10,15 +10,15 @@ from pathlib import Path
 
 import numpy as np
 
-from flight.common.arrays import Floats, Ints
-from ground_sim.environment.frames import frame_named
-from ground_sim.environment.timescales import OTHER_TIME_NAMES, TIME_SYSTEMS, parse_epoch
+from flight.compiler.arrays import Floats, Ints
+from ground_sim.astro.frames import frame_named
+from ground_sim.astro.timescales import OTHER_TIME_NAMES, TIME_SYSTEMS, parse_epoch
+from ground_sim.common.text.textfile import TextFile, error_at, parse_number
 from ground_sim.formats.plausibility import short_step_speed_share, speed_share
 from ground_sim.formats.reference import Reference
 from ground_sim.formats.samples import Samples, trajectory_of
 from ground_sim.formats.selection import Selection
 from ground_sim.formats.trajectory import Trajectory
-from ground_sim.text.textfile import TextFile, error_at, parse_number
 
 _FIRST_LINE = re.compile(r"#([a-z ]?)[PV ](?:\s*[\d.]+){6}\s+(\d+)(.*)", re.IGNORECASE)
 _COLUMNS = [slice(first, first + 14) for first in (4, 18, 32)]

@@ -13,15 +13,15 @@ from typing import IO, cast
 
 import numpy as np
 
-from flight.common.arrays import Floats, Ints
-from ground_sim.common.errors import InputError, RunError
-from ground_sim.environment.timescales import (
+from flight.compiler.arrays import Floats, Ints
+from ground_sim.astro.timescales import (
     SECOND_NS,
     format_epoch,
     from_readings,
     leap_second_table,
     tdb_minus_tt_s,
 )
+from ground_sim.common.errors import InputError, RunError
 from ground_sim.formats.frame_meanings import FrameMeanings
 from ground_sim.formats.orbits import spice_worker
 from ground_sim.formats.orbits.spk_sampling import Miss, sampled_arcs

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flight.common.arrays import Floats, Ints
-from ground_sim.environment.timescales import SECOND_NS
+from flight.compiler.arrays import Floats, Ints
+from ground_sim.astro.timescales import SECOND_NS
 from ground_sim.formats.trajectory import LAGRANGE_POINTS, Arc
 
 StatesAt = Callable[[Ints], Floats]

@@ -6,7 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from flight.common.arrays import Floats
+from flight.compiler.arrays import Floats
+from ground_sim.common.text.spreadsheet import Row, Sheet, read_sheet
+from ground_sim.common.text.textfile import TextFile, error_at
+from ground_sim.common.text.truncation import cut_short, may_be_cut
 from ground_sim.formats.ccsds.sections import abridged
 from ground_sim.formats.frame_meanings import FrameMeanings
 from ground_sim.formats.orbits.headings import (
@@ -26,9 +29,6 @@ from ground_sim.formats.reference import Reference
 from ground_sim.formats.samples import Samples, trajectory_of
 from ground_sim.formats.selection import Selection
 from ground_sim.formats.trajectory import Trajectory
-from ground_sim.text.spreadsheet import Row, Sheet, read_sheet
-from ground_sim.text.textfile import TextFile, error_at
-from ground_sim.text.truncation import cut_short, may_be_cut
 
 _DEFAULTS = {"frame": "GCRF", "center": "EARTH", "time_system": "UTC"}
 _MOST_LISTED = 12

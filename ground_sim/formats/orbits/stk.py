@@ -6,9 +6,9 @@ from dataclasses import replace
 import erfa
 import numpy as np
 
-from flight.common.arrays import Floats, Ints
-from ground_sim.environment.frames import frame_named
-from ground_sim.environment.timescales import (
+from flight.compiler.arrays import Floats, Ints
+from ground_sim.astro.frames import frame_named
+from ground_sim.astro.timescales import (
     DAY_NS,
     J2000_JD,
     J2000_MJD,
@@ -18,6 +18,7 @@ from ground_sim.environment.timescales import (
     parse_epoch,
     tdb_minus_tt_s,
 )
+from ground_sim.common.text.textfile import TextFile, error_at, parse_number
 from ground_sim.formats.ccsds.sections import Metadata
 from ground_sim.formats.covariances import GivenCovariance, inertial_covariances
 from ground_sim.formats.frame_meanings import FrameMeanings
@@ -26,7 +27,6 @@ from ground_sim.formats.reference import Reference
 from ground_sim.formats.samples import Samples, trajectory_of
 from ground_sim.formats.selection import Selection
 from ground_sim.formats.trajectory import Trajectory
-from ground_sim.text.textfile import TextFile, error_at, parse_number
 
 # Every body has the first two. The rest are a body's own, and known here only for the Earth.
 _ANY_BODYS_FRAMES = {"ICRF": "GCRF", "J2000": "EME2000"}

@@ -4,9 +4,9 @@ import difflib
 import re
 from dataclasses import dataclass, field
 
+from ground_sim.common.text.textfile import TextFile, error_at
 from ground_sim.formats.ccsds.sections import Metadata
 from ground_sim.formats.ccsds.syntax import Statement
-from ground_sim.text.textfile import TextFile, error_at
 
 Rows = list[tuple[int, str]]  # Each with its line.
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from flight.common.arrays import Ints
-from ground_sim.environment.timescales import (
+from flight.compiler.arrays import Ints
+from ground_sim.astro.timescales import (
     DAY_NS,
     DAY_S,
     J2000_JD,
@@ -16,10 +16,10 @@ from ground_sim.environment.timescales import (
     parse_count,
     parse_epoch,
 )
+from ground_sim.common.text.spreadsheet import Row, Sheet, identifier
+from ground_sim.common.text.textfile import error_at
 from ground_sim.formats.orbits.headings import TIME_COLUMNS, VALUES
 from ground_sim.formats.orbits.titles import Claim
-from ground_sim.text.spreadsheet import Row, Sheet, identifier
-from ground_sim.text.textfile import error_at
 
 _JULIAN_ORIGINS = {"jd": J2000_JD, "mjd": J2000_MJD}
 _UNITS_NS = {"seconds": SECOND_NS, "second_of_day": SECOND_NS, "day_fraction": DAY_NS}

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
+from ground_sim.common.text.spreadsheet import identifier
 from ground_sim.formats.orbits.headings import LABEL_NAMES, VALUES, matching
-from ground_sim.text.spreadsheet import identifier
 
 _LONGEST_TITLE = 1000
 _TITLE_NAMES = LABEL_NAMES | {"epoch": r"(start_)?epoch"}

@@ -13,7 +13,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flight.common.arrays import Bools, Floats
+from flight.compiler.arrays import Bools, Floats
 
 DAY_LABEL = "Days of relative navigation"
 BLUE, ORANGE, GREEN, RED, PURPLE, GREY = COLOURS = (

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flight.common.arrays import Floats, Ints
+from flight.compiler.arrays import Floats, Ints
 
 _ORDINARY_DOTS = 4
 

@@ -5,14 +5,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from ground_sim.analysis.results import output
 from ground_sim.common.errors import InputError
 from ground_sim.common.escapes import escaped
 from ground_sim.common.invocation import made_by, warnings_so_far
+from ground_sim.common.text.paths import expanded
 from ground_sim.report.compare.comparison_page import comparison_page
 from ground_sim.report.compare.entrants import COMPARED_FIGURES, Entrant, entrants_of
 from ground_sim.report.page import write_report_and_summary
-from ground_sim.results import output
-from ground_sim.text.paths import expanded
 
 
 def compare(folders: Sequence[Path], out: Path) -> dict[str, Any]:

@@ -11,13 +11,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from flight.common.arrays import Floats
+from flight.compiler.arrays import Floats
 from ground_sim.analysis.pooling import PooledSeries, RunRecord, pooled, without_series
+from ground_sim.analysis.results import output, reading, stored
 from ground_sim.common.errors import InputError
 from ground_sim.common.invocation import note_input
 from ground_sim.report.rows import FIGURES
-from ground_sim.results import output, reading, stored
-from ground_sim.scenario.keys import values_by_key
+from ground_sim.sim.scenario.keys import values_by_key
 
 # `days`, and any of `position_m`, `velocity_m_s`, `sigma_m`, `sigma_m_s`, `nees`, `clock_sigma_ns`.
 Curves: TypeAlias = dict[str, Floats]

@@ -10,12 +10,13 @@ from types import SimpleNamespace
 
 import pytest
 
+from flight import recording
 from flight.commands import CommandError
-from flight.kernels.compiler import cache_folders
+from flight.compiler import cache_folders
 from flight.node.claim import LEASE_S, Claim
 from flight.node.saver import Saver
-from flight.storage import checkpoint, recording
-from flight.storage.state_folder import Storage
+from flight.recording import checkpoint
+from flight.recording.state_folder import Storage
 from tests.flights import clean_inputs, event_names
 from tests.programs import started
 from tests.reference import ROOT
@@ -114,9 +115,7 @@ def test_a_cache_goes_only_when_no_install_or_process_has_a_use_for_it(tmp_path)
 
     def adopt_and_exit(number, sources):
         paths = f"Path({str(folder(number))!r}), Path({str(sources)!r})"
-        in_a_process(
-            f"from flight.kernels.compiler.cache_folders import Path, adopt; adopt({paths})"
-        )
+        in_a_process(f"from flight.compiler.cache_folders import Path, adopt; adopt({paths})")
 
     ours, theirs, long_ago = tmp_path / "ours", tmp_path / "theirs", (0, time.time() - 4e6)
     for path in (ours, theirs):
@@ -136,11 +135,11 @@ def test_a_cache_goes_only_when_no_install_or_process_has_a_use_for_it(tmp_path)
 
 def test_the_cache_knows_subfolders_and_the_processor(tmp_path):
     shutil.copytree(ROOT / "flight", tmp_path / "flight")
-    (source := tmp_path / "flight/kernels/inner/kernel.py").parent.mkdir()
+    (source := tmp_path / "flight/core/inner/kernel.py").parent.mkdir()
 
     def mark(**names):
         environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")} | names
-        code = "from flight.system.warmup import _warm_mark; print(_warm_mark())"
+        code = "from flight.node.host.warmup import _warm_mark; print(_warm_mark())"
         return os.path.split(in_a_process(code, cwd=tmp_path, env=environment))
 
     source.write_text("ORDER = 1")
@@ -170,7 +169,7 @@ def cache_home():
 
 def test_under_nohup_a_hang_up_stays_ignored():
     code = (
-        "import signal; from flight.system.lifeline import interrupt, on_interruption\n"
+        "import signal; from flight.node.host.lifeline import interrupt, on_interruption\n"
         "signal.signal(signal.SIGHUP, signal.SIG_IGN); on_interruption(interrupt)\n"
         "signal.raise_signal(signal.SIGHUP); print('alive')"
     )

@@ -15,12 +15,12 @@ import zmq
 
 from flight import messages
 from flight.node import link
+from flight.node.host import realtime
 from flight.node.link import Address, Sockets
 from flight.node.pacing import Pacing
 from flight.node.server import Node
-from flight.storage.state_folder import Storage
-from flight.system import realtime
-from ground_sim.station.client import Commander, NoAnswerError, RejectedError, Target, make_keys
+from flight.recording.state_folder import Storage
+from ground_sim.ops.node.client import Commander, NoAnswerError, RejectedError, Target, make_keys
 from tests.flights import Published, clean_inputs, cycle
 from tests.programs import RunningNode, dronav, wait_until
 
@@ -204,7 +204,7 @@ def test_systemd_hears_that_the_node_is_ready_and_alive(context, tmp_path):
 
 
 def test_a_refused_real_time_step_is_reported_and_stops_nothing():
-    code = "from flight.system import realtime; print(realtime.prepare(4000, None, False))"
+    code = "from flight.node.host import realtime; print(realtime.prepare(4000, None, False))"
     output = subprocess.check_output([sys.executable, "-c", code], text=True, timeout=60)
     assert "'core': 'not permitted" in output
     assert realtime.usage()["peak_rss_mb"] > 10

@@ -10,14 +10,14 @@ from types import SimpleNamespace
 
 import pytest
 
-from flight.common.table import Table
+from flight.core.table import Table
 from flight.node import answers
 from flight.node.link import Address, Sockets
 from flight.node.server import Node
-from flight.storage import writer
-from flight.storage.state_folder import Storage
-from ground_sim.run.ground import Ground
-from ground_sim.station.client import Commander, Target
+from flight.recording import writer
+from flight.recording.state_folder import Storage
+from ground_sim.ops.flights.ground import Ground
+from ground_sim.ops.node.client import Commander, Target
 from tests.flights import clean_inputs
 from tests.programs import dronav, summary, wait_until
 

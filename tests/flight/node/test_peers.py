@@ -10,12 +10,11 @@ import msgpack
 import pytest
 import zmq
 
-from flight import messages
+from flight import messages, recording
 from flight.messages import GROUND, Command
 from flight.node import link
 from flight.node.link import Address, LinkError, Sockets
-from flight.storage import recording
-from ground_sim.station.client import Commander, Target, make_keys
+from ground_sim.ops.node.client import Commander, Target, make_keys
 from tests.flights import clean_inputs
 from tests.programs import RunningNode, dronav, summary, wait_until
 

@@ -8,8 +8,8 @@ import zmq
 
 from flight.messages import appended, decode
 from ground_sim.api.from_files import flights, replay
+from ground_sim.astro.table_fit import build_table
 from ground_sim.common.errors import InputError
-from ground_sim.environment.table_fit import build_table
 from tests.flights import clean_inputs
 from tests.programs import RunningNode, dronav, summary, wait_until
 from tests.reference import DAY_NS, EPOCH_NS

@@ -5,7 +5,8 @@ import time
 
 import pytest
 
-from flight.storage import checkpoint, recording
+from flight import recording
+from flight.recording import checkpoint
 from tests.flights import clean_inputs, cycle
 from tests.programs import RunningNode, dronav, summary, wait_until
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from ground_sim.campaign.plan import Point
-from ground_sim.campaign.runner import run_campaign
-from ground_sim.environment.timescales import DAY_NS
-from ground_sim.scenario.loading import load_scenario
+from ground_sim.astro.timescales import DAY_NS
+from ground_sim.ops.campaign.plan import Point
+from ground_sim.ops.campaign.runner import run_campaign
+from ground_sim.sim.scenario.loading import load_scenario
 from tests.flights import fly_scenario
 
 

@@ -6,14 +6,13 @@ import shutil
 import numpy as np
 import pytest
 
-from flight import messages
-from flight.storage import recording
+from flight import messages, recording
 from ground_sim import api
+from ground_sim.analysis.results.solutions import Solutions, packed
 from ground_sim.api import InputError
 from ground_sim.api.exporting import export
 from ground_sim.api.result import Result
-from ground_sim.environment.timescales import format_epochs
-from ground_sim.results.solutions import Solutions, packed
+from ground_sim.astro.timescales import format_epochs
 from tests.programs import dronav
 from tests.reference import DATA
 

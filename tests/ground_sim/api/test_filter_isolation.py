@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from ground_sim.recorded.user_code import running
+from ground_sim.ops.recordings.user_code import running
 
 
 def test_a_filters_error_handling_ends_with_its_flight():

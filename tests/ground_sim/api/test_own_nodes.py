@@ -9,11 +9,11 @@ import pytest
 import zmq
 
 from flight.commands import checked_arguments
-from flight.common.table import Table
+from flight.core.table import Table
 from flight.messages import DRO_A, LEO, Command, Mark, NavState, Range, Ranges, decode, encode
 from flight.navigation.navigator import Navigator
 from ground_sim.api import InputError, RunError, load, simulate
-from ground_sim.nodes import outsider
+from ground_sim.sim.peers import outsider
 from tests.programs import SHORT, dronav, free_address, summary
 
 BRIEF = {"days": 0.25, "warmup_days": 0.1}

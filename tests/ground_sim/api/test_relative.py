@@ -8,14 +8,14 @@ from datetime import datetime, timedelta, timezone
 import numpy as np
 import pytest
 
-from flight.storage import recording
+from flight import recording
 from ground_sim import api
+from ground_sim.analysis.results.solutions import Solutions
 from ground_sim.api import InputError
-from ground_sim.environment.ephemeris import moon_states
-from ground_sim.environment.timescales import SECOND_NS, format_epochs, parse_epochs
+from ground_sim.astro.ephemeris import moon_states
+from ground_sim.astro.timescales import SECOND_NS, format_epochs, parse_epochs
 from ground_sim.formats.orbits import read_orbit
-from ground_sim.recorded import kept
-from ground_sim.results.solutions import Solutions
+from ground_sim.ops.recordings import kept
 from tests.reference import ROOT
 
 SHORT = {"days": 0.25, "warmup_days": 0.1}

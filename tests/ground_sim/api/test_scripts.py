@@ -12,7 +12,7 @@ import pytest
 from ground_sim import api
 from ground_sim.api import calling
 from ground_sim.cli import options, terminal
-from ground_sim.scenario.loading import load_scenario, shipped_names, write_scenario
+from ground_sim.sim.scenario.loading import load_scenario, shipped_names, write_scenario
 from tests.programs import dronav, summary
 
 BRIEF = {"days": 0.02, "warmup_days": 0.02}

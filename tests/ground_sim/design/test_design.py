@@ -5,11 +5,11 @@ import math
 import numpy as np
 import pytest
 
+from ground_sim.astro.ephemeris import sun_positions_m
 from ground_sim.common.errors import InputError
 from ground_sim.design.designer import design
 from ground_sim.design.trial import fly_trial
-from ground_sim.environment.ephemeris import sun_positions_m
-from ground_sim.scenario.loading import load_scenario
+from ground_sim.sim.scenario.loading import load_scenario
 from tests.programs import dronav
 
 pytestmark = pytest.mark.filterwarnings("ignore:the IERS")

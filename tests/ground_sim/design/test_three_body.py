@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
+from ground_sim.astro.ephemeris import moon_states
 from ground_sim.design.three_body import MU, ORBITS, PeriodicOrbit, in_gcrf
-from ground_sim.environment.ephemeris import moon_states
 from tests.reference import SHARED, epochs_ns, needs_shared
 
 

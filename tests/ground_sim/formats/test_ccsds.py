@@ -9,16 +9,16 @@ import oem
 import pytest
 from astropy.time import Time, TimeDelta
 
+from ground_sim.astro import table_fit
+from ground_sim.astro.ephemeris import moon_states
+from ground_sim.astro.icgem import read_icgem
+from ground_sim.astro.propagator import Propagator
 from ground_sim.common.errors import InputError
-from ground_sim.environment import table_fit
-from ground_sim.environment.ephemeris import moon_states
-from ground_sim.environment.icgem import read_icgem
+from ground_sim.common.text.textfile import MAX_FILE_BYTES
 from ground_sim.formats.ccsds.oem import read_oem, write_oem
 from ground_sim.formats.ccsds.tdm import RangeSeries, read_tdm, write_tdm
 from ground_sim.formats.trajectory import rtn_axes
-from ground_sim.propagation.propagator import Propagator
-from ground_sim.scenario.loading import SHIPPED, load_scenario
-from ground_sim.text.textfile import MAX_FILE_BYTES
+from ground_sim.sim.scenario.loading import SHIPPED, load_scenario
 from tests.reference import EPOCH_NS, LEO_STATE, SHARED, SURFACE, epochs_ns, needs_shared
 
 SECONDS = np.array([0, 60, 130, 175, 240, 300, 365, 420])

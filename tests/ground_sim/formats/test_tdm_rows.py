@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ground_sim.astro.timescales import TIME_SYSTEMS, format_epochs, parse_epoch, parse_epochs
 from ground_sim.common.errors import InputError
-from ground_sim.environment.timescales import TIME_SYSTEMS, format_epochs, parse_epoch, parse_epochs
 from ground_sim.formats.ccsds.tdm import MAX_TDM_BYTES, RangeSeries, read_tdm, write_tdm
 from tests.reference import EPOCH_NS, epochs_ns
 

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ground_sim.external.propagate import propagate
 from ground_sim.formats.ccsds.oem import write_oem
 from ground_sim.formats.ccsds.tdm import RangeSeries, read_tdm, write_tdm
 from ground_sim.formats.flight_plan import AS_GIVEN
 from ground_sim.formats.orbits import read_orbit
+from ground_sim.od.propagate import propagate
 from tests.reference import LEO_STATE, epochs_ns
 
 PIECE = epochs_ns([0]), LEO_STATE[None], None

@@ -5,13 +5,13 @@ import re
 import numpy as np
 import pytest
 
+from ground_sim.astro.ephemeris import moon_states
+from ground_sim.astro.propagator import Propagator
 from ground_sim.common.errors import InputError
-from ground_sim.environment.ephemeris import moon_states
-from ground_sim.external.case import CaseFiles, load_case
 from ground_sim.formats.ccsds.oem import read_oem, write_oem
+from ground_sim.formats.given_orbits.continuity import split_at_breaks
 from ground_sim.formats.trajectory import rtn_axes
-from ground_sim.propagation.continuity import split_at_breaks
-from ground_sim.propagation.propagator import Propagator
+from ground_sim.od.case import CaseFiles, load_case
 from tests.ground_sim.formats.test_tdm_rows import segment, tracking_of
 from tests.reference import EPOCH_NS, LEO_STATE, STEP_NS, epochs_ns, orekit_csv
 

@@ -1,8 +1,8 @@
 import pytest
 
-from ground_sim.results.stored import load
-from ground_sim.run.budget import write_budget
-from ground_sim.scenario.loading import load_scenario
+from ground_sim.analysis.results.stored import load
+from ground_sim.ops.flights.budget import write_budget
+from ground_sim.sim.scenario.loading import load_scenario
 from tests.browser import chart, opened, traces
 
 

@@ -12,6 +12,8 @@ from hypothesis import strategies as st
 
 from ground_sim.analysis.assessment import Assessment
 from ground_sim.analysis.pooling import PooledSeries, pooled, without_series
+from ground_sim.analysis.results.outcome import Results
+from ground_sim.analysis.results.output import read_json
 from ground_sim.report import campaign_plots
 from ground_sim.report.campaign_report import campaign_page
 from ground_sim.report.charts.chart import Band, Chart, Dots, Line
@@ -20,10 +22,8 @@ from ground_sim.report.flight_report import flight_page
 from ground_sim.report.page import Page
 from ground_sim.report.solution_plots import estimated_states, in_rtn
 from ground_sim.report.world_plots import keeping_rows
-from ground_sim.results.outcome import Results
-from ground_sim.results.output import read_json
-from ground_sim.scenario.loading import load_scenario
-from ground_sim.truth.orbits import Orbit
+from ground_sim.sim.scenario.loading import load_scenario
+from ground_sim.sim.truth.orbits import Orbit
 from tests.flights import fly_scenario
 from tests.programs import summary
 from tests.reference import DATA

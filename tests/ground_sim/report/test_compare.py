@@ -3,11 +3,11 @@ import shutil
 
 import pytest
 
+from ground_sim.analysis.results.stored import load
 from ground_sim.common.errors import InputError
 from ground_sim.report.compare.comparison import compare
 from ground_sim.report.compare.comparison_page import figure_table
 from ground_sim.report.compare.entrants import entrants_of
-from ground_sim.results.stored import load
 from tests.ground_sim.report.conftest import BRIEF
 from tests.programs import dronav, summary
 from tests.reference import DATA

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from flight.common.arrays import Floats
-from flight.common.names import CRAFT_NAMES
-from flight.kernels.estimation import layout
-from flight.kernels.estimation.blocks import Block, Settings
+from flight.compiler.arrays import Floats
+from flight.core import layout
+from flight.core.estimation.blocks import Block, Settings
+from flight.core.names import CRAFT_NAMES
 from ground_sim.analysis.budget.linear import LinearModel, added_to, clock_span, markov_span
 from ground_sim.analysis.budget.world.considered import Considered
 from ground_sim.analysis.budget.world.tracks import Track

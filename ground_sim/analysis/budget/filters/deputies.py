@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from flight.common.arrays import Floats
-from flight.kernels.estimation.blocks import Settings
-from flight.kernels.filters.differential import LARGEST_LEAK, LEAK_TIME_S
+from flight.compiler.arrays import Floats
+from flight.core.estimation.blocks import Settings
+from flight.core.filters.differential import LARGEST_LEAK, LEAK_TIME_S
 from ground_sim.analysis.budget.filters.mirror import Mirror, WorldLeg
 from ground_sim.analysis.budget.linear import MEASUREMENTS, ROWS
 from ground_sim.analysis.budget.world.considered import ORBIT_ROWS, Considered
 from ground_sim.analysis.budget.world.impulses import Impulse
-from ground_sim.truth.gravitation import lengths
+from ground_sim.sim.truth.gravitation import lengths
 
 
 class JointMirror(Mirror):

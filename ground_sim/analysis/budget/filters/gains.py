@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dgeqrf
 
-from flight.common.arrays import Floats
+from flight.compiler.arrays import Floats
 
 
 class Updates(NamedTuple):

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from flight.common.arrays import Bools, Floats
-from flight.kernels.estimation import adaptation, layout
-from flight.kernels.estimation.blocks import Block, Settings
-from flight.kernels.estimation.state_plan import fill_plan
+from flight.compiler.arrays import Bools, Floats
+from flight.core import layout
+from flight.core.estimation import covariance_matching
+from flight.core.estimation.blocks import Block, Settings
+from flight.core.estimation.state_plan import fill_plan
 from ground_sim.analysis.budget.filters.assumed import name_of
 from ground_sim.analysis.budget.gathering import Spans
 from ground_sim.analysis.budget.linear import ROWS, LinearModel
@@ -33,7 +34,7 @@ class Gauges:
         self._rows = [row for name in names for row in range(model.size)[model.rows[name]]]
         self.size = len(self._rows)
         self._is_scaled = np.equal.outer(np.array(names, str), np.array(model.noise_labels, str))
-        self._fading = (1.0 - spans.step_s / adaptation.WINDOW_S) ** spans.cycles
+        self._fading = (1.0 - spans.step_s / covariance_matching.WINDOW_S) ** spans.cycles
         self._measured_s = spans.step_s * cycles_heard[:, [ROWS[path] for path in DRO_OF]].max(1)
         self._is_blind = _is_blind(settings, spans, cycles_heard)
         self._log_scales, self._taken = np.zeros((2, len(names)))
@@ -53,17 +54,21 @@ class Gauges:
     def adapt(self, leg: slice, variances: Floats) -> None:
         """After a leg, given the true variance of each sum."""
         self._age_s += (leg.stop - leg.start) * self._spans.span_s
-        gain = adaptation.FIRST_GAIN / (1.0 + self._age_s / adaptation.SETTLING_S)
-        gain = max(gain, adaptation.LAST_GAIN) * self._measured_s[leg].sum() / adaptation.WINDOW_S
+        gain = covariance_matching.FIRST_GAIN / (1.0 + self._age_s / covariance_matching.SETTLING_S)
+        gain = (
+            max(gain, covariance_matching.LAST_GAIN)
+            * self._measured_s[leg].sum()
+            / covariance_matching.WINDOW_S
+        )
         squares = variances.reshape(-1, layout.AXES).sum(axis=1)
         for index, block in enumerate(self._blocks):
             log_scale = self._log_scales[index]
             if self._taken[index] > 0.0:
-                ratio = min(squares[index] / self._taken[index], adaptation.LARGEST_RATIO)
+                ratio = min(squares[index] / self._taken[index], covariance_matching.LARGEST_RATIO)
                 log_scale += gain * (ratio - 1.0)
             is_blind = self._is_blind[leg.stop - 1] and block.craft != "leo"
-            least = adaptation.LEAST_ONE_WAY if is_blind else adaptation.LEAST
-            self._log_scales[index] = min(max(log_scale, least), adaptation.MOST)
+            least = covariance_matching.LEAST_ONE_WAY if is_blind else covariance_matching.LEAST
+            self._log_scales[index] = min(max(log_scale, least), covariance_matching.MOST)
 
 
 def _is_blind(settings: Settings, spans: Spans, cycles_heard: Floats) -> Bools:
@@ -73,5 +78,5 @@ def _is_blind(settings: Settings, spans: Spans, cycles_heard: Floats) -> Bools:
     path = "return_a" if plan["subject"] == layout.SATELLITE_A else "return_b"
     times_s = spans.span_s * np.arange(spans.count)
     last_s = np.maximum.accumulate(np.where(cycles_heard[:, ROWS[path]], times_s, -np.inf))
-    is_one_way = times_s - last_s > adaptation.ONE_WAY_AFTER_S
+    is_one_way = times_s - last_s > covariance_matching.ONE_WAY_AFTER_S
     return np.asarray(is_one_way & bool(plan["has_free_clocks"]))

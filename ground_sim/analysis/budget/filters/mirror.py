@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flight.common.arrays import Floats
-from flight.kernels.estimation import layout
-from flight.kernels.estimation.blocks import Settings
-from flight.kernels.estimation.state_plan import FILTERS
+from flight.compiler.arrays import Floats
+from flight.core import layout
+from flight.core.estimation.blocks import Settings
+from flight.core.estimation.state_plan import FILTERS
 from ground_sim.analysis.budget.filters.assumed import assumed_model, name_of
 from ground_sim.analysis.budget.filters.curvature import Curvature
 from ground_sim.analysis.budget.filters.gains import Updates, kalman_updates

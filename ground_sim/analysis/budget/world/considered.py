@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from flight.common.arrays import Floats
-from flight.common.names import CRAFT_NAMES, RANGE_PATHS, SATELLITE_NAMES
-from flight.common.table import Table
-from flight.kernels.measurement.light_time import SPEED_OF_LIGHT_M_S
+from flight.compiler.arrays import Floats
+from flight.core.names import CRAFT_NAMES, RANGE_PATHS, SATELLITE_NAMES
+from flight.core.observations.light_time import SPEED_OF_LIGHT_M_S
+from flight.core.table import Table
 from ground_sim.analysis.budget.ledger import Source
 from ground_sim.analysis.budget.linear import (
     FIXES,
@@ -23,10 +23,10 @@ from ground_sim.analysis.budget.linear import (
 from ground_sim.analysis.budget.world.coverage import DRO_OF, Coverage
 from ground_sim.analysis.budget.world.pushes import unknown_forces
 from ground_sim.analysis.budget.world.tracks import Track
-from ground_sim.scenario import onboard
-from ground_sim.scenario.schema import Scenario
-from ground_sim.truth import gravitation
-from ground_sim.truth.world import GNSS_BIAS_PERIODS_S
+from ground_sim.sim.scenario import onboard
+from ground_sim.sim.scenario.schema import Scenario
+from ground_sim.sim.truth import gravitation
+from ground_sim.sim.truth.world import GNSS_BIAS_PERIODS_S
 
 ORBIT_ROWS = 6 * len(CRAFT_NAMES)  # They come first.
 _CLOCKS = {"dro_a": Source.DRO_A_CLOCK, "dro_b": Source.DRO_B_CLOCK, "leo": Source.LEO_CLOCK}

@@ -4,18 +4,18 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from flight.common.arrays import Bools, Floats
-from flight.common.names import MEASUREMENT_NAMES, RANGE_PATHS, SATELLITE_NAMES
-from flight.kernels.dynamics.atmosphere import EARTH_RADIUS_M
-from flight.kernels.dynamics.forces import MOON_RADIUS_M
-from flight.kernels.measurement.light_time import SPEED_OF_LIGHT_M_S
+from flight.compiler.arrays import Bools, Floats
+from flight.core.dynamics.atmosphere import EARTH_RADIUS_M
+from flight.core.dynamics.forces import MOON_RADIUS_M
+from flight.core.names import MEASUREMENT_NAMES, RANGE_PATHS, SATELLITE_NAMES
+from flight.core.observations.light_time import SPEED_OF_LIGHT_M_S
 from ground_sim.analysis.budget.linear import FIXES, MEASUREMENTS, ROWS
 from ground_sim.analysis.budget.world.tracks import Track
-from ground_sim.nodes.channel import silences
-from ground_sim.scenario.schema import Scenario
-from ground_sim.truth.gravitation import dots, lengths
-from ground_sim.truth.links.ranging import beam_needed_deg
-from ground_sim.truth.links.signals import passes_within
+from ground_sim.sim.peers.channel import silences
+from ground_sim.sim.scenario.schema import Scenario
+from ground_sim.sim.truth.gravitation import dots, lengths
+from ground_sim.sim.truth.links.ranging import beam_needed_deg
+from ground_sim.sim.truth.links.signals import passes_within
 
 DRO_OF = {name: end for name, ends in RANGE_PATHS.items() for end in ends if end != "leo"}
 

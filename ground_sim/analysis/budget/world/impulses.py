@@ -7,10 +7,10 @@ from statistics import NormalDist
 
 import numpy as np
 
-from flight.common.arrays import Floats
-from flight.common.names import SATELLITE_NAMES
+from flight.compiler.arrays import Floats
+from flight.core.names import SATELLITE_NAMES
 from ground_sim.analysis.budget.ledger import Source
-from ground_sim.scenario.schema import Scenario
+from ground_sim.sim.scenario.schema import Scenario
 
 # For each timetable, where in their spread each DRO's unloadings come. Each quarter is used once.
 _QUANTILES = (1 / 8, 5 / 8), (7 / 8, 3 / 8)

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flight.common.arrays import Floats
-from flight.common.names import SATELLITE_NAMES
-from flight.common.table import Table
+from flight.compiler.arrays import Floats
+from flight.core.names import SATELLITE_NAMES
+from flight.core.table import Table
 from ground_sim.analysis.budget.ledger import Source
 from ground_sim.analysis.budget.world.tracks import Track
-from ground_sim.scenario.schema import Scenario
-from ground_sim.truth import perturbations
-from ground_sim.truth.gravitation import lengths
-from ground_sim.truth.spacecraft import SHAPE_DRAWS, BoxAndArray
+from ground_sim.sim.scenario.schema import Scenario
+from ground_sim.sim.truth import perturbations
+from ground_sim.sim.truth.gravitation import lengths
+from ground_sim.sim.truth.spacecraft import SHAPE_DRAWS, BoxAndArray
 
 _FLUX_PHASES = 3  # Evenly spaced, these have the mean and the mean square of all phases.
 

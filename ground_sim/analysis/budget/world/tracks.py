@@ -4,17 +4,17 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from flight.common.arrays import Floats, Ints
-from flight.common.table import Table
+from flight.compiler.arrays import Floats, Ints
+from flight.core.table import Table
 from ground_sim.analysis.budget.gathering import Spans
 from ground_sim.analysis.budget.linear import narrowed
+from ground_sim.astro.propagator import Propagator, Survey
 from ground_sim.common.errors import InputError
 from ground_sim.common.progress import Progress, silent
-from ground_sim.propagation.propagator import Propagator, Survey
-from ground_sim.scenario.schema import Scenario, Section
-from ground_sim.truth.gravitation import lengths
-from ground_sim.truth.orbits import Inputs, true_orbit
-from ground_sim.truth.spacecraft import body_axes
+from ground_sim.sim.scenario.schema import Scenario, Section
+from ground_sim.sim.truth.gravitation import lengths
+from ground_sim.sim.truth.orbits import Inputs, true_orbit
+from ground_sim.sim.truth.spacecraft import body_axes
 
 # Transition matrices are chained over this many spans, which is too few for rounding to grow.
 _CHAINED_SPANS = 72

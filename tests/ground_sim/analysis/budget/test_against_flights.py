@@ -6,7 +6,7 @@ import pytest
 from ground_sim.analysis.budget.expectation import expect
 from ground_sim.analysis.budget.ledger import Source
 from ground_sim.analysis.scoring import rms
-from ground_sim.scenario.loading import load_scenario
+from ground_sim.sim.scenario.loading import load_scenario
 from tests.flights import fly_scenario
 
 SHORT = {"days": 0.5, "warmup_days": 0.25, "gravity.earth_degree": 8, "seed": 1001}

@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
 
-from flight.kernels.measurement.light_time import SPEED_OF_LIGHT_M_S
+from flight.core.observations.light_time import SPEED_OF_LIGHT_M_S
 from ground_sim.analysis.budget.expectation import expect
 from ground_sim.analysis.budget.gathering import Spans
 from ground_sim.analysis.budget.ledger import Ledger, Source
 from ground_sim.analysis.budget.linear import markov_span
 from ground_sim.analysis.budget.world.impulses import timetables
 from ground_sim.common.errors import InputError
-from ground_sim.scenario.loading import load_scenario
-from ground_sim.scenario.unloadings import unloading_cycles
+from ground_sim.sim.scenario.loading import load_scenario
+from ground_sim.sim.scenario.unloadings import unloading_cycles
 
 BRIEF = {"days": 0.1, "warmup_days": 0.1, "gravity.earth_degree": 8}
 

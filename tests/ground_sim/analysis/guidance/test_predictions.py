@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from ground_sim import api
+from ground_sim.astro.propagator import Propagator
+from ground_sim.astro.timescales import format_epochs
 from ground_sim.common.progress import silent
-from ground_sim.environment.timescales import format_epochs
-from ground_sim.propagation.propagator import Propagator
-from ground_sim.scenario import onboard
-from ground_sim.scenario.loading import load_scenario
-from ground_sim.truth.orbits import read_inputs, true_orbit
+from ground_sim.sim.scenario import onboard
+from ground_sim.sim.scenario.loading import load_scenario
+from ground_sim.sim.truth.orbits import read_inputs, true_orbit
 
 SEEDS, HOURS = range(1, 21), np.array([1, 6, 24])
 WARMUP_DAYS, DAYS = 2, 8

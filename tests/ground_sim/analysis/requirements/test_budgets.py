@@ -5,13 +5,13 @@ import pytest
 
 from ground_sim import api
 from ground_sim.analysis.requirements.budgets import gaussian_percentile
+from ground_sim.analysis.results.solutions import Solutions
+from ground_sim.analysis.results.telemetry import Telemetry
 from ground_sim.formats.trajectory import rtn_axes
-from ground_sim.results.solutions import Solutions
-from ground_sim.results.telemetry import Telemetry
-from ground_sim.run.direct import fly_direct
-from ground_sim.scenario.loading import load_scenario
-from ground_sim.scenario.requirements import RTN_ERRORS
-from ground_sim.truth.world import generate
+from ground_sim.ops.flights.direct import fly_direct
+from ground_sim.sim.scenario.loading import load_scenario
+from ground_sim.sim.scenario.requirements import RTN_ERRORS
+from ground_sim.sim.truth.world import generate
 
 FLIGHT = {"days": 0.25, "warmup_days": 0.1}
 

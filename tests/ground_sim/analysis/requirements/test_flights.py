@@ -8,7 +8,7 @@ import pytest
 
 from ground_sim import api
 from ground_sim.formats.orbits import read_orbit
-from ground_sim.scenario.requirements import PERCENTS
+from ground_sim.sim.scenario.requirements import PERCENTS
 from tests.programs import SHORT, dronav, summary
 from tests.reference import DATA
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from flight.common.arrays import with_bytes
-from flight.kernels.estimation.algebra import ESTIMATE
-from flight.kernels.estimation.layout import MEMORY
+from flight.compiler.arrays import with_bytes
+from flight.core.layout import MEMORY
+from flight.core.math.square_root import ESTIMATE
 from ground_sim.analysis.smoother import kernels
 
 STEPS, NOISES, MEASUREMENTS = 6, 5, 3

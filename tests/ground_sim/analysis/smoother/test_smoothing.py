@@ -7,22 +7,21 @@ import msgpack
 import numpy as np
 import pytest
 
-from flight import messages
-from flight.common.names import FILTER_NAMES
-from flight.common.table import Table
-from flight.kernels.estimation.layout import LEO
+from flight import messages, recording
+from flight.core.layout import LEO
+from flight.core.names import FILTER_NAMES
+from flight.core.table import Table
 from flight.messages import GROUND, Command
-from flight.storage import recording
-from flight.storage.recording import Entry
+from flight.recording.segments import Entry
+from ground_sim.analysis.results.solutions import Solutions
+from ground_sim.analysis.results.telemetry import Telemetry
 from ground_sim.analysis.scoring import rms
 from ground_sim.analysis.smoother import smooth
 from ground_sim.analysis.smoother.reflight import SLOTS, Reflight
-from ground_sim.results.solutions import Solutions
-from ground_sim.results.telemetry import Telemetry
-from ground_sim.run.direct import fly_direct
-from ground_sim.scenario.loading import load_scenario
-from ground_sim.truth.world import generate
-from tests.flight.kernels.numpy_filter import NumpyFilter
+from ground_sim.ops.flights.direct import fly_direct
+from ground_sim.sim.scenario.loading import load_scenario
+from ground_sim.sim.truth.world import generate
+from tests.flight.core.numpy_filter import NumpyFilter
 from tests.flights import FILTERS, altered, clean_inputs, is_positive_definite, longer
 
 both_filters = pytest.mark.parametrize("name", FILTERS)

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from ground_sim.astro.propagator import Propagator
 from ground_sim.formats.orbits import read_orbit
-from ground_sim.propagation.propagator import Propagator
 from tests.reference import DRO_STATE, LEO_STATE, SURFACE, epochs_ns
 
 SECONDS = np.arange(0.0, 1201, 60)

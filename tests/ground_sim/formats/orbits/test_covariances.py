@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from ground_sim.external.case import _guess_warnings
+from ground_sim.astro.propagator import Propagator
 from ground_sim.formats.ccsds.syntax import COVARIANCE_ROWS
 from ground_sim.formats.orbit_axes import orbit_rotation
-from ground_sim.propagation.propagator import Propagator
+from ground_sim.od.case import _guess_warnings
 from tests.ground_sim.formats.orbits import writers
 from tests.ground_sim.formats.orbits.conftest import SECONDS
 from tests.reference import EPOCH_NS, SURFACE, epochs_ns

@@ -6,8 +6,8 @@ import spiceypy
 
 from ground_sim.common.errors import InputError
 from ground_sim.formats.orbits import orbit_file, read_orbit
-from ground_sim.scenario.loading import load_scenario
-from ground_sim.truth.given import given_states
+from ground_sim.sim.scenario.loading import load_scenario
+from ground_sim.sim.truth.given import given_states
 from tests.ground_sim.formats.orbits import writers
 from tests.ground_sim.formats.orbits.conftest import SECONDS, misses
 

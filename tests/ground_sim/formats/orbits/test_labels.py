@@ -7,8 +7,8 @@ import tracemalloc
 import numpy as np
 import pytest
 
+from ground_sim.astro.timescales import parse_epoch
 from ground_sim.common.errors import InputError
-from ground_sim.environment.timescales import parse_epoch
 from ground_sim.formats.burns import read_burns
 from ground_sim.formats.orbits import read_orbit
 from tests.ground_sim.formats.orbits import writers

@@ -7,7 +7,7 @@ import erfa
 import numpy as np
 import pytest
 
-from ground_sim.environment.ephemeris import centre_states
+from ground_sim.astro.ephemeris import centre_states
 from ground_sim.formats.orbits import read_orbit
 from tests.ground_sim.formats.orbits import writers
 from tests.ground_sim.formats.orbits.conftest import SECONDS, misses

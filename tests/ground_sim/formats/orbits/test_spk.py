@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 import spiceypy
 
+from ground_sim.astro.propagator import Propagator
 from ground_sim.common.errors import InputError
 from ground_sim.formats.orbits import read_orbit
-from ground_sim.propagation.propagator import Propagator
 from tests.ground_sim.formats.orbits import writers
 from tests.ground_sim.formats.orbits.conftest import BETWEEN, SECONDS, misses
 from tests.reference import LEO_STATE, SURFACE, epochs_ns

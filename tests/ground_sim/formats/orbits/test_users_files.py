@@ -6,12 +6,12 @@ import re
 import numpy as np
 import pytest
 
+from ground_sim.astro.propagator import Propagator
 from ground_sim.common.errors import InputError
+from ground_sim.formats.given_orbits.continuity import split_at_breaks
+from ground_sim.formats.given_orbits.spans import over_span, start_state
 from ground_sim.formats.orbits import orbit_file, read_orbit
 from ground_sim.formats.trajectory import rtn_axes
-from ground_sim.propagation.continuity import split_at_breaks
-from ground_sim.propagation.propagator import Propagator
-from ground_sim.propagation.spans import over_span, start_state
 from tests.ground_sim.formats.orbits import writers
 from tests.ground_sim.formats.orbits.conftest import SECONDS, misses
 from tests.reference import EPOCH_NS, SURFACE, epochs_ns

@@ -1,1 +1,0 @@
-"""What all of `flight` shares: array types, the names of codes, and the uploaded table."""

@@ -1,0 +1,231 @@
+"""A stretch of orbit by Gauss collocation: the acceleration is a cubic that is right at four nodes.
+
+That is of eighth order at the stretch's end, and gives the motion anywhere within it too. Such a
+curve is found by iteration, but only the large forces need take part. They alone place the nodes
+to some centimetres in low orbit, and the small forces, which are costly, are then taken there.
+"""
+
+import numpy as np
+
+from flight.compiler.arrays import Floats, Record, Vector
+from flight.compiler.intrinsics import stack_floats
+from flight.compiler.jit import inlined, kernel, outlined
+from flight.core.dynamics.forces import (
+    Surface,
+    bulge,
+    local_forces,
+    oblate_earth,
+    radiation,
+    third_body,
+)
+from flight.core.dynamics.four_points import ROWS_FLOATS, harmonics_of_four
+from flight.core.dynamics.model import (
+    NODES,
+    as_matrix,
+    locate_bodies,
+    moon_position_m,
+    sun_position_m,
+)
+from flight.core.math.vector import (
+    Motion,
+    dot,
+    minus,
+    motion_of,
+    norm,
+    plus,
+    position,
+    scaled,
+    set_motion,
+    times,
+    transposed_times,
+)
+from flight.core.table import MAX_DEGREE, TO_EARTH_FIXED
+
+# Shares of the span, from its middle.
+_PLACES, _WEIGHTS = (each / 2 for each in np.polynomial.legendre.leggauss(NODES))
+_TO_POWERS = np.linalg.inv(np.vander(_PLACES, increasing=True))
+
+# Across a shadow's edge the light is sampled in this many parts, each with its own nodes. The
+# cubic that is nearest to the samples, by least squares, does to the orbit what they would.
+_PARTS = 12
+_FINE_PLACES = ((np.arange(_PARTS)[:, None] + 0.5 + _PLACES) / _PARTS - 0.5).ravel()
+_FINE_SHARES = np.vander(_FINE_PLACES, NODES, increasing=True) @ _TO_POWERS / _WEIGHTS
+_FINE_SHARES *= np.tile(_WEIGHTS / _PARTS, _PARTS)[:, None]
+
+# Each pass gains a factor of about 1000. These are the changes, over the pull, at which to stop.
+_ROUGHLY, CLOSELY, _FULLY = 1e-3, 1e-6, 1e-11
+_MOST_PASSES = 8
+_LUNAR_M = 2e7  # Within this of the Moon, its harmonics have a say in where the nodes lie.
+_PLACING_DEGREE = 27  # Higher ones hold a tenth of the effect, and most of the cost.
+
+
+@kernel
+def motion_on(curve: Record, offset_s: float) -> Motion:
+    r = v = (0.0, 0.0, 0.0)
+    for power in range(NODES - 1, -1, -1):
+        term = position(curve.terms[power])
+        v = plus(scaled(1.0 / (power + 1), term), offset_s, v)
+        r = plus(scaled(1.0 / ((power + 1) * (power + 2)), term), offset_s, r)
+    r0, v0 = motion_of(curve.motion[:])
+    return plus(r0, offset_s, plus(v0, offset_s, r)), plus(v0, offset_s, v)
+
+
+@kernel
+def _offset_s(curve: Record, place: float) -> float:
+    return float(curve.first_s + curve.span_s * (0.5 + place))
+
+
+@kernel
+def _put(row: Floats, vector: Vector) -> None:
+    row[0], row[1], row[2] = vector
+
+
+@kernel
+def _hold(curve: Record, node: int, factor: float, pull: Vector) -> None:
+    _put(curve.held[node], plus(position(curve.held[node]), factor, pull))
+
+
+@kernel
+def _at_node(curve: Record, node: int) -> Motion:
+    return motion_on(curve, _offset_s(curve, _PLACES[node]))
+
+
+@outlined
+def _interpolate(curve: Record) -> None:
+    """From `pulls` to `terms`: in powers of the offset from the middle, and then shifted."""
+    terms, middle_s, scale = curve.terms, _offset_s(curve, 0.0), 1.0
+    for power in range(NODES):
+        term = (0.0, 0.0, 0.0)
+        for node in range(NODES):
+            term = plus(term, _TO_POWERS[power, node], position(curve.pulls[node]))
+        _put(terms[power], scaled(scale, term))
+        scale /= curve.span_s
+    for lowest in range(NODES - 1):
+        for power in range(NODES - 2, lowest - 1, -1):
+            _put(terms[power], plus(position(terms[power]), -middle_s, position(terms[power + 1])))
+
+
+@inlined
+def gradient_per_s2(curve: Record) -> float:
+    """Roughly, how fast the pull changes with position."""
+    position_m = position(curve.motion[:])
+    from_moon_m = minus(position_m, position(curve.moons_m[0]))
+    return norm(position(curve.pulls[0])) / min(norm(position_m), norm(from_moon_m))
+
+
+@inlined
+def move_origin(curve: Record, offset_s: float, motion: Motion) -> None:
+    """Count the offsets from another time, at which this is the motion."""
+    curve.time_s, curve.first_s = curve.time_s + offset_s, curve.first_s - offset_s
+    set_motion(curve.motion[:], motion)
+    _interpolate(curve)
+
+
+@kernel
+def join(curve: Record, time_s: float, span_s: float, start: Motion, end: Motion) -> None:
+    """Hermite's cubic over the span that ends at `time_s`. It has no nodes, and cannot settle."""
+    curve.time_s, curve.first_s, curve.span_s = time_s, -span_s, span_s
+    set_motion(curve.motion[:], end)
+    mean = scaled(1.0 / span_s, minus(end[1], start[1]))
+    lag_m = plus(minus(start[0], end[0]), 0.5 * span_s, plus(start[1], 1.0, end[1]))
+    jerk = scaled(12.0 / span_s**3, lag_m)
+    curve.terms.fill(0.0)
+    _put(curve.terms[0], plus(mean, 0.5 * span_s, jerk))
+    _put(curve.terms[1], jerk)
+
+
+@outlined
+def settle(model: Record, sky: Floats, curve: Record, tolerance: float) -> None:
+    """Picard's iteration under the oblate Earth and the Moon, with the rest as they are held."""
+    locate_bodies(model, sky, curve.time_s)
+    for _ in range(_MOST_PASSES):
+        change = size = 0.0
+        for node in range(NODES):
+            position_m = _at_node(curve, node)[0]
+            pull = third_body(model.moon_gm_m3_s2, position(curve.moons_m[node]), position_m)
+            pull = plus(pull, 1.0, oblate_earth(model, position_m))
+            pull = plus(pull, 1.0, position(curve.held[node]))
+            step = minus(pull, position(curve.pulls[node]))
+            change, size = change + dot(step, step), size + dot(pull, pull)
+            _put(curve.pulls[node], pull)
+        _interpolate(curve)
+        if change < tolerance**2 * size:
+            break
+
+
+@outlined
+def _light_at(model: Record, sky: Floats, curve: Record, place: float) -> Vector:
+    offset_s = _offset_s(curve, place)
+    locate_bodies(model, sky, curve.time_s + offset_s)
+    return radiation(model, motion_on(curve, offset_s)[0])
+
+
+@inlined
+def _hold_edge_of_shadow(model: Record, sky: Floats, curve: Record, surface_m2_kg: float) -> None:
+    """Replace the light at the nodes with that of finer samples."""
+    for node in range(NODES):
+        _hold(curve, node, -surface_m2_kg, _light_at(model, sky, curve, _PLACES[node]))
+    for sample in range(len(_FINE_PLACES)):
+        light = _light_at(model, sky, curve, _FINE_PLACES[sample])
+        for node in range(NODES):
+            _hold(curve, node, surface_m2_kg * _FINE_SHARES[sample, node], light)
+
+
+@outlined
+def _hold_earth_harmonics(model: Record, curve: Record, most_degree: int) -> None:
+    """In place of whatever was held."""
+    rows = stack_floats(ROWS_FLOATS)
+    for node in range(NODES):
+        fixed_m = times(as_matrix(curve.to_earth_fixed[node]), _at_node(curve, node)[0])
+        rows[node], rows[NODES + node], rows[2 * NODES + node] = fixed_m
+    harmonics_of_four(model.earth, model.earth_by_order, most_degree, rows)
+    for node in range(NODES):
+        fixed = rows[node], rows[NODES + node], rows[2 * NODES + node]
+        _put(curve.held[node], transposed_times(as_matrix(curve.to_earth_fixed[node]), fixed))
+        _hold(curve, node, -1.0, bulge(model, _at_node(curve, node)[0]))
+
+
+@outlined
+def _hold_other_forces(
+    model: Record, sky: Floats, curve: Record, surface: Surface, is_flown_on: bool
+) -> None:
+    darkest, brightest = 1.0, 0.0
+    for node in range(NODES):
+        r, v = _at_node(curve, node)
+        locate_bodies(model, sky, curve.time_s + _offset_s(curve, _PLACES[node]))
+        _hold(curve, node, 1.0, third_body(model.sun_gm_m3_s2, sun_position_m(model), r))
+        _hold(curve, node, 1.0, local_forces(model, r, v, surface))
+        darkest, brightest = min(darkest, model.lighting), max(brightest, model.lighting)
+    if not is_flown_on:
+        return
+    for end in (-0.5, 0.5):
+        _light_at(model, sky, curve, end)
+        darkest, brightest = min(darkest, model.lighting), max(brightest, model.lighting)
+    if darkest < brightest:
+        _hold_edge_of_shadow(model, sky, curve, surface[0])
+
+
+@outlined
+def fit(model: Record, sky: Floats, curve: Record, surface: Surface, is_flown_on: bool) -> None:
+    """Fill in a curve whose times and motion are set.
+
+    One that `is_flown_on` from needs more care, or a low orbit would be centimetres out in a day:
+    its nodes are placed under the lower harmonics too, and a shadow's edge is resolved.
+    """
+    for node in range(NODES):
+        locate_bodies(model, sky, curve.time_s + _offset_s(curve, _PLACES[node]))
+        _put(curve.moons_m[node], moon_position_m(model))
+        for index in range(9):
+            curve.to_earth_fixed[node, index] = model.bodies[TO_EARTH_FIXED + index]
+        for rows in (curve.terms, curve.pulls, curve.held):
+            _put(rows[node], (0.0, 0.0, 0.0))
+    settle(model, sky, curve, _ROUGHLY)
+    if is_flown_on:
+        _hold_earth_harmonics(model, curve, _PLACING_DEGREE)
+        position_m = position(curve.motion[:])
+        if norm(minus(position_m, position(curve.moons_m[0]))) < _LUNAR_M:
+            _hold_other_forces(model, sky, curve, surface, False)
+        settle(model, sky, curve, _ROUGHLY)
+    _hold_earth_harmonics(model, curve, MAX_DEGREE)
+    _hold_other_forces(model, sky, curve, surface, is_flown_on)
+    settle(model, sky, curve, _FULLY if is_flown_on else CLOSELY)

@@ -1,0 +1,240 @@
+"""Accelerations in Earth-centred GCRF, at the time last given to `locate_bodies`."""
+
+import math
+
+from flight.compiler.arrays import Floats, Record, Vector
+from flight.compiler.intrinsics import stack_floats
+from flight.compiler.jit import inlined, kernel
+from flight.core.dynamics.atmosphere import EARTH_RADIUS_M, TOP_OF_AIR_M, air_density_kg_m3
+from flight.core.dynamics.gravity import harmonics
+from flight.core.dynamics.model import (
+    evaluate_planets,
+    moon_position_m,
+    sun_position_m,
+    to_earth_fixed,
+    to_moon_fixed,
+)
+from flight.core.math.vector import (
+    Matrix,
+    cross,
+    dot,
+    minus,
+    norm,
+    plus,
+    position,
+    scaled,
+    times,
+    transposed_times,
+    unit,
+)
+from flight.core.table import PLANETS
+
+MOON_RADIUS_M = 1_737_400.0
+_SUN_RADIUS_M = 695_700_000.0
+_SOLAR_FORCE_N = 4.56e-6 * 149_597_870_000.0**2  # Pressure at 1 au, times that distance squared.
+_EARTH_SPIN_RAD_S = 7.292115e-5
+
+_PLANET_FLOATS = 3 * PLANETS
+
+# A spacecraft's Cr and Cd, each times its area over its mass, in m2/kg.
+Surface = tuple[float, float]
+
+
+@kernel
+def point_mass(gm_m3_s2: float, from_body_m: Vector) -> Vector:
+    return scaled(-gm_m3_s2 / norm(from_body_m) ** 3, from_body_m)
+
+
+@inlined
+def third_body(gm_m3_s2: float, body_m: Vector, position_m: Vector) -> Vector:
+    """A body's pull on the spacecraft, less its pull on the Earth."""
+    direct = point_mass(gm_m3_s2, minus(position_m, body_m))
+    return plus(direct, 1.0, point_mass(gm_m3_s2, body_m))
+
+
+@kernel
+def planets(model: Record, sky: Floats, time_s: float, position_m: Vector) -> Vector:
+    """Up to 4e-9 m/s2 at the Moon. It changes over days, so once a step is often enough."""
+    positions_m, total = stack_floats(_PLANET_FLOATS), (0.0, 0.0, 0.0)
+    evaluate_planets(model, sky, time_s, positions_m)
+    for planet in range(PLANETS):
+        body_m = position(positions_m[3 * planet :])
+        total = plus(total, 1.0, third_body(model.planet_gms_m3_s2[planet], body_m, position_m))
+    return total
+
+
+@kernel
+def body_axes(model: Record, position_m: Vector) -> Matrix:
+    """Of a spacecraft whose antenna (z) faces the Earth, and which yaws x toward the Sun."""
+    z = unit(scaled(-1.0, position_m))
+    y = unit(cross(z, minus(sun_position_m(model), position_m)))
+    return cross(y, z), y, z
+
+
+@inlined
+def bulge(model: Record, position_m: Vector) -> Vector:
+    """The pull of the Earth's J2."""
+    pole, radial = to_earth_fixed(model)[2], unit(position_m)
+    sine = dot(pole, radial)
+    size_m_s2 = 1.5 * model.earth.quadrupole_m5_s2[2, 2] / dot(position_m, position_m) ** 2
+    return plus(scaled(size_m_s2 * (1.0 - 5.0 * sine**2), radial), 2.0 * size_m_s2 * sine, pole)
+
+
+@inlined
+def oblate_earth(model: Record, position_m: Vector) -> Vector:
+    """The Earth's point mass and J2, which are all but 1e-5 of the pull in low orbit."""
+    return plus(point_mass(model.earth.gm_m3_s2, position_m), 1.0, bulge(model, position_m))
+
+
+@inlined
+def earth_harmonics(model: Record, position_m: Vector) -> Vector:
+    rotation = to_earth_fixed(model)
+    return transposed_times(rotation, harmonics(model.earth, times(rotation, position_m)))
+
+
+@inlined
+def moon_harmonics(model: Record, position_m: Vector) -> Vector:
+    rotation = to_moon_fixed(model)
+    fixed_m = times(rotation, minus(position_m, moon_position_m(model)))
+    return transposed_times(rotation, harmonics(model.moon, fixed_m))
+
+
+@inlined
+def _sun_in_view(to_sun_m: Vector, to_body_m: Vector, body_radius_m: float) -> float:
+    """The share of the Sun's disc that a spherical body leaves uncovered."""
+    along_m2 = dot(to_sun_m, to_body_m)
+    if along_m2 <= 0.0:
+        return 1.0
+    sun_m, body_m = norm(to_sun_m), norm(to_body_m)
+    across_m2 = norm(cross(to_sun_m, to_body_m))
+    if across_m2 > body_radius_m * sun_m + _SUN_RADIUS_M * body_m:  # sin a + sin b > sin(a + b)
+        return 1.0
+    if across_m2 < body_radius_m * sun_m - _SUN_RADIUS_M * body_m:  # sin a - sin b < sin(a - b)
+        return 0.0
+    sun = math.asin(_SUN_RADIUS_M / sun_m)
+    body = math.asin(min(body_radius_m / body_m, 1.0))
+    apart = math.atan2(across_m2, along_m2)
+    if apart >= sun + body:
+        return 1.0
+    if apart <= abs(body - sun):
+        return max(1.0 - (body / sun) ** 2, 0.0)
+    to_chord = ((apart - body) * (apart + body) + sun * sun) / (2.0 * apart)
+    half_chord = math.sqrt(max(sun * sun - to_chord * to_chord, 0.0))
+    covered = (
+        sun * sun * math.atan2(half_chord, to_chord)
+        + body * body * math.atan2(half_chord, apart - to_chord)
+        - apart * half_chord
+    )
+    return 1.0 - covered / (math.pi * sun * sun)
+
+
+@inlined
+def radiation(model: Record, position_m: Vector) -> Vector:
+    """Radiation pressure on a sphere, in N/m2. Leaves the lighting ratio in `model.lighting`."""
+    to_sun_m = minus(sun_position_m(model), position_m)
+    model.lighting = _sun_in_view(
+        to_sun_m, scaled(-1.0, position_m), EARTH_RADIUS_M
+    ) * _sun_in_view(to_sun_m, minus(moon_position_m(model), position_m), MOON_RADIUS_M)
+    return point_mass(model.lighting * _SOLAR_FORCE_N, to_sun_m)
+
+
+@kernel
+def drag(model: Record, position_m: Vector, velocity_m_s: Vector) -> Vector:
+    """Dynamic pressure of an atmosphere that turns with the Earth, in N/m2."""
+    if dot(position_m, position_m) > TOP_OF_AIR_M**2:
+        return 0.0, 0.0, 0.0
+    rotation = to_earth_fixed(model)
+    density_kg_m3 = air_density_kg_m3(
+        times(rotation, position_m), times(rotation, sun_position_m(model))
+    )
+    airspeed_m_s = plus(velocity_m_s, -_EARTH_SPIN_RAD_S, cross(rotation[2], position_m))
+    return scaled(-0.5 * density_kg_m3 * norm(airspeed_m_s), airspeed_m_s)
+
+
+@inlined
+def point_masses(model: Record, moon_m: Vector, sun_m: Vector, position_m: Vector) -> Vector:
+    total = third_body(model.sun_gm_m3_s2, sun_m, position_m)
+    total = plus(total, 1.0, third_body(model.moon_gm_m3_s2, moon_m, position_m))
+    return plus(total, 1.0, point_mass(model.earth.gm_m3_s2, position_m))
+
+
+@inlined
+def local_forces(
+    model: Record, position_m: Vector, velocity_m_s: Vector, surface: Surface
+) -> Vector:
+    """All but the point masses and the Earth's harmonics."""
+    total = scaled(surface[0], radiation(model, position_m))
+    total = plus(total, surface[1], drag(model, position_m, velocity_m_s))
+    return plus(total, 1.0, moon_harmonics(model, position_m))
+
+
+@inlined
+def small_forces(
+    model: Record, position_m: Vector, velocity_m_s: Vector, surface: Surface
+) -> Vector:
+    """All but the point masses."""
+    total = local_forces(model, position_m, velocity_m_s, surface)
+    return plus(total, 1.0, earth_harmonics(model, position_m))
+
+
+@kernel
+def acceleration(
+    model: Record, position_m: Vector, velocity_m_s: Vector, surface: Surface
+) -> Vector:
+    large = point_masses(model, moon_position_m(model), sun_position_m(model), position_m)
+    return plus(large, 1.0, small_forces(model, position_m, velocity_m_s, surface))
+
+
+@kernel
+def _plus_outer(matrix: Matrix, a: Vector, b: Vector) -> Matrix:
+    return plus(matrix[0], a[0], b), plus(matrix[1], a[1], b), plus(matrix[2], a[2], b)
+
+
+@kernel
+def _less_diagonal(matrix: Matrix, diagonal: float) -> Matrix:
+    x, y, z = matrix
+    return (
+        (x[0] - diagonal, x[1], x[2]),
+        (y[0], y[1] - diagonal, y[2]),
+        (z[0], z[1], z[2] - diagonal),
+    )
+
+
+@inlined
+def _plus_point_mass_gradient(matrix: Matrix, gm_m3_s2: float, from_body_m: Vector) -> Matrix:
+    per_m = 1.0 / norm(from_body_m)
+    diagonal = gm_m3_s2 * per_m**3
+    outward = scaled(3.0 * diagonal * per_m**2, from_body_m)
+    return _less_diagonal(_plus_outer(matrix, outward, from_body_m), diagonal)
+
+
+@inlined
+def _plus_quadrupole_gradient(
+    matrix: Matrix, field: Record, rotation: Matrix, from_body_m: Vector
+) -> Matrix:
+    """Adds the Hessian of r'Qr / |r|^5."""
+    per_m = 1.0 / norm(from_body_m)
+    radial, scale = scaled(per_m, from_body_m), per_m**5
+    q_radial = (0.0, 0.0, 0.0)
+    for axis in range(3):
+        row = field.quadrupole_m5_s2[axis]
+        q_row = scaled(scale, transposed_times(rotation, (row[0], row[1], row[2])))
+        matrix = _plus_outer(matrix, scaled(2.0, rotation[axis]), q_row)
+        q_radial = plus(q_radial, dot(q_row, radial), rotation[axis])
+    along = dot(q_radial, radial)
+    mixed = plus(scaled(17.5 * along, radial), -10.0, q_radial)
+    matrix = _plus_outer(_plus_outer(matrix, mixed, radial), radial, mixed)
+    return _less_diagonal(matrix, 5.0 * along)
+
+
+@inlined
+def gravity_gradient(model: Record, position_m: Vector) -> Matrix:
+    """d(acceleration)/d(position), from the three point masses and both bodies' degree 2."""
+    zero = (0.0, 0.0, 0.0)
+    from_moon_m = minus(position_m, moon_position_m(model))
+    from_sun_m = minus(position_m, sun_position_m(model))
+    total = _plus_point_mass_gradient((zero, zero, zero), model.sun_gm_m3_s2, from_sun_m)
+    total = _plus_quadrupole_gradient(total, model.moon, to_moon_fixed(model), from_moon_m)
+    total = _plus_quadrupole_gradient(total, model.earth, to_earth_fixed(model), position_m)
+    total = _plus_point_mass_gradient(total, model.moon_gm_m3_s2, from_moon_m)
+    return _plus_point_mass_gradient(total, model.earth.gm_m3_s2, position_m)

@@ -1,0 +1,130 @@
+"""Orbit integration: RK4 where the orbit turns slowly, as a DRO does, and else eighth order."""
+
+import math
+
+from flight.compiler.arrays import Floats, Record, Vector
+from flight.compiler.intrinsics import copy_row
+from flight.compiler.jit import inlined, kernel, outlined
+from flight.core.dynamics.collocation import fit, motion_on
+from flight.core.dynamics.forces import Surface, point_masses, small_forces
+from flight.core.dynamics.model import evaluate_sky, locate_bodies
+from flight.core.math.vector import (
+    Motion,
+    minus,
+    norm,
+    plus,
+    position,
+    set_motion,
+)
+from flight.core.table import MOON, SUN
+
+# Longest steps, in radians of the local orbital motion: 150 s in a DRO, and 63 s in LEO.
+SLOW_ARC_RAD = 0.0006
+_FAST_ARC_RAD = 0.07
+_MAX_SUBSTEPS = 64  # Bounds the time that a senseless state can take.
+
+
+@kernel
+def _locate_step(model: Record, sky: Floats, time_s: float, step_s: float) -> None:
+    """Every orbit takes the same step, so this is worked out once for them all."""
+    if time_s != model.step_span_s[0] or step_s != model.step_span_s[1]:
+        start, middle, end = model.step_bodies[0], model.step_bodies[1], model.step_bodies[2]
+        if time_s == model.step_span_s[0] + model.step_span_s[1]:
+            copy_row(start, end, len(end))
+        else:
+            evaluate_sky(model, sky, time_s, start)
+        locate_bodies(model, sky, time_s + 0.5 * step_s)
+        copy_row(middle, model.bodies, len(middle))
+        evaluate_sky(model, sky, time_s + step_s, end)
+        model.step_span_s[0], model.step_span_s[1] = time_s, step_s
+
+
+@inlined
+def arc_rad(model: Record, sky: Floats, time_s: float, step_s: float, position_m: Vector) -> float:
+    """How far a circular orbit here, about the Earth or the Moon, turns in a step."""
+    _locate_step(model, sky, time_s, step_s)
+    from_moon_m = minus(position_m, position(model.step_bodies[0, MOON:]))
+    about_earth = model.earth.gm_m3_s2 / norm(position_m) ** 3
+    about_moon = model.moon_gm_m3_s2 / norm(from_moon_m) ** 3
+    return abs(step_s) * math.sqrt(max(about_earth, about_moon))
+
+
+@inlined
+def _pull(model: Record, node: int, position_m: Vector) -> Vector:
+    bodies = model.step_bodies[node]
+    return point_masses(model, position(bodies[MOON:]), position(bodies[SUN:]), position_m)
+
+
+@inlined
+def _rk4(
+    model: Record, sky: Floats, time_s: float, step_s: float, start: Motion, surface: Surface
+) -> Motion:
+    """Classical RK4, after `arc_rad`. The small forces are taken once, at the middle.
+
+    Far from both bodies they are under a thousandth of the pull, and change over days.
+    """
+    (r, v), half_s = start, 0.5 * step_s
+    k1 = _pull(model, 0, r)
+    r2 = plus(r, half_s, v)
+    k2 = _pull(model, 1, r2)
+    r3 = plus(r2, half_s * half_s, k1)
+    k3 = _pull(model, 1, r3)
+    coasted = plus(r, step_s, v)
+    k4 = _pull(model, 2, plus(coasted, step_s * half_s, k2))
+    locate_bodies(model, sky, time_s + half_s)
+    small = small_forces(model, r3, plus(v, half_s, k1), surface)
+    both = plus(k2, 1.0, k3)
+    return (
+        plus(coasted, step_s * step_s / 6.0, plus(plus(k1, 1.0, both), 3.0, small)),
+        plus(v, step_s / 6.0, plus(plus(plus(k1, 2.0, both), 1.0, k4), 6.0, small)),
+    )
+
+
+@outlined
+def advance_finely(
+    model: Record,
+    sky: Floats,
+    time_s: float,
+    step_s: float,
+    motion: Motion,
+    surface: Surface,
+    substeps: float,
+) -> Motion:
+    """Eighth-order integration."""
+    count = max(math.ceil(substeps), 1) if substeps < _MAX_SUBSTEPS else _MAX_SUBSTEPS
+    curve, span_s = model.curve, step_s / count
+    for index in range(count if step_s else 0):
+        curve.time_s, curve.first_s, curve.span_s = time_s + index * span_s, 0.0, span_s
+        set_motion(curve.motion[:], motion)
+        fit(model, sky, curve, surface, True)
+        motion = motion_on(curve, span_s)
+    return motion
+
+
+@outlined
+def advance(
+    model: Record, sky: Floats, time_s: float, step_s: float, motion: Motion, surface: Surface
+) -> Motion:
+    """The filters' integrator."""
+    arc = arc_rad(model, sky, time_s, step_s, motion[0])
+    if arc < SLOW_ARC_RAD:
+        return _rk4(model, sky, time_s, step_s, motion, surface)
+    return advance_finely(model, sky, time_s, step_s, motion, surface, arc / _FAST_ARC_RAD)
+
+
+@outlined
+def coast(
+    model: Record, sky: Floats, time_s: float, span_s: float, motion: Motion, surface: Surface
+) -> Motion:
+    """Move forwards or backwards over any span, a minute or less at a time."""
+    steps = math.ceil(abs(span_s) / 60.0)
+    for step in range(steps):
+        step_s = span_s / steps
+        motion = advance(model, sky, time_s + step * step_s, step_s, motion, surface)
+    return motion
+
+
+@kernel
+def pushed(motion: Motion, push_m_s2: Vector, span_s: float) -> Motion:
+    """After a step, add what a small and steady force has done during it."""
+    return plus(motion[0], 0.5 * span_s**2, push_m_s2), plus(motion[1], span_s, push_m_s2)

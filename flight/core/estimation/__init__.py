@@ -1,0 +1,1 @@
+"""The states of the filters, their time update, and the noise that follows the data."""

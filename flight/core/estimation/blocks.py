@@ -1,0 +1,147 @@
+"""The states of each filter, as a list of blocks.
+
+A block is declared once, here: its states with their units, how they move, their noise, how they
+begin, and where they act. Sizes and rows follow from the list, and the kernels know nothing of
+a block but what its `Block` says.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+from flight.core import layout
+from flight.core.layout import CLOCK, CONSTANT, MARKOV, ORBIT
+from flight.core.names import CRAFT_NAMES, RANGE_PATHS
+
+Settings: TypeAlias = Mapping[str, Any]  # The checked arguments of `configure`.
+_AXES = "xyz"
+_ORBIT_STATES = (*(f"{axis}_m" for axis in _AXES), *(f"v{axis}_m_s" for axis in _AXES))
+_ACCELERATION_STATES = tuple(f"{axis}_m_s2" for axis in _AXES)
+
+
+@dataclass(frozen=True)
+class Block:
+    """`dynamics` says how it moves, and so what `noise` means.
+
+    ORBIT     white accelerations, held over a step: radial, transverse and normal, in m/s2
+    CLOCK     white and random-walk frequency noise, in m2/s and m2/s3
+    MARKOV    the steady sigma of each state about `mean`, to which it returns over `time_s`
+    CONSTANT  nothing
+    """
+
+    craft: str
+    name: str
+    states: tuple[str, ...]
+    dynamics: int
+    noise: tuple[float, ...] = ()
+    time_s: float = 0.0
+    mean: float = 0.0
+    is_adaptive: bool = False  # Whether the noise follows the data.
+    # It starts from the nav state, at this place, or else from `mean`. Then it gains these errors.
+    nav_place: int = -1
+    sigmas: tuple[float, ...] = ()
+    force: int = layout.NO_FORCE  # How it pushes its craft.
+    # For each measurement that it adds to: which of its states does, and with what sign.
+    adds_to: Mapping[str, tuple[int, float]] = field(default_factory=dict)
+    is_clock: bool = False  # Whether its first state is its craft's clock less TT, in m.
+
+    @property
+    def state_names(self) -> list[str]:
+        return [f"{self.craft}.{self.name}.{state}" for state in self.states]
+
+    @property
+    def is_needless(self) -> bool:
+        """Whether it would be zero for ever."""
+        is_zero = self.nav_place < 0 and not any((self.mean, *self.sigmas, *self.noise))
+        return is_zero and self.dynamics != ORBIT and self.force != layout.RADIATION
+
+
+def _markov(
+    craft: str, name: str, states: tuple[str, ...], sigma: float, time_s: float, **more: Any
+) -> Block:
+    """One that starts in its steady state."""
+    sigmas = (sigma,) * len(states)
+    return Block(craft, name, states, MARKOV, (sigma,), time_s, sigmas=sigmas, **more)
+
+
+def clock_signs(craft: str) -> dict[str, tuple[int, float]]:
+    """A clock that is ahead lengthens the ranges that it receives, and shortens those it sends."""
+    paths = RANGE_PATHS.items()
+    return {path: (0, 1.0 if ends[1] == craft else -1.0) for path, ends in paths if craft in ends}
+
+
+def _wander(craft: str, kind: str, settings: Settings) -> Block:
+    """Whatever pushes a spacecraft that no model predicts."""
+    size = settings[f"{kind}_wander_sigma_m_s2"], settings[f"{kind}_wander_time_s"]
+    more = {"is_adaptive": True, "force": layout.ALONG_GCRF}
+    return _markov(craft, "wander", _ACCELERATION_STATES, *size, **more)
+
+
+def dro_blocks(craft: str, settings: Settings) -> Iterator[Block]:
+    """DRO-B inherits DRO-A's errors from the nav state, and adds those of its own."""
+    is_chief = craft == "dro_a"
+    noise = tuple(settings["dro_acceleration_sigma_m_s2"])
+    yield Block(craft, "orbit", _ORBIT_STATES, ORBIT, noise, nav_place=layout.FIRST_DRO)
+    yield Block(
+        craft,
+        "radiation",
+        ("cr",),
+        CONSTANT,
+        mean=settings["cr"][CRAFT_NAMES.index(craft)],
+        nav_place=layout.CR if is_chief else -1,
+        sigmas=() if is_chief else (settings["cr_sigma"],),
+        force=layout.RADIATION,
+    )
+    own_sigmas = settings["relative_bias_sigma_m"], settings["relative_drift_sigma_m_s"]
+    yield Block(
+        craft,
+        "clock",
+        ("offset_m", "drift_m_s"),
+        CLOCK,
+        (settings["dro_clock_white_m2_s"], settings["dro_clock_walk_m2_s3"]),
+        nav_place=layout.BIAS,
+        sigmas=() if is_chief else own_sigmas,
+        adds_to=clock_signs(craft),
+        is_clock=True,
+    )
+    yield _wander(craft, "dro", settings)
+    # Heat and the box push steadily along the body's axes. Along the antenna's, that is hard to
+    # tell from a clock's offset, and a filter without this block is too sure of both.
+    sigmas = (settings["dro_push_sigma_m_s2"],) * 3
+    yield Block(
+        craft, "push", _ACCELERATION_STATES, CONSTANT, sigmas=sigmas, force=layout.ALONG_BODY
+    )
+    for path in clock_signs(craft):
+        size = settings["delay_sigma_m"], settings["delay_time_s"]
+        yield _markov(craft, path, ("delay_m",), *size, adds_to={path: (0, 1.0)})
+
+
+def leo_blocks(settings: Settings) -> Iterator[Block]:
+    noise, place = tuple(settings["leo_acceleration_sigma_m_s2"]), layout.LEO
+    yield Block("leo", "orbit", _ORBIT_STATES, ORBIT, noise, nav_place=place)
+    yield Block(
+        "leo", "radiation", ("cr",), CONSTANT, nav_place=place + layout.CR, force=layout.RADIATION
+    )
+    yield Block(
+        "leo",
+        "air",
+        ("density_scale",),
+        MARKOV,
+        (settings["density_sigma"],),
+        settings["density_time_s"],
+        mean=1.0,
+        nav_place=place + layout.DENSITY,
+        force=layout.DRAG,
+    )
+    yield _wander("leo", "leo", settings)
+    size = settings["leo_clock_sigma_m"], settings["leo_clock_time_s"]
+    yield _markov("leo", "clock", ("offset_m",), *size, adds_to=clock_signs("leo"), is_clock=True)
+    size = settings["fix_bias_sigma_m"], settings["fix_bias_time_s"]
+    adds_to = {f"fix_{axis}": (index, 1.0) for index, axis in enumerate(_AXES)}
+    yield _markov("leo", "fix_bias", _ORBIT_STATES[:3], *size, adds_to=adds_to)
+
+
+def relative_blocks(settings: Settings) -> Iterator[Block]:
+    """DRO-B less DRO-A."""
+    noise = tuple(settings["dro_acceleration_sigma_m_s2"])
+    yield Block("dro_b", "relative_orbit", _ORBIT_STATES, ORBIT, noise)

@@ -1,0 +1,67 @@
+"""Makes the noise of an adaptive block follow the data, by covariance matching.
+
+A consistent filter's corrections are independent of each other, so the square of their sum is,
+on average, the variance that they took out. With too little noise the filter lags, its corrections
+keep one sign and their sum is larger; with too much they undo each other. The logarithm of the
+noise is driven by how far the ratio of the two is from one, over a window of hours.
+"""
+
+import math
+
+from flight.compiler.arrays import Record
+from flight.compiler.jit import kernel
+from flight.core.layout import LEO_CRAFT
+
+WINDOW_S = 4 * 3600.0
+LARGEST_RATIO = 9.0  # Three sigma, so that one surprise cannot set the noise for days.
+# The change of the logarithm in one window, per unit of the ratio. It is quick at first.
+FIRST_GAIN, LAST_GAIN, SETTLING_S = 0.4, 0.08, 2 * 86_400.0
+LEAST, MOST = math.log(0.01), math.log(1000.0)
+# Without return ranges a free clock can stand in for a slow force, and the data cannot show that
+# the force is small. The noise then stays above this.
+LEAST_ONE_WAY, ONE_WAY_AFTER_S = math.log(0.5), 86_400.0
+_ROUNDING = 1e-22  # Of a block's variance. An update that takes no more has no bearing on it.
+
+
+@kernel
+def _tally(context: Record, memory: Record, sign: float) -> None:
+    """Before the updates, with a sign of -1, they have taken nothing yet."""
+    for index in range(context.plan.block_count):
+        block = context.plan.blocks[index]
+        if block.is_adaptive:
+            gauge = memory.gauges[block.craft]
+            for state in range(block.size):
+                gauge.corrections[state] += sign * memory.estimate.state[block.first + state]
+                taken = memory.estimate.taken[block.first + state]
+                gauge.variance += taken * (taken > _ROUNDING * block.noise[0] ** 2)
+
+
+@kernel
+def before_updates(context: Record, memory: Record) -> None:
+    _tally(context, memory, -1.0)
+
+
+@kernel
+def after_updates(context: Record, memory: Record, was_measured: bool) -> None:
+    _tally(context, memory, 1.0)
+    windows, age_s = context.step_s / WINDOW_S, memory.time_s - memory.started_s
+    gain = max(FIRST_GAIN / (1.0 + age_s / SETTLING_S), LAST_GAIN) * windows
+    is_one_way = memory.time_s - memory.last_return_s > ONE_WAY_AFTER_S
+    for craft in range(len(memory.gauges)):
+        gauge, square = memory.gauges[craft], 0.0
+        for state in range(len(gauge.corrections)):
+            square += gauge.corrections[state] ** 2
+            gauge.corrections[state] *= 1.0 - windows
+        if was_measured and gauge.variance > 0.0:
+            gauge.log_scale += gain * (min(square / gauge.variance, LARGEST_RATIO) - 1.0)
+        gauge.variance *= (1.0 - windows) ** 2
+        is_blind = is_one_way and context.plan.has_free_clocks and craft != LEO_CRAFT
+        gauge.log_scale = min(max(gauge.log_scale, LEAST_ONE_WAY if is_blind else LEAST), MOST)
+
+
+@kernel
+def clear_gauges(memory: Record) -> None:
+    """Forget the corrections so far, as after a reset. What was learnt of the noise stays."""
+    for craft in range(len(memory.gauges)):
+        memory.gauges[craft].corrections.fill(0.0)
+        memory.gauges[craft].variance = 0.0

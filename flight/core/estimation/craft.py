@@ -1,0 +1,115 @@
+"""What every filter does with one spacecraft's orbit: move it, disturb it, and burn."""
+
+import math
+
+from flight.compiler.arrays import Floats, Record, Vector
+from flight.compiler.jit import inlined, kernel
+from flight.core.dynamics.forces import Surface, planets
+from flight.core.dynamics.orbit import advance, pushed
+from flight.core.layout import AXES, VELOCITY
+from flight.core.math.square_root import new_column, variance_of, widen
+from flight.core.math.vector import (
+    Motion,
+    combined,
+    cross,
+    motion_of,
+    norm,
+    plus,
+    position,
+    scaled,
+    set_motion,
+    unit,
+)
+
+
+@kernel
+def nominal_surface(settings: Record, craft: int) -> Surface:
+    area_to_mass_m2_kg = settings.area_to_mass_m2_kg[craft]
+    return settings.cr[craft] * area_to_mass_m2_kg, settings.cd * area_to_mass_m2_kg
+
+
+@inlined
+def step_orbit(
+    model: Record, sky: Floats, context: Record, time_s: float, start: Motion, surface: Surface
+) -> Motion:
+    """One step from `time_s`, under all the forces that are modelled."""
+    step_s = context.step_s
+    end = advance(model, sky, time_s, step_s, start, surface)
+    if context.settings.planets:
+        halfway_m = scaled(0.5, plus(start[0], 1.0, end[0]))
+        end = pushed(end, planets(model, sky, time_s + 0.5 * step_s, halfway_m), step_s)
+    return end
+
+
+@inlined
+def _add_kick(estimate: Record, first: int, kick_m_s: Vector, since_s: float) -> None:
+    column = new_column(estimate)
+    for axis in range(3):
+        estimate.root[first + axis, column] = kick_m_s[axis] * since_s
+        estimate.root[first + VELOCITY + axis, column] = kick_m_s[axis]
+
+
+@inlined
+def add_process_noise(
+    estimate: Record, first: int, orbit: Motion, sigma_m_s2: Floats, step_s: float
+) -> None:
+    """G Q G', with G = [dt^2/2; dt] and Q diagonal in radial, transverse and normal."""
+    radial, normal = unit(orbit[0]), unit(cross(orbit[0], orbit[1]))
+    axes = radial, cross(normal, radial), normal
+    for axis in range(3):
+        if sigma_m_s2[axis] > 0.0:
+            _add_kick(estimate, first, scaled(sigma_m_s2[axis] * step_s, axes[axis]), 0.5 * step_s)
+
+
+@kernel
+def add_curvature_noise(estimate: Record, first: int, orbit: Motion, step_s: float) -> None:
+    """Allow for the part of gravity that is quadratic in a low orbit's error.
+
+    That is 3 n^2 sigma^2 / r, and keeps its direction for 1 / n. It matters while the error is
+    kilometres, as it is for days when ranges are sparse.
+    """
+    radius_m = norm(orbit[0])
+    rate_rad_s = norm(orbit[1]) / radius_m
+    left_out_m_s2 = 3.0 * rate_rad_s**2 * variance_of(estimate, first, AXES) / radius_m
+    widen(estimate, first + VELOCITY, AXES, left_out_m_s2 * math.sqrt(step_s / rate_rad_s))
+
+
+@kernel
+def widen_orbit(estimate: Record, first: int, sigmas: tuple[float, float]) -> None:
+    widen(estimate, first, AXES, sigmas[0])
+    widen(estimate, first + VELOCITY, AXES, sigmas[1])
+
+
+@kernel
+def burn_effect(burn: Record, time_s: float) -> Motion:
+    """The change that an impulse has made by `time_s`, less than a step later."""
+    delta_v_m_s = position(burn.delta_v_m_s[:])
+    return scaled(time_s - burn.time_s, delta_v_m_s), delta_v_m_s
+
+
+@kernel
+def apply_burns(
+    context: Record, memory: Record, craft: int, first: int, sign: float, time_s: float
+) -> None:
+    """Add a craft's impulses up to `time_s`, and their errors, to the orbit at row `first`.
+
+    However many there are, their errors add up to one kick at their mean time, and an error of
+    position from their spread in time. So a finite burn takes no more columns than two impulses.
+    """
+    estimate, state = memory.estimate, memory.estimate.state[first:]
+    variance_m2_s2 = mean_since_s = spread_m2 = 0.0
+    for index in range(context.burn_count):
+        burn = context.burns[index]
+        if burn.satellite == craft and memory.time_s < burn.time_s <= time_s:
+            set_motion(state, combined(motion_of(state), sign, burn_effect(burn, time_s)))
+            if burn.sigma_m_s**2 > 0.0:  # West's (1979) running mean and variance, with weights.
+                share = burn.sigma_m_s**2 / (variance_m2_s2 + burn.sigma_m_s**2)
+                deviation_s = time_s - burn.time_s - mean_since_s
+                mean_since_s += share * deviation_s
+                spread_m2 += share * variance_m2_s2 * deviation_s**2
+                variance_m2_s2 += burn.sigma_m_s**2
+    if variance_m2_s2 > 0.0:
+        sigma = math.sqrt(variance_m2_s2)
+        for kick_m_s in ((sigma, 0.0, 0.0), (0.0, sigma, 0.0), (0.0, 0.0, sigma)):
+            _add_kick(estimate, first, kick_m_s, mean_since_s)
+        widen(estimate, first, AXES, math.sqrt(spread_m2))

@@ -1,0 +1,203 @@
+"""Starts a list of blocks, and carries it over one step."""
+
+import math
+
+from flight.compiler.arrays import Floats, Record
+from flight.compiler.intrinsics import stack_floats
+from flight.compiler.jit import kernel
+from flight.core.dynamics.arc import seed_arc
+from flight.core.dynamics.forces import Surface, body_axes
+from flight.core.dynamics.model import locate_bodies
+from flight.core.dynamics.orbit import pushed
+from flight.core.dynamics.transition import fill_transition
+from flight.core.estimation.craft import (
+    add_curvature_noise,
+    add_process_noise,
+    apply_burns,
+    step_orbit,
+)
+from flight.core.layout import (
+    ALONG_BODY,
+    ALONG_GCRF,
+    CLOCK,
+    DRAG,
+    LEO_CRAFT,
+    MARKOV,
+    NAV_COVARIANCE_TERMS,
+    NAV_STATES,
+    ORBIT,
+    RADIATION,
+    VELOCITY,
+)
+from flight.core.math.square_root import (
+    add_error,
+    clear,
+    copy_error,
+    factor_covariance,
+    new_column,
+    transform,
+    widen,
+)
+from flight.core.math.vector import (
+    Matrix,
+    Motion,
+    motion_of,
+    plus,
+    position,
+    scaled,
+    set_motion,
+    transposed_times,
+)
+from flight.core.observations.clock_rate import clock_rate_m_s
+
+
+@kernel
+def start_blocks(plan: Record, inputs: Record, estimate: Record) -> None:
+    """Blocks that begin from the same place of the nav state share its errors."""
+    nav_root = stack_floats(NAV_COVARIANCE_TERMS)
+    factor_covariance(inputs.nav_covariance[:], NAV_STATES, nav_root)
+    clear(estimate, plan.size)
+    estimate.columns = NAV_STATES
+    for index in range(plan.block_count):
+        block = plan.blocks[index]
+        for state in range(block.size):
+            row, place = block.first + state, block.nav_place + state
+            estimate.state[row] = block.mean
+            if block.nav_place >= 0:
+                estimate.state[row] = inputs.nav_state[place]
+                for column in range(place + 1):
+                    estimate.root[row, column] = nav_root[place * (place + 1) // 2 + column]
+    for index in range(plan.block_count):
+        block = plan.blocks[index]
+        for state in range(block.size):
+            widen(estimate, block.first + state, 1, block.sigmas[state])
+
+
+@kernel
+def surface_of(context: Record, estimate: Record, craft: int) -> Surface:
+    cr, density = 0.0, 1.0
+    for index in range(context.plan.block_count):
+        block = context.plan.blocks[index]
+        if block.craft == craft and block.force == RADIATION:
+            cr = estimate.state[block.first]
+        elif block.craft == craft and block.force == DRAG:
+            density = estimate.state[block.first]
+    area_to_mass_m2_kg = context.settings.area_to_mass_m2_kg[craft]
+    return cr * area_to_mass_m2_kg, context.settings.cd * density * area_to_mass_m2_kg
+
+
+@kernel
+def _push(estimate: Record, orbit: int, first: int, axes: Matrix, step_s: float) -> None:
+    """Let three states, accelerations along some axes, act on an orbit over a step."""
+    push_m_s2 = transposed_times(axes, position(estimate.state[first:]))
+    set_motion(estimate.state[orbit:], pushed(motion_of(estimate.state[orbit:]), push_m_s2, step_s))
+    for state, direction in enumerate(axes):
+        for axis, share in enumerate(direction):
+            if share:
+                add_error(estimate, orbit + axis, first + state, 0.5 * step_s**2 * share)
+                add_error(estimate, orbit + VELOCITY + axis, first + state, step_s * share)
+
+
+@kernel
+def _predict_orbit(
+    model: Record, sky: Floats, context: Record, memory: Record, orbit: Record, time_s: float
+) -> None:
+    estimate, plan, step_s = memory.estimate, context.plan, context.step_s
+    craft, first = orbit.craft, orbit.first
+    start, surface = motion_of(estimate.state[first:]), surface_of(context, estimate, craft)
+    end = step_orbit(model, sky, context, memory.time_s, start, surface)
+    set_motion(estimate.state[first:], end)
+    seed_arc(model, sky, context.arcs[craft], memory.time_s, step_s, (start, end))
+    fill_transition(model, sky, memory.time_s, step_s, start, end)
+    transform(estimate, first, model.transition)
+    for index in range(plan.block_count):
+        block = plan.blocks[index]
+        if block.craft != craft:
+            continue
+        if block.force in (RADIATION, DRAG):
+            is_drag = block.force == DRAG
+            per_state = context.settings.area_to_mass_m2_kg[craft]
+            per_state *= context.settings.cd if is_drag else 1.0
+            for row in range(6):
+                factor = model.transition[row, 6 + is_drag] * per_state
+                add_error(estimate, first + row, block.first, factor)
+        elif block.force in (ALONG_GCRF, ALONG_BODY):
+            axes = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
+            if block.force == ALONG_BODY:
+                locate_bodies(model, sky, memory.time_s + 0.5 * step_s)
+                axes = body_axes(model, scaled(0.5, plus(start[0], 1.0, end[0])))
+            _push(estimate, first, block.first, axes, step_s)
+    add_process_noise(estimate, first, end, orbit.noise[:], step_s)
+    if context.settings.curvature_noise and craft == LEO_CRAFT:
+        add_curvature_noise(estimate, first, end, step_s)
+    apply_burns(context, memory, craft, first, 1.0, time_s)
+    if context.settings.relativistic_clocks:
+        _retune_clock(model, context, estimate, craft, start)
+
+
+@kernel
+def _retune_clock(
+    model: Record, context: Record, estimate: Record, craft: int, start: Motion
+) -> None:
+    """A clock's drift is its whole rate, so it takes up what relativity changed over the step."""
+    end = motion_of(estimate.state[context.plan.orbit_rows[craft] :])
+    change_m_s = clock_rate_m_s(model, model.step_bodies[2], end)
+    change_m_s -= clock_rate_m_s(model, model.step_bodies[0], start)
+    for index in range(context.plan.block_count):
+        block = context.plan.blocks[index]
+        if block.craft == craft and block.dynamics == CLOCK:
+            estimate.state[block.first + 1] += change_m_s
+            # The offset is about to gain a whole step of the new drift, and is owed only half.
+            estimate.state[block.first] -= 0.5 * context.step_s * change_m_s
+
+
+@kernel
+def _add_clock_noise(
+    context: Record, estimate: Record, craft: int, white_m2_s: float, walk_m2_s3: float
+) -> None:
+    """One clock's noise over a step: into a craft's CLOCK block, or with -1 into them all."""
+    step_s = context.step_s
+    drift_m_s = math.sqrt(walk_m2_s3 * step_s)
+    offset_m = math.sqrt(white_m2_s * step_s + walk_m2_s3 * step_s**3 / 12.0)
+    for offset, drift in ((0.5 * step_s * drift_m_s, drift_m_s), (offset_m, 0.0)):
+        if offset > 0.0:
+            column = new_column(estimate)
+            for index in range(context.plan.block_count):
+                block = context.plan.blocks[index]
+                if block.dynamics == CLOCK and craft in (-1, block.craft):
+                    estimate.root[block.first, column] = offset
+                    estimate.root[block.first + 1, column] = drift
+
+
+@kernel
+def _predict_markov(memory: Record, block: Record, step_s: float) -> None:
+    estimate, decay = memory.estimate, math.exp(-step_s / block.time_s)
+    for row in range(block.first, block.first + block.size):
+        estimate.state[row] = block.mean + decay * (estimate.state[row] - block.mean)
+        copy_error(estimate, row, row, decay)
+    sigma = block.noise[0] * math.sqrt(1.0 - decay * decay)
+    if block.is_adaptive:
+        sigma *= math.exp(memory.gauges[block.craft].log_scale)
+    widen(estimate, block.first, block.size, sigma)
+
+
+@kernel
+def predict_blocks(
+    model: Record, sky: Floats, context: Record, memory: Record, time_s: float
+) -> None:
+    """One step, to `time_s`. Orbits go first, under the forces as they were at its start."""
+    estimate, plan, settings = memory.estimate, context.plan, context.settings
+    for index in range(plan.block_count):
+        if plan.blocks[index].dynamics == ORBIT:
+            _predict_orbit(model, sky, context, memory, plan.blocks[index], time_s)
+    for index in range(plan.block_count):
+        block = plan.blocks[index]
+        if block.dynamics == CLOCK:
+            estimate.state[block.first] += context.step_s * estimate.state[block.first + 1]
+            add_error(estimate, block.first, block.first + 1, context.step_s)
+            _add_clock_noise(context, estimate, block.craft, block.noise[0], block.noise[1])
+        elif block.dynamics == MARKOV:
+            _predict_markov(memory, block, context.step_s)
+    # A LEO clock that runs free has no block: the DROs' clocks are then reckoned from it.
+    white_m2_s, walk_m2_s3 = settings.leo_clock_white_m2_s, settings.leo_clock_walk_m2_s3
+    _add_clock_noise(context, estimate, -1, white_m2_s, walk_m2_s3)

@@ -1,0 +1,1 @@
+"""Editing measurements, judging whether they bear the filter out, and raising alarms."""

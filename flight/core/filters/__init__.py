@@ -1,0 +1,1 @@
+"""The measurement update, the filters that are built on it, and the one interface to them."""

@@ -1,0 +1,1 @@
+"""Vectors, and the algebra of a square-root Kalman filter. Neither knows of orbits."""

@@ -1,0 +1,106 @@
+"""Householder's reflections, which mix the columns of a root to clear its rows' far ends."""
+
+import math
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+
+from flight.compiler.arrays import Floats
+from flight.compiler.intrinsics import stack_floats, stack_ints
+from flight.compiler.jit import inlined
+from flight.compiler.lanes import (
+    LANES,
+    all_lanes,
+    any_lane,
+    load_lanes,
+    store_lanes,
+    sum_lanes,
+)
+
+WIDEST = 168  # The most columns.
+_LEAST_SQUARE = 1e-280  # Keeps a state that is known exactly from dividing by zero.
+_LATER = 1.0 - np.tri(LANES)  # Row l picks the lanes after l.
+
+_Part = TypeVar("_Part")
+_Four: TypeAlias = tuple[_Part, _Part, _Part, _Part]
+
+
+@inlined
+def _four_rows(root: Floats, first: int, size: int) -> _Four[Floats]:
+    """From `first` on. Past the last row that one stands in again, which does no harm."""
+    last = size - 1
+    return (
+        root[first],
+        root[min(first + 1, last)],
+        root[min(first + 2, last)],
+        root[min(first + 3, last)],
+    )
+
+
+@inlined
+def _load_four(rows: _Four[Floats], k: int) -> _Four[Any]:
+    return (
+        load_lanes(rows[0], k),
+        load_lanes(rows[1], k),
+        load_lanes(rows[2], k),
+        load_lanes(rows[3], k),
+    )
+
+
+@inlined
+def _store_four(rows: _Four[Floats], k: int, parts: _Four[Any]) -> None:
+    store_lanes(rows[0], k, parts[0])
+    store_lanes(rows[1], k, parts[1])
+    store_lanes(rows[2], k, parts[2])
+    store_lanes(rows[3], k, parts[3])
+
+
+@inlined
+def _plus_four(a: _Four[Any], b: _Four[Any], factor: Any) -> _Four[Any]:
+    return a[0] + b[0] * factor, a[1] + b[1] * factor, a[2] + b[2] * factor, a[3] + b[3] * factor
+
+
+@inlined
+def _sum_four(sums: _Four[Any], factor: float) -> _Four[float]:
+    a, b, c, d = sums
+    return (
+        factor * sum_lanes(a),
+        factor * sum_lanes(b),
+        factor * sum_lanes(c),
+        factor * sum_lanes(d),
+    )
+
+
+@inlined
+def reflect(root: Floats, row: int, size: int, columns: int) -> None:
+    """Clear a row beyond its diagonal, by Householder's reflection of it and the rows below.
+
+    That involves only the lanes in which the row has something to clear.
+    """
+    mirror, starts, zero = stack_floats(WIDEST), stack_ints(WIDEST), all_lanes(0.0)
+    pivot, first, count = root[row], row - row % LANES, 1
+    part = load_lanes(pivot, first) * load_lanes(_LATER[row % LANES], 0)
+    store_lanes(mirror, first, part)
+    store_lanes(pivot, first, load_lanes(pivot, first) - part)
+    squares, starts[0] = part * part, first
+    for k in range(first + LANES, columns, LANES):
+        part = load_lanes(pivot, k)
+        store_lanes(mirror, k, part)
+        store_lanes(pivot, k, zero)
+        squares, starts[count] = squares + part * part, k
+        count += any_lane(part)
+    rest, diagonal = sum_lanes(squares), pivot[row]
+    if rest < _LEAST_SQUARE:
+        return
+    length = math.copysign(math.sqrt(diagonal * diagonal + rest), diagonal)
+    pivot[row], mirror[row] = -length, diagonal + length
+    factor = -1.0 / (length * mirror[row])
+    for below in range(row + 1, size, 4):
+        rows, sums = _four_rows(root, below, size), (zero, zero, zero, zero)
+        for index in range(count):
+            k = starts[index]
+            sums = _plus_four(sums, _load_four(rows, k), load_lanes(mirror, k))
+        shares = _sum_four(sums, factor)
+        for index in range(count):
+            k = starts[index]
+            _store_four(rows, k, _plus_four(_load_four(rows, k), shares, load_lanes(mirror, k)))

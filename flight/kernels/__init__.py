@@ -1,1 +1,0 @@
-"""Compiled dynamics and filter algebra. Kernels work in place and never allocate."""

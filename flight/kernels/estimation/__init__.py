@@ -1,1 +1,0 @@
-"""What filters are made of: square-root algebra, state blocks, updates and monitors."""

@@ -1,0 +1,58 @@
+"""The recording and the checkpoints, and the migration of older ones.
+
+The names here are those of the recording itself, which `segments` defines.
+"""
+
+from flight.recording.segments import (
+    COMMAND,
+    CYCLE,
+    CYCLE_TIMES,
+    EVENT,
+    FOLDER,
+    FROM_DRO_A,
+    FROM_LEO,
+    NODE_COMMAND,
+    NOTE,
+    OVERSIZED,
+    OVERSIZED_FRAME,
+    PACING,
+    SEGMENT_HEADER,
+    SNAPSHOT,
+    STAGES,
+    Entry,
+    Player,
+    Position,
+    Reader,
+    RecordingError,
+    cycle_payload,
+    list_segments,
+    pack_entry,
+    segment_path,
+)
+
+__all__ = [
+    "COMMAND",
+    "CYCLE",
+    "CYCLE_TIMES",
+    "EVENT",
+    "FOLDER",
+    "FROM_DRO_A",
+    "FROM_LEO",
+    "NODE_COMMAND",
+    "NOTE",
+    "OVERSIZED",
+    "OVERSIZED_FRAME",
+    "PACING",
+    "SEGMENT_HEADER",
+    "SNAPSHOT",
+    "STAGES",
+    "Entry",
+    "Player",
+    "Position",
+    "Reader",
+    "RecordingError",
+    "cycle_payload",
+    "list_segments",
+    "pack_entry",
+    "segment_path",
+]

@@ -1,1 +1,0 @@
-"""The recording and the checkpoints, and the migration of older ones."""

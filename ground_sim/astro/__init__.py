@@ -1,0 +1,1 @@
+"""Time scales, frames, ephemerides, gravity fields, and the propagator."""

@@ -1,0 +1,139 @@
+"""Compiled loops of the truth generator.
+
+They stay in one file because the kernel cache watches this file and `flight/core` alone.
+"""
+
+import math
+
+from flight.compiler.arrays import Floats, Records
+from flight.compiler.jit import kernel
+from flight.core.dynamics.atmosphere import EARTH_RADIUS_M
+from flight.core.dynamics.forces import MOON_RADIUS_M, acceleration, drag, radiation
+from flight.core.dynamics.model import locate_bodies, moon_position_m
+from flight.core.dynamics.orbit import advance_finely, arc_rad, coast
+from flight.core.dynamics.transition import fill_transition
+from flight.core.math.vector import (
+    Motion,
+    minus,
+    motion_of,
+    norm,
+    plus,
+    position,
+    set_motion,
+    store,
+)
+from flight.core.observations.light_time import signal_path_m
+
+# Under half the filters' longest step: 30 s in LEO.
+_ARC_RAD = 0.034
+_LONGEST_STEP_S = 60.0
+
+
+@kernel
+def _kicked(motion: Motion, pushes: Floats, row: int, share: float, span_s: float) -> Motion:
+    """After a span of the push that acts `share` of the way from the last row to this."""
+    velocity_m_s = plus(motion[1], span_s * (1.0 - share), position(pushes[row - 1]))
+    return motion[0], plus(velocity_m_s, span_s * share, position(pushes[row]))
+
+
+@kernel
+def integrate(
+    models: Records, sky: Floats, times_s: Floats, surfaces: Floats, pushes: Floats, states: Floats
+) -> int:
+    """Fill `states` from its first row on. Returns how many rows are above ground.
+
+    `surfaces[k]` holds from `times_s[k]` to the next time. `pushes` are further accelerations
+    at each time, small and smooth enough to act as a half kick on either side of a step.
+    """
+    model = models[0]
+    motion = motion_of(states[0])
+    for row in range(len(times_s)):
+        if row > 0:
+            surface = surfaces[row - 1, 0], surfaces[row - 1, 1]
+            span_s = times_s[row] - times_s[row - 1]
+            steps = max(math.ceil(abs(span_s) / _LONGEST_STEP_S - 1e-6), 1)
+            step_s = span_s / steps
+            for step in range(steps):
+                time_s = times_s[row - 1] + step * step_s
+                substeps = arc_rad(model, sky, time_s, step_s, motion[0]) / _ARC_RAD
+                motion = _kicked(motion, pushes, row, step / steps, 0.5 * step_s)
+                motion = advance_finely(model, sky, time_s, step_s, motion, surface, substeps)
+                motion = _kicked(motion, pushes, row, (step + 1) / steps, 0.5 * step_s)
+                from_moon_m = minus(motion[0], moon_position_m(model))
+                if not (norm(motion[0]) > EARTH_RADIUS_M and norm(from_moon_m) > MOON_RADIUS_M):
+                    return row
+        set_motion(states[row], motion)
+    return len(times_s)
+
+
+@kernel
+def look_ahead(
+    models: Records,
+    sky: Floats,
+    times_s: Floats,
+    surfaces: Floats,
+    states: Floats,
+    bodies: Floats,
+    pressures: Floats,
+) -> None:
+    """Fill `states` roughly from its first row on, with the sky, the light and the drag there."""
+    model = models[0]
+    motion = motion_of(states[0])
+    for row in range(len(times_s)):
+        if row > 0:
+            surface = surfaces[row - 1, 0], surfaces[row - 1, 1]
+            span_s = times_s[row] - times_s[row - 1]
+            ahead = coast(model, sky, times_s[row - 1], span_s, motion, surface)
+            if norm(ahead[0]) > EARTH_RADIUS_M:  # A crash is for `integrate` to report.
+                motion = ahead
+        set_motion(states[row], motion)
+        locate_bodies(model, sky, times_s[row])
+        for channel in range(bodies.shape[1]):
+            bodies[row, channel] = model.bodies[channel]
+        store(pressures[row], radiation(model, motion[0]), drag(model, motion[0], motion[1]))
+
+
+@kernel
+def pull(models: Records, sky: Floats, times_s: Floats, states: Floats, pulls: Floats) -> None:
+    """Fill `pulls` with the acceleration of gravity at each state."""
+    model, no_surface = models[0], (0.0, 0.0)
+    for row in range(len(times_s)):
+        locate_bodies(model, sky, times_s[row])
+        r, v = motion_of(states[row])
+        pulls[row, 0], pulls[row, 1], pulls[row, 2] = acceleration(model, r, v, no_surface)
+
+
+@kernel
+def trace_signals(
+    models: Records, sky: Floats, times_s: Floats, leo: Floats, receiver: Floats, paths_m: Floats
+) -> None:
+    """Fill `paths_m` with the vectors from the LEO at transmission to the receiver."""
+    model = models[0]
+    for row in range(len(times_s)):
+        locate_bodies(model, sky, times_s[row])
+        paths_m[row, 0], paths_m[row, 1], paths_m[row, 2] = signal_path_m(
+            model, motion_of(leo[row]), position(receiver[row])
+        )
+
+
+@kernel
+def chain_transitions(
+    models: Records, sky: Floats, times_s: Floats, states: Floats, matrices: Floats
+) -> None:
+    """Fill the zeroed `matrices` after the first with the product of each step's and the last."""
+    model = models[0]
+    for row in range(1, len(times_s)):
+        start, end = motion_of(states[row - 1]), motion_of(states[row])
+        fill_transition(model, sky, times_s[row - 1], times_s[row] - times_s[row - 1], start, end)
+        for i in range(6):
+            for k in range(6):
+                for j in range(6):
+                    matrices[row, i, j] += model.transition[i, k] * matrices[row - 1, k, j]
+
+
+@kernel
+def hop(models: Records, sky: Floats, times_s: Floats, states: Floats, ends: Floats) -> None:
+    no_surface = 0.0, 0.0
+    for row in range(len(times_s) - 1):
+        span_s, start = times_s[row + 1] - times_s[row], motion_of(states[row])
+        set_motion(ends[row], coast(models[0], sky, times_s[row], span_s, start, no_surface))

@@ -1,0 +1,163 @@
+"""Writes columns of numbers as lines of text: just what `%` gives, but several times quicker.
+
+A line is built from words of four characters, each looked up for many rows at once. NULs fill the
+places that a row does not need, and are deleted at the end.
+"""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flight.compiler.arrays import Floats, Ints
+
+_Words: TypeAlias = list[NDArray[np.uint32]]  # Each is for all rows, or has one for each row.
+
+_FIELD = re.compile(r"(%s|%\.(?:[1-9]|1[0-5])[efg])")
+_PIECE_ROWS = 6000  # These fit the processor's cache. A power of two would be slow to transpose.
+_WORD = np.dtype("<u4")
+_GROUP = 10_000
+_LARGEST_POWER, _LARGEST_EXPONENT, _MOST_DIGITS = 120, 98, 18
+_NEAR_A_TIE = 0.5 - 1e-9
+
+
+def _as_words(texts: Any) -> NDArray[np.uint32]:
+    return np.asarray(texts, "S4").view(_WORD)
+
+
+_FIGURES = (np.arange(_GROUP)[:, None] // [1000, 100, 10, 1] % 10 + ord("0")).astype(np.uint8)
+_IS_FIGURE = ord("0") < _FIGURES
+# Each group of four digits in full, and then without the zeros that lead it, or that trail it.
+_LEADING, _TRAILING = (
+    np.concatenate([_FIGURES, _FIGURES * is_kept]).view(_WORD).ravel()
+    for is_kept in (_IS_FIGURE.cumsum(axis=1) > 0, _IS_FIGURE[:, ::-1].cumsum(axis=1)[:, ::-1] > 0)
+)
+_MINUS, _POINT, _LAST_ZERO = _as_words([b"-", b".", b"\0\0\0" + b"0"])
+_WHOLE_TENS = 10 ** np.arange(_MOST_DIGITS + 1)
+
+# These are indexed by an exponent, so those below zero come last.
+_EXPONENTS = [*range(_LARGEST_POWER + 1), *range(-_LARGEST_POWER, 0)]
+_SUFFIXES = _as_words([b"e%+03d" % each for each in _EXPONENTS])
+_TENS = np.array([float(Fraction(10) ** each) for each in _EXPONENTS])
+_TENS_LACK = np.array([float(Fraction(10) ** e - Fraction(_TENS[e])) for e in _EXPONENTS])
+_DECADES = np.where(_TENS_LACK > 0, np.nextafter(_TENS, np.inf), _TENS)  # The first float of each.
+
+
+class _UnusualError(Exception):
+    """A number is not finite, or is out of the tables' range."""
+
+
+def formatted_rows(line: str, *columns: NDArray[Any]) -> Iterator[str]:
+    """`line % row` for each row, many at a time. An array of two dimensions is several columns.
+
+    The line is ASCII. Its fields are `%s`, for bytes, and `%.Ne`, `%.Nf` or `%.Ng` up to N = 15.
+    """
+    parts = _FIELD.split(line)
+    for first in range(0, len(columns[0]), _PIECE_ROWS):
+        piece = [each for it in columns for each in np.atleast_2d(it[first:][:_PIECE_ROWS].T)]
+        try:
+            text = _lines(parts, piece)
+        except _UnusualError:
+            rows = zip(*(each.tolist() for each in piece), strict=True)
+            text = b"".join(map(line.encode("ascii").__mod__, rows))
+        yield text.decode("ascii")
+
+
+def _lines(parts: Sequence[str], columns: Sequence[NDArray[Any]]) -> bytes:
+    words = _text(np.array([parts[0]], "S"))
+    for field, column, after in zip(parts[1::2], columns, parts[2::2], strict=True):
+        words += _text(column) if field == "%s" else _number(column, int(field[2:-1]), field[-1])
+        words += _text(np.array([after], "S"))
+    table = np.empty((len(words), len(columns[0])), _WORD)
+    for place, word in zip(table, words, strict=True):
+        place[:] = word
+    return table.T.tobytes().translate(None, b"\0")
+
+
+def _text(texts: NDArray[np.bytes_]) -> _Words:
+    count = math.ceil(texts.itemsize / 4)
+    return list(texts.astype(f"S{4 * count}").view(_WORD).reshape(-1, count).T)
+
+
+def _number(values: Floats, precision: int, kind: str) -> _Words:
+    sizes, suffix = np.abs(values, dtype=np.float64), []
+    if not sizes.max() < _TENS[_MOST_DIGITS - precision if kind == "f" else _LARGEST_EXPONENT]:
+        raise _UnusualError
+    decimals: Any = precision - (kind == "g")
+    if kind == "f":
+        digits = _rounded(sizes, decimals)
+    else:
+        digits, exponents = _significant(sizes, decimals)
+        suffix = [_SUFFIXES[exponents]]
+        if kind == "g":
+            has_suffix = (exponents < -4) | (exponents >= precision)
+            decimals -= exponents * ~has_suffix
+            suffix = [suffix[0] * has_suffix] if has_suffix.any() else []
+    whole, places = digits // _WHOLE_TENS[decimals], int(np.max(decimals))
+    fraction = (digits - whole * _WHOLE_TENS[decimals]) * _WHOLE_TENS[places - decimals]
+    words = _whole(whole)
+    words[0] |= np.signbit(values) * _MINUS
+    return words + _fraction(fraction, places, is_trimmed=kind == "g") + suffix
+
+
+def _significant(sizes: Floats, decimals: int) -> tuple[Ints, Ints]:
+    """The digits and the exponent of scientific notation."""
+    exponents = np.floor((np.frexp(sizes)[1] - 1) * math.log10(2.0)).astype(np.int64)
+    if exponents.min() < -_LARGEST_EXPONENT:
+        raise _UnusualError
+    exponents += (sizes >= _DECADES[exponents + 1]) | (sizes == 0.0)
+    digits = _rounded(sizes, decimals - exponents)
+    is_carried = digits == _WHOLE_TENS[decimals + 1]
+    digits[is_carried] = _WHOLE_TENS[decimals]
+    return digits, exponents + is_carried
+
+
+def _rounded(sizes: Floats, powers: Any) -> Ints:
+    """To the integers nearest to sizes * 10**powers, which Dekker's product keeps exact."""
+    tens = _TENS[powers]
+    products, (a, b), (c, d) = sizes * tens, _halves(sizes), _halves(tens)
+    nearest = np.rint(products)
+    rests = a * c - products + a * d + b * c + b * d + sizes * _TENS_LACK[powers]
+    rests += products - nearest
+    further = np.rint(rests)
+    digits: Ints = nearest.astype(np.int64) + further.astype(np.int64)
+    for row in np.flatnonzero(np.abs(rests - further) > _NEAR_A_TIE):
+        power = int(np.broadcast_to(powers, len(sizes))[row])
+        digits[row] = round(Fraction(sizes[row]) * Fraction(10) ** power)
+    return digits
+
+
+def _halves(values: Floats) -> tuple[Floats, Floats]:
+    """Two parts of 26 bits, whose products are exact."""
+    shifted = values * (2.0**27 + 1.0)
+    upper = shifted - (shifted - values)
+    return upper, values - upper
+
+
+def _groups(numbers: Ints, places: int) -> Iterator[tuple[Ints, Ints]]:
+    """From the right, four digits and all those before them. The last has room for a mark."""
+    for _ in range(places // 4 + 1):
+        before = numbers // _GROUP
+        yield numbers - before * _GROUP, before
+        numbers = before
+
+
+def _whole(numbers: Ints) -> _Words:
+    groups = _groups(numbers, len(str(numbers.max())))
+    words = [_LEADING.take(group + _GROUP * (before == 0)) for group, before in groups]
+    words[0] |= _LAST_ZERO  # Every digit has the bits of a zero.
+    return words[::-1]
+
+
+def _fraction(numbers: Ints, places: int, is_trimmed: bool) -> _Words:
+    words, is_last = [], np.full(len(numbers), is_trimmed)
+    for group, _ in _groups(numbers, places):
+        words.append(_TRAILING.take(group + _GROUP * is_last if is_trimmed else group))
+        is_last &= group == 0
+    words[-1] &= _as_words([b"\0" * (4 - places % 4) + b"\xff" * (places % 4)])
+    words[-1] |= ~is_last * _POINT
+    return words[::-1]

@@ -1,1 +1,0 @@
-"""The real world as data: time scales, frames, ephemerides, gravity fields and air."""

@@ -1,1 +1,0 @@
-"""Work on files from other tools: `navigate` and `propagate`."""

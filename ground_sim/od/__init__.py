@@ -1,0 +1,1 @@
+"""Orbit determination from files: `navigate`, its checks, and `propagate`."""

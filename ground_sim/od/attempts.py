@@ -1,0 +1,160 @@
+"""Flies a case with one model after another, until the data bear one out."""
+
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from flight.commands import CommandError
+from flight.core.estimation.state_plan import FILTERS
+from flight.core.names import SATELLITE_NAMES
+from ground_sim.analysis.results.solutions import Solutions
+from ground_sim.analysis.results.telemetry import Telemetry
+from ground_sim.analysis.verdict import doubts_of_filter, misfit_share
+from ground_sim.common.errors import InputError
+from ground_sim.common.progress import Progress
+from ground_sim.od.case import Case
+from ground_sim.od.chief_check import doubts_of_estimate
+from ground_sim.od.feed import Feed
+from ground_sim.od.tuning import Choice, Wishes, is_drifting, tune
+from ground_sim.ops.flights.deputy import Deputy
+
+_QUIET_SCALE = 5.0  # A wander that has grown by more than this has found a force.
+_CHI_SQUARED_6 = 22.5  # Passed by chance once in a thousand.
+
+
+@dataclass(frozen=True)
+class Attempt:
+    choice: Choice
+    telemetry: Telemetry
+    solutions: Solutions
+    warnings: list[str]
+    folder: Path  # Of its recording.
+    configuration: dict[str, Any]
+    feed: Feed
+    chief_doubts: Sequence[str] = ()  # What its own estimate of DRO-A says against the given one.
+
+    def anchored(self, solutions: Solutions) -> Solutions:
+        """The joint filter has its own DRO-A, but the user's OEM is their reference."""
+        if "dro_a" not in FILTERS[self.choice.filter].dros:
+            return solutions
+        cycles = solutions.cycles[solutions.has_states]
+        return solutions.anchored(
+            self.feed.chief_states[cycles], self.feed.chief_covariances()[cycles]
+        )
+
+    @property
+    def misfit(self) -> float:
+        """Zero if the data bear the model out, and larger the more they contradict it."""
+        status = self.telemetry.status
+        scale = max(status["noise_scales"][name] for name in SATELLITE_NAMES)
+        if self.choice.is_quiet and scale > _QUIET_SCALE:
+            return np.inf
+        # Among models that are doubted, one that fits much better wins, and else the simplest.
+        is_doubted = any(doubts_of_filter(status)) or bool(self.chief_doubts)
+        return 1.0 + round(misfit_share(status), 1) if is_doubted else 0.0
+
+    def refutes(self, other: "Attempt") -> bool:
+        """Whether this fits the data, and ends too far from a simpler model to allow that one."""
+        ours, theirs = self.solutions, other.solutions
+        if self.misfit or not (len(ours.states) and len(theirs.states)):
+            return False
+        apart = ours.states["relative"][-1] - theirs.states["relative"][-1]
+        covariance = ours.covariances("relative")[-1] + theirs.covariances("relative")[-1]
+        return bool(apart @ np.linalg.solve(covariance, apart) > _CHI_SQUARED_6)
+
+
+def best_attempt(
+    case: Case,
+    wishes: Wishes,
+    choices: list[Choice],
+    burns: dict[int, list[dict[str, Any]]],
+    folder: Path,
+    progress: Progress,
+) -> Attempt:
+    """The first that fits, or else the one that fits best. Its recording is left in `folder`."""
+    with tempfile.TemporaryDirectory(prefix="attempts-", dir=folder) as scratch:
+
+        @cache
+        def attempt(choice: Choice) -> Attempt:
+            place = Path(scratch, str(choices.index(choice)))
+            return _attempt(case, wishes, choice, burns, place, progress)
+
+        def misfit(choice: Choice) -> float:
+            # A model of tied clocks can take their drift for motion, and fit the ranges for days.
+            is_refuted = (
+                choice.clock == "tied" and bool(free) and attempt(free[0]).refutes(attempt(choice))
+            )
+            return attempt(choice).misfit + (np.inf if is_refuted else 0.0)
+
+        free = (
+            [each for each in choices if each.clock != "tied"] if is_drifting(case, wishes) else []
+        )
+        fitting = next((each for each in choices if not misfit(each)), None)
+        best = attempt(fitting or min(choices, key=misfit))
+        for path in best.folder.iterdir():
+            path.rename(folder / path.name)
+    return replace(best, folder=folder)
+
+
+def _attempt(
+    case: Case,
+    wishes: Wishes,
+    choice: Choice,
+    burns: dict[int, list[dict[str, Any]]],
+    folder: Path,
+    progress: Progress,
+) -> Attempt:
+    configuration, priors = tune(case, wishes, choice)
+    kind = FILTERS[choice.filter]
+    feed = Feed(case, configuration["step_ns"], priors, kind)
+    title = f"Navigating: {choice.describe()}"
+    telemetry, warnings = _fly(case, feed, configuration, burns, folder, title, progress)
+    if case.basis.is_differenced:
+        _count_as_differences(telemetry.status["ranges"], case, kind.is_relative)
+    solutions = Solutions.from_frames(telemetry.solutions)
+    flown = Attempt(choice, telemetry, solutions, warnings, folder, configuration, feed)
+    anchored = flown.anchored(solutions)
+    chief_doubts = list(doubts_of_estimate(solutions, anchored))
+    return replace(flown, solutions=anchored, chief_doubts=chief_doubts)
+
+
+def _count_as_differences(counts: dict[str, int], case: Case, is_relative: bool) -> None:
+    """Range A shares its partner's fate in the differential filter, and in the joint one passes."""
+    left = len(case.ranges["range_a"].epochs_ns)
+    for fate in counts if is_relative else ("surplus",):
+        left, counts[fate] = left - counts[fate] // 2, counts[fate] - counts[fate] // 2
+    counts["used"] = max(counts["used"] - (0 if is_relative else left), 0)
+
+
+def _fly(
+    case: Case,
+    feed: Feed,
+    configuration: dict[str, Any],
+    burns: dict[int, list[dict[str, Any]]],
+    folder: Path,
+    title: str,
+    progress: Progress,
+) -> tuple[Telemetry, list[str]]:
+    telemetry, warnings = Telemetry(), []
+    try:
+        deputy = Deputy(configuration, telemetry, folder)
+    except CommandError as error:
+        raise InputError(f"the first guess cannot be used: {error}") from None
+    try:
+        for cycle, (from_leo, from_chief) in enumerate(feed):
+            for burn in burns.get(cycle, ()):
+                try:
+                    deputy.command("burn", burn)
+                except CommandError as error:
+                    warnings.append(f"a burn was not applied: {error}")
+            deputy.cycle(from_leo, from_chief)
+            if cycle % 256 == 0 or cycle == case.cycles - 1:
+                progress(title, cycle + 1, case.cycles)
+    finally:
+        deputy.close()
+    return telemetry, warnings

@@ -1,0 +1,1 @@
+"""Flying a DRO-B node: runs, commands, replays and campaigns."""

@@ -1,1 +1,0 @@
-"""Orbits under the full force model: flown, checked for breaks, and fitted."""

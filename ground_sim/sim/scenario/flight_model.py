@@ -1,0 +1,29 @@
+"""What the filters assume of a real spacecraft, in the flight scenarios and in `navigate`.
+
+These are arguments of the `configure` command. docs/filters.md says how they were chosen.
+"""
+
+from flight.core.observations.light_time import SPEED_OF_LIGHT_M_S
+from ground_sim.astro.timescales import DAY_S
+
+# The sizes of the wanders are only where they start from, since their noise follows the data.
+FORCES = {
+    "dro_wander_sigma_m_s2": 2.4e-9,
+    "dro_push_sigma_m_s2": 3e-9,
+    "leo_wander_sigma_m_s2": 1e-6,
+}
+# A clock that runs free may start this far from TT: 1 ms, and a rate of 1e-9.
+CLOCK_ROOM_M, CLOCK_ROOM_M_S = 1e-3 * SPEED_OF_LIGHT_M_S, 1e-9 * SPEED_OF_LIGHT_M_S
+
+
+def clock_noise(white_adev_1s: float, walk_adev_1day: float) -> tuple[float, float]:
+    """White and random-walk frequency noise as densities of range: m2/s and m2/s3."""
+    white = (SPEED_OF_LIGHT_M_S * white_adev_1s) ** 2
+    return white, 3.0 * (SPEED_OF_LIGHT_M_S * walk_adev_1day) ** 2 / DAY_S
+
+
+def delay_settings(sigma_m: float, wander_m: float, wander_time_s: float) -> dict[str, float]:
+    """One Gauss-Markov state for a fixed delay and its wander: as large, and changing as fast."""
+    variance_m2 = sigma_m**2 + wander_m**2
+    time_s = wander_time_s * variance_m2 / wander_m**2 if wander_m else 1e18
+    return {"delay_sigma_m": variance_m2**0.5, "delay_time_s": min(time_s, 1e18)}

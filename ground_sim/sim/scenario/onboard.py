@@ -1,0 +1,193 @@
+"""What the filters are told of a scenario: nominal values and statistics, never a drawn one."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from flight.compiler.arrays import Floats
+from flight.core import layout
+from flight.core.names import SATELLITE_NAMES
+from flight.core.observations.light_time import SPEED_OF_LIGHT_M_S
+from ground_sim.formats import burns
+from ground_sim.sim.scenario import flight_model
+from ground_sim.sim.scenario.schema import Clock, Scenario
+from ground_sim.sim.scenario.unloadings import unloading_cycles
+
+OrderedBurn = tuple[str, int, list[float], float]  # Satellite, cycle, change of velocity, sigma.
+
+_HIDDEN_IN_A_ROW = 4
+_SPARSE_S = 300.0
+_LEAST_RANGE_SIGMA_M = 1e-3  # For a link with no noise; the models are no better than this.
+
+
+def clock_noise(clock: Clock) -> tuple[float, float]:
+    return flight_model.clock_noise(clock.white_adev_1s, clock.walk_adev_1day)
+
+
+def receiver_sigmas(scenario: Scenario) -> tuple[float, float]:
+    """The bias (m) and drift (m/s) that one receiver adds to its range at the start."""
+    clock = scenario.clocks.dro
+    bias_s = math.hypot(clock.offset_sigma_s, scenario.link.receiver_delay_sigma_s)
+    return SPEED_OF_LIGHT_M_S * bias_s, SPEED_OF_LIGHT_M_S * clock.drift_sigma
+
+
+def transmitter_sigmas(scenario: Scenario) -> tuple[float, float]:
+    """The same for the LEO's side, which both ranges share."""
+    clock = scenario.clocks.leo
+    bias_s = math.hypot(clock.offset_sigma_s, scenario.link.common_delay_sigma_s)
+    return SPEED_OF_LIGHT_M_S * bias_s, SPEED_OF_LIGHT_M_S * clock.drift_sigma
+
+
+def aged_sigmas(sigmas: tuple[float, float], clock: Clock, age_s: float) -> tuple[float, float]:
+    """Those sigmas after the clock has run free for a time."""
+    (bias_m, drift_m_s), (white, walk) = sigmas, clock_noise(clock)
+    bias_m2 = bias_m**2 + (drift_m_s * age_s) ** 2 + white * age_s + walk * age_s**3 / 3
+    return math.sqrt(bias_m2), math.sqrt(drift_m_s**2 + walk * age_s)
+
+
+def dro_clock_sigmas(scenario: Scenario, age_s: float) -> tuple[float, float]:
+    """What is known of a DRO's bias and drift, with no ranges, at an age of the scenario."""
+    sigmas, clocks = receiver_sigmas(scenario), scenario.clocks
+    if clocks.relativistic or clocks.dro.rate_offset:
+        rate_m_s = max(
+            flight_model.CLOCK_ROOM_M_S, SPEED_OF_LIGHT_M_S * abs(clocks.dro.rate_offset)
+        )
+        sigmas = sigmas[0], math.hypot(sigmas[1], rate_m_s)
+    return aged_sigmas(sigmas, clocks.dro, age_s)
+
+
+def chief_sigmas(scenario: Scenario, cycle: int) -> Floats:
+    """Of the nav state that DRO-A starts or restarts from."""
+    tuning, forces, sigmas = scenario.dro_a_filter, scenario.forces, np.zeros(layout.NAV_STATES)
+    for key, first, orbit_sigmas in (
+        ("dro_a", layout.FIRST_DRO, (tuning.position_sigma_m, tuning.velocity_sigma_m_s)),
+        ("leo", layout.LEO, (tuning.leo_position_sigma_m, tuning.leo_velocity_sigma_m_s)),
+    ):
+        sigmas[first : first + 6] = np.repeat(orbit_sigmas, 3)
+        sigmas[first + layout.CR] = forces.cr_sigma_fraction * getattr(scenario, key).cr
+    sigmas[layout.LEO + layout.DENSITY] = forces.density_sigma_fraction
+    age_s = scenario.age_s(cycle)
+    receiver = dro_clock_sigmas(scenario, age_s)
+    transmitter = aged_sigmas(transmitter_sigmas(scenario), scenario.clocks.leo, age_s)
+    sigmas[[layout.BIAS, layout.DRIFT]] = list(map(math.hypot, receiver, transmitter))
+    return sigmas
+
+
+def coasting_after_s(interval_s: float, step_s: float) -> float:
+    """A gap in the ranges that is longer than this is an outage.
+
+    The Earth hides the LEO for up to 40 minutes of each orbit, and so can hide sparse ranges
+    several times in a row.
+    """
+    return 2940.0 + step_s + _HIDDEN_IN_A_ROW * max(interval_s - step_s, 0.0)
+
+
+def _flight_settings(scenario: Scenario) -> dict[str, Any]:
+    """The filters are told what the clocks and links are like, and nothing of the small forces."""
+    link, leo_clock = scenario.link, scenario.clocks.leo
+    return {
+        **flight_model.FORCES,
+        **flight_model.delay_settings(link.delay_sigma_m, link.delay_wander_m, link.delay_time_s),
+        "planets": scenario.forces.planets,
+        "relativistic_clocks": scenario.clocks.relativistic,
+        "shapiro_delay": link.shapiro,
+        "receiver_tags": link.receiver_tags,
+        "leo_clock_sigma_m": SPEED_OF_LIGHT_M_S * leo_clock.markov_sigma_s,
+        "leo_clock_time_s": leo_clock.markov_time_s,
+        "fix_bias_sigma_m": scenario.gnss.bias_sigma_m,
+    }
+
+
+def _shared_settings(scenario: Scenario) -> dict[str, Any]:
+    crafts, forces = (scenario.dro_a, scenario.dro_b, scenario.leo), scenario.forces
+    dro_white, dro_walk = clock_noise(scenario.clocks.dro)
+    leo_white, leo_walk = clock_noise(scenario.clocks.leo)
+    return {
+        "step_ns": scenario.step_ns,
+        "range_sigma_m": max(scenario.link.range_sigma_m, _LEAST_RANGE_SIGMA_M),
+        "area_to_mass_m2_kg": [craft.area_to_mass_m2_kg for craft in crafts],
+        "cr": [craft.cr for craft in crafts],
+        "cr_sigma": forces.cr_sigma_fraction * scenario.dro_b.cr,
+        "cd": forces.cd,
+        "density_sigma": forces.density_sigma_fraction,
+        "density_time_s": forces.density_time_s,
+        "dro_clock_white_m2_s": dro_white,
+        "dro_clock_walk_m2_s3": dro_walk,
+        "leo_clock_white_m2_s": leo_white,
+        "leo_clock_walk_m2_s3": leo_walk,
+        "curvature_noise": scenario.interval_cycles * scenario.step_s > _SPARSE_S,
+    }
+
+
+def chief_settings(scenario: Scenario) -> dict[str, Any]:
+    """For DRO-A's filter: arguments as of the `configure` command."""
+    tuning = scenario.dro_a_filter
+    return _shared_settings(scenario) | {
+        **(_flight_settings(scenario) if tuning.flight_model else {}),
+        "position_sigma_m": tuning.position_sigma_m,
+        "velocity_sigma_m_s": tuning.velocity_sigma_m_s,
+        "dro_acceleration_sigma_m_s2": tuning.dro_process_noise_m_s2,
+        "leo_acceleration_sigma_m_s2": tuning.leo_process_noise_m_s2,
+    }
+
+
+def chief_warmup_settings(scenario: Scenario) -> dict[str, Any]:
+    """The same for the warm-up, which may have a step and a rate of ranges of its own."""
+    interval_s = scenario.warmup_interval_cycles * scenario.step_in_warmup_s
+    return chief_settings(scenario) | {
+        "step_ns": scenario.warmup_step_ns,
+        "curvature_noise": interval_s > _SPARSE_S,
+    }
+
+
+def deputy_settings(scenario: Scenario) -> dict[str, Any]:
+    """For DRO-B's `configure` command, less the table and the first guess."""
+    tuning, settings = scenario.filter, _shared_settings(scenario)
+    bias_m, drift_m_s = dro_clock_sigmas(scenario, scenario.age_s(0))
+    is_differential = tuning.name == "differential"
+    if tuning.flight_model:
+        settings |= _flight_settings(scenario) | {"time_service": not is_differential}
+    return settings | {
+        "filter": tuning.name,
+        "first_epoch_ns": scenario.first_epoch_ns,
+        "horizon_cycles": tuning.horizon_cycles,
+        "range_sigma_m": tuning.range_sigma_m or settings["range_sigma_m"],
+        "gate_sigma": tuning.gate_sigma,
+        "dro_acceleration_sigma_m_s2": (
+            tuning.process_noise_m_s2 if is_differential else tuning.dro_process_noise_m_s2
+        ),
+        "leo_acceleration_sigma_m_s2": tuning.leo_process_noise_m_s2,
+        "relative_bias_sigma_m": math.sqrt(2.0) * bias_m,
+        "relative_drift_sigma_m_s": math.sqrt(2.0) * drift_m_s,
+        "position_sigma_m": tuning.position_sigma_m,
+        "velocity_sigma_m_s": tuning.velocity_sigma_m_s,
+        "tracking_sigma_m": tuning.tracking_sigma_m,
+        "coasting_after_s": coasting_after_s(
+            scenario.interval_cycles * scenario.step_s, scenario.step_s
+        ),
+    }
+
+
+def burn_commands(
+    scenario: Scenario, after_cycle: int = 0, keeping: Iterable[OrderedBurn] = ()
+) -> list[dict[str, Any]]:
+    """The arguments of a `burn` command for each step that has announced burns or an unloading.
+
+    `keeping` are the burns that the ground orders in flight: `World.keeping`.
+    """
+    planned: list[OrderedBurn] = [
+        (burn.satellite, scenario.cycle_at(burn.day), burn.delta_v_m_s, burn.sigma_m_s)
+        for burn in scenario.faults.burns
+        if burn.announced
+    ]
+    planned += keeping
+    for satellite in SATELLITE_NAMES:
+        unknown = [0.0] * 3, scenario.unloadings.sigma_m_s
+        planned += [(satellite, cycle, *unknown) for cycle in unloading_cycles(scenario, satellite)]
+    return burns.commands(
+        burns.Burn(satellite, scenario.epoch_ns(cycle), (x, y, z), sigma_m_s)
+        for satellite, cycle, (x, y, z), sigma_m_s in planned
+        if cycle > after_cycle
+    )

@@ -1,0 +1,55 @@
+"""The three clocks less TT, as ranges, at the times when a range may be tagged."""
+
+import numpy as np
+
+from flight.compiler.arrays import Floats
+from flight.core.observations.light_time import SPEED_OF_LIGHT_M_S
+from ground_sim.common.randomness import stream
+from ground_sim.sim.scenario import onboard
+from ground_sim.sim.scenario.schema import Clock, Scenario
+from ground_sim.sim.truth.links.tags import Tags
+from ground_sim.sim.truth.noise import gauss_markov
+
+
+def range_bias_m(
+    random: np.random.Generator,
+    sigmas: tuple[float, float],
+    clock: Clock,
+    step_s: float | Floats,
+    count: int,
+) -> Floats:
+    """A delay and a two-state clock, sampled exactly at each step, as a range."""
+    white, walk = onboard.clock_noise(clock)
+    bias_m, drift_m_s = np.array(sigmas) * random.standard_normal(2)
+    draws = random.standard_normal((count - 1, 2))
+    wander_m_s = np.sqrt(walk * step_s) * draws[:, 0]
+    drifts_m_s = drift_m_s + np.cumsum(wander_m_s) - wander_m_s / 2
+    steps_m = drifts_m_s * step_s + np.sqrt(white * step_s + walk * step_s**3 / 12) * draws[:, 1]
+    return np.asarray(bias_m + np.concatenate([[0.0], np.cumsum(steps_m)]))
+
+
+def leo_clock_m(scenario: Scenario, tags: Tags) -> Floats:
+    """GNSS steers it, so it has no relativistic rate. A delay in sending is a clock behind."""
+    clock = scenario.clocks.leo
+    behind_m = _free_running_m(scenario, "leo", onboard.transmitter_sigmas(scenario), clock, tags)
+    random = stream(scenario.seed, "leo steering")
+    steering = gauss_markov(random, clock.markov_time_s, scenario.steps_s, len(tags.at_steps))
+    steering_s = clock.markov_sigma_s * np.interp(tags.times_s, tags.step_times_s, steering)
+    return np.asarray(SPEED_OF_LIGHT_M_S * steering_s - behind_m)
+
+
+def dro_clock_m(scenario: Scenario, key: str, tags: Tags, rates: Floats) -> Floats:
+    """`rates` are a perfect clock's against TT, at each step."""
+    clock = scenario.clocks.dro
+    ahead_m = _free_running_m(scenario, key, onboard.receiver_sigmas(scenario), clock, tags)
+    mean_rates = (rates[:-1] + rates[1:]) / 2 - clock.rate_offset
+    gained_s = np.append(0.0, np.cumsum(scenario.steps_s * mean_rates))
+    at_tags_s = np.interp(tags.times_s, tags.step_times_s, gained_s)
+    return np.asarray(ahead_m + SPEED_OF_LIGHT_M_S * at_tags_s)
+
+
+def _free_running_m(
+    scenario: Scenario, key: str, sigmas: tuple[float, float], clock: Clock, tags: Tags
+) -> Floats:
+    random = stream(scenario.seed, f"{key} clock")
+    return range_bias_m(random, sigmas, clock, tags.spacings_s, len(tags.times_s))

@@ -1,0 +1,62 @@
+"""The flight filter's physics, against closed forms and the truth generator's separate code."""
+
+import numpy as np
+import pytest
+
+from flight.core.dynamics import forces
+from flight.core.dynamics.arc import ARC, motion_at, open_arc, place_arc
+from flight.core.dynamics.model import make_model
+from flight.core.observations.clock_rate import clock_rate_m_s
+from flight.core.observations.light_time import SPEED_OF_LIGHT_M_S, shapiro_delay_m
+from flight.core.table import Table
+from flight.node.host.warmup import EARTH_GM_M3_S2, kepler_table
+from ground_sim.astro import ephemeris
+from ground_sim.astro.propagator import Propagator
+from ground_sim.astro.table_fit import build_table
+from tests.reference import (
+    DAY_NS,
+    DRO_STATE,
+    EPOCH_NS,
+    LEO_STATE,
+    SURFACE,
+    epochs_ns,
+    motion,
+    relative_error,
+    table_time_s,
+)
+
+
+def test_a_gps_clock_gains_its_published_rate():
+    table, radius_m = kepler_table(), 26_561_750.0
+    circle = (radius_m, 0.0, 0.0), (0.0, (EARTH_GM_M3_S2 / radius_m) ** 0.5, 0.0)
+    rate_m_s = clock_rate_m_s(make_model(table)[0], table.sky[0, 0].copy(), circle)
+    assert rate_m_s / SPEED_OF_LIGHT_M_S == pytest.approx(4.4647e-10, rel=1e-4)
+
+
+def test_the_shapiro_delay_of_a_radial_path_is_its_closed_form():
+    found_m = shapiro_delay_m(make_model(kepler_table())[0], (7e6, 0.0, 0.0), (3.5e8, 0.0, 0.0))
+    assert found_m == pytest.approx(8.870e-3 * np.log(50), rel=1e-3)
+
+
+def test_the_planets_pull_as_the_ephemeris_says_and_survive_the_upload():
+    table = Table.from_bytes(build_table(EPOCH_NS, EPOCH_NS + DAY_NS, has_planets=True).to_bytes())
+    bodies_m, gms = ephemeris.planet_positions_m(epochs_ns([5000]))[0], ephemeris.planet_gms_m3_s2()
+    expected = sum(
+        gm * (to_m / np.linalg.norm(to_m) ** 3 - body_m / np.linalg.norm(body_m) ** 3)
+        for gm, body_m, to_m in zip(gms, bodies_m, bodies_m - DRO_STATE[:3], strict=True)
+    )
+    place = table.sky, table_time_s(table, 5000), motion(DRO_STATE)[0]
+    assert relative_error(forces.planets(make_model(table)[0], *place), expected) < 1e-6
+
+
+@pytest.mark.parametrize(("first_s", "last_s", "limit_m"), [(-60, 0, 1e-4), (-60, 60, 1e-3)])
+def test_an_arc_follows_the_integrated_low_orbit(table, first_s, last_s, limit_m):
+    times_s = np.arange(0.0, 121.0, 10.0)
+    states = Propagator(table).orbit("LEO", LEO_STATE, epochs_ns(times_s), np.array(SURFACE))
+    model, arc = make_model(table)[0], np.zeros(1, ARC)[0]
+    open_arc(arc, table_time_s(table, 60), float(first_s), float(last_s), 2)
+    place_arc(arc, motion(states[6]), SURFACE)
+    for offset_s, state in zip(times_s - 60, states, strict=True):
+        if offset_s <= last_s:
+            found_m = motion_at(model, table.sky, arc, offset_s)[0]
+            assert np.linalg.norm(found_m - state[:3]) < limit_m
