@@ -92,10 +92,16 @@ def toml_text(tree: Mapping[str, Any]) -> str:
 def _find(name: str, folder: Path, where: str = "") -> Path:
     if name.lower() in shipped_names():
         return SHIPPED / f"{name.lower()}.toml"
+    names = ", ".join(shipped_names())
+    if not name.strip():
+        raise InputError(f"{where}the name is empty; give a file, or a shipped scenario: {names}")
     path = _anchored(name, folder)
+    if path.is_dir():
+        raise InputError(
+            f"{where}{name!r} is a folder; give a file, or a shipped scenario: {names}"
+        )
     if path.suffix or path.exists():
         return path
-    names = ", ".join(shipped_names())
     raise InputError(f"{where}{name!r} is no file, nor a shipped scenario: {names}")
 
 
@@ -161,6 +167,8 @@ def _tidied(value: Any, folder: Path, key: str = "", depth: int = 0) -> Any:
     if isinstance(value, date):
         return value.isoformat()
     if key in PATH_KEYS and isinstance(value, str):
+        if not value.strip():
+            raise ValueError(f"{key} is empty; give a file's name, or leave the key out")
         return str(_anchored(value, folder).absolute())
     return escaped(value) if isinstance(value, str) and key != "extends" else value
 

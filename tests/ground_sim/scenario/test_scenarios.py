@@ -61,6 +61,10 @@ def test_a_file_extends_another_and_the_command_line_overrides_both(tmp_path):
         ("days = 1\ndays = 2", "line 2"),
         ("version = 2", "version must be 1"),
         ('extends = "mine.toml"', "round in a circle"),
+        ('extends = ""', "extends: the name is empty"),
+        ('extends = "."', "extends: '.' is a folder"),
+        ('dro_a.oem = ""', "oem is empty"),
+        ('gravity.moon_file = " "', "moon_file is empty"),
         ("", "sets nothing"),
     ],
 )
