@@ -1,13 +1,18 @@
 """Finds the figures of a profile that cannot be true, whether it is new or stored."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from typing import Any
 
 from ground_sim.analysis.timing_statistics import PERCENTILES
-from hil.profile.figures import DISTRIBUTIONS, SCALARS, Summary
 
+# A summary's measured figures are told from its descriptions by how their names end.
+_FIGURE_ENDINGS = (
+    *("_us", "_hz", "_mb", "_bytes", "_percent", "_start_s", "_age_s"),
+    *("cycles", "_misses", "_frames"),
+)
+_SINGLE_TIMES = ("period_us", "margin_us")
 _NEVER_ZERO = (
     *("cycle_us", "unmeasured_cycle_us", "latency_us", "bare_latency_us", "paced_latency_us"),
     *("rate_hz", "cycles", "max_rate_hz", "throughput_hz"),
@@ -18,18 +23,24 @@ _SIGNED = ("margin_us", "data_age_s")
 _COUNTS_OF_CYCLES = ("measured_cycles", "unmeasured_cycles", "deadline_misses", "empty_loop_misses")
 
 
-def impossible_figures(summary: Summary) -> dict[str, str]:
+def is_distribution(name: str) -> bool:
+    """Whether a summary gives the figure of this name as a table of percentiles."""
+    return name.endswith(("_us", "_age_s")) and name not in _SINGLE_TIMES
+
+
+def impossible_figures(summary: Mapping[str, Any]) -> dict[str, str]:
     """What is wrong with each figure or distribution that cannot be true, by its name."""
     faults: dict[str, str] = {}
-    for name in (*DISTRIBUTIONS, *SCALARS):
-        if summary.get(name) is not None and (fault := next(_faults(name, summary), None)):
+    for name, value in summary.items():
+        is_measured = name.endswith(_FIGURE_ENDINGS) and value is not None
+        if is_measured and (fault := next(_faults(name, summary), None)):
             faults[name] = fault
     return faults
 
 
-def _faults(name: str, summary: Summary) -> Iterator[str]:
+def _faults(name: str, summary: Mapping[str, Any]) -> Iterator[str]:
     """Only the first may be asked for, since each check relies on those before it."""
-    if name in SCALARS:
+    if not is_distribution(name):
         values = {name: summary[name]}
     elif isinstance(summary[name], dict):
         found = {f"{name}.{each}": summary[name].get(each) for each in PERCENTILES}

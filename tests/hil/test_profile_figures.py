@@ -4,8 +4,9 @@ import json
 
 import pytest
 
+from ground_sim.analysis.profile_validity import impossible_figures
 from hil.profile.cautions import cautions
-from hil.profile.figures import pace_label
+from hil.profile.figures import DISTRIBUTIONS, SCALARS, pace_label
 from hil.profile.monitor import Monitor
 from hil.profile.plan import Plan
 from tests.programs import dronav, summary
@@ -36,6 +37,13 @@ def stored(path, **changes):
 def test_a_profile_with_an_impossible_figure_meets_no_budget(tmp_path, changes, cause):
     path = stored(tmp_path / "profile.json", **changes)
     assert cause in dronav("profile", path, "--budget", "jitter_us.p99=1e9", status=2)
+    assert cause in dronav("check", path, "--require", "jitter_us.p99=1e9", status=2)
+
+
+def test_every_figure_that_a_budget_can_limit_is_tested_for_being_possible():
+    wrong = dict.fromkeys(SCALARS, "fast") | {name: {"max": "fast"} for name in DISTRIBUTIONS}
+    assert impossible_figures(wrong).keys() == wrong.keys()
+    assert not impossible_figures(dict.fromkeys(SCALARS, 1) | {name: {} for name in DISTRIBUTIONS})
 
 
 def test_a_reference_with_an_impossible_figure_is_shown_but_sets_no_limit(tmp_path):

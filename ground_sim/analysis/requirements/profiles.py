@@ -1,17 +1,15 @@
 """A stored profile's requirements. Its keys mean what they do to `profile --budget`."""
 
-import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ground_sim.analysis.profile_validity import impossible_figures, is_distribution
 from ground_sim.analysis.requirements.measurement import INCOMPLETE, Measurement, UnmeasurableError
 from ground_sim.analysis.requirements.tables import stored_timing
 from ground_sim.analysis.timing_statistics import PERCENTILES
 from ground_sim.common.errors import InputError
 from ground_sim.scenario.requirements import TIMING_COLUMNS, Requirements, Window
-
-_SIGNED = ("clock_drift_ppm", "margin_us", "data_age_s")
 
 
 def is_profile(summary: Mapping[str, Any]) -> bool:
@@ -24,7 +22,7 @@ def profile_figures(summary: Mapping[str, Any]) -> dict[str, float | None]:
     for name, value in summary.items():
         if isinstance(value, dict) and value.keys() & PERCENTILES.keys():
             figures |= {f"{name}.{statistic}": each for statistic, each in value.items()}
-        elif value is None and name.endswith("_us"):
+        elif value is None and is_distribution(name):
             figures |= {f"{name}.{statistic}": None for statistic in PERCENTILES}
         else:
             figures[name] = value
@@ -37,8 +35,10 @@ def judge_profile(
     """The keys that the summary gains. A key that it lacks may still be a column of its timing."""
     if requirements.window is not None:
         raise InputError("--window: a profile's figures are of all its cycles")
+    if faults := impossible_figures(summary):  # One discredits the whole measurement.
+        found = "; ".join(faults.values())
+        raise InputError(f"the profile has impossible figures: {found}. Make it again.")
     figures, entries = profile_figures(summary), []
-    _require_possible(figures)
     for limit in requirements.limits:
         quantity, _, statistic = limit.key.partition(".")
         if limit.key in figures:
@@ -51,19 +51,3 @@ def judge_profile(
             raise UnmeasurableError(limit.key, "this profile has no such figure")
         entries.append(measured.judged(limit, INCOMPLETE if summary.get("cut_short_by") else ""))
     return requirements.for_summary(entries)
-
-
-def _require_possible(figures: Mapping[str, float | None]) -> None:
-    """One impossible figure discredits the measurement, and so the other figures too."""
-    previous: dict[str, float] = {}  # By distribution, whose percentiles are stored rising.
-    for key, value in figures.items():
-        name, _, statistic = key.partition(".")
-        if value is None or name in _SIGNED:
-            continue
-        least = previous.get(name, 0.0) if statistic in PERCENTILES else 0.0
-        if not least <= value < math.inf or (name in ("cycle_us", "latency_us") and value == 0):
-            raise InputError(
-                f"the profile's {key} is {value:g}, which is impossible; make it again"
-            )
-        if statistic in PERCENTILES:
-            previous[name] = value
