@@ -40,8 +40,9 @@ def export(
 ) -> dict[str, Any]:
     """Write the relative state and its covariance to a CSV file, as `dronav export` does.
 
-    Returns the number of `rows`, their `description`, whether they are `trusted`, the `doubts` and
-    the `warnings`. `trusted` is None if nothing was doubted but no verdict was ever given.
+    Returns the number of `rows`, their `description`, whether they are `trusted`, the `doubts`, the
+    `verdict` in sentences, and the `warnings`. `trusted` is None if nothing was doubted but no
+    verdict was ever given.
 
     Args:
         result: A `Result`, its folder, or a node's state folder.
@@ -52,7 +53,11 @@ def export(
     The others are as for `Result.relative`.
     """
     from ground_sim.analysis.guidance.frames import FRAMES
-    from ground_sim.report.relative_table import description, write_relative_table
+    from ground_sim.report.relative_table import (
+        description,
+        verdict_of_export,
+        write_relative_table,
+    )
 
     path, watcher = calling.as_path(out), calling.watching(progress)
     _require_writable(path, force)
@@ -80,6 +85,7 @@ def export(
         "description": list(description(frame, bool(smoothed), flight.last_cycle_ns, planned)),
         "trusted": is_trusted,
         "doubts": doubts,
+        "verdict": verdict_of_export(is_trusted, doubts, source.summary),
         "warnings": warnings_so_far(),
     }
 

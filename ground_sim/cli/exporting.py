@@ -45,7 +45,6 @@ def export(
 ) -> None:
     """Write the relative state and its whole covariance, in a frame of your choice."""
     from ground_sim.api import exporting
-    from ground_sim.report.relative_table import verdict_of_export
 
     with terminal.progress_display() as progress:
         written = exporting.export(
@@ -61,6 +60,6 @@ def export(
         )
     terminal.say(f"Wrote {written['rows']} rows to {out}")
     terminal.say("\n".join(written["description"]))
-    terminal.say("\n  ".join(verdict_of_export(written["trusted"], written["doubts"])))
+    terminal.say("\n  ".join(written["verdict"]))
     if written["trusted"] is False:
         raise typer.Exit(1)

@@ -1,7 +1,8 @@
 """The file of `dronav export`, a plain table with a row for each epoch, and what to say of it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from flight.common.files import whole_text_file
 from ground_sim.analysis.guidance.frames import FRAMES
 from ground_sim.environment.timescales import epoch_column, format_epoch
 from ground_sim.formats.burns import Burn
+from ground_sim.report.rows import trusted_sentence
 from ground_sim.results.solutions import STATE_COLUMNS, packed
 from ground_sim.text.columns import formatted_rows
 
@@ -33,11 +35,13 @@ def description(
         )
 
 
-def verdict_of_export(is_trusted: bool | None, doubts: Sequence[str]) -> list[str]:
+def verdict_of_export(
+    is_trusted: bool | None, doubts: Sequence[str], summary: Mapping[str, Any]
+) -> list[str]:
     if is_trusted is None:
         return ["No verdict was given on this flight. `dronav replay` gives one."]
     if is_trusted:
-        return ["Trusted: nothing in the flight contradicts its error bar."]
+        return [trusted_sentence(summary)]
     return ["NOT TRUSTED.", *doubts]
 
 

@@ -140,10 +140,12 @@ def verdict_lines(summary: Mapping[str, Any]) -> list[str]:
     """The verdict, and then each doubt."""
     share = summary.get("confidently_wrong")
     wrong = "" if share is None else f" Confidently wrong in {share:.2%} of cycles."
-    verdict = "NOT TRUSTED."
-    if summary["trusted"]:
-        verdict = f"Trusted: nothing contradicts its error bar{_error_bar(summary)}."
+    verdict = trusted_sentence(summary) if summary["trusted"] else "NOT TRUSTED."
     return [verdict + wrong, *summary["doubts"]]
+
+
+def trusted_sentence(summary: Mapping[str, Any]) -> str:
+    return f"Trusted: nothing contradicts its error bar{_error_bar(summary)}."
 
 
 def _error_bar(summary: Mapping[str, Any]) -> str:

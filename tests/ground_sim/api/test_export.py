@@ -120,7 +120,9 @@ def test_an_earlier_releases_recording_gives_its_own_solutions(samples, tmp_path
 def test_the_command_writes_what_the_function_does(result, tmp_path):
     ours, theirs = tmp_path / "command.csv", tmp_path / "function.csv"
     flags = "--frame", "RTN", "--step", 450, "--until", UNTIL, "--smoothed", "--out", ours
-    assert "Wrote 193 rows" in dronav("export", result.folder, *flags)
+    printed = dronav("export", result.folder, *flags)
+    assert "Wrote 193 rows" in printed
+    assert "Trusted: nothing contradicts its error bar, which is" in printed
     api.export(result, theirs, frame="rtn", step_s=450, until=UNTIL, smoothed=True)
     assert ours.read_text() == theirs.read_text()
     assert "--force" in dronav("export", result.folder, *flags, status=2)
