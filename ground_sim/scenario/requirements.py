@@ -28,8 +28,10 @@ ERRORS = ("position_error_m", "velocity_error_m_s", *RTN_ERRORS, "clock_error_ns
 QUANTITIES = (*ERRORS, "position_sigma_m")
 TIMING_COLUMNS = (
     *(f"{stage}_us" for stage in STAGES),
-    *("cycle_us", "jitter_us", "done_us", "missed", "latency_us", "data_age_s"),
+    *("step_us", "cycle_us", "jitter_us", "done_us", "missed", "latency_us", "data_age_s"),
 )
+# The summary's figures that only a paced flight has.
+PACED_FIGURES = ("deadline_misses", "restart_misses", "margin_us", "rate_hz")
 # The summary's figures that are a statistic of the cycles, and so can be taken over any window.
 FIGURES_OF_CYCLES = {
     "position_rms_m": ("position_error_m", "rms"),
@@ -46,10 +48,11 @@ _OF_ANY_FLIGHT = ("nis_mean", "final_position_sigma_m", "cycles", "solution_rows
 WHOLE_FIGURES = {
     "run": (
         *_OF_ANY_FLIGHT,
-        *("converged_day", "cramer_rao_final_m", "beam_needed_deg", "deadline_misses"),
+        *PACED_FIGURES,
+        *("converged_day", "cramer_rao_final_m", "beam_needed_deg"),
     ),
     "navigation": _OF_ANY_FLIGHT,
-    "replay": (*_OF_ANY_FLIGHT, "cycles_that_differ", "cycles_missing"),
+    "replay": (*_OF_ANY_FLIGHT, *PACED_FIGURES, "cycles_that_differ", "cycles_missing"),
     "campaign": (
         *("nis_mean", "converged_day", "median_converged_day", "worst_position_rms_m"),
         *("alarms", "failed"),
@@ -61,7 +64,8 @@ KEYS = (
     *FIGURES_OF_CYCLES,
     *dict.fromkeys(key for keys in WHOLE_FIGURES.values() for key in keys),
 )
-FLOORS = ("tracking_share", "max_rate_hz", "throughput_hz", "margin_us")  # More of these is better.
+# More of these is better.
+FLOORS = ("tracking_share", "rate_hz", "max_rate_hz", "throughput_hz", "margin_us")
 
 _SHARES = ("tracking_share", "confidently_wrong")
 _WINDOW_KEY = "window"  # In a scenario's table.

@@ -22,6 +22,7 @@ from ground_sim.results.outcome import Results
 from ground_sim.scenario import onboard
 from ground_sim.scenario.requirements import (
     FIGURE_KEYS,
+    PACED_FIGURES,
     RTN_ERRORS,
     TIMING_COLUMNS,
     Requirements,
@@ -56,21 +57,31 @@ class FlightEvidence:
         quantity_and_statistic = statistic_of(key)
         if quantity_and_statistic is None:
             require_whole_figure(key, self.kind)
-            if key == "deadline_misses" and not self.timing:
+            if key in PACED_FIGURES and not self.timing:
                 raise UnmeasurableError(key, _NOT_PACED)
             value = stored_figure(self.summary, key)
             return Measurement(value, notes=[f"The flight has no {key}."] if value is None else [])
         quantity, statistic = quantity_and_statistic
         if quantity in TIMING_COLUMNS:
-            if not self.timing:
-                raise UnmeasurableError(key, _NOT_PACED)
-            return self.timing().measure(key, quantity, statistic, window)
+            return self._timed(key, quantity, statistic, window)
         if window is not None:
             return self.cycles().measure(key, quantity, statistic, window)
         if summarised := self._from_summary(quantity, statistic):
             return summarised
         days = _WHOLE_FLIGHT if key == "confidently_wrong" else None  # As in the summary.
         return self.cycles().measure(key, quantity, statistic, days)
+
+    def _timed(self, key: str, column: str, statistic: str, window: Window | None) -> Measurement:
+        """Timing has nothing to converge, so with no window it is of the whole flight.
+
+        A time that the summary gives is then that figure, which `profile --budget` judges too.
+        """
+        if not self.timing:
+            raise UnmeasurableError(key, _NOT_PACED)
+        summarised = self.summary.get(column) if column.endswith("_us") else None
+        if window is None and isinstance(summarised, dict) and summarised.get(statistic):
+            return Measurement(stored_figure({key: summarised[statistic]}, key))
+        return self.timing().measure(key, column, statistic, window or _WHOLE_FLIGHT)
 
     def _from_summary(self, quantity: str, statistic: str) -> Measurement | None:
         """A figure whose cycles were not stored, if the summary has it for the last quarter."""
@@ -153,9 +164,10 @@ def require_judgeable_run(requirements: Requirements, scenario: Scenario, is_pac
 
 
 def require_judgeable_replay(requirements: Requirements, has_truth: bool) -> None:
-    """A recording's days are not known until it has been flown, so the window is left for then."""
+    """A recording's days and its pace are known only once it is flown, and are left for then."""
     covered = np.ones(1, bool) if has_truth else None
-    require_judgeable(replace(requirements, window=None), "replay", np.zeros(1), covered)
+    any_days = replace(requirements, window=None)
+    require_judgeable(any_days, "replay", np.zeros(1), covered, is_paced=True)
 
 
 def require_judgeable(

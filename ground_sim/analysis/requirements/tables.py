@@ -128,6 +128,8 @@ def stored_timing(folder: Path | None) -> Cycles:
     if not len(rows):
         return _nothing(dict.fromkeys(TIMING_COLUMNS, f"{_TIMING} has no rows"))
     columns = dict(zip(wanted, np.abs(rows.T), strict=True))
+    if "propagate_us" in columns and "update_us" in columns:
+        columns["step_us"] = columns["propagate_us"] + columns["update_us"]
     lacking = dict.fromkeys(TIMING_COLUMNS, f"{_TIMING} has no such column")
     return Cycles(columns.pop("day"), np.ones(len(rows), bool), columns, lacking)
 

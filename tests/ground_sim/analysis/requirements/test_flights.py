@@ -225,6 +225,23 @@ def test_a_navigation_is_judged_and_is_refused_first_if_it_has_no_truth(tmp_path
     assert entry(out, "position_sigma_rms_m")["value"] == found["position_sigma_rms_m"]
 
 
+def test_timing_is_judged_over_the_whole_of_a_paced_run_and_of_its_replay(flown, tmp_path):
+    require = {"cycle_us.max": 1e9, "step_us.p95": 1e9, "missed.max": 1, "margin_us": 0}
+    paced = {"days": 0.02, "warmup_days": 0.05, "transport": "zmq", "speed": 3000}
+    run = api.simulate(**paced, require=require, out=tmp_path)
+    table = np.genfromtxt(tmp_path / "timing.csv", delimiter=",", names=True)
+    step_us = np.percentile(table["propagate_us"] + table["update_us"], 95)
+    expected = [run.summary["cycle_us"]["max"], step_us, table["missed"].max()]
+    for result in (run, api.check(run), api.replay(run, require=require)):
+        *ceilings, margin = result.summary["requirements"]
+        assert [each["value"] for each in ceilings] == pytest.approx(expected)
+        assert (margin["value"], margin["is_floor"]) == (run.summary["margin_us"], True)
+    late_us = table["cycle_us"][table["day"] >= 0.01]
+    assert entry(run, "cycle_us.p50", window="0.01:")["value"] == pytest.approx(np.median(late_us))
+    with pytest.raises(api.InputError, match="only a paced flight"):
+        api.replay(flown, require={"margin_us": 0})
+
+
 def test_a_profile_is_checked_by_the_keys_of_its_budget(tmp_path):
     stored = json.loads((path := DATA / "format-1/profile.json").read_text())
     assert entry(path, "cycle_us.p99")["value"] == stored["cycle_us"]["p99"]
