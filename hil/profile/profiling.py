@@ -15,6 +15,7 @@ import numpy as np
 from flight import messages
 from flight.common.arrays import Floats
 from flight.system.throttling import polling_throttling
+from ground_sim.analysis.profile_validity import impossible_figures
 from ground_sim.analysis.timing import timing_figures, timing_samples
 from ground_sim.analysis.timing_statistics import distribution
 from ground_sim.common.errors import RunError
@@ -36,7 +37,6 @@ from hil.profile.figures import DISTRIBUTIONS, pace
 from hil.profile.monitor import Monitor
 from hil.profile.phases import Bench, PacedFlight
 from hil.profile.plan import Plan
-from hil.profile.validity import impossible_figures
 from hil.workload import Workload
 
 _KEYS_GIVEN_APART = (*LABEL_KEYS, "days", "filter.name")

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from ground_sim.analysis.profile_validity import impossible_figures
 from ground_sim.common.errors import InputError
 from ground_sim.results import output
 from hil.profile.figures import Summary
-from hil.profile.validity import impossible_figures
 
 _NUMBER = (int, float)
 # The keys that say how a profile was made. Earlier releases wrote only some of them.
