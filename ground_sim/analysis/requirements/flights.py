@@ -63,25 +63,16 @@ class FlightEvidence:
             return Measurement(value, notes=[f"The flight has no {key}."] if value is None else [])
         quantity, statistic = quantity_and_statistic
         if quantity in TIMING_COLUMNS:
-            return self._timed(key, quantity, statistic, window)
+            if not self.timing:
+                raise UnmeasurableError(key, _NOT_PACED)
+            # Timing has nothing to converge, so with no window it is of the whole flight.
+            return self.timing().measure(key, quantity, statistic, window or _WHOLE_FLIGHT)
         if window is not None:
             return self.cycles().measure(key, quantity, statistic, window)
         if summarised := self._from_summary(quantity, statistic):
             return summarised
         days = _WHOLE_FLIGHT if key == "confidently_wrong" else None  # As in the summary.
         return self.cycles().measure(key, quantity, statistic, days)
-
-    def _timed(self, key: str, column: str, statistic: str, window: Window | None) -> Measurement:
-        """Timing has nothing to converge, so with no window it is of the whole flight.
-
-        A time that the summary gives is then that figure, which `profile --budget` judges too.
-        """
-        if not self.timing:
-            raise UnmeasurableError(key, _NOT_PACED)
-        summarised = self.summary.get(column) if column.endswith("_us") else None
-        if window is None and isinstance(summarised, dict) and summarised.get(statistic):
-            return Measurement(stored_figure({key: summarised[statistic]}, key))
-        return self.timing().measure(key, column, statistic, window or _WHOLE_FLIGHT)
 
     def _from_summary(self, quantity: str, statistic: str) -> Measurement | None:
         """A figure whose cycles were not stored, if the summary has it for the last quarter."""

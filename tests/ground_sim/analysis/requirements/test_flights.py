@@ -231,7 +231,7 @@ def test_timing_is_judged_over_the_whole_of_a_paced_run_and_of_its_replay(flown,
     run = api.simulate(**paced, require=require, out=tmp_path)
     table = np.genfromtxt(tmp_path / "timing.csv", delimiter=",", names=True)
     step_us = np.percentile(table["propagate_us"] + table["update_us"], 95)
-    expected = [run.summary["cycle_us"]["max"], step_us, table["missed"].max()]
+    expected = [table["cycle_us"].max(), step_us, table["missed"].max()]
     for result in (run, api.check(run), api.replay(run, require=require)):
         *ceilings, margin = result.summary["requirements"]
         assert [each["value"] for each in ceilings] == pytest.approx(expected)
