@@ -182,11 +182,7 @@ class _Paced:
         while station.status()["running"]:
             ground.listen(CHECK_S)
         channels = ground.telemetry.channels = ground.order("finish")
-        sent, heard = sum(counts["sent"] for counts in channels.values()), -1
-        while sent > (now_heard := received(station.status())) > heard:
-            heard, until_s = now_heard, time.monotonic() + _RECOVERY_S
-            while time.monotonic() < until_s:
-                ground.listen(CHECK_S)
+        self._await_last_messages(sum(counts["sent"] for counts in channels.values()))
         _finish(ground)
         self._losses.require_none(ground.telemetry, has_redialled=station.contact.breaks > breaks)
 
@@ -231,6 +227,17 @@ class _Paced:
         while ground.heard_cycles < ground.scenario.cycles:
             if heard_cycles != (heard_cycles := ground.heard_cycles):
                 until_s = time.monotonic() + period_s + _LAST_SOLUTION_S
+            elif time.monotonic() > until_s:
+                return
+            ground.listen(CHECK_S)
+
+    def _await_last_messages(self, sent: int) -> None:
+        """Those that a slow network still holds come a period apart, however long its delay."""
+        ground, period_s = self._ground, self._ground.scenario.step_s / self._speed
+        heard, until_s = None, 0.0
+        while (now_heard := received(self._station.status())) < sent:
+            if now_heard != heard:
+                heard, until_s = now_heard, time.monotonic() + period_s + _RECOVERY_S
             elif time.monotonic() > until_s:
                 return
             ground.listen(CHECK_S)

@@ -33,6 +33,21 @@ def _counters(status: dict[str, Any]) -> Counter[str]:
     return Counter(late=fates["too_old"], early=fates["too_early"], unsent=status["unsent"])
 
 
+def _lost_stragglers(telemetry: Telemetry, sent: int) -> int:
+    """Of the messages that came after the last cycle, how many count as lost.
+
+    One that left before the last solution came back was still on its way when the flight ended,
+    as in a slow network. That is no loss, unless the flight was over before any message came.
+    """
+    pending: int = telemetry.status["fates"].get("pending", 0)
+    times = telemetry.ground_times
+    if times.received_ns and pending < sent:
+        ended_ns = max(times.received_ns.values())
+        left_late = sum(sent_ns > ended_ns for link in times.sent_ns for sent_ns in link.values())
+        pending = min(pending, left_late)
+    return pending if pending > 2 + _STRAGGLING_SHARE * sent else 0
+
+
 class PacedLosses:
     """Adds up DRO-B's counts of losses over the spans in which it was meant to be running."""
 
@@ -61,19 +76,19 @@ class PacedLosses:
         # A kill takes with it the frames that were on their way.
         killed_cycles = len(scenario.downtimes("dro_b")) * scenario.filter.horizon_cycles
         unheard = sent - received(status) - killed_cycles * sent // scenario.cycles
-        pending = status["fates"].get("pending", 0)
-        stragglers = pending if pending > 2 + _STRAGGLING_SHARE * sent else 0
         losses = {
             "messages came too late to use": counts["late"] - ordered_late,
             "messages came too early to keep": counts["early"],
             "messages overflowed a peer's queue": channels["overflowed"],
             "messages never reached DRO-B": unheard if status["fates"] else 0,
-            "messages came after the last cycle": stragglers,
+            "messages came after the last cycle": _lost_stragglers(telemetry, sent),
             "solutions and events could not be sent": 0 if has_redialled else counts["unsent"],
         }
         if found := [f"{count} {what}" for what, count in losses.items() if count > 0]:
             cause = describe_restarts(telemetry.stamped_events)
             advice = "try a lower --speed, or none, for lockstep loses nothing"
+            if counts["late"] > ordered_late:
+                advice += "; a slow network needs a larger filter.horizon_cycles"
             raise RunError(f"the run lost data: {', '.join(found)}; {cause or advice}")
 
     def _ordered_late(self, channels: Counter[str]) -> int:

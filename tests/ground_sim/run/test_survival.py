@@ -322,6 +322,23 @@ def test_only_losses_that_nobody_ordered_fail_a_paced_run(last, channel, delay_c
             losses.require_none(telemetry)
 
 
+@pytest.mark.parametrize(
+    ("pending", "last_solution_ns", "is_lost"),
+    [(13, 100, False), (13, 86, True), (100, 100, True)],
+    ids=["in a slow network", "sent after the end", "none came in time"],
+)
+def test_messages_still_on_their_way_at_the_end_are_no_loss(pending, last_solution_ns, is_lost):
+    losses = PacedLosses(load_scenario("near"))
+    telemetry = Telemetry(status=status(100, pending=pending), channels={"leo": {"sent": 100}})
+    telemetry.ground_times.sent_ns[0].update({cycle: cycle for cycle in range(100)})
+    telemetry.ground_times.received_ns[99] = last_solution_ns
+    if is_lost:
+        with pytest.raises(RunError, match=f"{pending} messages came after the last cycle"):
+            losses.require_none(telemetry)
+    else:
+        assert losses.require_none(telemetry) is None
+
+
 @long
 @pytest.mark.parametrize("restarts", ["[]", '[{node = "dro_b", day = 0.01}]'])
 def test_a_run_paced_beyond_its_machine_is_incomplete(tmp_path, restarts):
