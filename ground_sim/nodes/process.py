@@ -24,7 +24,7 @@ from ground_sim.common.errors import InputError, RunError
 from ground_sim.nodes.delays import LinkDelay
 from ground_sim.nodes.leo import LeoNode, Signal, ToChief
 from ground_sim.nodes.outsider import TITLES, Outsider
-from ground_sim.nodes.uplink import PacedUplink, ReliableUplink
+from ground_sim.nodes.uplink import PacedUplink, ReliableUplink, await_handshake
 from ground_sim.scenario.schema import Scenario
 from ground_sim.station.client import Target
 
@@ -92,6 +92,8 @@ class _Outputs:
             if launch.is_lockstep
             else PacedUplink(context, launch.deputy, port)
         )
+        if not (launch.is_lockstep or launch.is_deputy_local):
+            await_handshake(context, launch.deputy, port)
         self._reports = _connect(context, zmq.PUSH, launch.reports_endpoint)
         self._delay = LinkDelay(launch.scenario, "a_b" if launch.upload else "leo_b")
         self._speed = launch.speed or 1.0

@@ -16,6 +16,18 @@ from ground_sim.station.client import Target
 KEPT_CYCLES = 2**15
 _LOCAL_MESSAGE_BYTES = 2**18
 _NOBLOCK, _WITH_MORE = int(zmq.NOBLOCK), int(zmq.NOBLOCK | zmq.SNDMORE)
+_LONGEST_HANDSHAKE_MS = 15_000
+
+
+def await_handshake(context: "zmq.Context[Socket]", target: Target, port: int) -> None:
+    """Wait until a connection that was begun before this call has had time to be made.
+
+    A handshake crosses the network several times, and frames that waited for it could be too late
+    to use. A socket that queues its frames does not show when it is connected, so we ask one that
+    does not queue.
+    """
+    with target.connect(context, zmq.PUSH, port, immediate=1) as probe:
+        probe.poll(_LONGEST_HANDSHAKE_MS, zmq.POLLOUT)
 
 
 class PacedUplink:

@@ -25,7 +25,7 @@ from ground_sim.station.client import NoAnswerError, RejectedError
 from ground_sim.station.hold import STALL_S, Station
 from ground_sim.truth.world import World
 
-_LEAD_S = 0.2  # From the `start` command to the first signal of a paced flight.
+_LEAD_S = 0.2  # From the answer to `start` until the first signal of a paced flight.
 _AHEAD_CYCLES = KEPT_CYCLES // 8  # How far the peers may run ahead of DRO-B in lockstep.
 _PAUSE_S = 1.0  # In lockstep, a pause this long may be a broken connection.
 # A node of release 1 is sent some frames twice when the peers connect again, so they wait longer.
@@ -173,10 +173,11 @@ class _Paced:
     def fly(self) -> None:
         ground, station = self._ground, self._station
         self._warm_up()
+        asked_s = time.monotonic()
         self._losses.count_from(station.status())
-        breaks = station.contact.breaks
+        round_trip_s, breaks = time.monotonic() - asked_s, station.contact.breaks
         ground.times_solutions = True
-        self._send_signals()
+        self._send_signals(round_trip_s)
         self._await_last_solution()
         ground.times_solutions = False
         while station.status()["running"]:
@@ -195,11 +196,12 @@ class _Paced:
                 raise RunError(f"the warm-up has stalled for {STALL_S:g} s, at cycle {reached}")
             _feed_ahead(ground, ground.chief_cycle, 0)
 
-    def _send_signals(self) -> None:
+    def _send_signals(self, round_trip_s: float) -> None:
         ground, scenario = self._ground, self._ground.scenario
         period_s = scenario.step_s / self._speed
+        wait_s = round_trip_s + _LEAD_S  # No signal can leave until `start` has been answered.
         # Read before the command leaves, so that its time on the way offsets the signals' own.
-        origin_s, lead_s = time.monotonic() + _LEAD_S, _LEAD_S + period_s / 2
+        origin_s, lead_s = time.monotonic() + wait_s, wait_s + period_s / 2
         self._station.command("start", speed=self._speed, lead_s=lead_s, cycles=scenario.cycles)
         changes = deque(
             change

@@ -32,6 +32,7 @@ class Contact:
         self._reports = target.connect(context, zmq.SUB, link.MONITOR_PORT)
         self._reports.subscribe(messages.prefix(messages.Housekeeping))
         self._address, self._sequence = target.address, 0
+        self._longest_silence_s = _SILENCE_S
         self.expect()
 
     def expect(self) -> None:
@@ -59,7 +60,7 @@ class Contact:
     def keep(self) -> None:
         """As `hear`, and also raise if the node has been silent for too long."""
         self.hear()
-        if time.monotonic() - self._heard_s > _SILENCE_S:
+        if time.monotonic() - self._heard_s > self._longest_silence_s:
             raise RunError(
                 f"the DRO-B node at {self._address.endpoint()} has been silent for over "
                 f"{LONGEST_CUT_S} s"
@@ -70,10 +71,21 @@ class ClaimedContact(Contact):
     """With a node that this run has claimed."""
 
     def __init__(
-        self, context: "zmq.Context[Socket]", target: Target, run: str, renewal: bytes
+        self,
+        context: "zmq.Context[Socket]",
+        target: Target,
+        run: str,
+        renewal: bytes,
+        dial_s: float,
     ) -> None:
-        """`renewal` is any command in the run's name."""
+        """`renewal` is any command in the run's name.
+
+        `dial_s` is how long a new connection takes to bring its first answer. Were we not to allow
+        for that, then on a slow network we would give each one up before it was made.
+        """
         super().__init__(context, target)
+        self._redial_s = _REDIAL_S + dial_s
+        self._longest_silence_s += 2 * dial_s  # One connection is given up, and another made.
         self._renewals = target.connect(context, zmq.DEALER, link.COMMAND_PORT, hwm=2)
         self._run, self._renewal, self._renewed_s = run, renewal, 0.0
 
@@ -93,7 +105,7 @@ class ClaimedContact(Contact):
     def keep(self) -> None:
         super().keep()
         now_s = time.monotonic()
-        if now_s - self._dialled_s > _REDIAL_S:
+        if now_s - self._dialled_s > self._redial_s:
             self._redial()
         if now_s - self._renewed_s > _RENEWAL_S:
             self._renewed_s = now_s

@@ -63,8 +63,10 @@ class Station:
         else:
             run = uuid.uuid4().hex
             self.command = Commander(self.context, target, run)
+            began_s = time.monotonic()
             self._greet("claim")
-            self.contact = ClaimedContact(self.context, target, run, self.command.frame("status"))
+            dial_s, renewal = time.monotonic() - began_s, self.command.frame("status")
+            self.contact = ClaimedContact(self.context, target, run, renewal, dial_s)
         self._is_claimed = True
         self.solutions = self.contact.solutions
 

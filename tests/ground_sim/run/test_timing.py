@@ -10,6 +10,8 @@ import pytest
 
 from tests.programs import RunningNode, dronav, free_address, summary
 
+long = pytest.mark.long
+
 # 151 cycles, 20 ms apart, with room in the horizon for any of the delays below.
 PACED = (
     *("near", "--days", 150 / 1440, "--warmup-days", 0.05, "--speed", 3000),
@@ -71,6 +73,24 @@ def test_a_delay_that_a_relay_puts_on_one_link_shows_in_the_latency(context, tmp
             flight = *PACED, "--days", 500 / 1440, "--target", relayed.endpoint()
             dronav("run", *flight, "--out", out)
     assert summary(out)["latency_us"]["p50"] == pytest.approx(DELAY_S * 1e6, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    "delays_s",
+    [[0, 1.3, 0, 0, 0], pytest.param([1.0] * 5, marks=long)],
+    ids=["the LEO's link", "every port"],
+)
+def test_a_flight_through_a_slow_relay_is_complete(context, tmp_path, delays_s):
+    """The handshakes are slow too, and the relay still holds messages at the end."""
+    out, relayed = tmp_path / "out", free_address()
+    flight = "near", "--days", 3 / 86_400, "--warmup-days", 0, "--speed", 1, "--set", "step_s=0.1"
+    settings = "--set", "link.occultation=false", "--set", "filter.horizon_cycles=20"
+    with RunningNode(context, tmp_path / "state") as node:
+        node.solutions.close()
+        with tcp_relay(relayed.port, node.address.port, delays_s):
+            dronav("run", *flight, *settings, "--target", relayed.endpoint(), "--out", out)
+    assert summary(out)["complete"]
+    assert summary(out)["latency_us"]["p50"] == pytest.approx((delays_s[1] + 0.05) * 1e6, rel=0.1)
 
 
 def test_a_configured_delay_shows_alike_in_the_run_its_replay_and_its_profile(tmp_path):
