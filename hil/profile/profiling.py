@@ -15,6 +15,7 @@ import numpy as np
 from flight import messages
 from flight.compiler.arrays import Floats
 from flight.node.host.throttling import polling_throttling
+from ground_sim.analysis.profile_validity import impossible_figures
 from ground_sim.analysis.results import output
 from ground_sim.analysis.results.ground_times import GroundTimes, sending_cycle
 from ground_sim.analysis.results.timing import Timing
@@ -36,7 +37,6 @@ from hil.profile.figures import DISTRIBUTIONS, pace
 from hil.profile.monitor import Monitor
 from hil.profile.phases import Bench, PacedFlight
 from hil.profile.plan import Plan
-from hil.profile.validity import impossible_figures
 from hil.workload import Workload
 
 _KEYS_GIVEN_APART = (*LABEL_KEYS, "days", "filter.name")

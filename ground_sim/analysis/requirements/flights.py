@@ -22,6 +22,7 @@ from ground_sim.analysis.scoring import Errors
 from ground_sim.sim.scenario import onboard
 from ground_sim.sim.scenario.requirements import (
     FIGURE_KEYS,
+    PACED_FIGURES,
     RTN_ERRORS,
     TIMING_COLUMNS,
     Requirements,
@@ -56,7 +57,7 @@ class FlightEvidence:
         quantity_and_statistic = statistic_of(key)
         if quantity_and_statistic is None:
             require_whole_figure(key, self.kind)
-            if key == "deadline_misses" and not self.timing:
+            if key in PACED_FIGURES and not self.timing:
                 raise UnmeasurableError(key, _NOT_PACED)
             value = stored_figure(self.summary, key)
             return Measurement(value, notes=[f"The flight has no {key}."] if value is None else [])
@@ -64,7 +65,8 @@ class FlightEvidence:
         if quantity in TIMING_COLUMNS:
             if not self.timing:
                 raise UnmeasurableError(key, _NOT_PACED)
-            return self.timing().measure(key, quantity, statistic, window)
+            # Timing has nothing to converge, so with no window it is of the whole flight.
+            return self.timing().measure(key, quantity, statistic, window or _WHOLE_FLIGHT)
         if window is not None:
             return self.cycles().measure(key, quantity, statistic, window)
         if summarised := self._from_summary(quantity, statistic):
@@ -153,9 +155,10 @@ def require_judgeable_run(requirements: Requirements, scenario: Scenario, is_pac
 
 
 def require_judgeable_replay(requirements: Requirements, has_truth: bool) -> None:
-    """A recording's days are not known until it has been flown, so the window is left for then."""
+    """A recording's days and its pace are known only once it is flown, and are left for then."""
     covered = np.ones(1, bool) if has_truth else None
-    require_judgeable(replace(requirements, window=None), "replay", np.zeros(1), covered)
+    any_days = replace(requirements, window=None)
+    require_judgeable(any_days, "replay", np.zeros(1), covered, is_paced=True)
 
 
 def require_judgeable(

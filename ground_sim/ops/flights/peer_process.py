@@ -21,7 +21,7 @@ from flight.node.host.lifeline import end_with_stdin, on_interruption
 from flight.node.host.realtime import collect_seldom
 from flight.node.link import Address, Socket
 from ground_sim.common.errors import InputError, RunError
-from ground_sim.ops.flights.uplink import PacedUplink, ReliableUplink
+from ground_sim.ops.flights.uplink import PacedUplink, ReliableUplink, await_handshake
 from ground_sim.ops.node.client import Target
 from ground_sim.sim.peers.delays import LinkDelay
 from ground_sim.sim.peers.leo import LeoNode, Signal, ToChief
@@ -92,6 +92,8 @@ class _Outputs:
             if launch.is_lockstep
             else PacedUplink(context, launch.deputy, port)
         )
+        if not (launch.is_lockstep or launch.is_deputy_local):
+            await_handshake(context, launch.deputy, port)
         self._reports = _connect(context, zmq.PUSH, launch.reports_endpoint)
         self._delay = LinkDelay(launch.scenario, "a_b" if launch.upload else "leo_b")
         self._speed = launch.speed or 1.0
