@@ -18,7 +18,7 @@ from flight.core.names import (
     RANGE_PATHS,
     VERDICT_NAMES,
 )
-from flight.core.observations.normal_points import SIGHTING
+from flight.core.observations.normal_points import MODELLED_RANGE
 
 # In the order of their names in `flight.core.names`.
 WAITING, CONVERGING, TRACKING, COASTING, FAULT = range(5)
@@ -32,7 +32,7 @@ SATELLITE_A, SATELLITE_B, LEO_CRAFT = range(3)
 TO_A, TO_B = 0, 1  # The first two of RANGE_PATHS.
 NO_ORDER, RESET_COVARIANCE, RESTART_FROM_ESTIMATE, RESTART_FROM_GUESS = range(4)
 ORBIT, CLOCK, MARKOV, CONSTANT = range(4)  # How a block moves.
-NO_FORCE, RADIATION, DRAG, ALONG_GCRF, ALONG_BODY = range(5)  # How it pushes its craft.
+NO_FORCE, RADIATION, DRAG, ALONG_GCRF, ALONG_BODY = range(5)  # How it accelerates its craft.
 
 # Places in a nav state. DRO-A's part is position, velocity, Cr, and the bias and drift of its
 # range; the LEO's is position, velocity, Cr and the air density's scale.
@@ -126,8 +126,8 @@ CONTEXT = aligned_record(
         ("plan", PLAN),
         ("burns", BURN, MAX_BURNS),
         ("arcs", ARC, CRAFTS),
-        ("points", SIGHTING, 2),
-        ("sightings", SIGHTING, (2, MAX_RANGES_PER_CYCLE)),
+        ("points", MODELLED_RANGE, 2),
+        ("modelled_ranges", MODELLED_RANGE, (2, MAX_RANGES_PER_CYCLE)),
         ("residuals_m", "f8", MAX_RANGES_PER_CYCLE),
         ("weights", "f8", MAX_RANGES_PER_CYCLE),
         ("partners", "i8", MAX_RANGES_PER_CYCLE),
@@ -195,7 +195,7 @@ CLOCK_READING = np.dtype(
     [("offset_s", "<f8"), ("sigma_s", "<f8"), ("drift", "<f8"), ("drift_sigma", "<f8")]
 )
 
-# What `monitor` keeps of one kind of measurement.
+# What `faults.editing` keeps of one kind of measurement.
 MONITOR = np.dtype(
     [
         # Running statistics of normalised innovations: quick ones of all, slow ones of the used.
@@ -208,7 +208,7 @@ MONITOR = np.dtype(
         ("previous", "f8"),
         ("used", "i8"),
         ("used_s", "f8"),
-        ("judged_s", "f8"),
+        ("tested_s", "f8"),
         ("latest_m", "f8"),
         ("size_m", "f8"),
         # The run of gated innovations that the latest belongs to.
@@ -219,8 +219,8 @@ MONITOR = np.dtype(
         ("run_jitter_m2", "f8"),  # The sum of the squared changes from each to the next.
     ]
 )
-# What `adaptation` keeps of one craft's adaptive block.
-GAUGE = np.dtype([("log_scale", "f8"), ("corrections", "f8", 3), ("variance", "f8")])
+# What `covariance_matching` keeps of one craft's adaptive block.
+MATCHING_STATISTICS = np.dtype([("log_scale", "f8"), ("corrections", "f8", 3), ("variance", "f8")])
 # All that a filter knows after one cycle. Restoring an earlier one rewinds the filter exactly.
 MEMORY = aligned_record(
     [
@@ -250,11 +250,12 @@ MEMORY = aligned_record(
         ("has_lost_clock", "i8"),  # A clock has stepped, and the filter has no state for it.
         ("guess", GUESS),
         ("monitors", MONITOR, MEASUREMENTS),
-        ("gauges", GAUGE, CRAFTS),
+        ("matching", MATCHING_STATISTICS, CRAFTS),
         ("chief", "f8", 6),  # DRO-A, for the filters that take it as given.
         ("chief_covariance", "f8", 21),
-        ("chief_doubts", "i8"),
-        ("leaked", "f8", 2),  # The variances of its position and velocity in a relative estimate.
+        ("suspect_nav_states", "i8"),  # How many in a row have shown a jump.
+        # What the errors of DRO-A's position and velocity have left in a relative estimate.
+        ("uncancelled_variances", "f8", 2),
         ("is_coupled", "i8"),  # Whether the next two are in use; see `filters.coupling`.
         ("chief_root", "f8", (6, 6)),
         ("coupling", "f8", (6, 6)),

@@ -13,8 +13,8 @@ from flight.compiler.intrinsics import dot_rows
 from flight.compiler.jit import inlined, kernel
 from flight.compiler.stopwatch import monotonic_ns
 from flight.core.dynamics.model import covers
-from flight.core.estimation.covariance_matching import clear_gauges
-from flight.core.faults.editing import alarmed, clear_monitors, doubt, note
+from flight.core.estimation.covariance_matching import clear_matching_sums
+from flight.core.faults.editing import alarmed, clear_monitors, inflation_sigmas, note
 from flight.core.faults.integrity import integrity_of, note_trouble
 from flight.core.filters import interface
 from flight.core.filters.given_chief import position_variance_m2
@@ -105,13 +105,13 @@ def _recover(context: Record, memory: Record, measurement: int) -> None:
     note(memory, ALARM)
     note_trouble(memory)
     if not interface.absorb_clock_step(context, memory, measurement):
-        sigmas = doubt(context.settings, memory.monitors[measurement])
+        sigmas = inflation_sigmas(context.settings, memory.monitors[measurement])
         is_relapse = memory.time_s - memory.last_alarm_s < _RELAPSE_S
         memory.last_alarm_s, memory.relapses = memory.time_s, is_relapse * (memory.relapses + 1)
         if interface.recover(context, memory, measurement, sigmas):
             _stop(memory, sigmas)
     clear_monitors(memory)
-    clear_gauges(memory)
+    clear_matching_sums(memory)
 
 
 @kernel
@@ -139,7 +139,7 @@ def _bring_to(
         memory.running, memory.converged = True, False
         interface.start(model, sky, context, inputs, memory)
         clear_monitors(memory)
-        clear_gauges(memory)
+        clear_matching_sums(memory)
         note(memory, STARTED)
 
 

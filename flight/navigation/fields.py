@@ -12,13 +12,22 @@ from numpy.typing import NDArray
 
 from flight.compiler.arrays import Records
 
+# The fields that the code has renamed since a release stored them, and the names that they keep.
+STORED_NAMES = {
+    "matching": "gauges",
+    "suspect_nav_states": "chief_doubts",
+    "tested_s": "judged_s",
+    "uncancelled_variances": "leaked",
+}
+_FIELD_NAMES = {stored: name for name, stored in STORED_NAMES.items()}
+
 
 def named(records: Records) -> dict[str, Any]:
     """A map for a record within a record, and else the type, shape and bytes of the numbers."""
     assert records.dtype.names
     columns = {name: records[name] for name in records.dtype.names if name != "padding"}
     return {
-        name: named(values) if values.dtype.names else _trimmed(values)
+        STORED_NAMES.get(name, name): named(values) if values.dtype.names else _trimmed(values)
         for name, values in columns.items()
     }
 
@@ -35,7 +44,8 @@ def _trimmed(values: NDArray[Any]) -> list[Any]:
 
 def fill(records: Records, fields: Mapping[str, Any]) -> None:
     """Put what `named` gave into zeroed records. Raises ValueError if it does not fit them."""
-    for name, stored in fields.items():
+    for stored_name, stored in fields.items():
+        name = _FIELD_NAMES.get(stored_name, stored_name)
         if isinstance(stored, Mapping):
             fill(records[name], stored)
         else:

@@ -32,7 +32,7 @@ _SAME_EPOCH_S = 1e-3  # An operator types an epoch to the millisecond.
 MEMORY_TIMES = (
     *("time_s", "started_s", "last_used_s", "last_return_s", "last_alarm_s", "troubled_s"),
     *("spell_began_s", "guess.time_s"),
-    *("monitors.used_s", "monitors.judged_s", "monitors.run_began_s"),
+    *("monitors.used_s", "monitors.tested_s", "monitors.run_began_s"),
 )
 _INNOVATION_BYTES = layout.INNOVATION.itemsize
 _OUTPUTS = unpacker(
@@ -259,7 +259,7 @@ class Navigator:
 
     def noise_scales(self) -> dict[str, float]:
         """For each craft, the noise that the data have led to, over what was configured."""
-        scales = np.exp(self.latest["gauges"]["log_scale"]).tolist()
+        scales = np.exp(self.latest["matching"]["log_scale"]).tolist()
         return dict(zip(CRAFT_NAMES, scales, strict=True))
 
     def stage_times_ns(self) -> tuple[int, ...]:

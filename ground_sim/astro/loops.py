@@ -30,20 +30,28 @@ _LONGEST_STEP_S = 60.0
 
 
 @kernel
-def _kicked(motion: Motion, pushes: Floats, row: int, share: float, span_s: float) -> Motion:
-    """After a span of the push that acts `share` of the way from the last row to this."""
-    velocity_m_s = plus(motion[1], span_s * (1.0 - share), position(pushes[row - 1]))
-    return motion[0], plus(velocity_m_s, span_s * share, position(pushes[row]))
+def _kicked(
+    motion: Motion, perturbations_m_s2: Floats, row: int, share: float, span_s: float
+) -> Motion:
+    """After a span of the perturbation that acts `share` of the way from the last row to this."""
+    velocity_m_s = plus(motion[1], span_s * (1.0 - share), position(perturbations_m_s2[row - 1]))
+    return motion[0], plus(velocity_m_s, span_s * share, position(perturbations_m_s2[row]))
 
 
 @kernel
 def integrate(
-    models: Records, sky: Floats, times_s: Floats, surfaces: Floats, pushes: Floats, states: Floats
+    models: Records,
+    sky: Floats,
+    times_s: Floats,
+    surfaces: Floats,
+    perturbations_m_s2: Floats,
+    states: Floats,
 ) -> int:
     """Fill `states` from its first row on. Returns how many rows are above ground.
 
-    `surfaces[k]` holds from `times_s[k]` to the next time. `pushes` are further accelerations
-    at each time, small and smooth enough to act as a half kick on either side of a step.
+    `surfaces[k]` holds from `times_s[k]` to the next time. `perturbations_m_s2` are further
+    accelerations at each time, small and smooth enough to act as a half kick on either side of
+    a step.
     """
     model = models[0]
     motion = motion_of(states[0])
@@ -56,9 +64,9 @@ def integrate(
             for step in range(steps):
                 time_s = times_s[row - 1] + step * step_s
                 substeps = arc_rad(model, sky, time_s, step_s, motion[0]) / _ARC_RAD
-                motion = _kicked(motion, pushes, row, step / steps, 0.5 * step_s)
+                motion = _kicked(motion, perturbations_m_s2, row, step / steps, 0.5 * step_s)
                 motion = advance_finely(model, sky, time_s, step_s, motion, surface, substeps)
-                motion = _kicked(motion, pushes, row, (step + 1) / steps, 0.5 * step_s)
+                motion = _kicked(motion, perturbations_m_s2, row, (step + 1) / steps, 0.5 * step_s)
                 from_moon_m = minus(motion[0], moon_position_m(model))
                 if not (norm(motion[0]) > EARTH_RADIUS_M and norm(from_moon_m) > MOON_RADIUS_M):
                     return row

@@ -86,12 +86,17 @@ class Propagator:
         piece_rows = int(np.clip(_FORECAST_S / longest_s, 1, _PIECE_ROWS))
         for first in range(0, len(times_s), piece_rows):
             rows = slice(first, first + piece_rows + 1)
-            pushes = np.zeros((len(times_s[rows]), 3))
+            perturbations_m_s2 = np.zeros((len(times_s[rows]), 3))
             if perturbations:
                 survey = self.survey(states[first], epochs_ns[rows], surfaces[rows])
-                pushes += sum(perturbation(survey) for perturbation in perturbations)
+                perturbations_m_s2 += sum(perturbation(survey) for perturbation in perturbations)
             done = integrate(
-                self.models, self.table.sky, times_s[rows], surfaces[rows], pushes, states[rows]
+                self.models,
+                self.table.sky,
+                times_s[rows],
+                surfaces[rows],
+                perturbations_m_s2,
+                states[rows],
             )
             if done < len(times_s[rows]):
                 when = format_epoch(int(epochs_ns[first + done]))

@@ -125,6 +125,8 @@ def coast(
 
 
 @kernel
-def pushed(motion: Motion, push_m_s2: Vector, span_s: float) -> Motion:
+def accelerated(motion: Motion, acceleration_m_s2: Vector, span_s: float) -> Motion:
     """After a step, add what a small and steady force has done during it."""
-    return plus(motion[0], 0.5 * span_s**2, push_m_s2), plus(motion[1], span_s, push_m_s2)
+    return plus(motion[0], 0.5 * span_s**2, acceleration_m_s2), plus(
+        motion[1], span_s, acceleration_m_s2
+    )

@@ -40,7 +40,7 @@ class Block:
     # It starts from the nav state, at this place, or else from `mean`. Then it gains these errors.
     nav_place: int = -1
     sigmas: tuple[float, ...] = ()
-    force: int = layout.NO_FORCE  # How it pushes its craft.
+    force: int = layout.NO_FORCE  # How it accelerates its craft.
     # For each measurement that it adds to: which of its states does, and with what sign.
     adds_to: Mapping[str, tuple[int, float]] = field(default_factory=dict)
     is_clock: bool = False  # Whether its first state is its craft's clock less TT, in m.
@@ -70,8 +70,12 @@ def clock_signs(craft: str) -> dict[str, tuple[int, float]]:
     return {path: (0, 1.0 if ends[1] == craft else -1.0) for path, ends in paths if craft in ends}
 
 
-def _wander(craft: str, kind: str, settings: Settings) -> Block:
-    """Whatever pushes a spacecraft that no model predicts."""
+def _empirical_acceleration(craft: str, kind: str, settings: Settings) -> Block:
+    """A Gauss-Markov acceleration in GCRF, which takes up the forces that no model predicts.
+
+    This is dynamic model compensation (Tapley, Schutz and Born, section 4.9). Settings and
+    messages call it `wander`.
+    """
     size = settings[f"{kind}_wander_sigma_m_s2"], settings[f"{kind}_wander_time_s"]
     more = {"is_adaptive": True, "force": layout.ALONG_GCRF}
     return _markov(craft, "wander", _ACCELERATION_STATES, *size, **more)
@@ -104,9 +108,10 @@ def dro_blocks(craft: str, settings: Settings) -> Iterator[Block]:
         adds_to=clock_signs(craft),
         is_clock=True,
     )
-    yield _wander(craft, "dro", settings)
-    # Heat and the box push steadily along the body's axes. Along the antenna's, that is hard to
-    # tell from a clock's offset, and a filter without this block is too sure of both.
+    yield _empirical_acceleration(craft, "dro", settings)
+    # A constant empirical acceleration in the body's axes, which settings and messages call `push`,
+    # takes up thermal recoil and the mean effect of the shape. Along the antenna's axis it is hard
+    # to tell from a clock's offset, and a filter without this block is too sure of both.
     sigmas = (settings["dro_push_sigma_m_s2"],) * 3
     yield Block(
         craft, "push", _ACCELERATION_STATES, CONSTANT, sigmas=sigmas, force=layout.ALONG_BODY
@@ -133,7 +138,7 @@ def leo_blocks(settings: Settings) -> Iterator[Block]:
         nav_place=place + layout.DENSITY,
         force=layout.DRAG,
     )
-    yield _wander("leo", "leo", settings)
+    yield _empirical_acceleration("leo", "leo", settings)
     size = settings["leo_clock_sigma_m"], settings["leo_clock_time_s"]
     yield _markov("leo", "clock", ("offset_m",), *size, adds_to=clock_signs("leo"), is_clock=True)
     size = settings["fix_bias_sigma_m"], settings["fix_bias_time_s"]

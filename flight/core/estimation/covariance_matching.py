@@ -29,11 +29,11 @@ def _tally(context: Record, memory: Record, sign: float) -> None:
     for index in range(context.plan.block_count):
         block = context.plan.blocks[index]
         if block.is_adaptive:
-            gauge = memory.gauges[block.craft]
+            statistics = memory.matching[block.craft]
             for state in range(block.size):
-                gauge.corrections[state] += sign * memory.estimate.state[block.first + state]
+                statistics.corrections[state] += sign * memory.estimate.state[block.first + state]
                 taken = memory.estimate.taken[block.first + state]
-                gauge.variance += taken * (taken > _ROUNDING * block.noise[0] ** 2)
+                statistics.variance += taken * (taken > _ROUNDING * block.noise[0] ** 2)
 
 
 @kernel
@@ -47,21 +47,23 @@ def after_updates(context: Record, memory: Record, was_measured: bool) -> None:
     windows, age_s = context.step_s / WINDOW_S, memory.time_s - memory.started_s
     gain = max(FIRST_GAIN / (1.0 + age_s / SETTLING_S), LAST_GAIN) * windows
     is_one_way = memory.time_s - memory.last_return_s > ONE_WAY_AFTER_S
-    for craft in range(len(memory.gauges)):
-        gauge, square = memory.gauges[craft], 0.0
-        for state in range(len(gauge.corrections)):
-            square += gauge.corrections[state] ** 2
-            gauge.corrections[state] *= 1.0 - windows
-        if was_measured and gauge.variance > 0.0:
-            gauge.log_scale += gain * (min(square / gauge.variance, LARGEST_RATIO) - 1.0)
-        gauge.variance *= (1.0 - windows) ** 2
+    for craft in range(len(memory.matching)):
+        statistics, square = memory.matching[craft], 0.0
+        for state in range(len(statistics.corrections)):
+            square += statistics.corrections[state] ** 2
+            statistics.corrections[state] *= 1.0 - windows
+        if was_measured and statistics.variance > 0.0:
+            statistics.log_scale += gain * (min(square / statistics.variance, LARGEST_RATIO) - 1.0)
+        statistics.variance *= (1.0 - windows) ** 2
         is_blind = is_one_way and context.plan.has_free_clocks and craft != LEO_CRAFT
-        gauge.log_scale = min(max(gauge.log_scale, LEAST_ONE_WAY if is_blind else LEAST), MOST)
+        statistics.log_scale = min(
+            max(statistics.log_scale, LEAST_ONE_WAY if is_blind else LEAST), MOST
+        )
 
 
 @kernel
-def clear_gauges(memory: Record) -> None:
+def clear_matching_sums(memory: Record) -> None:
     """Forget the corrections so far, as after a reset. What was learnt of the noise stays."""
-    for craft in range(len(memory.gauges)):
-        memory.gauges[craft].corrections.fill(0.0)
-        memory.gauges[craft].variance = 0.0
+    for craft in range(len(memory.matching)):
+        memory.matching[craft].corrections.fill(0.0)
+        memory.matching[craft].variance = 0.0

@@ -5,7 +5,7 @@ import math
 from flight.compiler.arrays import Floats, Record, Vector
 from flight.compiler.jit import inlined, kernel
 from flight.core.dynamics.forces import Surface, planets
-from flight.core.dynamics.orbit import advance, pushed
+from flight.core.dynamics.orbit import accelerated, advance
 from flight.core.layout import AXES, VELOCITY
 from flight.core.math.square_root import new_column, variance_of, widen
 from flight.core.math.vector import (
@@ -37,7 +37,7 @@ def step_orbit(
     end = advance(model, sky, time_s, step_s, start, surface)
     if context.settings.planets:
         halfway_m = scaled(0.5, plus(start[0], 1.0, end[0]))
-        end = pushed(end, planets(model, sky, time_s + 0.5 * step_s, halfway_m), step_s)
+        end = accelerated(end, planets(model, sky, time_s + 0.5 * step_s, halfway_m), step_s)
     return end
 
 

@@ -8,7 +8,7 @@ from flight.compiler.jit import kernel
 from flight.core.dynamics.arc import seed_arc
 from flight.core.dynamics.forces import Surface, body_axes
 from flight.core.dynamics.model import locate_bodies
-from flight.core.dynamics.orbit import pushed
+from flight.core.dynamics.orbit import accelerated
 from flight.core.dynamics.transition import fill_transition
 from flight.core.estimation.craft import (
     add_curvature_noise,
@@ -87,10 +87,15 @@ def surface_of(context: Record, estimate: Record, craft: int) -> Surface:
 
 
 @kernel
-def _push(estimate: Record, orbit: int, first: int, axes: Matrix, step_s: float) -> None:
+def _apply_empirical_acceleration(
+    estimate: Record, orbit: int, first: int, axes: Matrix, step_s: float
+) -> None:
     """Let three states, accelerations along some axes, act on an orbit over a step."""
-    push_m_s2 = transposed_times(axes, position(estimate.state[first:]))
-    set_motion(estimate.state[orbit:], pushed(motion_of(estimate.state[orbit:]), push_m_s2, step_s))
+    acceleration_m_s2 = transposed_times(axes, position(estimate.state[first:]))
+    set_motion(
+        estimate.state[orbit:],
+        accelerated(motion_of(estimate.state[orbit:]), acceleration_m_s2, step_s),
+    )
     for state, direction in enumerate(axes):
         for axis, share in enumerate(direction):
             if share:
@@ -126,7 +131,7 @@ def _predict_orbit(
             if block.force == ALONG_BODY:
                 locate_bodies(model, sky, memory.time_s + 0.5 * step_s)
                 axes = body_axes(model, scaled(0.5, plus(start[0], 1.0, end[0])))
-            _push(estimate, first, block.first, axes, step_s)
+            _apply_empirical_acceleration(estimate, first, block.first, axes, step_s)
     add_process_noise(estimate, first, end, orbit.noise[:], step_s)
     if context.settings.curvature_noise and craft == LEO_CRAFT:
         add_curvature_noise(estimate, first, end, step_s)
@@ -177,7 +182,7 @@ def _predict_markov(memory: Record, block: Record, step_s: float) -> None:
         copy_error(estimate, row, row, decay)
     sigma = block.noise[0] * math.sqrt(1.0 - decay * decay)
     if block.is_adaptive:
-        sigma *= math.exp(memory.gauges[block.craft].log_scale)
+        sigma *= math.exp(memory.matching[block.craft].log_scale)
     widen(estimate, block.first, block.size, sigma)
 
 

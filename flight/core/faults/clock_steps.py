@@ -26,7 +26,7 @@ def _gap_s(monitor: Record) -> float:
 
 @kernel
 def _run_s(monitor: Record) -> float:
-    return float(monitor.judged_s - monitor.run_began_s)
+    return float(monitor.tested_s - monitor.run_began_s)
 
 
 @kernel
@@ -68,7 +68,7 @@ def clock_step_m(monitors: Records, path: Record) -> float:
     """
     monitor, reverse = monitors[path.measurement], monitors[path.reverse]
     size_m = step_m(monitor)
-    is_two_way = reverse.used > 0 and reverse.judged_s > monitor.run_began_s
+    is_two_way = reverse.used > 0 and reverse.tested_s > monitor.run_began_s
     if is_two_way and abs(reverse.latest_m + size_m) > 0.5 * abs(size_m):
         return 0.0
     return -size_m if path.is_return else size_m

@@ -18,7 +18,7 @@ _CLIP_SIGMA = 3.0
 _MEAN_LIMIT = 1.1  # Seven sigma of the running mean, for a consistent filter.
 _ENERGY_LIMIT = 4.5
 _ALARM_DELAY_S = 600.0  # About how long an error has grown when the alarm goes.
-# Doubts any wider than these would only let the estimate wander off.
+# Inflating the covariance beyond these sigmas would only let the estimate drift away.
 _LARGEST_ERROR_M, _LARGEST_BURN_M_S = 3e6, 30.0
 
 
@@ -36,7 +36,7 @@ def _watch(monitor: Record, time_s: float, value_m: float, sigma_m: float, is_us
     monitor.gated_share += _WEIGHT * (1.0 - is_used - monitor.gated_share)
     monitor.size_m = min(abs(value_m), abs(monitor.latest_m))  # One outlier cannot set it.
     change_m = value_m - monitor.latest_m
-    monitor.latest_m, monitor.judged_s = value_m, time_s
+    monitor.latest_m, monitor.tested_s = value_m, time_s
     if is_used:
         monitor.slow_mean += _SLOW_WEIGHT * (clipped - monitor.slow_mean)
         monitor.slow_energy += _SLOW_WEIGHT * (clipped * clipped - monitor.slow_energy)
@@ -53,7 +53,7 @@ def _watch(monitor: Record, time_s: float, value_m: float, sigma_m: float, is_us
 
 
 @kernel
-def judge(
+def edit_and_fuse(
     settings: Record,
     gate: int,
     memory: Record,
@@ -105,7 +105,7 @@ def clear_monitors(memory: Record) -> None:
 
 
 @kernel
-def doubt(settings: Record, monitor: Record) -> tuple[float, float]:
+def inflation_sigmas(settings: Record, monitor: Record) -> tuple[float, float]:
     """Position and velocity sigmas wide enough for whatever raised this alarm.
 
     A range shows only the part of an error that lies along the line of sight, hence the margins.

@@ -1,6 +1,6 @@
 """Whether the innovations bear a filter out. Only then may it say `tracking`.
 
-The alarm in `monitor` changes the estimate, so it waits for gross evidence. This changes nothing
+The alarm in `editing` changes the estimate, so it waits for gross evidence. This changes nothing
 but the mode, so it can act on less, and on misfits that take hours to show.
 """
 
@@ -64,7 +64,7 @@ def integrity_of(plan: Record, gate: int, memory: Record) -> int:
         monitor = memory.monitors[measurement]
         if monitor.used:
             proof += monitor.used * plan.bears_on_subject[measurement]
-        if monitor.used + monitor.run_length and memory.time_s - monitor.judged_s < _RECENT_S:
+        if monitor.used + monitor.run_length and memory.time_s - monitor.tested_s < _RECENT_S:
             misfit = _misfit(monitor, margin)
             if misfit != SOUND:
                 return misfit

@@ -100,7 +100,7 @@ def update(
 
 
 @kernel
-def doubt_clocks(context: Record, memory: Record, measurement: int) -> bool:
+def inflate_clocks(context: Record, memory: Record, measurement: int) -> bool:
     """If an alarm's measurement has stepped, widen each clock that shows one, and return True."""
     plan, estimate = context.plan, memory.estimate
     steps_m, is_alarmed = stack_floats(CRAFTS), False
@@ -126,7 +126,7 @@ def doubt_clocks(context: Record, memory: Record, measurement: int) -> bool:
 
 
 @kernel
-def doubt_orbits(
+def inflate_orbits(
     context: Record, memory: Record, measurement: int, sigmas: tuple[float, float], is_relapse: bool
 ) -> None:
     """Widen the orbit that a measurement points to; on a relapse, every orbit and clock."""

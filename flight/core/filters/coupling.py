@@ -170,13 +170,15 @@ def follow_correction(memory: Record, predicted: Motion, has_jumped: bool) -> No
 
 @kernel
 def project(
-    memory: Record, sight: Vector, parallax: Vector, offset_s: float, shares_m: Floats
+    memory: Record, line_of_sight: Vector, parallax: Vector, offset_s: float, shares_m: Floats
 ) -> float:
     """Fill in what each source adds to a difference of ranges, and return their variance."""
     variance_m2 = 0.0
     for source in range(_SOURCES):
         relative, chief = memory.coupling[source], memory.chief_root[source]
-        shares_m[source] = dot(sight, plus(position(relative), offset_s, velocity(relative)))
+        shares_m[source] = dot(
+            line_of_sight, plus(position(relative), offset_s, velocity(relative))
+        )
         shares_m[source] += dot(parallax, position(chief))
         variance_m2 += shares_m[source] ** 2
     return variance_m2

@@ -14,7 +14,7 @@ from flight.core.estimation.craft import (
     step_orbit,
     widen_orbit,
 )
-from flight.core.faults.editing import judge
+from flight.core.faults.editing import edit_and_fuse
 from flight.core.filters import coupling
 from flight.core.filters.given_chief import advance_chief
 from flight.core.filters.measurement_update import (
@@ -60,14 +60,17 @@ from flight.core.observations.normal_points import (
     average,
     burn_noise_m2,
     orbit_partials,
-    sight,
+    trace_signal,
     weigh,
 )
 
 _ORBIT = 0  # Its first row.
 _DIAGONALS = (0, 2, 5), (9, 14, 20)  # Of the position and the velocity, in a packed covariance.
-LEAK_TIME_S = 8 * 86_400.0
-LARGEST_LEAK = 25.0  # Over the filter's own variance. Beyond it the ranges have no weight.
+# In a wide pair, part of DRO-A's error does not cancel in the difference of the ranges. The sigma
+# that this leaves in the estimate falls by a factor of e in this time.
+UNCANCELLED_FADING_S = 8 * 86_400.0
+# The most that is remembered, over the filter's own variance. Beyond it the ranges have no weight.
+LARGEST_UNCANCELLED_RATIO = 25.0
 
 
 @kernel
@@ -75,7 +78,7 @@ def start(memory: Record, relative: Motion, sigmas: tuple[float, float]) -> None
     clear(memory.estimate, ORBIT_STATES)
     set_motion(memory.estimate.state[:], relative)
     widen_orbit(memory.estimate, _ORBIT, sigmas)
-    memory.leaked[0] = memory.leaked[1] = 0.0
+    memory.uncancelled_variances[0] = memory.uncancelled_variances[1] = 0.0
 
 
 @kernel
@@ -86,7 +89,7 @@ def predict(model: Record, sky: Floats, context: Record, memory: Record, time_s:
     DRO-A given, the transition matrix is DRO-B's own.
     """
     estimate, step_s = memory.estimate, context.step_s
-    _remember_leaks(memory, step_s)
+    _remember_uncancelled(memory, step_s)
     chief = motion_of(memory.chief[:])
     start = combined(chief, 1.0, motion_of(estimate.state[:]))
     surface = nominal_surface(context.settings, SATELLITE_B)
@@ -120,7 +123,7 @@ def _reference_variance_m2(packed: Floats, parallax: Vector) -> float:
 
 
 @inlined
-def _sight_both(
+def _model_both_paths(
     model: Record, sky: Floats, context: Record, inputs: Record, memory: Record
 ) -> None:
     settings, arcs, chief = context.settings, context.arcs, motion_of(memory.chief[:])
@@ -130,8 +133,8 @@ def _sight_both(
     for path in (TO_A, TO_B):
         ends = arcs[LEO_CRAFT], arcs[context.plan.paths[path].craft]
         for row in range(inputs.range_counts[path]):
-            each, heard = context.sightings[path, row], inputs.ranges[path, row]
-            path_m = sight(model, sky, *ends, False, heard.offset_s, False, each)
+            each, heard = context.modelled_ranges[path, row], inputs.ranges[path, row]
+            path_m = trace_signal(model, sky, *ends, False, heard.offset_s, False, each)
             each.offset_s, each.residual_m = heard.offset_s, heard.range_m - path_m
             each.weight = 1.0
 
@@ -172,8 +175,11 @@ def update(
             for row in range(counts[path]):
                 inputs.ranges[path, row].verdict = UNPAIRED
         return
-    _sight_both(model, sky, context, inputs, memory)
-    of_a, of_b = context.sightings[TO_A, : counts[TO_A]], context.sightings[TO_B, : counts[TO_B]]
+    _model_both_paths(model, sky, context, inputs, memory)
+    of_a, of_b = (
+        context.modelled_ranges[TO_A, : counts[TO_A]],
+        context.modelled_ranges[TO_B, : counts[TO_B]],
+    )
     chief_arc, deputy_arc = context.arcs[SATELLITE_A], context.arcs[SATELLITE_B]
     if len(of_a) + len(of_b) > 2:
         slope_m2_s2 = slope_variance_m2_s2(estimate, _ORBIT)
@@ -187,14 +193,16 @@ def update(
     noise_m2 = settings.range_sigma_m**2 * (a.weight + b.weight)
     noise_m2 += curvature_noise_m2(estimate, _ORBIT, b.path_m)
     noise_m2 += burn_noise_m2(chief_arc, of_a) + burn_noise_m2(deputy_arc, of_b)
-    parallax = minus(position(b.sight[:]), position(a.sight[:]))
+    parallax = minus(position(b.line_of_sight[:]), position(a.line_of_sight[:]))
     noise_m2 += _reference_variance_m2(inputs.nav_covariance[:], parallax)
     shares_m, gain = stack_floats(ORBIT_STATES), stack_floats(ORBIT_STATES)
     if memory.is_coupled:
-        noise_m2 += coupling.project(memory, position(b.sight[:]), parallax, b.offset_s, shares_m)
+        noise_m2 += coupling.project(
+            memory, position(b.line_of_sight[:]), parallax, b.offset_s, shares_m
+        )
         coupling.fill_gain(estimate, noise_m2, gain)
     observed = DIFFERENCE, b.offset_s, b.residual_m - a.residual_m, noise_m2
-    verdict = judge(settings, inputs.gate, memory, *observed)
+    verdict = edit_and_fuse(settings, inputs.gate, memory, *observed)
     record_verdicts(inputs.ranges[TO_A], of_a, verdict, GATED)
     record_verdicts(inputs.ranges[TO_B], of_b, verdict, GATED)
     if verdict == USED:
@@ -210,7 +218,7 @@ def _parallax_rad(memory: Record) -> float:
 
 
 @inlined
-def _leak(memory: Record, part: int) -> float:
+def _uncancelled_variance(memory: Record, part: int) -> float:
     """The variance of DRO-A's position (0) or velocity (1) that does not cancel in a wide pair."""
     x, y, z = _DIAGONALS[part]
     chief = memory.chief_covariance
@@ -218,12 +226,16 @@ def _leak(memory: Record, part: int) -> float:
 
 
 @kernel
-def _remember_leaks(memory: Record, step_s: float) -> None:
-    """What has leaked into the estimate stays there long after DRO-A's solution has improved."""
-    fading = math.exp(-2.0 * step_s / LEAK_TIME_S)
+def _remember_uncancelled(memory: Record, step_s: float) -> None:
+    """An error that has entered the estimate stays long after DRO-A's solution has improved."""
+    fading = math.exp(-2.0 * step_s / UNCANCELLED_FADING_S)
     for part in range(2):
-        largest = LARGEST_LEAK * variance_of(memory.estimate, _ORBIT + AXES * part, AXES)
-        memory.leaked[part] = fading * max(memory.leaked[part], min(_leak(memory, part), largest))
+        largest = LARGEST_UNCANCELLED_RATIO * variance_of(
+            memory.estimate, _ORBIT + AXES * part, AXES
+        )
+        memory.uncancelled_variances[part] = fading * max(
+            memory.uncancelled_variances[part], min(_uncancelled_variance(memory, part), largest)
+        )
 
 
 @kernel
@@ -250,6 +262,8 @@ def publish(memory: Record) -> None:
         coupling.add_covariance(memory, 1.0, states.absolute_covariance[:])
         coupling.add_covariance(memory, 0.0, packed)
     for part in range(2):
-        variance = max(_leak(memory, part), memory.leaked[part]) / AXES
+        variance = (
+            max(_uncancelled_variance(memory, part), memory.uncancelled_variances[part]) / AXES
+        )
         for index in _DIAGONALS[part]:
             packed[index] += variance

@@ -28,7 +28,7 @@ def adopt_chief(inputs: Record, memory: Record) -> None:
     set_motion(memory.chief[:], motion_of(inputs.nav_state[:]))
     for index in range(len(memory.chief_covariance)):
         memory.chief_covariance[index] = inputs.nav_covariance[index]
-    memory.chief_doubts = 0
+    memory.suspect_nav_states = 0
 
 
 @inlined
@@ -67,8 +67,8 @@ def follow_chief(inputs: Record, memory: Record) -> tuple[int, float]:
     variance_m2 = position_variance_m2(memory.chief_covariance[:])
     jump_m = 0.0
     if moved_m > max(_JUMP_SIGMA * math.sqrt(variance_m2), _JUMP_FLOOR_M):
-        memory.chief_doubts += 1
-        if memory.chief_doubts < _JUMP_WITNESSES:
+        memory.suspect_nav_states += 1
+        if memory.suspect_nav_states < _JUMP_WITNESSES:
             return DOUBTED, 0.0
         note(memory, JUMP)
         jump_m = moved_m

@@ -131,7 +131,7 @@ def absorb_clock_step(context: Record, memory: Record, measurement: int) -> bool
         has_stepped = step_m(memory.monitors[measurement]) != 0.0
         memory.has_lost_clock |= has_stepped
     else:
-        has_stepped = absolute.doubt_clocks(context, memory, measurement)
+        has_stepped = absolute.inflate_clocks(context, memory, measurement)
     if has_stepped:
         note(memory, CLOCK_STEP)
     return has_stepped and not context.plan.is_relative
@@ -144,7 +144,7 @@ def recover(context: Record, memory: Record, measurement: int, sigmas: tuple[flo
     if plan.is_relative:
         widen_orbit(memory.estimate, plan.orbit_rows[SATELLITE_B], sigmas)
         return False
-    absolute.doubt_orbits(context, memory, measurement, sigmas, memory.relapses > 0)
+    absolute.inflate_orbits(context, memory, measurement, sigmas, memory.relapses > 0)
     return bool(memory.relapses > 1 and plan.subject != SATELLITE_A)  # DRO-A has no one to ask.
 
 

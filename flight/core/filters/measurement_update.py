@@ -1,7 +1,7 @@
 """The measurements of the absolute filters, and what the differential one shares of them.
 
 Every measurement takes the same three steps: work out its residual, give its partials with
-`add_partial`, and hand both to `judge`.
+`add_partial`, and hand both to `edit_and_fuse`.
 """
 
 import math
@@ -16,7 +16,7 @@ from flight.core.dynamics.arc import (
     place_arc,
 )
 from flight.core.estimation.time_update import surface_of
-from flight.core.faults.editing import judge
+from flight.core.faults.editing import edit_and_fuse
 from flight.core.layout import ACCEPT, AXES, FIX_X, GATED, LEO_CRAFT, PATHS, VELOCITY
 from flight.core.math.square_root import add_partial, begin_measurement, variance_of
 from flight.core.math.vector import Motion, combined, motion_of, position, scaled
@@ -25,7 +25,7 @@ from flight.core.observations.normal_points import (
     average,
     burn_noise_m2,
     orbit_partials,
-    sight,
+    trace_signal,
     weigh,
 )
 
@@ -100,10 +100,12 @@ def add_orbit_partials(estimate: Record, first: int, partials: Motion) -> None:
 
 
 @inlined
-def record_verdicts(ranges: Records, sightings: Records, verdict: int, of_the_rest: int) -> None:
-    for index in range(len(sightings)):
-        ranges[index].verdict = verdict if sightings[index].weight else of_the_rest
-        ranges[index].residual_m = sightings[index].residual_m
+def record_verdicts(
+    ranges: Records, modelled_ranges: Records, verdict: int, of_the_rest: int
+) -> None:
+    for index in range(len(modelled_ranges)):
+        ranges[index].verdict = verdict if modelled_ranges[index].weight else of_the_rest
+        ranges[index].residual_m = modelled_ranges[index].residual_m
 
 
 @kernel
@@ -143,11 +145,11 @@ def update_with_ranges(
     leo_arc, dro_arc = context.arcs[LEO_CRAFT], context.arcs[path.craft]
     bias_m, rate_m_s = _bias(plan, estimate, path.measurement)
     ahead_s = estimate.state[path.tag_row] / SPEED_OF_LIGHT_M_S if path.tag_row >= 0 else 0.0
-    ranges, sightings = inputs.ranges[index], context.sightings[0, :count]
+    ranges, modelled_ranges = inputs.ranges[index], context.modelled_ranges[0, :count]
     for row in range(count):
-        each, offset_s = sightings[row], ranges[row].offset_s
+        each, offset_s = modelled_ranges[row], ranges[row].offset_s
         heard = bool(path.is_return), offset_s - ahead_s, bool(settings.shapiro_delay)
-        modelled_m = sight(model, sky, leo_arc, dro_arc, *heard, each)
+        modelled_m = trace_signal(model, sky, leo_arc, dro_arc, *heard, each)
         modelled_m += bias_m + rate_m_s * each.dro_offset_s
         each.offset_s, each.residual_m = offset_s, ranges[row].range_m - modelled_m
         context.residuals_m[row] = each.residual_m
@@ -160,21 +162,23 @@ def update_with_ranges(
     limit_m = scatter_limit_m(context, inputs.gate, settings.range_sigma_m**2, slope_m2_s2)
     weigh(context.residuals_m[:count], limit_m, context.weights[:])
     for row in range(count):
-        sightings[row].weight = context.weights[row]
+        modelled_ranges[row].weight = context.weights[row]
     point = context.points[0]
-    average(sightings, point)
+    average(modelled_ranges, point)
 
     begin_measurement(estimate)
-    add_orbit_partials(estimate, dro, orbit_partials(model, sky, dro_arc, sightings, False))
-    add_orbit_partials(estimate, leo, orbit_partials(model, sky, leo_arc, sightings, True))
+    add_orbit_partials(estimate, dro, orbit_partials(model, sky, dro_arc, modelled_ranges, False))
+    add_orbit_partials(estimate, leo, orbit_partials(model, sky, leo_arc, modelled_ranges, True))
     _add_bias_partials(plan, estimate, path.measurement, point.dro_offset_s)
     if path.tag_row >= 0:  # A clock that is further ahead heard the signal sooner.
         add_partial(estimate, path.tag_row, -point.rate_m_s / SPEED_OF_LIGHT_M_S)
     noise_m2 = settings.range_sigma_m**2 * point.weight
-    noise_m2 += curvature_noise_m2(estimate, dro, point.path_m) + burn_noise_m2(dro_arc, sightings)
+    noise_m2 += curvature_noise_m2(estimate, dro, point.path_m) + burn_noise_m2(
+        dro_arc, modelled_ranges
+    )
     observed = path.measurement, point.offset_s, point.residual_m, noise_m2
-    verdict = judge(settings, inputs.gate, memory, *observed)
-    record_verdicts(ranges, sightings, verdict, GATED)
+    verdict = edit_and_fuse(settings, inputs.gate, memory, *observed)
+    record_verdicts(ranges, modelled_ranges, verdict, GATED)
     return verdict
 
 
@@ -199,4 +203,4 @@ def update_with_fix(
         add_orbit_partials(estimate, leo, combined(coasting, 1.0, of_gravity))
         _add_bias_partials(plan, estimate, FIX_X + axis, offset_s)
         observed = FIX_X + axis, offset_s, inputs.fix_m[axis] - modelled_m, inputs.fix_sigma_m**2
-        judge(context.settings, inputs.gate, memory, *observed)
+        edit_and_fuse(context.settings, inputs.gate, memory, *observed)

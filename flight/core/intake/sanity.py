@@ -32,7 +32,7 @@ TAGGED_BYTES = TAGGED_RANGE.itemsize
 
 
 @kernel
-def _judge_nav_state(state: Floats, covariance: Floats) -> int:
+def _check_nav_state(state: Floats, covariance: Floats) -> int:
     size_m, variance_m2, zero = 0.0, 0.0, 0.0
     for index in range(len(state)):
         zero += 0.0 * state[index]
@@ -62,7 +62,7 @@ def _judge_nav_state(state: Floats, covariance: Floats) -> int:
 
 
 @kernel
-def _judge_ranges(tagged: Records, first_ns: int, last_ns: int, carried: int) -> int:
+def _check_ranges(tagged: Records, first_ns: int, last_ns: int, carried: int) -> int:
     """`carried` has a bit for each measurement that this link may bring."""
     for row in range(len(tagged)):
         each = tagged[row]
@@ -76,7 +76,7 @@ def _judge_ranges(tagged: Records, first_ns: int, last_ns: int, carried: int) ->
 
 
 @kernel
-def _judge_fix(message: Record) -> int:
+def _check_fix(message: Record) -> int:
     if message.fix_bytes != 8 * len(message.fix):
         return MALFORMED if message.fix_bytes else SOUND
     is_finite, is_near = True, message.fix[3] >= _LEAST_FIX_SIGMA_M
@@ -89,13 +89,13 @@ def _judge_fix(message: Record) -> int:
 @kernel
 def flaw_of(message: Record, offset_ns: int, window_ns: int) -> int:
     """`offset_ns` is its epoch less its cycle's. The window is for ranges with own tags."""
-    of_fix = _judge_fix(message)
+    of_fix = _check_fix(message)
     if message.kind == RANGES:
         count, cycle_ns = message.ranges_bytes // TAGGED_BYTES, message.epoch_ns - offset_ns
         if message.ranges_bytes % TAGGED_BYTES:
             return MALFORMED
         span_ns = cycle_ns - window_ns, cycle_ns + window_ns
-        flaw = _judge_ranges(message.ranges[:count], *span_ns, _CARRIED[message.source])
+        flaw = _check_ranges(message.ranges[:count], *span_ns, _CARRIED[message.source])
         return flaw or of_fix or (SOUND if count else MARKED)
     state, covariance = message.state[:], message.covariance[:]
     sizes = message.state_bytes, message.covariance_bytes
@@ -108,5 +108,5 @@ def flaw_of(message: Record, offset_ns: int, window_ns: int) -> int:
         if not (0.0 < message.range_m < _FARTHEST_M and is_timely):
             return IMPLAUSIBLE
     if message.kind == NAV_STATE:
-        return IMPLAUSIBLE if offset_ns else _judge_nav_state(state, covariance)
+        return IMPLAUSIBLE if offset_ns else _check_nav_state(state, covariance)
     return MARKED if message.kind == MARK else SOUND

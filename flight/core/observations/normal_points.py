@@ -25,14 +25,14 @@ from flight.core.observations.light_time import SPEED_OF_LIGHT_M_S, shapiro_dela
 _BURN_NOISE_MARGIN = 3.0
 
 # One range, as modelled. Offsets are from the cycle's epoch, in TT.
-SIGHTING = np.dtype(
+MODELLED_RANGE = np.dtype(
     [
         ("residual_m", "f8"),
         ("weight", "f8"),  # Its share of the normal point.
         ("offset_s", "f8"),  # Of its tag.
         ("dro_offset_s", "f8"),  # When the signal was at each end.
         ("leo_offset_s", "f8"),
-        ("sight", "f8", 3),  # The unit vector from the LEO to the DRO.
+        ("line_of_sight", "f8", 3),  # The unit vector from the LEO to the DRO.
         ("path_m", "f8"),
         ("rate_m_s", "f8"),
     ]
@@ -40,7 +40,7 @@ SIGHTING = np.dtype(
 
 
 @inlined
-def sight(
+def trace_signal(
     model: Record,
     sky: Floats,
     leo_arc: Record,
@@ -48,7 +48,7 @@ def sight(
     is_return: bool,
     heard_s: float,
     has_shapiro_delay: bool,
-    sighting: Record,
+    modelled: Record,
 ) -> float:
     """Trace the signal heard at an offset, fill in its geometry, and return its light time in m."""
     leo, dro = motion_at(model, sky, leo_arc, heard_s), motion_at(model, sky, dro_arc, heard_s)
@@ -61,10 +61,10 @@ def sight(
         path_m = signal_path_m(model, leo, dro[0])
     length_m = norm(path_m)
     direction, sent_s = scaled(1.0 / length_m, path_m), heard_s - length_m / SPEED_OF_LIGHT_M_S
-    sighting.sight[0], sighting.sight[1], sighting.sight[2] = direction
-    sighting.path_m, sighting.rate_m_s = length_m, dot(direction, minus(dro[1], leo[1]))
-    sighting.dro_offset_s = sent_s if is_return else heard_s
-    sighting.leo_offset_s = heard_s if is_return else sent_s
+    modelled.line_of_sight[0], modelled.line_of_sight[1], modelled.line_of_sight[2] = direction
+    modelled.path_m, modelled.rate_m_s = length_m, dot(direction, minus(dro[1], leo[1]))
+    modelled.dro_offset_s = sent_s if is_return else heard_s
+    modelled.leo_offset_s = heard_s if is_return else sent_s
     if has_shapiro_delay:
         return length_m + shapiro_delay_m(model, minus(dro[0], path_m), dro[0])
     return length_m
@@ -101,12 +101,12 @@ def weigh(residuals_m: Floats, limit_m: float, weights: Floats) -> None:
 
 
 @inlined
-def average(sightings: Records, point: Record) -> None:
+def average(modelled_ranges: Records, point: Record) -> None:
     """Make `point` the weighted mean. Its `weight` is its variance over that of one range."""
     residual_m = squares = offset_s = dro_offset_s = path_m = rate_m_s = 0.0
     direction: Vector = 0.0, 0.0, 0.0
-    for index in range(len(sightings)):
-        each = sightings[index]
+    for index in range(len(modelled_ranges)):
+        each = modelled_ranges[index]
         weight = each.weight
         residual_m += weight * each.residual_m
         squares += weight * weight
@@ -114,24 +114,24 @@ def average(sightings: Records, point: Record) -> None:
         dro_offset_s += weight * each.dro_offset_s
         path_m += weight * each.path_m
         rate_m_s += weight * each.rate_m_s
-        direction = plus(direction, weight, position(each.sight[:]))
+        direction = plus(direction, weight, position(each.line_of_sight[:]))
     point.residual_m, point.weight, point.offset_s = residual_m, squares, offset_s
     point.dro_offset_s, point.path_m, point.rate_m_s = dro_offset_s, path_m, rate_m_s
-    point.sight[0], point.sight[1], point.sight[2] = direction
+    point.line_of_sight[0], point.line_of_sight[1], point.line_of_sight[2] = direction
 
 
 @inlined
 def orbit_partials(
-    model: Record, sky: Floats, arc: Record, sightings: Records, is_leo: bool
+    model: Record, sky: Floats, arc: Record, modelled_ranges: Records, is_leo: bool
 ) -> Motion:
     """Of the normal point, by the position and the velocity of one end at the cycle's epoch."""
     by_position: Vector = 0.0, 0.0, 0.0
     by_velocity: Vector = 0.0, 0.0, 0.0
     half_square_s2 = sixth_cube_s3 = 0.0
-    for index in range(len(sightings)):
-        each = sightings[index]
+    for index in range(len(modelled_ranges)):
+        each = modelled_ranges[index]
         offset_s = each.leo_offset_s if is_leo else each.dro_offset_s
-        away = scaled(-each.weight if is_leo else each.weight, position(each.sight[:]))
+        away = scaled(-each.weight if is_leo else each.weight, position(each.line_of_sight[:]))
         by_position, by_velocity = plus(by_position, 1.0, away), plus(by_velocity, offset_s, away)
         half_square_s2 += each.weight * offset_s**2 / 2.0
         sixth_cube_s3 += each.weight * offset_s**3 / 6.0
@@ -140,7 +140,7 @@ def orbit_partials(
 
 
 @kernel
-def burn_noise_m2(dro_arc: Record, sightings: Records) -> float:
+def burn_noise_m2(dro_arc: Record, modelled_ranges: Records) -> float:
     """What the errors of burns between the ranges and the cycle's epoch add to the normal point.
 
     The partials take the state's error straight to each range, as if no burn lay between them.
@@ -148,8 +148,8 @@ def burn_noise_m2(dro_arc: Record, sightings: Records) -> float:
     noise_m2 = 0.0
     for number in range(dro_arc.impulse_count):
         impulse, lever_s = dro_arc.impulses[number], 0.0
-        for index in range(len(sightings)):
-            each = sightings[index]
+        for index in range(len(modelled_ranges)):
+            each = modelled_ranges[index]
             since_s = each.dro_offset_s - impulse.offset_s
             lever_s += each.weight * impulse_sign(impulse, each.dro_offset_s) * since_s
         noise_m2 += (_BURN_NOISE_MARGIN * impulse.sigma_m_s * lever_s) ** 2

@@ -12,7 +12,7 @@ from flight.core import layout
 from flight.core.estimation.covariance_matching import WINDOW_S
 from flight.core.names import SATELLITE_NAMES
 from ground_sim.analysis.budget.filters.deputies import DEPUTIES
-from ground_sim.analysis.budget.filters.mirror import Mirror, WorldLeg
+from ground_sim.analysis.budget.filters.linearised import LinearisedFilter, WorldLeg
 from ground_sim.analysis.budget.gathering import LONGEST_SPAN_S
 from ground_sim.analysis.budget.ledger import Ledger, Source
 from ground_sim.analysis.budget.linear import FIXES, MEASUREMENTS, sudden_noise
@@ -47,7 +47,7 @@ class ClosedLoop:
                 self._model.disturb([f"{dro}.orbit"], roots, source)
         chief = _with_defaults(onboard.chief_settings(scenario)) | {"filter": "liaison"}
         deputy = _with_defaults(onboard.deputy_settings(scenario))
-        self._chief = Mirror(chief, world, impulses)
+        self._chief = LinearisedFilter(chief, world, impulses)
         self._deputy = DEPUTIES[scenario.filter.name](deputy, world, impulses, self._chief)
         self._ledger, self._size = Ledger(world.first_variances()), world.model.size - ORBIT_ROWS
         self._chief_m2: list[Floats] = []
@@ -62,7 +62,7 @@ class ClosedLoop:
         self._start_deputy()
         filters = [chief, deputy] if deputy.needs_chief else [deputy]
         picks = zip(filters, deputy.relative()[-len(filters) :], strict=True)
-        parts = [np.pad(pick, ((0, 0), (0, each.gauges.size))) for each, pick in picks]
+        parts = [np.pad(pick, ((0, 0), (0, each.matching.size))) for each, pick in picks]
         output = np.hstack([np.zeros((6, self._size)), *parts])
         output = np.vstack([output, output[_FIRSTS] + output[_SECONDS]])
         errors = [self._ledger.read(output)[None]]
@@ -83,7 +83,7 @@ class ClosedLoop:
         chief.start(root)
         matrix = np.eye(size + chief.size, size)
         matrix[size : size + len(root)] = -chief.truth[:, ORBIT_ROWS:]
-        drawn = np.pad(root, ((size, chief.gauges.size), (0, 0)))
+        drawn = np.pad(root, ((size, chief.matching.size), (0, 0)))
         places = {Source.DRO_A_ORBIT: layout.FIRST_DRO, Source.LEO_ORBIT: layout.LEO}
         self._ledger.transform(matrix, {key: drawn[:, at : at + 6] for key, at in places.items()})
 
@@ -98,11 +98,11 @@ class ClosedLoop:
         matrix[:kept] = np.eye(kept, size + chief.size)
         errors = np.hstack([(copied @ chief.truth - deputy.truth)[:, ORBIT_ROWS:], copied])
         matrix[kept : kept + len(errors), : errors.shape[1]] = errors
-        drawn = np.pad(guess, ((kept, deputy.gauges.size), (0, 0)))
+        drawn = np.pad(guess, ((kept, deputy.matching.size), (0, 0)))
         self._ledger.transform(matrix, {Source.FIRST_GUESS: drawn})
 
     def _advance(
-        self, spans: slice, filters: Sequence[Mirror], range_noise: Source, output: Floats
+        self, spans: slice, filters: Sequence[LinearisedFilter], range_noise: Source, output: Floats
     ) -> Floats:
         """Over a leg. Returns what `Ledger.advance` does."""
         transitions, noises, partials = self._model.matrices(spans)
@@ -121,8 +121,8 @@ class ClosedLoop:
         errors = self._ledger.advance(np.concatenate(responses, axis=1), labels, output)
         variances = self._ledger.variances()
         for each, first in placed:
-            own, of_gauges = np.split(variances[first : first + each.size], [each.model.size])
-            each.gauges.adapt(spans, of_gauges)
+            own, of_matching = np.split(variances[first : first + each.size], [each.model.size])
+            each.matching.adapt(spans, of_matching)
             if each is self._chief:
                 both = np.stack([own, (each.roots[-1] ** 2).sum(axis=1)])
                 sums = [both[:, rows][:, :3].sum(axis=1) for rows in each.orbits.values()]

@@ -46,6 +46,17 @@ def test_stored_fields_open_in_records_that_have_since_grown():
     assert np.signbit(new["b"][0, 0])
 
 
+def test_renamed_fields_are_stored_under_the_names_of_release_2():
+    memories, opened = np.zeros((2, 1), layout.MEMORY)
+    memories["matching"]["log_scale"], memories["monitors"]["tested_s"] = 0.5, 60.0
+    memories["suspect_nav_states"], memories["uncancelled_variances"] = 2, 9.0
+    stored = fields.named(memories)
+    assert {"gauges", "chief_doubts", "leaked"} <= set(stored)
+    assert "judged_s" in stored["monitors"]
+    fields.fill(opened, stored)
+    assert opened.tobytes() == memories.tobytes()
+
+
 def test_a_snapshot_of_the_flight_filter_goes_on_bit_for_bit():
     inputs = real_inputs()
     task = inputs.task("joint")

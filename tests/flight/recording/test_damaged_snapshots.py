@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 
 from flight import recording
 from flight.core import layout
+from flight.navigation.fields import STORED_NAMES
 from flight.navigation.limits import LIMITS, SnapshotError, numbers_by_path
 from flight.node.pacing import Pacing
 from flight.recording import checkpoint
@@ -76,7 +77,8 @@ def fill_field(snapshot, part, path, value):
     values = dict(numbers_by_path(np.zeros(count[part], PARTS[part])))[path]
     values[...] = value
     stored = [values.dtype.str, list(values.shape), values.tobytes()]
-    put(navigator, (part, *path.split(".")), stored)
+    names = [STORED_NAMES.get(name, name) for name in path.split(".")]
+    put(navigator, (part, *names), stored)
 
 
 def assert_refused_or_flies(snapshot):

@@ -39,8 +39,8 @@ def assumed_model(blocks: Sequence[Block], settings: Settings, world: Considered
         model.add(name, transition, weight * partials[..., : len(ones)])
         model.disturb([name], noise, name)
         if block.force != layout.NO_FORCE:
-            pushed = track.pushed(_accelerations_m_s2(block, settings, track))
-            model.drive(f"{block.craft}.orbit", name, weight * pushed)
+            response = track.response_to(_accelerations_m_s2(block, settings, track))
+            model.drive(f"{block.craft}.orbit", name, weight * response)
     # A LEO clock that runs free has no block: the DROs' clocks are then reckoned from it.
     clocks = [name_of(block) for block in blocks if block.dynamics == layout.CLOCK]
     _, noise = clock_span(spans, settings["leo_clock_white_m2_s"], settings["leo_clock_walk_m2_s3"])

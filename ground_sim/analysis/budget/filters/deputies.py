@@ -6,21 +6,25 @@ import numpy as np
 
 from flight.compiler.arrays import Floats
 from flight.core.estimation.blocks import Settings
-from flight.core.filters.differential import LARGEST_LEAK, LEAK_TIME_S
-from ground_sim.analysis.budget.filters.mirror import Mirror, WorldLeg
+from flight.core.filters.differential import LARGEST_UNCANCELLED_RATIO, UNCANCELLED_FADING_S
+from ground_sim.analysis.budget.filters.linearised import LinearisedFilter, WorldLeg
 from ground_sim.analysis.budget.linear import MEASUREMENTS, ROWS
 from ground_sim.analysis.budget.world.considered import ORBIT_ROWS, Considered
 from ground_sim.analysis.budget.world.impulses import Impulse
 from ground_sim.sim.truth.gravitation import lengths
 
 
-class JointMirror(Mirror):
+class LinearisedJoint(LinearisedFilter):
     """It takes one nav state, and then has no more need of DRO-A's filter."""
 
     needs_chief = False
 
     def __init__(
-        self, settings: Settings, world: Considered, impulses: Sequence[Impulse], chief: Mirror
+        self,
+        settings: Settings,
+        world: Considered,
+        impulses: Sequence[Impulse],
+        chief: LinearisedFilter,
     ) -> None:
         super().__init__(settings, world, impulses)
         self.chief = chief
@@ -38,27 +42,31 @@ class JointMirror(Mirror):
         return variances
 
 
-class SubtractionMirror(JointMirror):
+class LinearisedSubtraction(LinearisedJoint):
     needs_chief = True
 
     def relative(self) -> tuple[Floats, Floats]:
         return -self.chief.orbit_of("dro_a"), self.orbit_of("dro_b")
 
 
-class DifferentialMirror(JointMirror):
+class LinearisedDifferential(LinearisedJoint):
     """It takes DRO-A's orbit and the LEO's from each nav state, with their errors."""
 
     needs_chief = True
     modelled = ("planets",)
 
     def __init__(
-        self, settings: Settings, world: Considered, impulses: Sequence[Impulse], chief: Mirror
+        self,
+        settings: Settings,
+        world: Considered,
+        impulses: Sequence[Impulse],
+        chief: LinearisedFilter,
     ) -> None:
         super().__init__(settings, world, impulses, chief)
         # The three orbits as it is given them: DRO-B's is DRO-A's, until it adds its own estimate.
         self._given = np.vstack([chief.orbit_of(craft) for craft in ("dro_a", "dro_a", "leo")])
         self._given_truth = self._given @ chief.truth
-        self._leaked = np.zeros(2)
+        self._remembered = np.zeros(2)
 
     def _truth(self) -> Floats:
         truth = super()._truth()
@@ -91,16 +99,24 @@ class DifferentialMirror(JointMirror):
             self.world.tracks[dro].states[:: spans.cycles][nodes, :3] for dro in ("dro_a", "dro_b")
         )
         of_chief = ((self._given[:6] @ self.chief.roots[-len(variances) :]) ** 2).sum(axis=2)
-        leaks = (lengths(b_m - a_m) / lengths(a_m)) ** 2 * of_chief.reshape(-1, 2, 3).sum(axis=2)
-        kept = np.minimum(leaks, LARGEST_LEAK * variances.reshape(-1, 2, 3).sum(axis=2))
-        fading = np.exp(-2.0 * spans.span_s / LEAK_TIME_S * np.arange(1, len(leaks) + 1))[:, None]
-        leaked = fading * np.maximum(np.maximum.accumulate(kept / fading), self._leaked)
-        self._leaked = leaked[-1]
-        return np.asarray(variances + np.repeat(np.maximum(leaks, leaked), 3, axis=1) / 3.0)
+        uncancelled = (lengths(b_m - a_m) / lengths(a_m)) ** 2 * of_chief.reshape(-1, 2, 3).sum(
+            axis=2
+        )
+        kept = np.minimum(
+            uncancelled, LARGEST_UNCANCELLED_RATIO * variances.reshape(-1, 2, 3).sum(axis=2)
+        )
+        fading = np.exp(
+            -2.0 * spans.span_s / UNCANCELLED_FADING_S * np.arange(1, len(uncancelled) + 1)
+        )[:, None]
+        remembered = fading * np.maximum(np.maximum.accumulate(kept / fading), self._remembered)
+        self._remembered = remembered[-1]
+        return np.asarray(
+            variances + np.repeat(np.maximum(uncancelled, remembered), 3, axis=1) / 3.0
+        )
 
 
 DEPUTIES = {
-    "joint": JointMirror,
-    "subtraction": SubtractionMirror,
-    "differential": DifferentialMirror,
+    "joint": LinearisedJoint,
+    "subtraction": LinearisedSubtraction,
+    "differential": LinearisedDifferential,
 }

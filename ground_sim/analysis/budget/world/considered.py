@@ -21,8 +21,8 @@ from ground_sim.analysis.budget.linear import (
     markov_span,
 )
 from ground_sim.analysis.budget.world.coverage import DRO_OF, Coverage
-from ground_sim.analysis.budget.world.pushes import unknown_forces
 from ground_sim.analysis.budget.world.tracks import Track
+from ground_sim.analysis.budget.world.unknown_forces import unknown_forces
 from ground_sim.sim.scenario import onboard
 from ground_sim.sim.scenario.schema import Scenario
 from ground_sim.sim.truth import gravitation
@@ -49,7 +49,12 @@ class Considered:
         self._add_clocks()
         self._add_links()
         for force in unknown_forces(scenario, table, tracks):
-            self._add(force.source, force.name, pushes_m_s2=force.pushes_m_s2, time_s=force.time_s)
+            self._add(
+                force.source,
+                force.name,
+                accelerations_m_s2=force.accelerations_m_s2,
+                time_s=force.time_s,
+            )
         if scenario.gnss.enabled and scenario.gnss.bias_sigma_m:
             self._add_fix_bias()
 
@@ -65,26 +70,30 @@ class Considered:
         source: Source,
         name: str,
         *,
-        pushes_m_s2: Mapping[str, Floats] | None = None,
+        accelerations_m_s2: Mapping[str, Floats] | None = None,
         partials: Floats | None = None,
         time_s: float = math.inf,
     ) -> None:
-        """States of unit sigma that push some craft or add to measurements, if they do anything.
+        """States of unit sigma that accelerate craft or add to measurements, if they do either.
 
         They are constants, or with a time Gauss-Markov processes.
         """
-        effects = list(pushes_m_s2.values()) if pushes_m_s2 else [np.asarray(partials)]
+        effects = (
+            list(accelerations_m_s2.values()) if accelerations_m_s2 else [np.asarray(partials)]
+        )
         if not any(effect.any() for effect in effects):
             return
         ones, (decay, noise, weight) = np.eye(effects[0].shape[-1]), (1.0, 0.0, 1.0)
         if time_s < math.inf:
-            felt_each = 1 if pushes_m_s2 else self.scenario.interval_cycles
+            felt_each = 1 if accelerations_m_s2 else self.scenario.interval_cycles
             decay, noise, weight = markov_span(self.spans, time_s, felt_each)
         self.model.add(name, decay * ones, None if partials is None else weight * partials)
         self.model.disturb([name], noise * ones, source)
         self._sigmas.append((source, name, [1.0] * len(ones)))
-        for craft, push_m_s2 in (pushes_m_s2 or {}).items():
-            self.model.drive(f"{craft}.orbit", name, weight * self.tracks[craft].pushed(push_m_s2))
+        for craft, acceleration_m_s2 in (accelerations_m_s2 or {}).items():
+            self.model.drive(
+                f"{craft}.orbit", name, weight * self.tracks[craft].response_to(acceleration_m_s2)
+            )
 
     def _add_clocks(self) -> None:
         clocks, link, c = self.scenario.clocks, self.scenario.link, SPEED_OF_LIGHT_M_S

@@ -29,7 +29,8 @@ class Track:
     states: Floats  # At each of the spans' rows.
     survey: Survey  # At those rows too, or for a DRO, at the nodes alone.
     transitions: Floats
-    pushes: Floats  # The state at the span's end, per m/s2 held over a cycle.
+    # The state at the span's end, per m/s2 held over a cycle.
+    acceleration_partials: Floats
     places: Floats  # The position at a cycle's end, per unit of the state at the nearest node.
 
     def attitude(self) -> tuple[Floats, Floats]:
@@ -38,14 +39,18 @@ class Track:
         sunward = to_sun_m / lengths(to_sun_m)
         return body_axes(self.survey.positions_m, sunward), sunward
 
-    def pushed(self, accelerations_m_s2: Floats) -> Floats:
+    def response_to(self, accelerations_m_s2: Floats) -> Floats:
         """What each span makes of accelerations [row of the survey, axis, case], or steady ones."""
         shape = len(self.survey.states), *accelerations_m_s2.shape[-2:]
         at_rows = np.broadcast_to(accelerations_m_s2, shape)
         # A radial pull that lagged by half a cycle would have a part along the track, which tells.
         held = (0.5 * (at_rows[1:] + at_rows[:-1])).reshape(self.spans.count, -1, *shape[1:])
-        pushes = self.pushes if held.shape[1] > 1 else self.pushes.sum(axis=1, keepdims=True)
-        return np.asarray((pushes @ held).sum(axis=1))
+        acceleration_partials = (
+            self.acceleration_partials
+            if held.shape[1] > 1
+            else self.acceleration_partials.sum(axis=1, keepdims=True)
+        )
+        return np.asarray((acceleration_partials @ held).sum(axis=1))
 
     def shaken(self, sigmas_m_s2: tuple[float, ...]) -> Floats:
         """A root of each span's noise from white accelerations: radial, transverse and normal."""
@@ -53,7 +58,9 @@ class Track:
         radial, normal = r / lengths(r), np.cross(r, v)
         normal /= lengths(normal)
         axes = np.stack([radial, np.cross(normal, radial), normal], axis=-1) * sigmas_m_s2
-        return narrowed((self.pushes @ axes).swapaxes(1, 2).reshape(self.spans.count, 6, -1))
+        return narrowed(
+            (self.acceleration_partials @ axes).swapaxes(1, 2).reshape(self.spans.count, 6, -1)
+        )
 
 
 def _require_one_rate(scenario: Scenario) -> None:
@@ -134,7 +141,7 @@ def _linearised(
     spans: Spans, propagator: Propagator, epochs_ns: Ints, states: Floats, survey: Survey
 ) -> Track:
     cycles, count = spans.cycles, spans.count
-    transitions, pushes = np.empty((count, 6, 6)), np.empty((count, cycles, 6, 3))
+    transitions, acceleration_partials = np.empty((count, 6, 6)), np.empty((count, cycles, 6, 3))
     places = np.empty((count, cycles, 3, 6))
     for first in range(0, count, _CHAINED_SPANS):
         these = slice(first, first + _CHAINED_SPANS)
@@ -149,5 +156,5 @@ def _linearised(
         # Under gravity a transition matrix is symplectic, so its inverse is its own blocks, moved.
         back = np.concatenate([-ahead[..., :3, 3:], ahead[..., :3, :3]], axis=-1).swapaxes(2, 3)
         kicks = np.concatenate([ahead[:, -1:, :, 3:], ahead[:, -1:] @ back], axis=1)
-        pushes[these] = 0.5 * spans.step_s * (kicks[:, :-1] + kicks[:, 1:])
-    return Track(spans, states, survey, transitions, pushes, places)
+        acceleration_partials[these] = 0.5 * spans.step_s * (kicks[:, :-1] + kicks[:, 1:])
+    return Track(spans, states, survey, transitions, acceleration_partials, places)

@@ -25,7 +25,7 @@ class UnknownForce:
 
     source: Source
     name: str
-    pushes_m_s2: Mapping[str, Floats]  # By craft, as `Track.pushed` takes them.
+    accelerations_m_s2: Mapping[str, Floats]  # By craft, as `Track.response_to` takes them.
     time_s: float = math.inf
 
 

@@ -1,4 +1,4 @@
-"""A filter, mirrored: its covariance gives its gains, and those what it makes of the world.
+"""A linearised filter: its covariance gives its gains, and those its response to the world.
 
 Its error is its estimate less the truth for an orbit or a clock. Its other states have no one
 counterpart in the world, and their errors are their departures from where they began.
@@ -16,7 +16,7 @@ from flight.core.estimation.state_plan import FILTERS
 from ground_sim.analysis.budget.filters.assumed import assumed_model, name_of
 from ground_sim.analysis.budget.filters.curvature import Curvature
 from ground_sim.analysis.budget.filters.gains import Updates, kalman_updates
-from ground_sim.analysis.budget.filters.gauges import Gauges
+from ground_sim.analysis.budget.filters.matching import CovarianceMatching
 from ground_sim.analysis.budget.linear import MEASUREMENTS, narrowed, sudden_noise
 from ground_sim.analysis.budget.world.considered import ORBIT_ROWS, Considered
 from ground_sim.analysis.budget.world.impulses import Impulse
@@ -34,8 +34,11 @@ class WorldLeg:
     after: Floats
 
 
-class Mirror:
-    """Of a filter over whole orbits. Its part of the ledger is its errors, and then its gauges."""
+class LinearisedFilter:
+    """A filter over whole orbits.
+
+    Its part of the ledger holds its errors, and then the sums of its covariance matching.
+    """
 
     # Effects that it can model. Each is a setting of its own, and a state of the world's.
     modelled: Sequence[str] = ("planets", "relativistic_clocks", "shapiro_delay")
@@ -63,8 +66,8 @@ class Mirror:
             if settings[name] and name in world.model.rows
         ]
         self._curvature = Curvature(world, model, settings["curvature_noise"])
-        self.gauges = Gauges(self.blocks, model, settings, world.spans, self._heard)
-        self.size = model.size + self.gauges.size
+        self.matching = CovarianceMatching(self.blocks, model, settings, world.spans, self._heard)
+        self.size = model.size + self.matching.size
         # Over the last leg: its own covariance's root, and its errors before and after a span.
         self.roots, self.errors_before, self.errors = np.empty((3, 0))
 
@@ -108,7 +111,7 @@ class Mirror:
         cycles = (self._heard[leg.spans, None] * np.abs(self._mix)).max(axis=2)
         mix = (cycles > 0.0)[..., None] * self._mix
         partials, averaging = mix @ partials, np.where(cycles > 0.0, cycles, 1.0) ** -0.5
-        steps = transitions, noises * self.gauges.noise_scales(), partials
+        steps = transitions, noises * self.matching.noise_scales(), partials
         updates = self._updates(leg, steps, averaging)
         self.roots = updates.roots
 
@@ -122,7 +125,7 @@ class Mirror:
         residuals[:, :, -MEASUREMENTS:] += averaging[..., None] * mix * noise_m
         corrections = updates.gains @ residuals
         self.errors = predicted + corrections - self.truth @ after
-        tallies = self.gauges.tally(tallies, corrections, updates.taken)
+        tallies = self.matching.tally(tallies, corrections, updates.taken)
         return np.concatenate([self.errors, tallies], axis=1)
 
     def _predicted(self, leg: WorldLeg, carried: Floats) -> Floats:

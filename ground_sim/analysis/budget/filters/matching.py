@@ -1,4 +1,4 @@
-"""Noise that follows the data, as `adaptation` has it, but driven by the mean of its ratio."""
+"""Covariance matching as the flight filter does it, but driven by the mean of its ratio."""
 
 from collections.abc import Sequence
 
@@ -15,7 +15,7 @@ from ground_sim.analysis.budget.linear import ROWS, LinearModel
 from ground_sim.analysis.budget.world.coverage import DRO_OF
 
 
-class Gauges:
+class CovarianceMatching:
     """The fading sums of a filter's corrections to its adaptive blocks.
 
     They are states of the ledger, which so knows their true variance.
