@@ -14,12 +14,12 @@ from flight.compiler.jit import inlined, kernel
 from flight.compiler.stopwatch import monotonic_ns
 from flight.core.dynamics.model import covers
 from flight.core.estimation.covariance_matching import clear_matching_sums
-from flight.core.faults.editing import alarmed, clear_monitors, inflation_sigmas, note
+from flight.core.faults.editing import alarmed, clear_monitors, note
 from flight.core.faults.integrity import integrity_of, note_trouble
+from flight.core.faults.recovery import answer_alarm, reset_covariance, stop_filter
 from flight.core.filters import interface
 from flight.core.filters.given_chief import position_variance_m2
 from flight.core.layout import (
-    ALARM,
     COASTING,
     CONVERGING,
     FAULT,
@@ -44,8 +44,6 @@ _HEAD_WORDS = _MEMORY_WORDS - ESTIMATE.itemsize // 8  # The estimate comes last.
 
 # No state or sigma of a spacecraft between the Earth and the Moon comes near this, in SI units.
 _SENSELESS = 1e11
-# A second alarm this soon means that the first cure was not enough.
-_RELAPSE_S = 86_400.0
 
 
 @kernel
@@ -75,43 +73,16 @@ def _is_sound(context: Record, memory: Record) -> bool:
 
 
 @kernel
-def _stop(memory: Record, sigmas: tuple[float, float]) -> None:
-    """Keep the last published relative state as the guess to start from again."""
-    guess = memory.guess
-    if memory.running:
-        guess.time_s = memory.time_s
-        set_motion(guess.state[:], motion_of(memory.states.relative[:]))
-    guess.position_sigma_m, guess.velocity_sigma_m_s = sigmas
-    memory.running = False
-
-
-@kernel
 def _obey(context: Record, inputs: Record, memory: Record) -> None:
     sigmas = inputs.guess.position_sigma_m, inputs.guess.velocity_sigma_m_s
     if inputs.order == RESET_COVARIANCE and memory.running:
-        interface.reset_covariance(context, memory, sigmas)
-        clear_monitors(memory)
+        reset_covariance(context, memory, sigmas)
     elif inputs.order in (RESTART_FROM_ESTIMATE, RESTART_FROM_GUESS):
-        _stop(memory, sigmas)
+        stop_filter(memory, sigmas)
         memory.has_lost_clock = False  # The operator has seen to it.
         if inputs.order == RESTART_FROM_GUESS:
             memory.guess.time_s = inputs.guess.time_s
             set_motion(memory.guess.state[:], motion_of(inputs.guess.state[:]))
-
-
-@kernel
-def _recover(context: Record, memory: Record, measurement: int) -> None:
-    """Doubt the clock or orbit that an alarm points to; on a relapse, all; then start over."""
-    note(memory, ALARM)
-    note_trouble(memory)
-    if not interface.absorb_clock_step(context, memory, measurement):
-        sigmas = inflation_sigmas(context.settings, memory.monitors[measurement])
-        is_relapse = memory.time_s - memory.last_alarm_s < _RELAPSE_S
-        memory.last_alarm_s, memory.relapses = memory.time_s, is_relapse * (memory.relapses + 1)
-        if interface.recover(context, memory, measurement, sigmas):
-            _stop(memory, sigmas)
-    clear_monitors(memory)
-    clear_matching_sums(memory)
 
 
 @kernel
@@ -152,7 +123,7 @@ def _measure(
     measurement = alarmed(memory)
     if measurement >= 0:
         interface.publish(context, memory)
-        _recover(context, memory, measurement)
+        answer_alarm(context, memory, measurement)
         memory.mode = FAULT
     return verdict
 
@@ -224,7 +195,7 @@ def step(
         memory.integrity = integrity_of(context.plan, inputs.gate, memory)
         memory.integrity_cycles[memory.integrity] += 1
         if not memory.has_states:
-            _stop(memory, (settings.position_sigma_m, settings.velocity_sigma_m_s))
+            stop_filter(memory, (settings.position_sigma_m, settings.velocity_sigma_m_s))
             if fresh:  # A guess that fails must not be flown further and further each cycle.
                 memory.guess.time_s = time_s
         elif memory.mode != FAULT:

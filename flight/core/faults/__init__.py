@@ -1,1 +1,1 @@
-"""Editing measurements, judging whether they bear the filter out, and raising alarms."""
+"""Editing measurements, testing whether they bear the filter out, and recovering from alarms."""

@@ -17,9 +17,6 @@ _WEIGHT, _SLOW_WEIGHT = 0.05, 0.01
 _CLIP_SIGMA = 3.0
 _MEAN_LIMIT = 1.1  # Seven sigma of the running mean, for a consistent filter.
 _ENERGY_LIMIT = 4.5
-_ALARM_DELAY_S = 600.0  # About how long an error has grown when the alarm goes.
-# Inflating the covariance beyond these sigmas would only let the estimate drift away.
-_LARGEST_ERROR_M, _LARGEST_BURN_M_S = 3e6, 30.0
 
 
 @kernel
@@ -102,18 +99,3 @@ def clear_monitors(memory: Record) -> None:
         monitor.mean = monitor.energy = monitor.latest_m = monitor.size_m = 0.0
         monitor.gated_share = monitor.slow_mean = monitor.slow_energy = monitor.lag = 0.0
         monitor.used = monitor.run_length = 0
-
-
-@kernel
-def inflation_sigmas(settings: Record, monitor: Record) -> tuple[float, float]:
-    """Position and velocity sigmas wide enough for whatever raised this alarm.
-
-    A range shows only the part of an error that lies along the line of sight, hence the margins.
-    """
-    return (
-        max(settings.position_sigma_m, min(10.0 * monitor.size_m, _LARGEST_ERROR_M)),
-        max(
-            settings.velocity_sigma_m_s,
-            min(3.0 * monitor.size_m / _ALARM_DELAY_S, _LARGEST_BURN_M_S),
-        ),
-    )

@@ -8,17 +8,15 @@ square-root form takes in its stride.
 import math
 
 from flight.compiler.arrays import Floats, Record
-from flight.compiler.intrinsics import add_to_row, copy_row, stack_floats
+from flight.compiler.intrinsics import add_to_row, copy_row
 from flight.compiler.jit import kernel
 from flight.core.dynamics.model import locate_bodies
 from flight.core.estimation.covariance_matching import after_updates, before_updates
 from flight.core.estimation.craft import widen_orbit
 from flight.core.estimation.time_update import start_blocks
-from flight.core.faults.clock_steps import clock_step_m
 from flight.core.filters.measurement_update import update_with_fix, update_with_ranges
 from flight.core.layout import (
     CRAFTS,
-    LEO_CRAFT,
     ORBIT_STATES,
     PATHS,
     SATELLITE_A,
@@ -27,17 +25,12 @@ from flight.core.layout import (
     USED,
 )
 from flight.core.math.square_root import (
-    copy_error,
-    new_column,
     pack_covariance,
     variance_of,
-    widen,
 )
 from flight.core.math.vector import Motion, combined, motion_of, set_motion
 from flight.core.observations.clock_rate import clock_rate_m_s
 from flight.core.observations.light_time import SPEED_OF_LIGHT_M_S
-
-_SHARED_STEP = 0.02
 
 
 @kernel
@@ -97,56 +90,6 @@ def update(
                 memory.last_return_s = memory.time_s
     after_updates(context, memory, was_measured)
     return of_range_a
-
-
-@kernel
-def inflate_clocks(context: Record, memory: Record, measurement: int) -> bool:
-    """If an alarm's measurement has stepped, widen each clock that shows one, and return True."""
-    plan, estimate = context.plan, memory.estimate
-    steps_m, is_alarmed = stack_floats(CRAFTS), False
-    steps_m.fill(0.0)
-    for index in range(PATHS):
-        path = plan.paths[index]
-        size_m = clock_step_m(memory.monitors[:], path)
-        if size_m:
-            steps_m[path.craft] = size_m
-            is_alarmed |= path.measurement == measurement
-    if not is_alarmed:
-        return False
-    a_m, b_m = steps_m[SATELLITE_A], steps_m[SATELLITE_B]
-    # A step that both DROs see is the LEO's, and leaves their clocks as close as they were.
-    is_shared = abs(a_m - b_m) < _SHARED_STEP * abs(a_m)
-    column = new_column(estimate)
-    for craft in (SATELLITE_A, SATELLITE_B):
-        if steps_m[craft] and is_shared:
-            estimate.root[plan.clock_rows[craft], column] = 2.0 * abs(a_m)
-        elif steps_m[craft]:
-            widen(estimate, plan.clock_rows[craft], 1, 2.0 * abs(steps_m[craft]))
-    return True
-
-
-@kernel
-def inflate_orbits(
-    context: Record, memory: Record, measurement: int, sigmas: tuple[float, float], is_relapse: bool
-) -> None:
-    """Widen the orbit that a measurement points to; on a relapse, every orbit and clock."""
-    estimate, plan, suspect = memory.estimate, context.plan, LEO_CRAFT
-    for index in range(PATHS):
-        if plan.paths[index].measurement == measurement:
-            suspect = plan.paths[index].craft
-    for craft in range(len(plan.orbit_rows)):
-        if plan.orbit_rows[craft] >= 0 and (is_relapse or craft == suspect):
-            widen_orbit(estimate, plan.orbit_rows[craft], sigmas)
-            if is_relapse and craft != LEO_CRAFT:
-                widen(estimate, plan.clock_rows[craft], 1, sigmas[0])
-
-
-@kernel
-def forget_relative_errors(context: Record, memory: Record) -> None:
-    """Leave DRO-B's orbit with DRO-A's errors, or with none if the filter lacks that orbit."""
-    chief, deputy = context.plan.orbit_rows[SATELLITE_A], context.plan.orbit_rows[SATELLITE_B]
-    for row in range(ORBIT_STATES):
-        copy_error(memory.estimate, deputy + row, max(chief, 0) + row, 1.0 * (chief >= 0))
 
 
 @kernel

@@ -1,6 +1,6 @@
-"""The one interface to the filters: start, predict, update, recover, reset and publish.
+"""The one interface to the filters: start, predict, update and publish.
 
-Only this module knows that there are two families, `differential` and `absolute`. The absolute
+This module chooses between the two families, `differential` and `absolute`. The absolute
 filters differ from each other in nothing but their lists of blocks.
 """
 
@@ -8,9 +8,8 @@ from flight.compiler.arrays import Floats, Record
 from flight.compiler.jit import kernel
 from flight.core.dynamics.model import locate_bodies
 from flight.core.dynamics.orbit import coast
-from flight.core.estimation.craft import burn_effect, nominal_surface, widen_orbit
+from flight.core.estimation.craft import burn_effect, nominal_surface
 from flight.core.estimation.time_update import predict_blocks
-from flight.core.faults.clock_steps import step_m
 from flight.core.faults.editing import note
 from flight.core.filters import absolute, coupling, differential
 from flight.core.filters.given_chief import (
@@ -22,7 +21,6 @@ from flight.core.filters.given_chief import (
 from flight.core.filters.measurement_update import open_arcs
 from flight.core.layout import (
     BURN_APPLIED,
-    CLOCK_STEP,
     SATELLITE_A,
     SATELLITE_B,
     USED,
@@ -122,38 +120,6 @@ def update(
     else:
         absolute.update(model, sky, context, inputs, memory, fresh)
     return verdict
-
-
-@kernel
-def absorb_clock_step(context: Record, memory: Record, measurement: int) -> bool:
-    """If an alarm is a clock's step, note it. Returns whether the filter will estimate it anew."""
-    if context.plan.is_relative:
-        has_stepped = step_m(memory.monitors[measurement]) != 0.0
-        memory.has_lost_clock |= has_stepped
-    else:
-        has_stepped = absolute.inflate_clocks(context, memory, measurement)
-    if has_stepped:
-        note(memory, CLOCK_STEP)
-    return has_stepped and not context.plan.is_relative
-
-
-@kernel
-def recover(context: Record, memory: Record, measurement: int, sigmas: tuple[float, float]) -> bool:
-    """Widen what an alarm on a measurement calls in doubt. Returns whether to start over."""
-    plan = context.plan
-    if plan.is_relative:
-        widen_orbit(memory.estimate, plan.orbit_rows[SATELLITE_B], sigmas)
-        return False
-    absolute.inflate_orbits(context, memory, measurement, sigmas, memory.relapses > 0)
-    return bool(memory.relapses > 1 and plan.subject != SATELLITE_A)  # DRO-A has no one to ask.
-
-
-@kernel
-def reset_covariance(context: Record, memory: Record, sigmas: tuple[float, float]) -> None:
-    """Keep the estimate, and give the relative state these uncorrelated errors."""
-    absolute.forget_relative_errors(context, memory)
-    memory.coupling.fill(0.0)
-    widen_orbit(memory.estimate, context.plan.orbit_rows[SATELLITE_B], sigmas)
 
 
 @kernel
