@@ -2,6 +2,7 @@
 
 It has our states, with our noises, and every range and fix. Its job is easier: the measurements
 come ready in arrays of one shape, and it has no messages, late data, monitors or adaptive noise.
+The one to read is `tests/flight/core/numpy_joint_filter.py`, which is written for clarity.
 """
 
 from collections.abc import Callable, Mapping
