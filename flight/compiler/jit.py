@@ -2,6 +2,7 @@
 
 The tuned compiler relies on numba's private names. If it cannot be imported, cannot compile a
 kernel, or cannot read back what it has cached, this process goes on with `numba.njit` and warns.
+With NUMBA_DISABLE_JIT=1 nothing is compiled, and `interpreter` runs the kernels.
 """
 
 import functools
@@ -19,6 +20,7 @@ from numba.extending import typeof_impl
 from flight.compiler import plain
 from flight.compiler.cache import cache_is_writable
 from flight.compiler.definition import Compiled, Compiler, Definition
+from flight.compiler.interpreter import IS_INTERPRETED, interpret
 
 __all__ = [
     "CompilerWarning",
@@ -111,6 +113,8 @@ class _Kernel:
         self._dispatcher: Any = None
 
     def __call__(self, *arguments: Any) -> Any:
+        if IS_INTERPRETED:
+            return interpret(self.definition.function, arguments)
         if self._dispatcher is None:
             self.compile_for(arguments)
         return self._dispatcher(*arguments)
@@ -153,6 +157,8 @@ def intrinsic(function: Callable[..., Any]) -> Any:
 
 def entry_point(function: _Function, *arguments: object) -> _Function:
     """A kernel compiled for arguments like these, callable with no check of their types."""
+    if IS_INTERPRETED:
+        return function
     return cast(_Function, cast(_Kernel, function).compile_for(arguments))
 
 
