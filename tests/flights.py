@@ -11,7 +11,7 @@ from flight.core.names import MODE_NAMES
 from flight.messages import DRO_A, LEO
 from flight.task import Task
 from ground_sim.analysis.assessment import Assessment
-from ground_sim.analysis.results.outcome import Results
+from ground_sim.analysis.results.outcome import Outcome
 from ground_sim.analysis.results.telemetry import Telemetry
 from ground_sim.ops.flights.direct import deputy_configuration, fly_direct
 from ground_sim.sim.peers.chief import ChiefNode, Upload
@@ -138,6 +138,6 @@ def fly_scenario(name, overrides, filters=FILTERS):
     world = generate(flights[0][0])
     fly_direct(flights, world)
     return world, [
-        (each, heard, Assessment(Results.simulated(each, world, heard)).errors)
+        (each, heard, Assessment(Outcome.simulated(each, world, heard)).errors)
         for each, heard in flights
     ]

@@ -14,7 +14,7 @@ from ground_sim.analysis.published import paper_comparison
 from ground_sim.analysis.requirements.cycles import Cycles
 from ground_sim.analysis.requirements.flights import flown_cycles
 from ground_sim.analysis.results.observations import counts_by_fate
-from ground_sim.analysis.results.outcome import Results
+from ground_sim.analysis.results.outcome import Outcome
 from ground_sim.analysis.scoring import Errors, innovation_squares
 from ground_sim.analysis.timing import timing_summary
 from ground_sim.analysis.verdict import doubts
@@ -24,7 +24,7 @@ from ground_sim.analysis.verdict import doubts
 class Assessment:
     """Each part is worked out when it is first asked for."""
 
-    results: Results
+    results: Outcome
 
     @cached_property
     def errors(self) -> Errors | None:
@@ -50,8 +50,8 @@ class Assessment:
         return found + [f"Of the smoothed orbit: {each}" for each in further]
 
     @cached_property
-    def rivals(self) -> dict[str, "Assessment"]:
-        return {name: Assessment(each) for name, each in self.results.rivals.items()}
+    def own_filters(self) -> dict[str, "Assessment"]:
+        return {name: Assessment(each) for name, each in self.results.own_filters.items()}
 
     @cached_property
     def smoothed(self) -> "Assessment | None":
@@ -61,10 +61,10 @@ class Assessment:
     def summary(self) -> dict[str, Any]:
         """The content of `summary.json`."""
         summary = self._scores() | self._of_the_world() | self._health() | {**self.results.about}
-        if self.rivals:
+        if self.own_filters:
             summary["own_filters"] = {
                 name: each._scores() | {"file": f"own_filter_{number}.csv", **each.results.about}
-                for number, (name, each) in enumerate(self.rivals.items(), start=1)
+                for number, (name, each) in enumerate(self.own_filters.items(), start=1)
             }
         if self.smoothed:
             summary["smoothed"] = self.smoothed._scores()

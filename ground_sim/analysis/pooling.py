@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from flight.compiler.arrays import Floats
 from ground_sim.analysis.assessment import Assessment
 from ground_sim.analysis.requirements.digests import digest_of
-from ground_sim.analysis.results.outcome import Results
+from ground_sim.analysis.results.outcome import Outcome
 from ground_sim.analysis.scoring import innovation_squares, rms
 from ground_sim.astro.timescales import DAY_NS, DAY_S
 from ground_sim.sim.scenario.requirements import Window
@@ -29,7 +29,7 @@ _LATER_FIGURES: dict[str, Callable[[Floats], float]] = {
 }
 
 
-def run_record(results: Results, windows: Sequence[Window] = ()) -> RunRecord:
+def run_record(results: Outcome, windows: Sequence[Window] = ()) -> RunRecord:
     """Boil a simulation down to what a campaign keeps of it.
 
     That includes a digest of the cycles of the last quarter, and of each of the `windows`.

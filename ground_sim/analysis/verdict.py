@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ground_sim.analysis.results.outcome import Results, Truth
+from ground_sim.analysis.results.outcome import Outcome, Truth
 from ground_sim.analysis.results.solutions import Solutions
 from ground_sim.analysis.scoring import SCORED_FROM_SHARE, WRONG_SIGMAS, Errors
 from ground_sim.astro.timescales import DAY_NS
@@ -55,7 +55,7 @@ def doubts_of_filter(status: Mapping[str, Any]) -> Iterator[str]:
         yield f"The filter refused {refused} ranges, and used {ranges['used']}."
 
 
-def doubts(results: Results, errors: Errors | None) -> list[str]:
+def doubts(results: Outcome, errors: Errors | None) -> list[str]:
     found, solutions = list(results.doubts), results.solutions
     if cause := results.about.get("cut_short_by"):
         found.append(f"The result is not complete: {cause}.")

@@ -66,10 +66,10 @@ def navigate(
     """
     from ground_sim.od.case import CaseFiles
     from ground_sim.od.navigate import navigate as navigate_files
-    from ground_sim.od.tuning import Wishes
+    from ground_sim.od.tuning import Options
 
     step_ns = round(calling.number("step_s", step_s, 0.1, 120) * 1e9)
-    wishes = Wishes(
+    options = Options(
         {"step_ns": step_ns} | configure_arguments(calling.with_keys(settings, {"filter": filter})),
         None if clock is None else calling.choice("clock", clock, ("tied", "atomic", "quartz")),
         float(calling.number("chief_sigma_m", chief_sigma_m, 0, 1e7)),
@@ -83,7 +83,7 @@ def navigate(
     requirements = requirements_of(require, window)
     extras = Extras(own_filters or {}, smooth, is_kept=out is not None, requirements=requirements)
     watcher = calling.watching(progress)
-    return calling.result_of(lambda at: navigate_files(files, at, wishes, extras, watcher), out)
+    return calling.result_of(lambda at: navigate_files(files, at, options, extras, watcher), out)
 
 
 @public

@@ -20,7 +20,7 @@ from ground_sim.common.progress import Progress
 from ground_sim.od.case import Case
 from ground_sim.od.chief_check import doubts_of_estimate
 from ground_sim.od.feed import Feed
-from ground_sim.od.tuning import Choice, Wishes, is_drifting, tune
+from ground_sim.od.tuning import Choice, Options, is_drifting, tune
 from ground_sim.ops.flights.deputy import Deputy
 
 _QUIET_SCALE = 5.0  # A wander that has grown by more than this has found a force.
@@ -70,7 +70,7 @@ class Attempt:
 
 def best_attempt(
     case: Case,
-    wishes: Wishes,
+    options: Options,
     choices: list[Choice],
     burns: dict[int, list[dict[str, Any]]],
     folder: Path,
@@ -82,7 +82,7 @@ def best_attempt(
         @cache
         def attempt(choice: Choice) -> Attempt:
             place = Path(scratch, str(choices.index(choice)))
-            return _attempt(case, wishes, choice, burns, place, progress)
+            return _attempt(case, options, choice, burns, place, progress)
 
         def misfit(choice: Choice) -> float:
             # A model of tied clocks can take their drift for motion, and fit the ranges for days.
@@ -92,7 +92,7 @@ def best_attempt(
             return attempt(choice).misfit + (np.inf if is_refuted else 0.0)
 
         free = (
-            [each for each in choices if each.clock != "tied"] if is_drifting(case, wishes) else []
+            [each for each in choices if each.clock != "tied"] if is_drifting(case, options) else []
         )
         fitting = next((each for each in choices if not misfit(each)), None)
         best = attempt(fitting or min(choices, key=misfit))
@@ -103,13 +103,13 @@ def best_attempt(
 
 def _attempt(
     case: Case,
-    wishes: Wishes,
+    options: Options,
     choice: Choice,
     burns: dict[int, list[dict[str, Any]]],
     folder: Path,
     progress: Progress,
 ) -> Attempt:
-    configuration, priors = tune(case, wishes, choice)
+    configuration, priors = tune(case, options, choice)
     kind = FILTERS[choice.filter]
     feed = Feed(case, configuration["step_ns"], priors, kind)
     title = f"Navigating: {choice.describe()}"

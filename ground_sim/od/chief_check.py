@@ -16,7 +16,7 @@ from ground_sim.astro.timescales import DAY_NS, SECOND_NS, format_epoch
 from ground_sim.od.case import Case
 from ground_sim.od.feed import DRO_RATE_RAD_S, orbit_covariances
 from ground_sim.od.residuals import LEAST_RANGES, RangePath, Sample, fitted, tag_shift_m
-from ground_sim.od.tuning import Wishes
+from ground_sim.od.tuning import Options
 
 _WINDOW_NS = 6 * 3600 * SECOND_NS  # Four orbits of the LEO, each of which swings the line of sight.
 _SWING_RAD = 0.02  # The LEO's distance from the Earth's centre, over the DRO's.
@@ -28,7 +28,7 @@ _BY_ORBIT = 1.5  # The factor by which an orbit must fit better than a clock wit
 _ADVICE = "DRO-B's own orbit is built on it. Mend that file, or raise --chief-sigma or --leo-sigma."
 
 
-def doubts_of_ranges(case: Case, wishes: Wishes, tied_miss_m: float) -> Iterator[str]:
+def doubts_of_ranges(case: Case, options: Options, tied_miss_m: float) -> Iterator[str]:
     """What DRO-A's ranges show against its orbit, whatever its clock does.
 
     `tied_miss_m` is how far they miss it, if that is more than its clock can account for.
@@ -41,9 +41,9 @@ def doubts_of_ranges(case: Case, wishes: Wishes, tied_miss_m: float) -> Iterator
             f"another orbit better than any clock. {_ADVICE}"
         )
         return
-    errors_m = {"across the line of sight": _across_m(case, wishes, outward)}
+    errors_m = {"across the line of sight": _across_m(case, options, outward)}
     if (back := _sample(case, "return_a")) is not None:
-        errors_m["along the line of sight"] = _along_m(case, wishes, outward, back)
+        errors_m["along the line of sight"] = _along_m(case, options, outward, back)
     for direction, (epochs_ns, sizes_m, limits_m) in errors_m.items():
         is_out = sizes_m > limits_m
         if is_out.any() and is_out.mean() > _CONTRADICTED_SHARE:
@@ -106,16 +106,16 @@ def _windows(sample: Sample, span_ns: int = _WINDOW_NS) -> Iterator[Sample]:
             yield Sample(*columns)
 
 
-def _given_sigmas_m(case: Case, wishes: Wishes, epochs_ns: Ints) -> tuple[Floats, Floats]:
+def _given_sigmas_m(case: Case, options: Options, epochs_ns: Ints) -> tuple[Floats, Floats]:
     """The 3D sigmas of DRO-A's orbit and of the LEO's."""
     chief, leo = (
         orbit_covariances(orbit, epochs_ns, sigma_m, DRO_RATE_RAD_S)[:, :3, :3]
-        for orbit, sigma_m in ((case.chief, wishes.chief_sigma_m), (case.leo, wishes.leo_sigma_m))
+        for orbit, sigma_m in ((case.chief, options.chief_sigma_m), (case.leo, options.leo_sigma_m))
     )
     return np.sqrt(np.trace(chief, axis1=1, axis2=2)), np.sqrt(np.trace(leo, axis1=1, axis2=2))
 
 
-def _across_m(case: Case, wishes: Wishes, outward: Sample) -> tuple[Ints, Floats, Floats]:
+def _across_m(case: Case, options: Options, outward: Sample) -> tuple[Ints, Floats, Floats]:
     """For each window: its start, DRO-A's error across the line of sight, and the limit of that.
 
     Such an error shows once in each orbit of the LEO. The fit is to the changes between
@@ -137,13 +137,13 @@ def _across_m(case: Case, wishes: Wishes, outward: Sample) -> tuple[Ints, Floats
         amplitudes_rad = np.sqrt(2.0) * across.std(axis=0)
         rows.append((window.tags_ns[0], np.linalg.norm(surely_m * amplitudes_rad) / _SWING_RAD))
     epochs_ns = np.array([row[0] for row in rows], np.int64)
-    chief_m, leo_m = _given_sigmas_m(case, wishes, epochs_ns)
+    chief_m, leo_m = _given_sigmas_m(case, options, epochs_ns)
     limits_m = WRONG_SIGMAS * chief_m + (_PERIODIC_M + leo_m) / _SWING_RAD
     return epochs_ns, np.array([row[1] for row in rows]), limits_m
 
 
 def _along_m(
-    case: Case, wishes: Wishes, outward: Sample, back: Sample
+    case: Case, options: Options, outward: Sample, back: Sample
 ) -> tuple[Ints, Floats, Floats]:
     """For each window: its start, DRO-A's error along the line of sight, and the limit of that.
 
@@ -153,5 +153,5 @@ def _along_m(
     windows = list(_windows(outward.less(negated)))
     epochs_ns = np.array([each.tags_ns[0] for each in windows], np.int64)
     sizes_m = np.array([abs(np.median(each.residuals_m)) / 2.0 for each in windows])
-    chief_m, leo_m = _given_sigmas_m(case, wishes, epochs_ns)
+    chief_m, leo_m = _given_sigmas_m(case, options, epochs_ns)
     return epochs_ns, sizes_m, WRONG_SIGMAS * (chief_m + leo_m) + _DELAYS_M

@@ -12,7 +12,7 @@ import numpy as np
 from ground_sim.analysis.requirements.cycles import Span
 from ground_sim.analysis.requirements.flights import require_judgeable
 from ground_sim.analysis.results import output
-from ground_sim.analysis.results.outcome import Results, Truth
+from ground_sim.analysis.results.outcome import Outcome, Truth
 from ground_sim.analysis.results.solutions import Solutions
 from ground_sim.analysis.results.telemetry import Telemetry
 from ground_sim.analysis.scoring import WRONG_SIGMAS
@@ -28,7 +28,7 @@ from ground_sim.od.case import IN_GAP, Case, CaseFiles, load_case, without_gross
 from ground_sim.od.chief_check import doubts_of_ranges
 from ground_sim.od.diagnosis import Finding, diagnose
 from ground_sim.od.reduction.reducing import reduced
-from ground_sim.od.tuning import Wishes
+from ground_sim.od.tuning import Options
 from ground_sim.ops.flights.compiling import compile_once
 from ground_sim.ops.flights.finishing import Flight, finish_flight
 from ground_sim.ops.recordings.extras import Extras, Recorded
@@ -43,32 +43,36 @@ _INCIDENTS = {
 
 
 def navigate(
-    sources: CaseFiles, folder: Path, wishes: Wishes, extras: Extras, progress: Progress = silent
+    sources: CaseFiles, folder: Path, options: Options, extras: Extras, progress: Progress = silent
 ) -> dict[str, Any]:
     began_s = time.monotonic()
     with output.new_folder(folder):
-        flight = _navigated(sources, folder, wishes, extras.requirements, progress)
+        flight = _navigated(sources, folder, options, extras.requirements, progress)
         return finish_flight(flight, folder, extras, began_s, progress)
 
 
 def _navigated(
-    sources: CaseFiles, folder: Path, wishes: Wishes, requirements: Requirements, progress: Progress
+    sources: CaseFiles,
+    folder: Path,
+    options: Options,
+    requirements: Requirements,
+    progress: Progress,
 ) -> Flight:
-    step_ns = tuning.checked(wishes.settings)["step_ns"]
+    step_ns = tuning.checked(options.settings)["step_ns"]
     with stage(progress, "Reading the files"):
         case = load_case(sources, step_ns)
     _require_judgeable(requirements, case, step_ns)
     compile_once(progress)
     with stage(progress, "Reducing the ranges"):
-        case = reduced(case, wishes)
+        case = reduced(case, options)
     with stage(progress, "Checking the ranges against the orbits"):
-        findings = _checked(case, wishes)
+        findings = _checked(case, options)
     case = without_gross_offset(case)
-    burns = announcements(case, wishes.chief_sigma_m, step_ns)
+    burns = announcements(case, options.chief_sigma_m, step_ns)
     is_planned = any(burn["satellite"] == "dro_b" for cycle in burns.values() for burn in cycle)
-    choices = tuning.choices(case, wishes, has_burns=is_planned or sources.burns is not None)
-    flown = best_attempt(case, wishes, choices, burns, folder, progress)
-    results = _results(case, wishes, flown, findings)
+    choices = tuning.choices(case, options, has_burns=is_planned or sources.burns is not None)
+    flown = best_attempt(case, options, choices, burns, folder, progress)
+    results = _results(case, options, flown, findings)
     recorded = Recorded(partial(FlightLog, folder), partial(_truth, case), flown.anchored)
     return Flight(results, recorded, is_unrecorded=not results.about["complete"])
 
@@ -83,24 +87,24 @@ def _require_judgeable(requirements: Requirements, case: Case, step_ns: int) -> 
     require_judgeable(requirements, "navigation", Span(0, case.cycles - 1, step_ns).days, has_truth)
 
 
-def _checked(case: Case, wishes: Wishes) -> list[Finding]:
+def _checked(case: Case, options: Options) -> list[Finding]:
     """Raises InputError if the data would lead the filter astray, unless the user insists."""
-    settings = tuning.checked(tuning.guess_sigmas(case) | dict(wishes.settings))
-    findings = diagnose(case, settings, (wishes.chief_sigma_m, wishes.leo_sigma_m))
-    if any(each.is_fatal for each in findings) and not wishes.is_forced:
+    settings = tuning.checked(tuning.guess_sigmas(case) | dict(options.settings))
+    findings = diagnose(case, settings, (options.chief_sigma_m, options.leo_sigma_m))
+    if any(each.is_fatal for each in findings) and not options.is_forced:
         causes = (f"  {each.text}" for each in findings)
         lines = ["the ranges do not fit the orbits:", *causes, "--force flies them all the same"]
         raise InputError("\n".join(lines))
     return findings
 
 
-def _results(case: Case, wishes: Wishes, flown: Attempt, findings: list[Finding]) -> Results:
+def _results(case: Case, options: Options, flown: Attempt, findings: list[Finding]) -> Outcome:
     choice, telemetry, solutions = flown.choice, flown.telemetry, flown.solutions
     truth = _truth(case, solutions)
     warnings = [*case.warnings, *(each.text for each in findings if not each.is_fatal)]
     warnings += [*flown.warnings, *_incidents(telemetry)]
     is_tied = choice.clock == "tied" and "range_a" in case.ranges
-    if miss_m := tuning.chief_miss_m(case, wishes) if is_tied else 0.0:
+    if miss_m := tuning.chief_miss_m(case, options) if is_tied else 0.0:
         warnings.append(
             f"DRO-A's ranges miss its given orbit by up to {miss_m:,.0f} m, which is taken as an "
             "error that both links share, such as the LEO's clock. If it is that orbit's instead, "
@@ -113,7 +117,7 @@ def _results(case: Case, wishes: Wishes, flown: Attempt, findings: list[Finding]
     doubts = [f"The check found that {each.text}" for each in findings if each.is_fatal]
     # What the check has found would show in these too, under a less exact name.
     if not any(each.is_of_tags or each.is_fatal for each in findings):
-        doubts += list(doubts_of_ranges(case, wishes, miss_m)) or flown.chief_doubts
+        doubts += list(doubts_of_ranges(case, options, miss_m)) or flown.chief_doubts
     disk_error = telemetry.status["storage"]["last_error"]
     about = {
         "filter": choice.filter,
@@ -133,7 +137,7 @@ def _results(case: Case, wishes: Wishes, flown: Attempt, findings: list[Finding]
         [*warnings_so_far(), *case.remarks, *skipped_notes(about)],
     )
     doubts += [*_losses(case, telemetry), *_jumps(case, solutions)]
-    return Results(
+    return Outcome(
         title,
         telemetry,
         solutions,

@@ -50,7 +50,7 @@ _MAD_TO_SIGMA = 1.4826
 
 
 @dataclass(frozen=True)
-class Wishes:
+class Options:
     settings: Mapping[str, Any] = field(default_factory=dict)  # Of `configure`, over our defaults.
     clock: str | None = None  # tied, atomic or quartz.
     chief_sigma_m: float = 1.0
@@ -79,26 +79,26 @@ def checked(settings: Mapping[str, Any]) -> dict[str, Any]:
         raise InputError(str(error)) from None
 
 
-def choices(case: Case, wishes: Wishes, has_burns: bool) -> list[Choice]:
+def choices(case: Case, options: Options, has_burns: bool) -> list[Choice]:
     """The models to try, simplest first: the paper's, unless the options or the data need more."""
-    is_dual, name = any(path.startswith("return") for path in case.ranges), _filter(case, wishes)
-    clock = wishes.clock if case.basis.clock_sign else "tied"
+    is_dual, name = any(path.startswith("return") for path in case.ranges), _filter(case, options)
+    clock = options.clock if case.basis.clock_sign else "tied"
     if name and FILTERS[name].is_relative:
         return [Choice(name, clock or "tied", "it was asked for")]
     # With return ranges a loose clock model costs little, and is safe for any clock.
     clocks = [clock] if clock else ["quartz"] if is_dual else ["tied", *_WALK_ADEV_1DAY]
     needs = {
-        "it was asked for": "filter" in wishes.settings,
+        "it was asked for": "filter" in options.settings,
         _ALONE: bool(name),
         "there are return ranges": is_dual,
         "the clocks run free": clocks[0] != "tied",
         "there are burns": has_burns,
-        "a setting is for that filter": bool(ABSOLUTE_SETTINGS.keys() & wishes.settings.keys()),
+        "a setting is for that filter": bool(ABSOLUTE_SETTINGS.keys() & options.settings.keys()),
     }
     reason = next((reason for reason, holds in needs.items() if holds), None)
     found = [] if reason else [Choice("differential", "tied", "the data and options need no more")]
     reason = reason or "the data contradict the differential filter"
-    if clocks[0] == "tied" and not has_burns and _WANDER not in wishes.settings:
+    if clocks[0] == "tied" and not has_burns and _WANDER not in options.settings:
         found.append(Choice(name or "joint", "tied", reason, is_quiet=True))
     found.append(Choice(name or "joint", clocks[0], reason))
     return found + [
@@ -106,9 +106,9 @@ def choices(case: Case, wishes: Wishes, has_burns: bool) -> list[Choice]:
     ]
 
 
-def _filter(case: Case, wishes: Wishes) -> str | None:
+def _filter(case: Case, options: Options) -> str | None:
     """The one that is asked for, or the only one that will do. Raises InputError if it will not."""
-    name: str | None = wishes.settings.get("filter")
+    name: str | None = options.settings.get("filter")
     if case.basis.is_differenced and name == "subtraction":
         raise InputError(
             "the subtraction filter needs DRO-B's own ranges, and these are differences, or of "
@@ -121,25 +121,25 @@ def _filter(case: Case, wishes: Wishes) -> str | None:
     return "subtraction"
 
 
-def tied_within_m(wishes: Wishes) -> float:
+def tied_within_m(options: Options) -> float:
     """How far ranges may lie from the given orbits, if the clocks are tied."""
-    return _TIED_M + 6.0 * (wishes.chief_sigma_m + wishes.leo_sigma_m)
+    return _TIED_M + 6.0 * (options.chief_sigma_m + options.leo_sigma_m)
 
 
-def is_drifting(case: Case, wishes: Wishes) -> bool:
+def is_drifting(case: Case, options: Options) -> bool:
     """Whether DRO-A's ranges show a clock that runs free. They cannot say if it is the LEO's.
 
     Differences cannot show that none does.
     """
-    return case.basis.is_differenced or bool(chief_miss_m(case, wishes))
+    return case.basis.is_differenced or bool(chief_miss_m(case, options))
 
 
-def chief_miss_m(case: Case, wishes: Wishes) -> float:
+def chief_miss_m(case: Case, options: Options) -> float:
     """How far DRO-A's ranges lie from the given orbits, or zero if tied clocks allow for that.
 
     A tied clock can be set again, so steps do not count. The filter finds those.
     """
-    limit_m = tied_within_m(wishes)
+    limit_m = tied_within_m(options)
     epochs_ns, residuals_m = _chief_residuals_m(case)
     if not case.basis.deputy_residuals:
         apart = case.chief.states_at(epochs_ns) - case.leo.states_at(epochs_ns)
@@ -151,9 +151,9 @@ def chief_miss_m(case: Case, wishes: Wishes) -> float:
     return miss_m if miss_m > limit_m else 0.0
 
 
-def tune(case: Case, wishes: Wishes, choice: Choice) -> tuple[dict[str, Any], Priors]:
+def tune(case: Case, options: Options, choice: Choice) -> tuple[dict[str, Any], Priors]:
     """The arguments of `configure`, and what the nav states are to say."""
-    defaults = guess_sigmas(case) | _gaps(case, checked(wishes.settings)["step_ns"] / SECOND_NS)
+    defaults = guess_sigmas(case) | _gaps(case, checked(options.settings)["step_ns"] / SECOND_NS)
     defaults["estimates_every_cycles"] = sampling_cycles(case.cycles)
     clock_sigmas: tuple[float, float] = 0.0, 0.0
     epochs_ns, residuals_m = _chief_residuals_m(case)
@@ -162,16 +162,16 @@ def tune(case: Case, wishes: Wishes, choice: Choice) -> tuple[dict[str, Any], Pr
         clock_sigmas = max(CLOCK_ROOM_M, 3.0 * abs(offset_m)), CLOCK_ROOM_M_S
         defaults |= _free_clocks(choice.clock, clock_sigmas)
     if not FILTERS[choice.filter].is_relative:
-        defaults |= _FLIGHT_DEFAULTS | {"fix_bias_sigma_m": wishes.leo_sigma_m}
+        defaults |= _FLIGHT_DEFAULTS | {"fix_bias_sigma_m": options.leo_sigma_m}
         defaults |= _QUIET_FORCES if choice.is_quiet else {}
         if choice.clock == "tied":
-            range_sigma_m = checked(wishes.settings)["range_sigma_m"]
+            range_sigma_m = checked(options.settings)["range_sigma_m"]
             defaults |= _common_error(epochs_ns, residuals_m, range_sigma_m)
         else:
             # A difference of ranges from the DROs is tagged by the LEO, and negates their clocks.
             defaults["time_service"] = defaults["receiver_tags"] = case.basis.clock_sign > 0
     fixed = {"filter": choice.filter, **(_DIFFERENCED if case.basis.is_differenced else {})}
-    settings = checked({**defaults, **wishes.settings, **fixed})
+    settings = checked({**defaults, **options.settings, **fixed})
     configuration = settings | {
         "table": case.propagator.table.to_bytes(),
         "first_epoch_ns": case.first_ns,
@@ -182,7 +182,7 @@ def tune(case: Case, wishes: Wishes, choice: Choice) -> tuple[dict[str, Any], Pr
             settings[f"relative_{key}"] for key in ("bias_sigma_m", "drift_sigma_m_s")
         )
         clock_sigmas = bias_m, drift_m_s
-    sigmas_m = wishes.chief_sigma_m, wishes.leo_sigma_m, _FIX_WHITE_SHARE * wishes.leo_sigma_m
+    sigmas_m = options.chief_sigma_m, options.leo_sigma_m, _FIX_WHITE_SHARE * options.leo_sigma_m
     return configuration, Priors(*sigmas_m, *_other_states(case, configuration, clock_sigmas))
 
 

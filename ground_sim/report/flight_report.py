@@ -7,7 +7,7 @@ import numpy as np
 
 from ground_sim.analysis.assessment import Assessment
 from ground_sim.analysis.results.observations import OBSERVATIONS
-from ground_sim.analysis.results.outcome import Results, Simulation
+from ground_sim.analysis.results.outcome import Outcome, Simulation
 from ground_sim.analysis.results.solutions import Solutions
 from ground_sim.astro.ephemeris import moon_states
 from ground_sim.astro.timescales import DAY_NS, format_epoch
@@ -61,10 +61,10 @@ def flight_page(assessment: Assessment) -> Page:
 def _others(assessment: Assessment) -> list[tuple[str, Assessment]]:
     """The smoother and the user's own filters, by name."""
     smoothed = [(_SMOOTHED, assessment.smoothed)] if assessment.smoothed else []
-    return [*smoothed, *assessment.rivals.items()]
+    return [*smoothed, *assessment.own_filters.items()]
 
 
-def _subtitle(results: Results) -> str:
+def _subtitle(results: Outcome) -> str:
     took = f"The {results.about['filter']} filter"
     if results.simulation:
         scenario = results.simulation.scenario
@@ -119,7 +119,7 @@ def _add_rtn(page: Page, ours: Solutions, assessed: Assessment, name: str = "") 
         page.add(f"{prefix}Sigmas in RTN", note, charts)
 
 
-def _add_residuals(page: Page, results: Results) -> None:
+def _add_residuals(page: Page, results: Outcome) -> None:
     if len(results.solutions.innovations):
         note = (
             "Measured less predicted, before the update. The scale is linear within about a sigma "
@@ -145,7 +145,7 @@ def _add_states(page: Page, assessment: Assessment) -> None:
         page.add(f"Estimated {name}", "With 3-sigma bands.", sections[name], columns=3)
 
 
-def _add_orbits(page: Page, results: Results) -> None:
+def _add_orbits(page: Page, results: Outcome) -> None:
     solutions, flown, name = results.solutions, results.simulation, results.object_name
     if flown:
         source, moon = "True", flown.world.moon
@@ -182,7 +182,7 @@ def _add_world(page: Page, flown: Simulation, chief_estimates: list[bytes]) -> N
         page.add("DRO-A and the LEO", note, world_plots.chief_errors(scenario, world, estimates))
 
 
-def _add_history(page: Page, results: Results, summary: Mapping[str, Any]) -> None:
+def _add_history(page: Page, results: Outcome, summary: Mapping[str, Any]) -> None:
     solutions, events, flown = results.solutions, results.telemetry.events, results.simulation
     if len(solutions.cycles):
         lanes = health_plots.timeline(solutions, events)

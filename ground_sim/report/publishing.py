@@ -42,8 +42,8 @@ def solution_writers(folder: Path, assessment: Assessment, is_kept: bool) -> lis
 def extras_writers(folder: Path, assessment: Assessment, is_kept: bool) -> list[Writer]:
     """For the user's own filters and the smoother."""
     writers: list[Writer] = [
-        partial(_write_table, folder / f"own_filter_{number}.csv", rival)
-        for number, rival in enumerate(assessment.rivals.values(), start=1)
+        partial(_write_table, folder / f"own_filter_{number}.csv", theirs)
+        for number, theirs in enumerate(assessment.own_filters.values(), start=1)
     ]
     if smoothed := assessment.smoothed:
         writers.append(partial(_write_table, folder / "smoothed.csv", smoothed))

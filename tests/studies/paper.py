@@ -12,7 +12,7 @@ from flight.files import whole_file, write_whole
 from ground_sim.analysis.assessment import Assessment
 from ground_sim.analysis.bound import cramer_rao_sigmas
 from ground_sim.analysis.published import PAPER_RMS
-from ground_sim.analysis.results.outcome import Results
+from ground_sim.analysis.results.outcome import Outcome
 from ground_sim.analysis.results.telemetry import Telemetry
 from ground_sim.cli import terminal
 from ground_sim.cli.simulation import show_campaign
@@ -70,7 +70,7 @@ def draw_figures(overrides: Mapping[str, object], progress: Progress) -> dict[st
         world = generate(scenario, progress)
         fly_direct(flights, world, progress=progress)
         assessed = {
-            str(each.filter.name): Assessment(Results.simulated(each, world, heard))
+            str(each.filter.name): Assessment(Outcome.simulated(each, world, heard))
             for each, heard in flights
         }
         errors = {key: each.errors for key, each in assessed.items() if each.errors}

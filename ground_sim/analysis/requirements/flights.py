@@ -17,7 +17,7 @@ from ground_sim.analysis.requirements.measurement import (
     require_whole_figure,
     stored_figure,
 )
-from ground_sim.analysis.results.outcome import Results
+from ground_sim.analysis.results.outcome import Outcome
 from ground_sim.analysis.scoring import Errors
 from ground_sim.sim.scenario import onboard
 from ground_sim.sim.scenario.requirements import (
@@ -107,7 +107,7 @@ def judge_flight(
     return requirements.for_summary(entries), None if has_failed else refusal
 
 
-def flown_cycles(results: Results, errors: Errors | None) -> Cycles:
+def flown_cycles(results: Outcome, errors: Errors | None) -> Cycles:
     """Of a flight that is still in memory."""
     solutions = results.solutions
     sigma_m = np.linalg.norm(solutions.sigmas("relative")[:, :3], axis=1)
@@ -135,7 +135,7 @@ def flown_cycles(results: Results, errors: Errors | None) -> Cycles:
     return Cycles.spread(_flown_span(results), estimated, quantities, lacking)
 
 
-def _flown_span(results: Results) -> Span:
+def _flown_span(results: Outcome) -> Span:
     cycles, epochs_ns = results.solutions.cycles.tolist(), results.solutions.epochs_ns.tolist()
     first, last = (cycles[0], cycles[-1]) if cycles else (0, 0)
     if not results.simulation:

@@ -37,7 +37,7 @@ class Simulation:
 
 
 @dataclass(frozen=True)
-class Results:
+class Outcome:
     title: str
     telemetry: Telemetry
     solutions: Solutions
@@ -49,8 +49,8 @@ class Results:
     object_name: str = "DRO-B"
     object_id: str | None = None
     unused: Sequence[Observation] = ()  # The observations that it did not use, in order of tag.
-    rivals: Mapping[str, "Results"] = field(default_factory=dict)  # The user's own filters.
-    smoothed: "Results | None" = None
+    own_filters: Mapping[str, "Outcome"] = field(default_factory=dict)  # The user's own filters.
+    smoothed: "Outcome | None" = None
     is_smoothed: bool = False  # Whether these are another's `smoothed`.
 
     @cached_property

@@ -30,7 +30,7 @@ from ground_sim.od.reduction.rough_states import (
     RoughOrbit,
 )
 from ground_sim.od.reduction.tracing import nearest_zero, residuals_m
-from ground_sim.od.tuning import Wishes
+from ground_sim.od.tuning import Options
 
 _STRETCH_NODES, _LONGEST_NODES = 16, round(DAY_S / NODE_S)  # With ranges, and in all.
 _OUTLIER_SHARE = 1 / 3
@@ -69,19 +69,19 @@ class _Belief:
 
 
 def follow(
-    case: Case, observed: Observed, settings: Mapping[str, Any], wishes: Wishes, last_ns: int
+    case: Case, observed: Observed, settings: Mapping[str, Any], options: Options, last_ns: int
 ) -> Followed:
     """With no ranges it coasts. `settings` are those of `configure`."""
-    return _Follower(case, observed, settings, wishes, last_ns).run(
+    return _Follower(case, observed, settings, options, last_ns).run(
         rough.FIRST_ROOMS, rough.LATER_ROOMS
     )
 
 
 def fits_the_start(
-    case: Case, key: Observable, ranges: RangeSeries, settings: Mapping[str, Any], wishes: Wishes
+    case: Case, key: Observable, ranges: RangeSeries, settings: Mapping[str, Any], options: Options
 ) -> bool:
     """Whether most of some ranges agree with the first guess, to within its own sigmas."""
-    follower = _Follower(case, {key: ranges}, settings, wishes, int(ranges.epochs_ns[-1]))
+    follower = _Follower(case, {key: ranges}, settings, options, int(ranges.epochs_ns[-1]))
     followed = follower.run(rough.FIRST_ROOMS[:1], rough.LATER_ROOMS[:1])
     return bool(followed.is_sure[key].mean() > 0.5)
 
@@ -92,17 +92,17 @@ class _Follower:
         case: Case,
         observed: Observed,
         settings: Mapping[str, Any],
-        wishes: Wishes,
+        options: Options,
         last_ns: int,
     ) -> None:
-        self._case, self._observed, self._settings, self._wishes = case, observed, settings, wishes
+        self._case, self._observed, self._settings, self._wishes = case, observed, settings, options
         nodes = (last_ns - case.first_ns) // NODE_NS + 1
         self._orbit = RoughOrbit(case, np.zeros((nodes, rough.SIZE)))
         self._orbit.states[0, :6] = state_at(case.chief, case.first_ns) + case.guess
         self._noise_m = max(2.0 * settings["range_sigma_m"], _LEAST_NOISE_M)
         # The shared error's state cannot follow all of an orbit's.
-        self._noise_m += 0.3 * (wishes.leo_sigma_m + wishes.chief_sigma_m)
-        self._process_noise = rough.process_noise(wishes)
+        self._noise_m += 0.3 * (options.leo_sigma_m + options.chief_sigma_m)
+        self._process_noise = rough.process_noise(options)
         self._burns = rough.burns_by_node(case)
         self._chosen = {  # The nodes at which each has ranges, and the first row of each node.
             key: np.unique(self._orbit.nodes(each.epochs_ns), return_index=True)

@@ -21,12 +21,12 @@ from ground_sim.od.reduction import matching
 from ground_sim.od.reduction.ambiguity import resolvable
 from ground_sim.od.reduction.chief_radiation import chief_cr
 from ground_sim.od.reduction.following import follow
-from ground_sim.od.reduction.halving import as_round_trips
 from ground_sim.od.reduction.matching import PATH_NAMES, Observed
 from ground_sim.od.reduction.mixing import Paths, RangeKind, chosen
 from ground_sim.od.reduction.rough_states import CLOCKS, RoughOrbit
+from ground_sim.od.reduction.round_trips import as_round_trips
 from ground_sim.od.reduction.tracing import Places, nearest_zero, residuals_m, trace
-from ground_sim.od.tuning import Wishes
+from ground_sim.od.tuning import Options
 
 _BATCH_ROWS = 2**14
 _UNSEEN_CLOCK = (
@@ -40,19 +40,19 @@ _UNSEEN_IN_DIFFERENCES = (
 )
 
 
-def reduced(case: Case, wishes: Wishes) -> Case:
+def reduced(case: Case, options: Options) -> Case:
     """The case with one-way ranges alone. Raises InputError if they cannot be made safely."""
     if not case.observed:
         return case
     case = replace(case, skipped=dict(case.skipped), warnings=list(case.warnings))
-    settings = tuning.checked(tuning.guess_sigmas(case) | dict(wishes.settings))
-    observed, remarks = as_round_trips(case, settings, wishes)
+    settings = tuning.checked(tuning.guess_sigmas(case) | dict(options.settings))
+    observed, remarks = as_round_trips(case, settings, options)
     observed = observed | {one_way(*RANGE_PATHS[name]): each for name, each in case.ranges.items()}
     last_ns = max(int(each.epochs_ns[-1]) for each in observed.values())
-    followed = follow(case, observed, settings, wishes, last_ns)
+    followed = follow(case, observed, settings, options, last_ns)
     observed = resolvable(case, observed, followed)
     kinds = _by_kind(case, observed, followed.orbit)
-    ranges, used = chosen(case, kinds, settings["step_ns"], _are_free(wishes, followed.orbit))
+    ranges, used = chosen(case, kinds, settings["step_ns"], _are_free(options, followed.orbit))
     of_deputy = [key for key in observed if "dro_b" in key.participants]
     basis = Basis(
         clock_sign=used[0].clock_sign if len({kind.clock_sign for kind in used}) == 1 else 0,
@@ -69,7 +69,7 @@ def reduced(case: Case, wishes: Wishes) -> Case:
         basis = replace(basis, chief_cr=chief_cr(case, settings["area_to_mass_m2_kg"][0]))
         remarks.append("Only DRO-B's range less DRO-A's was used, and is shown and counted")
         case.warnings.append(_UNSEEN_IN_DIFFERENCES)
-    if wishes.clock not in (None, "tied") and not basis.clock_sign:
+    if options.clock not in (None, "tied") and not basis.clock_sign:
         remarks.append("Two-way ranges hold no clock's offset, so none was estimated")
         if any(key.legs == 2 and key.routes[0].stops[0] != "leo" for key in observed):
             case.warnings.append(_UNSEEN_CLOCK)
@@ -153,9 +153,9 @@ def _left(ranges: RangeSeries, orbit: RoughOrbit) -> RangeSeries:
     return left.kept(np.isfinite(modelled_m), {}, IN_GAP)
 
 
-def _are_free(wishes: Wishes, orbit: RoughOrbit) -> bool:
+def _are_free(options: Options, orbit: RoughOrbit) -> bool:
     """DRO-A's clock shows plainly in its one-way ranges. DRO-B's is mixed up with its orbit."""
-    if wishes.clock:
-        return wishes.clock != "tied"
+    if options.clock:
+        return options.clock != "tied"
     offsets_m = np.abs(orbit.states[:, CLOCKS["dro_a"]])
-    return bool(np.percentile(offsets_m, 90) > tuning.tied_within_m(wishes))
+    return bool(np.percentile(offsets_m, 90) > tuning.tied_within_m(options))

@@ -12,7 +12,7 @@ from ground_sim.formats.ccsds.observables import Observable
 from ground_sim.od.case import Case
 from ground_sim.od.reduction.matching import clock_sign, dro_of
 from ground_sim.od.reduction.tracing import Places
-from ground_sim.od.tuning import Wishes
+from ground_sim.od.tuning import Options
 from ground_sim.sim.scenario.flight_model import CLOCK_ROOM_M, CLOCK_ROOM_M_S
 
 NODE_S = 240
@@ -65,21 +65,21 @@ FIRST_ROOMS = (
 )
 
 
-def first_covariance(settings: Mapping[str, Any], wishes: Wishes) -> Floats:
+def first_covariance(settings: Mapping[str, Any], options: Options) -> Floats:
     guess = settings["position_sigma_m"], settings["velocity_sigma_m_s"]
-    variances = _variances(*guess, _TIED_M, 0.0, _shared_m(wishes), _TIED_M)
-    free_m = _FREE_M if wishes.clock not in (None, "tied") else 0.0
-    if offset_m := wishes.settings.get("relative_bias_sigma_m", free_m):
+    variances = _variances(*guess, _TIED_M, 0.0, _shared_m(options), _TIED_M)
+    free_m = _FREE_M if options.clock not in (None, "tied") else 0.0
+    if offset_m := options.settings.get("relative_bias_sigma_m", free_m):
         variances += _variances(0.0, 0.0, offset_m, CLOCK_ROOM_M_S)
     return np.diag(variances)
 
 
-def _shared_m(wishes: Wishes) -> float:
-    return _SHARED_M + wishes.leo_sigma_m + wishes.chief_sigma_m
+def _shared_m(options: Options) -> float:
+    return _SHARED_M + options.leo_sigma_m + options.chief_sigma_m
 
 
-def process_noise(wishes: Wishes) -> Floats:
-    shared_m = _shared_m(wishes) * (1.0 - _SHARED_FADING**2) ** 0.5
+def process_noise(options: Options) -> Floats:
+    shared_m = _shared_m(options) * (1.0 - _SHARED_FADING**2) ** 0.5
     return np.diag(_variances(0.0, _WALK_M_S, 0.0, _WALK_M_S, shared_m))
 
 

@@ -12,7 +12,7 @@ from ground_sim.analysis.pooling import RunRecord
 from ground_sim.common.progress import Progress
 from ground_sim.ops.campaign import scheduler
 from ground_sim.ops.campaign.plan import Job, Run
-from ground_sim.ops.campaign.pools import Results
+from ground_sim.ops.campaign.pools import RunRecords
 from ground_sim.ops.campaign.same_code import CODE_SHA256, OtherCodeError, fly_with, loaded_code
 from ground_sim.ops.campaign.scheduler import Roster, Scheduler
 from ground_sim.ops.campaign.worker import failure
@@ -30,7 +30,7 @@ class Cluster:
         self._require_same_code(roster)
         return roster.threads
 
-    def run(self, jobs: Sequence[Job]) -> Results:
+    def run(self, jobs: Sequence[Job]) -> RunRecords:
         """Each job checks the code itself, for a worker may join at any time."""
         waiting, futures = deque(jobs), dict[Any, Job]()
         has_news = threading.Event()

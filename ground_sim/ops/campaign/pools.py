@@ -21,14 +21,14 @@ from ground_sim.ops.campaign.same_code import CODE_SHA256, OtherCodeError, fly_w
 from ground_sim.ops.campaign.worker import failure
 from ground_sim.ops.node.children import Child
 
-Results: TypeAlias = Generator[dict[Run, RunRecord], None, None]
+RunRecords: TypeAlias = Generator[dict[Run, RunRecord], None, None]
 
 
 def local_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def run_locally(jobs: Sequence[Job], workers: int) -> Results:
+def run_locally(jobs: Sequence[Job], workers: int) -> RunRecords:
     """A worker that is killed fails its own job alone."""
     waiting, busy = deque(jobs), dict[Child, Job]()
     idle = [_new_worker() for _ in range(min(workers, len(jobs)))]

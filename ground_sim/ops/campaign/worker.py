@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from ground_sim.analysis.pooling import RunRecord, run_record
-from ground_sim.analysis.results.outcome import Results
+from ground_sim.analysis.results.outcome import Outcome
 from ground_sim.analysis.results.telemetry import Telemetry
 from ground_sim.common.invocation import invoked_as, warnings_so_far
 from ground_sim.ops.campaign.plan import Job, Run
@@ -37,7 +37,7 @@ def _fly_group(
         world = generate(next(iter(scenarios.values())), inputs=inputs)
         fly_direct(list(flights.values()), world)
         return {
-            run: run_record(Results.simulated(scenario, world, heard), windows.get(run.point, ()))
+            run: run_record(Outcome.simulated(scenario, world, heard), windows.get(run.point, ()))
             for run, (scenario, heard) in flights.items()
         }
     except Exception as error:  # Whatever it is, it belongs in the report, and the rest go on.

@@ -15,7 +15,7 @@ from ground_sim.analysis.requirements.flights import FlightEvidence, judge_fligh
 from ground_sim.analysis.requirements.measurement import INCOMPLETE, Measurement, UnmeasurableError
 from ground_sim.analysis.requirements.tables import stored_timing
 from ground_sim.analysis.results import output
-from ground_sim.analysis.results.outcome import Results
+from ground_sim.analysis.results.outcome import Outcome
 from ground_sim.common.errors import RunError, describe
 from ground_sim.common.interruptions import interruptions_deferred
 from ground_sim.common.progress import Progress
@@ -34,7 +34,7 @@ _EXTRAS_UNFINISHED = "the smoother, or a filter of your own, had not finished"
 class Flight:
     """A flight that has ended, and of which nothing but the recording has been written."""
 
-    results: Results
+    results: Outcome
     recorded: Recorded
     cut_short_by: BaseException | None = None  # It is raised once the results are written.
     export: Callable[[], None] | None = None  # Writes further files, if the folder is kept.
@@ -94,7 +94,7 @@ def finish_flight(
     return summary
 
 
-def _with_unused(results: Results, recorded: Recorded) -> Results:
+def _with_unused(results: Outcome, recorded: Recorded) -> Outcome:
     """Adds the observations that the task did not use to those that it was never given."""
     unused = list(results.unused)
     if has_unused(results) and results.about.get("recording_complete", True):
@@ -144,13 +144,13 @@ def _unjudged(requirements: Requirements) -> dict[str, Any]:
     return requirements.for_summary(entries)
 
 
-def _summary(results: Results) -> dict[str, Any]:
+def _summary(results: Outcome) -> dict[str, Any]:
     """Of incomplete results, with as many of the figures as can be worked out."""
     try:
         return Assessment(results).summary
     except Exception:
-        if results.smoothed or results.rivals:
-            return _summary(replace(results, smoothed=None, rivals={}))
+        if results.smoothed or results.own_filters:
+            return _summary(replace(results, smoothed=None, own_filters={}))
     doubt = f"The result is not complete: {results.about['cut_short_by']}."
     return {"trusted": False, "doubts": [*results.doubts, doubt], **results.about}
 
@@ -171,7 +171,7 @@ def _unwritten(errors: Iterable[Exception]) -> str:
     return f"not all results were written: {causes}"
 
 
-def _incomplete(results: Results, cause: str) -> Results:
+def _incomplete(results: Outcome, cause: str) -> Outcome:
     if earlier := results.about.get("cut_short_by"):
         cause = f"{earlier}; {cause}"
     return replace(results, about={**results.about, "complete": False, "cut_short_by": cause})

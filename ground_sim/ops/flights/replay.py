@@ -11,7 +11,7 @@ from flight import recording
 from flight.core.estimation.state_plan import FILTERS
 from ground_sim.analysis.results import output
 from ground_sim.analysis.results.estimates import MOST_CYCLES
-from ground_sim.analysis.results.outcome import Results, Truth
+from ground_sim.analysis.results.outcome import Outcome, Truth
 from ground_sim.analysis.results.solutions import Solutions
 from ground_sim.analysis.results.telemetry import Telemetry
 from ground_sim.analysis.verdict import warn_of_short_truth
@@ -27,10 +27,10 @@ from ground_sim.ops.flights.finishing import Flight, finish_flight
 from ground_sim.ops.recordings.extras import Extras, Recorded
 from ground_sim.ops.recordings.log import FlightLog
 from ground_sim.ops.recordings.note import read_note
+from ground_sim.ops.recordings.own_filter_flight import sent_chief
 from ground_sim.ops.recordings.post_mortem import add_to_replay
 from ground_sim.ops.recordings.published import record_replay
 from ground_sim.ops.recordings.retuning import replay_settings
-from ground_sim.ops.recordings.rivals import sent_chief
 
 
 @dataclass(frozen=True)
@@ -112,7 +112,7 @@ def _replayed(rerun: Rerun, log: FlightLog, extras: Extras, progress: Progress) 
         "warnings": warnings_so_far(),
         "made_by": made_by(scenario_keys.get("seed")),
     }
-    results = Results(
+    results = Outcome(
         f"Replay of {rerun.source.name or rerun.source}",
         telemetry,
         solutions,

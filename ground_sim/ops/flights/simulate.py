@@ -11,7 +11,7 @@ from typing import Any
 from flight.node.link import Address
 from ground_sim.analysis.requirements.flights import require_judgeable_run
 from ground_sim.analysis.results import output
-from ground_sim.analysis.results.outcome import Results, Simulation
+from ground_sim.analysis.results.outcome import Outcome, Simulation
 from ground_sim.analysis.results.telemetry import Telemetry
 from ground_sim.common.errors import RunError
 from ground_sim.common.interruptions import interruptions_allowed, interruptions_deferred
@@ -113,8 +113,8 @@ def _fly(
 
 def _results(
     scenario: Scenario, world: World, telemetry: Telemetry, transport: Transport, unrecorded: int
-) -> Results:
-    results = Results.simulated(
+) -> Outcome:
+    results = Outcome.simulated(
         scenario,
         world,
         telemetry,

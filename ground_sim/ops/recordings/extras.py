@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
-from ground_sim.analysis.results.outcome import Results, Truth
+from ground_sim.analysis.results.outcome import Outcome, Truth
 from ground_sim.analysis.results.solutions import Solutions
 from ground_sim.analysis.results.telemetry import Telemetry
 from ground_sim.common.errors import InputError, RunError, describe
@@ -12,7 +12,7 @@ from ground_sim.common.interruptions import interruptions_allowed
 from ground_sim.common.progress import Progress
 from ground_sim.ops.recordings.log import FlightLog
 from ground_sim.ops.recordings.own_filter import FilterMaker
-from ground_sim.ops.recordings.rivals import fly_own_filter, sent_chief
+from ground_sim.ops.recordings.own_filter_flight import fly_own_filter, sent_chief
 from ground_sim.sim.scenario.requirements import NO_REQUIREMENTS, Requirements
 
 TruthOf: TypeAlias = Callable[[Solutions], Truth | None]
@@ -45,8 +45,8 @@ class Recorded:
 
 
 def with_extras(
-    results: Results, recorded: Recorded, extras: Extras, progress: Progress
-) -> tuple[Results, BaseException | None]:
+    results: Outcome, recorded: Recorded, extras: Extras, progress: Progress
+) -> tuple[Outcome, BaseException | None]:
     """Also returns what to raise once all is written, if one of them failed or was interrupted.
 
     One that fails does not stop the others, but an interruption does.
@@ -61,12 +61,12 @@ def with_extras(
                     failures.append(_failure(f"the smoother failed: {describe(error)}", error))
                     results = _doubted(results, f"It is not smoothed: {failures[-1]}.")
             for name, maker in extras.own_filters.items():
-                rival, stopped_by = _rival(name, maker, results, recorded, progress)
-                results = replace(results, rivals={**results.rivals, name: rival})
+                theirs, stopped_by = _own_outcome(name, maker, results, recorded, progress)
+                results = replace(results, own_filters={**results.own_filters, name: theirs})
                 if isinstance(stopped_by, KeyboardInterrupt):
                     return results, stopped_by
                 if stopped_by:
-                    failures.append(_failure(rival.about["cut_short_by"], stopped_by))
+                    failures.append(_failure(theirs.about["cut_short_by"], stopped_by))
     except BaseException as error:  # The results so far must still be written.
         is_smoothing = extras.is_smoothed and not (results.smoothed or failures)
         lack = "It is not smoothed" if is_smoothing else "Not all of your own filters were flown"
@@ -84,11 +84,11 @@ def _failure(message: str, cause: BaseException | None) -> RunError:
     return failure
 
 
-def _doubted(results: Results, doubt: str) -> Results:
+def _doubted(results: Outcome, doubt: str) -> Outcome:
     return replace(results, doubts=[*results.doubts, doubt])
 
 
-def _with_smoothed(results: Results, recorded: Recorded, progress: Progress) -> Results:
+def _with_smoothed(results: Outcome, recorded: Recorded, progress: Progress) -> Outcome:
     from ground_sim.analysis.smoother import smooth  # Its kernels are of no use to other flights.
 
     if not len(results.solutions.states):
@@ -100,9 +100,9 @@ def _with_smoothed(results: Results, recorded: Recorded, progress: Progress) -> 
     return replace(results, smoothed=smoothed)
 
 
-def _rival(
-    name: str, maker: FilterMaker, ours: Results, recorded: Recorded, progress: Progress
-) -> tuple[Results, BaseException | None]:
+def _own_outcome(
+    name: str, maker: FilterMaker, ours: Outcome, recorded: Recorded, progress: Progress
+) -> tuple[Outcome, BaseException | None]:
     """A user's filter's results, and the exception that stopped it if one did."""
     log, cycles = recorded.open_log(), int(ours.solutions.cycles[-1]) + 1
     solutions, error = fly_own_filter(name, maker, log, cycles, progress)
@@ -110,4 +110,4 @@ def _rival(
     cause = f"the filter {name} failed {error.__notes__[-1]}" if error else None
     about = {"filter": name, "complete": not cause, "cut_short_by": cause}
     truth = recorded.truth_of(solutions)
-    return Results(name, Telemetry(), solutions, about, truth=truth), error
+    return Outcome(name, Telemetry(), solutions, about, truth=truth), error

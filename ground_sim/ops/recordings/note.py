@@ -11,7 +11,7 @@ from typing import Any
 
 from flight import recording
 from ground_sim.analysis.results import output
-from ground_sim.analysis.results.outcome import Results
+from ground_sim.analysis.results.outcome import Outcome
 from ground_sim.analysis.results.reading import read_summary
 from ground_sim.common.errors import InputError
 from ground_sim.sim.scenario.keys import flattened
@@ -37,7 +37,7 @@ class FlightNote:
     )  # Of a run: its keys that differ from `near`'s.
 
     @classmethod
-    def of(cls, results: Results, doubts: list[str]) -> "FlightNote":
+    def of(cls, results: Outcome, doubts: list[str]) -> "FlightNote":
         flown = results.simulation
         return cls(
             doubts,

@@ -13,7 +13,7 @@ from flight.core import layout
 from flight.core.names import MEASUREMENT_NAMES, RANGE_PATHS, VERDICT_NAMES
 from flight.navigation.navigator import Navigator
 from ground_sim.analysis.results.observations import PARTICIPANTS, Observation
-from ground_sim.analysis.results.outcome import Results
+from ground_sim.analysis.results.outcome import Outcome
 from ground_sim.ops.recordings.own_filter import Cycle
 
 # The fates of frames that could be read, and whose observations never reached the filter.
@@ -22,7 +22,7 @@ _FIXES = MEASUREMENT_NAMES[layout.FIX_X :][: layout.AXES]
 _MODELLED = (layout.GATED, layout.INHIBITED)
 
 
-def has_unused(results: Results) -> bool:
+def has_unused(results: Outcome) -> bool:
     """Whether the counts show an unused observation, so that the recording is worth playing."""
     status = results.telemetry.status
     ranges, frames = status.get("ranges", {}), status.get("fates", {})

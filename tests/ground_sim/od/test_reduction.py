@@ -8,7 +8,7 @@ from ground_sim.formats.ccsds.oem import read_oem, write_oem
 from ground_sim.od.case import CaseFiles, load_case
 from ground_sim.od.reduction.mixing import OF_ANOTHER_KIND
 from ground_sim.od.reduction.reducing import reduced
-from ground_sim.od.tuning import Wishes, choices
+from ground_sim.od.tuning import Options, choices
 from tests.ground_sim.od.test_external import FILES
 from tests.reference import EPOCH_NS, STEP_NS
 from tests.tracking_files import Formation, write
@@ -22,10 +22,10 @@ def formation(exported):
     return Formation(exported)
 
 
-def reduce(files, *segments, **wishes):
+def reduce(files, *segments, **options):
     write(files / "ranges.tdm", *segments)
     sources = CaseFiles(*(files / name for name in FILES.values()))
-    return reduced(load_case(sources, STEP_NS), Wishes(**wishes))
+    return reduced(load_case(sources, STEP_NS), Options(**options))
 
 
 def exact(formation, paths, tags_s=TAGS_S, **form):
@@ -122,7 +122,7 @@ def test_a_modulus_within_the_doubt_of_the_guess_or_the_clocks_is_not_guessed(
 
 def test_two_way_ranges_need_no_clock_model_and_no_room_for_one(files, formation):
     case = reduce(files, *exact(formation, TWO_WAY, modulus_m=1e5), clock="quartz")
-    assert {each.clock for each in choices(case, Wishes(clock="quartz"), False)} == {"tied"}
+    assert {each.clock for each in choices(case, Options(clock="quartz"), False)} == {"tied"}
 
 
 def test_differences_come_with_the_radiation_pressure_that_dro_a_shows(files, formation):

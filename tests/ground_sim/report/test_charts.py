@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from ground_sim.analysis.assessment import Assessment
 from ground_sim.analysis.pooling import PooledSeries, pooled, without_series
-from ground_sim.analysis.results.outcome import Results
+from ground_sim.analysis.results.outcome import Outcome
 from ground_sim.analysis.results.output import read_json
 from ground_sim.report import campaign_plots
 from ground_sim.report.campaign_report import campaign_page
@@ -154,7 +154,7 @@ def test_a_flight_that_was_cut_short_at_once_has_a_page(tmp_path, cycles):
         "near", {"days": 0.01, "warmup_days": 0}, ["joint"]
     )
     heard.solutions = dict(list(heard.solutions.items())[:cycles])
-    results = Results.simulated(scenario, world, heard, cut_short_by="an interruption")
+    results = Outcome.simulated(scenario, world, heard, cut_short_by="an interruption")
     assert "not complete: an interruption" in written(flight_page(Assessment(results)), tmp_path)
 
 

@@ -8,7 +8,7 @@ from flight.navigation.limits import numbers_by_path
 from flight.navigation.navigator import MEMORY_TIMES
 from ground_sim import api
 from ground_sim.analysis.assessment import Assessment
-from ground_sim.analysis.results.outcome import Results
+from ground_sim.analysis.results.outcome import Outcome
 from ground_sim.analysis.results.telemetry import Telemetry
 from ground_sim.common.errors import InputError
 from ground_sim.ops.flights.direct import fly_direct
@@ -25,7 +25,7 @@ def fly(name, settings):
     scenario = load_scenario(name, settings)
     world = generate(scenario)
     fly_direct([(scenario, telemetry := Telemetry())], world)
-    return Results.simulated(scenario, world, telemetry)
+    return Outcome.simulated(scenario, world, telemetry)
 
 
 def chief_estimates(results):

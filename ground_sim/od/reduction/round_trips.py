@@ -15,7 +15,7 @@ from ground_sim.od.reduction.following import fits_the_start, follow
 from ground_sim.od.reduction.matching import Observed
 from ground_sim.od.reduction.rough_states import RoughOrbit
 from ground_sim.od.reduction.tracing import nearest_zero, residuals_m
-from ground_sim.od.tuning import Wishes
+from ground_sim.od.tuning import Options
 
 _ROWS, _LEAST_ROWS, _SPAN_NS = 40, 5, DAY_NS // 4
 _CLEARLY = 5.0  # The factor by which one reading must fit better than the other.
@@ -23,16 +23,16 @@ _READINGS = {1: "the round trip", 2: "half of the round trip"}
 
 
 def as_round_trips(
-    case: Case, settings: Mapping[str, Any], wishes: Wishes
+    case: Case, settings: Mapping[str, Any], options: Options
 ) -> tuple[Observed, list[str]]:
     """The case's observables with every two-way one as a round trip, and what was taken."""
     two_way = {key: each for key, each in case.observed.items() if key.legs == 2}
     if not two_way:
         return case.observed, []
     last_ns = max(int(each.epochs_ns[:_ROWS][-1]) for each in two_way.values())
-    coasted = follow(case, {}, settings, wishes, last_ns).orbit
+    coasted = follow(case, {}, settings, options, last_ns).orbit
     factors = {
-        key: _of_difference(case, key, each, settings, wishes)
+        key: _of_difference(case, key, each, settings, options)
         if key.is_difference
         else _of_range(key, each, coasted)
         for key, each in two_way.items()
@@ -61,14 +61,14 @@ def as_round_trips(
 
 
 def _of_difference(
-    case: Case, key: Observable, ranges: RangeSeries, settings: Mapping[str, Any], wishes: Wishes
+    case: Case, key: Observable, ranges: RangeSeries, settings: Mapping[str, Any], options: Options
 ) -> int | None:
     """It may be no larger than the first guess's error, so that has to be weighed."""
     early = ranges.kept(ranges.epochs_ns < ranges.epochs_ns[0] + _SPAN_NS, {}, "")
     fitting = [
         factor
         for factor in _READINGS
-        if fits_the_start(case, *_scaled(key, early, factor), settings, wishes)
+        if fits_the_start(case, *_scaled(key, early, factor), settings, options)
     ]
     return fitting[0] if len(fitting) == 1 else None
 
