@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from flight.core.math.vector import Motion, Vector
+
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
 OREKIT = DATA / "orekit"
@@ -36,8 +38,12 @@ def table_time_s(table, seconds):
     return (EPOCH_NS - table.start_ns) / 1e9 + seconds
 
 
+def vector(numbers):
+    return Vector._make(map(float, numbers))
+
+
 def motion(state):
-    return tuple(map(float, state[:3])), tuple(map(float, state[3:6]))
+    return Motion(vector(state[:3]), vector(state[3:6]))
 
 
 def relative_error(found, expected):

@@ -14,7 +14,6 @@ Bools: TypeAlias = NDArray[np.bool_]
 Records: TypeAlias = NDArray[np.void]
 # One element of a structured array. Kernels read its fields as attributes, which mypy cannot see.
 Record: TypeAlias = Any
-Vector: TypeAlias = tuple[float, float, float]
 
 CACHE_LINE_BYTES = 64
 

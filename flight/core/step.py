@@ -138,7 +138,8 @@ def _set_verdicts(inputs: Record, verdict: int) -> None:
 
 @inlined
 def _count_verdicts(inputs: Record, memory: Record, of_nav_state: int) -> None:
-    memory.verdicts[of_nav_state] += inputs.has_nav_state
+    if inputs.has_nav_state:
+        memory.verdicts[of_nav_state] += 1
     for path in range(PATHS):
         for row in range(inputs.range_counts[path]):
             each = inputs.ranges[path, row]

@@ -12,16 +12,7 @@ from flight.core.dynamics.forces import MOON_RADIUS_M, acceleration, drag, radia
 from flight.core.dynamics.model import locate_bodies, moon_position_m
 from flight.core.dynamics.orbit import advance_finely, arc_rad, coast
 from flight.core.dynamics.transition import fill_transition
-from flight.core.math.vector import (
-    Motion,
-    minus,
-    motion_of,
-    norm,
-    plus,
-    position,
-    set_motion,
-    store,
-)
+from flight.core.math.vector import Motion, motion_of, norm, set_motion, set_vector, vector_of
 from flight.core.observations.light_time import signal_path_m
 
 # Under half the filters' longest step: 30 s in LEO.
@@ -34,8 +25,9 @@ def _kicked(
     motion: Motion, perturbations_m_s2: Floats, row: int, share: float, span_s: float
 ) -> Motion:
     """After a span of the perturbation that acts `share` of the way from the last row to this."""
-    velocity_m_s = plus(motion[1], span_s * (1.0 - share), position(perturbations_m_s2[row - 1]))
-    return motion[0], plus(velocity_m_s, span_s * share, position(perturbations_m_s2[row]))
+    earlier, later = vector_of(perturbations_m_s2[row - 1]), vector_of(perturbations_m_s2[row])
+    acceleration_m_s2 = (1.0 - share) * earlier + share * later
+    return Motion(motion.position, motion.velocity + span_s * acceleration_m_s2)
 
 
 @kernel
@@ -63,12 +55,14 @@ def integrate(
             step_s = span_s / steps
             for step in range(steps):
                 time_s = times_s[row - 1] + step * step_s
-                substeps = arc_rad(model, sky, time_s, step_s, motion[0]) / _ARC_RAD
+                substeps = arc_rad(model, sky, time_s, step_s, motion.position) / _ARC_RAD
                 motion = _kicked(motion, perturbations_m_s2, row, step / steps, 0.5 * step_s)
                 motion = advance_finely(model, sky, time_s, step_s, motion, surface, substeps)
                 motion = _kicked(motion, perturbations_m_s2, row, (step + 1) / steps, 0.5 * step_s)
-                from_moon_m = minus(motion[0], moon_position_m(model))
-                if not (norm(motion[0]) > EARTH_RADIUS_M and norm(from_moon_m) > MOON_RADIUS_M):
+                from_moon_m = motion.position - moon_position_m(model)
+                if not (
+                    norm(motion.position) > EARTH_RADIUS_M and norm(from_moon_m) > MOON_RADIUS_M
+                ):
                     return row
         set_motion(states[row], motion)
     return len(times_s)
@@ -92,13 +86,14 @@ def look_ahead(
             surface = surfaces[row - 1, 0], surfaces[row - 1, 1]
             span_s = times_s[row] - times_s[row - 1]
             ahead = coast(model, sky, times_s[row - 1], span_s, motion, surface)
-            if norm(ahead[0]) > EARTH_RADIUS_M:  # A crash is for `integrate` to report.
+            if norm(ahead.position) > EARTH_RADIUS_M:  # A crash is for `integrate` to report.
                 motion = ahead
         set_motion(states[row], motion)
         locate_bodies(model, sky, times_s[row])
         for channel in range(bodies.shape[1]):
             bodies[row, channel] = model.bodies[channel]
-        store(pressures[row], radiation(model, motion[0]), drag(model, motion[0], motion[1]))
+        set_vector(pressures[row], radiation(model, motion.position))
+        set_vector(pressures[row, 3:], drag(model, motion.position, motion.velocity))
 
 
 @kernel
@@ -108,7 +103,7 @@ def pull(models: Records, sky: Floats, times_s: Floats, states: Floats, pulls: F
     for row in range(len(times_s)):
         locate_bodies(model, sky, times_s[row])
         r, v = motion_of(states[row])
-        pulls[row, 0], pulls[row, 1], pulls[row, 2] = acceleration(model, r, v, no_surface)
+        set_vector(pulls[row], acceleration(model, r, v, no_surface))
 
 
 @kernel
@@ -119,9 +114,8 @@ def trace_signals(
     model = models[0]
     for row in range(len(times_s)):
         locate_bodies(model, sky, times_s[row])
-        paths_m[row, 0], paths_m[row, 1], paths_m[row, 2] = signal_path_m(
-            model, motion_of(leo[row]), position(receiver[row])
-        )
+        path_m = signal_path_m(model, motion_of(leo[row]), vector_of(receiver[row]))
+        set_vector(paths_m[row], path_m)
 
 
 @kernel

@@ -12,6 +12,7 @@ from flight.commands import checked_arguments
 from flight.compiler.jit import entry_point
 from flight.core.dynamics.gravity import harmonics
 from flight.core.dynamics.model import make_model
+from flight.core.math.vector import Vector
 from flight.messages import DRO_A, LEO
 from flight.navigation.navigator import Navigator
 from flight.task import Task
@@ -77,11 +78,11 @@ def measure() -> dict[str, float]:
     world = workload.world
     position_m = world.orbits["leo"].states[0, :3].copy()
     field = make_model(world.table, negligible_m_s2=1e-30)[0]["earth"]
-    arguments = field, tuple(position_m.tolist())
+    arguments = field, Vector._make(position_m.tolist())
     our_gravity = partial(entry_point(harmonics, *arguments), *arguments)
     their_gravity = peers.brahe_gravity(position_m)
     central_m_s2 = -world.table.earth.gm_m3_s2 * position_m / np.linalg.norm(position_m) ** 3
-    np.testing.assert_allclose(our_gravity() + central_m_s2, their_gravity(), rtol=1e-12)
+    np.testing.assert_allclose(np.add(our_gravity(), central_m_s2), their_gravity(), rtol=1e-12)
     return medians_us(
         {
             "dronav step": our_step(workload),

@@ -7,7 +7,7 @@ its epoch, is integrated instead.
 
 import numpy as np
 
-from flight.compiler.arrays import Floats, Record, Vector
+from flight.compiler.arrays import Floats, Record
 from flight.compiler.jit import inlined, kernel, outlined
 from flight.core.dynamics.collocation import (
     CLOSELY,
@@ -20,17 +20,17 @@ from flight.core.dynamics.collocation import (
 )
 from flight.core.dynamics.forces import Surface, gravity_gradient, point_mass
 from flight.core.dynamics.model import CURVE, locate_bodies
-from flight.core.dynamics.orbit import SLOW_ARC_RAD, arc_rad, coast
+from flight.core.dynamics.orbit import SLOW_ARC_RAD, arc_rad, coast, drifted
 from flight.core.math.vector import (
+    ZERO,
     Motion,
-    combined,
+    Vector,
     motion_of,
     norm,
-    plus,
-    position,
-    scaled,
     set_motion,
+    set_vector,
     times,
+    vector_of,
 )
 
 _SHORTEST_S, _LONGEST_S = 4.0, 125.0
@@ -88,7 +88,7 @@ def seed_arc(
     Where the orbit turns slowly a cubic between the ends is right to a micrometre.
     """
     flown, curve, (start, end) = model.curve, arc.curve, ends
-    turn_rad = arc_rad(model, sky, time_s, step_s, start[0])
+    turn_rad = arc_rad(model, sky, time_s, step_s, start.position)
     is_slow = turn_rad < SLOW_ARC_RAD
     arc.is_seeded = is_slow or (flown.time_s == time_s and flown.span_s == step_s)
     if is_slow:
@@ -116,7 +116,7 @@ def open_arc(arc: Record, time_s: float, first_s: float, last_s: float, tags: in
 def add_impulse(arc: Record, offset_s: float, delta_v_m_s: Vector, sigma_m_s: float) -> None:
     impulse = arc.impulses[arc.impulse_count]
     impulse.offset_s, impulse.sigma_m_s = offset_s, sigma_m_s
-    impulse.delta_v_m_s[0], impulse.delta_v_m_s[1], impulse.delta_v_m_s[2] = delta_v_m_s
+    set_vector(impulse.delta_v_m_s[:], delta_v_m_s)
     arc.impulse_count += 1
 
 
@@ -137,9 +137,9 @@ def place_arc(arc: Record, motion: Motion, surface: Surface) -> None:
     set_motion(arc.motion[:], motion)
     arc.surface[0], arc.surface[1] = surface
     if arc.is_fitted:
-        moved = combined(motion, -1.0, motion_of(arc.fitted_motion[:]))
+        moved = motion - motion_of(arc.fitted_motion[:])
         span_s = arc.last_s - arc.first_s
-        moved_m_s2 = (norm(moved[0]) + span_s * norm(moved[1])) * span_s**2
+        moved_m_s2 = (norm(moved.position) + span_s * norm(moved.velocity)) * span_s**2
         per_s2 = arc.refitting_per_s2 if arc.is_dense else _LOW_ORBIT_PER_S2
         arc.is_fitted, arc.is_settled = moved_m_s2 * per_s2 < _UNBENT_M, False
         if arc.is_fitted and arc.is_dense:
@@ -174,8 +174,8 @@ def _integrate(model: Record, sky: Floats, arc: Record, offset_s: float) -> Moti
         set_motion(arc.reached[:], coast(model, sky, arc.time_s, offset_s, motion, surface))
         set_motion(arc.fitted_motion[:], motion)
         arc.reached_s, arc.is_fitted = offset_s, True
-    moved = combined(motion, -1.0, motion_of(arc.fitted_motion[:]))
-    return combined(motion_of(arc.reached[:]), 1.0, (plus(moved[0], offset_s, moved[1]), moved[1]))
+    moved = motion - motion_of(arc.fitted_motion[:])
+    return motion_of(arc.reached[:]) + drifted(moved, offset_s)
 
 
 @outlined
@@ -186,9 +186,10 @@ def _away(model: Record, sky: Floats, arc: Record, offset_s: float) -> Motion:
         motion = _integrate(model, sky, arc, offset_s)
     for index in range(arc.impulse_count):
         impulse = arc.impulses[index]
-        delta_v_m_s = position(impulse.delta_v_m_s[:])
-        effect = scaled(offset_s - impulse.offset_s, delta_v_m_s), delta_v_m_s
-        motion = combined(motion, impulse_sign(impulse, offset_s), effect)
+        kick = Motion(ZERO, vector_of(impulse.delta_v_m_s[:]))
+        motion = motion + impulse_sign(impulse, offset_s) * drifted(
+            kick, offset_s - impulse.offset_s
+        )
     return motion
 
 
@@ -213,9 +214,10 @@ def gravity_partials(
     offsets. Taking G at the offset that is their ratio allows for its change as the craft moves.
     """
     if half_square_s2 < _NEGLIGIBLE_HALF_SQUARE_S2:
-        return (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
-    offset_s, (r, v) = sixth_cube_s3 / half_square_s2, motion_of(arc.motion[:])
-    position_m = plus(r, offset_s, plus(v, 0.5 * offset_s, point_mass(model.earth.gm_m3_s2, r)))
+        return Motion(ZERO, ZERO)
+    offset_s = sixth_cube_s3 / half_square_s2
+    r, v = motion_of(arc.motion[:])
+    position_m = r + offset_s * v + offset_s**2 / 2 * point_mass(model.earth.gm_m3_s2, r)
     locate_bodies(model, sky, arc.time_s + offset_s)
     pull_per_s2 = times(gravity_gradient(model, position_m), direction)
-    return scaled(half_square_s2, pull_per_s2), scaled(sixth_cube_s3, pull_per_s2)
+    return Motion(half_square_s2 * pull_per_s2, sixth_cube_s3 * pull_per_s2)

@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from flight.compiler.arrays import Vector
 from flight.compiler.jit import kernel
-from flight.core.math.vector import dot, norm, unit
+from flight.core.math.vector import Vector, dot, norm, unit
 
 EARTH_RADIUS_M = 6_378_137.0
 _FLATTENING = 1 / 298.257223563
@@ -41,7 +40,7 @@ TOP_OF_AIR_M = EARTH_RADIUS_M + float(_HEIGHT_M[-1])
 def air_density_kg_m3(position_m: Vector, sun_m: Vector) -> float:
     """Density at a point, with both vectors in a frame whose z is the Earth's axis."""
     distance_m = norm(position_m)
-    sin_latitude = position_m[2] / distance_m
+    sin_latitude = position_m.z / distance_m
     height_m = distance_m - EARTH_RADIUS_M * (1.0 - _FLATTENING * sin_latitude**2)
     if not height_m < _HEIGHT_M[-1]:
         return 0.0
@@ -52,7 +51,7 @@ def air_density_kg_m3(position_m: Vector, sun_m: Vector) -> float:
 
     x, y, z = unit(sun_m)
     cos_lag, sin_lag = math.cos(_BULGE_LAG_RAD), math.sin(_BULGE_LAG_RAD)
-    apex = (x * cos_lag - y * sin_lag, x * sin_lag + y * cos_lag, z)
+    apex = Vector(x * cos_lag - y * sin_lag, x * sin_lag + y * cos_lag, z)
     # The sixth power of the cosine of the half angle, as the model advises for polar orbits.
     bulge = (0.5 + 0.5 * dot(apex, position_m) / distance_m) ** 3
     return night + (day - night) * bulge

@@ -7,7 +7,7 @@ to some centimetres in low orbit, and the small forces, which are costly, are th
 
 import numpy as np
 
-from flight.compiler.arrays import Floats, Record, Vector
+from flight.compiler.arrays import Floats, Record
 from flight.compiler.intrinsics import stack_floats
 from flight.compiler.jit import inlined, kernel, outlined
 from flight.core.dynamics.forces import (
@@ -27,17 +27,17 @@ from flight.core.dynamics.model import (
     sun_position_m,
 )
 from flight.core.math.vector import (
+    ZERO,
     Motion,
+    Vector,
     dot,
-    minus,
     motion_of,
     norm,
-    plus,
-    position,
-    scaled,
     set_motion,
+    set_vector,
     times,
     transposed_times,
+    vector_of,
 )
 from flight.core.table import MAX_DEGREE, TO_EARTH_FIXED
 
@@ -61,13 +61,14 @@ _PLACING_DEGREE = 27  # Higher ones hold a tenth of the effect, and most of the 
 
 @kernel
 def motion_on(curve: Record, offset_s: float) -> Motion:
-    r = v = (0.0, 0.0, 0.0)
+    """Integrate the acceleration's polynomial once and twice, by Horner's rule."""
+    once = twice = ZERO
     for power in range(NODES - 1, -1, -1):
-        term = position(curve.terms[power])
-        v = plus(scaled(1.0 / (power + 1), term), offset_s, v)
-        r = plus(scaled(1.0 / ((power + 1) * (power + 2)), term), offset_s, r)
-    r0, v0 = motion_of(curve.motion[:])
-    return plus(r0, offset_s, plus(v0, offset_s, r)), plus(v0, offset_s, v)
+        term = vector_of(curve.terms[power])
+        once = term / (power + 1.0) + offset_s * once
+        twice = term / ((power + 1.0) * (power + 2.0)) + offset_s * twice
+    r, v = motion_of(curve.motion[:])
+    return Motion(r + offset_s * (v + offset_s * twice), v + offset_s * once)
 
 
 @kernel
@@ -76,13 +77,9 @@ def _offset_s(curve: Record, place: float) -> float:
 
 
 @kernel
-def _put(row: Floats, vector: Vector) -> None:
-    row[0], row[1], row[2] = vector
-
-
-@kernel
-def _hold(curve: Record, node: int, factor: float, pull: Vector) -> None:
-    _put(curve.held[node], plus(position(curve.held[node]), factor, pull))
+def _hold(curve: Record, node: int, pull: Vector) -> None:
+    """Add to the part of a node's acceleration that stays fixed while the curve settles."""
+    set_vector(curve.held[node], vector_of(curve.held[node]) + pull)
 
 
 @kernel
@@ -95,22 +92,23 @@ def _interpolate(curve: Record) -> None:
     """From `pulls` to `terms`: in powers of the offset from the middle, and then shifted."""
     terms, middle_s, scale = curve.terms, _offset_s(curve, 0.0), 1.0
     for power in range(NODES):
-        term = (0.0, 0.0, 0.0)
+        term = ZERO
         for node in range(NODES):
-            term = plus(term, _TO_POWERS[power, node], position(curve.pulls[node]))
-        _put(terms[power], scaled(scale, term))
+            term = term + _TO_POWERS[power, node] * vector_of(curve.pulls[node])
+        set_vector(terms[power], scale * term)
         scale /= curve.span_s
     for lowest in range(NODES - 1):
         for power in range(NODES - 2, lowest - 1, -1):
-            _put(terms[power], plus(position(terms[power]), -middle_s, position(terms[power + 1])))
+            shifted = vector_of(terms[power]) - middle_s * vector_of(terms[power + 1])
+            set_vector(terms[power], shifted)
 
 
 @inlined
 def gradient_per_s2(curve: Record) -> float:
     """Roughly, how fast the pull changes with position."""
-    position_m = position(curve.motion[:])
-    from_moon_m = minus(position_m, position(curve.moons_m[0]))
-    return norm(position(curve.pulls[0])) / min(norm(position_m), norm(from_moon_m))
+    position_m = vector_of(curve.motion[:])
+    from_moon_m = position_m - vector_of(curve.moons_m[0])
+    return norm(vector_of(curve.pulls[0])) / min(norm(position_m), norm(from_moon_m))
 
 
 @inlined
@@ -126,12 +124,12 @@ def join(curve: Record, time_s: float, span_s: float, start: Motion, end: Motion
     """Hermite's cubic over the span that ends at `time_s`. It has no nodes, and cannot settle."""
     curve.time_s, curve.first_s, curve.span_s = time_s, -span_s, span_s
     set_motion(curve.motion[:], end)
-    mean = scaled(1.0 / span_s, minus(end[1], start[1]))
-    lag_m = plus(minus(start[0], end[0]), 0.5 * span_s, plus(start[1], 1.0, end[1]))
-    jerk = scaled(12.0 / span_s**3, lag_m)
+    mean_m_s2 = (end.velocity - start.velocity) / span_s
+    lag_m = start.position - end.position + span_s / 2 * (start.velocity + end.velocity)
+    jerk_m_s3 = 12.0 / span_s**3 * lag_m
     curve.terms.fill(0.0)
-    _put(curve.terms[0], plus(mean, 0.5 * span_s, jerk))
-    _put(curve.terms[1], jerk)
+    set_vector(curve.terms[0], mean_m_s2 + span_s / 2 * jerk_m_s3)
+    set_vector(curve.terms[1], jerk_m_s3)
 
 
 @outlined
@@ -141,13 +139,12 @@ def settle(model: Record, sky: Floats, curve: Record, tolerance: float) -> None:
     for _ in range(_MOST_PASSES):
         change = size = 0.0
         for node in range(NODES):
-            position_m = _at_node(curve, node)[0]
-            pull = third_body(model.moon_gm_m3_s2, position(curve.moons_m[node]), position_m)
-            pull = plus(pull, 1.0, oblate_earth(model, position_m))
-            pull = plus(pull, 1.0, position(curve.held[node]))
-            step = minus(pull, position(curve.pulls[node]))
+            position_m = _at_node(curve, node).position
+            of_moon = third_body(model.moon_gm_m3_s2, vector_of(curve.moons_m[node]), position_m)
+            pull = of_moon + oblate_earth(model, position_m) + vector_of(curve.held[node])
+            step = pull - vector_of(curve.pulls[node])
             change, size = change + dot(step, step), size + dot(pull, pull)
-            _put(curve.pulls[node], pull)
+            set_vector(curve.pulls[node], pull)
         _interpolate(curve)
         if change < tolerance**2 * size:
             break
@@ -157,18 +154,18 @@ def settle(model: Record, sky: Floats, curve: Record, tolerance: float) -> None:
 def _light_at(model: Record, sky: Floats, curve: Record, place: float) -> Vector:
     offset_s = _offset_s(curve, place)
     locate_bodies(model, sky, curve.time_s + offset_s)
-    return radiation(model, motion_on(curve, offset_s)[0])
+    return radiation(model, motion_on(curve, offset_s).position)
 
 
 @inlined
 def _hold_edge_of_shadow(model: Record, sky: Floats, curve: Record, surface_m2_kg: float) -> None:
     """Replace the light at the nodes with that of finer samples."""
     for node in range(NODES):
-        _hold(curve, node, -surface_m2_kg, _light_at(model, sky, curve, _PLACES[node]))
+        _hold(curve, node, -surface_m2_kg * _light_at(model, sky, curve, _PLACES[node]))
     for sample in range(len(_FINE_PLACES)):
         light = _light_at(model, sky, curve, _FINE_PLACES[sample])
         for node in range(NODES):
-            _hold(curve, node, surface_m2_kg * _FINE_SHARES[sample, node], light)
+            _hold(curve, node, surface_m2_kg * _FINE_SHARES[sample, node] * light)
 
 
 @outlined
@@ -176,13 +173,13 @@ def _hold_earth_harmonics(model: Record, curve: Record, most_degree: int) -> Non
     """In place of whatever was held."""
     rows = stack_floats(ROWS_FLOATS)
     for node in range(NODES):
-        fixed_m = times(as_matrix(curve.to_earth_fixed[node]), _at_node(curve, node)[0])
+        fixed_m = times(as_matrix(curve.to_earth_fixed[node]), _at_node(curve, node).position)
         rows[node], rows[NODES + node], rows[2 * NODES + node] = fixed_m
     harmonics_of_four(model.earth, model.earth_by_order, most_degree, rows)
     for node in range(NODES):
-        fixed = rows[node], rows[NODES + node], rows[2 * NODES + node]
-        _put(curve.held[node], transposed_times(as_matrix(curve.to_earth_fixed[node]), fixed))
-        _hold(curve, node, -1.0, bulge(model, _at_node(curve, node)[0]))
+        fixed = Vector(rows[node], rows[NODES + node], rows[2 * NODES + node])
+        set_vector(curve.held[node], transposed_times(as_matrix(curve.to_earth_fixed[node]), fixed))
+        _hold(curve, node, -bulge(model, _at_node(curve, node).position))
 
 
 @outlined
@@ -193,8 +190,8 @@ def _hold_other_forces(
     for node in range(NODES):
         r, v = _at_node(curve, node)
         locate_bodies(model, sky, curve.time_s + _offset_s(curve, _PLACES[node]))
-        _hold(curve, node, 1.0, third_body(model.sun_gm_m3_s2, sun_position_m(model), r))
-        _hold(curve, node, 1.0, local_forces(model, r, v, surface))
+        _hold(curve, node, third_body(model.sun_gm_m3_s2, sun_position_m(model), r))
+        _hold(curve, node, local_forces(model, r, v, surface))
         darkest, brightest = min(darkest, model.lighting), max(brightest, model.lighting)
     if not is_flown_on:
         return
@@ -214,16 +211,16 @@ def fit(model: Record, sky: Floats, curve: Record, surface: Surface, is_flown_on
     """
     for node in range(NODES):
         locate_bodies(model, sky, curve.time_s + _offset_s(curve, _PLACES[node]))
-        _put(curve.moons_m[node], moon_position_m(model))
+        set_vector(curve.moons_m[node], moon_position_m(model))
         for index in range(9):
             curve.to_earth_fixed[node, index] = model.bodies[TO_EARTH_FIXED + index]
         for rows in (curve.terms, curve.pulls, curve.held):
-            _put(rows[node], (0.0, 0.0, 0.0))
+            set_vector(rows[node], ZERO)
     settle(model, sky, curve, _ROUGHLY)
     if is_flown_on:
         _hold_earth_harmonics(model, curve, _PLACING_DEGREE)
-        position_m = position(curve.motion[:])
-        if norm(minus(position_m, position(curve.moons_m[0]))) < _LUNAR_M:
+        position_m = vector_of(curve.motion[:])
+        if norm(position_m - vector_of(curve.moons_m[0])) < _LUNAR_M:
             _hold_other_forces(model, sky, curve, surface, False)
         settle(model, sky, curve, _ROUGHLY)
     _hold_earth_harmonics(model, curve, MAX_DEGREE)

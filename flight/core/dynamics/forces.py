@@ -2,7 +2,7 @@
 
 import math
 
-from flight.compiler.arrays import Floats, Record, Vector
+from flight.compiler.arrays import Floats, Record
 from flight.compiler.intrinsics import stack_floats
 from flight.compiler.jit import inlined, kernel
 from flight.core.dynamics.atmosphere import EARTH_RADIUS_M, TOP_OF_AIR_M, air_density_kg_m3
@@ -15,17 +15,16 @@ from flight.core.dynamics.model import (
     to_moon_fixed,
 )
 from flight.core.math.vector import (
+    ZERO,
     Matrix,
+    Vector,
     cross,
     dot,
-    minus,
     norm,
-    plus,
-    position,
-    scaled,
     times,
     transposed_times,
     unit,
+    vector_of,
 )
 from flight.core.table import PLANETS
 
@@ -42,32 +41,31 @@ Surface = tuple[float, float]
 
 @kernel
 def point_mass(gm_m3_s2: float, from_body_m: Vector) -> Vector:
-    return scaled(-gm_m3_s2 / norm(from_body_m) ** 3, from_body_m)
+    return -gm_m3_s2 / norm(from_body_m) ** 3 * from_body_m
 
 
 @inlined
 def third_body(gm_m3_s2: float, body_m: Vector, position_m: Vector) -> Vector:
     """A body's pull on the spacecraft, less its pull on the Earth."""
-    direct = point_mass(gm_m3_s2, minus(position_m, body_m))
-    return plus(direct, 1.0, point_mass(gm_m3_s2, body_m))
+    return point_mass(gm_m3_s2, position_m - body_m) + point_mass(gm_m3_s2, body_m)
 
 
 @kernel
 def planets(model: Record, sky: Floats, time_s: float, position_m: Vector) -> Vector:
     """Up to 4e-9 m/s2 at the Moon. It changes over days, so once a step is often enough."""
-    positions_m, total = stack_floats(_PLANET_FLOATS), (0.0, 0.0, 0.0)
+    positions_m, total = stack_floats(_PLANET_FLOATS), ZERO
     evaluate_planets(model, sky, time_s, positions_m)
     for planet in range(PLANETS):
-        body_m = position(positions_m[3 * planet :])
-        total = plus(total, 1.0, third_body(model.planet_gms_m3_s2[planet], body_m, position_m))
+        body_m = vector_of(positions_m[3 * planet :])
+        total = total + third_body(model.planet_gms_m3_s2[planet], body_m, position_m)
     return total
 
 
 @kernel
 def body_axes(model: Record, position_m: Vector) -> Matrix:
     """Of a spacecraft whose antenna (z) faces the Earth, and which yaws x toward the Sun."""
-    z = unit(scaled(-1.0, position_m))
-    y = unit(cross(z, minus(sun_position_m(model), position_m)))
+    z = -unit(position_m)
+    y = unit(cross(z, sun_position_m(model) - position_m))
     return cross(y, z), y, z
 
 
@@ -76,14 +74,14 @@ def bulge(model: Record, position_m: Vector) -> Vector:
     """The pull of the Earth's J2."""
     pole, radial = to_earth_fixed(model)[2], unit(position_m)
     sine = dot(pole, radial)
-    size_m_s2 = 1.5 * model.earth.quadrupole_m5_s2[2, 2] / dot(position_m, position_m) ** 2
-    return plus(scaled(size_m_s2 * (1.0 - 5.0 * sine**2), radial), 2.0 * size_m_s2 * sine, pole)
+    size_m_s2: float = 1.5 * model.earth.quadrupole_m5_s2[2, 2] / dot(position_m, position_m) ** 2
+    return size_m_s2 * (1.0 - 5.0 * sine**2) * radial + 2.0 * size_m_s2 * sine * pole
 
 
 @inlined
 def oblate_earth(model: Record, position_m: Vector) -> Vector:
     """The Earth's point mass and J2, which are all but 1e-5 of the pull in low orbit."""
-    return plus(point_mass(model.earth.gm_m3_s2, position_m), 1.0, bulge(model, position_m))
+    return point_mass(model.earth.gm_m3_s2, position_m) + bulge(model, position_m)
 
 
 @inlined
@@ -95,7 +93,7 @@ def earth_harmonics(model: Record, position_m: Vector) -> Vector:
 @inlined
 def moon_harmonics(model: Record, position_m: Vector) -> Vector:
     rotation = to_moon_fixed(model)
-    fixed_m = times(rotation, minus(position_m, moon_position_m(model)))
+    fixed_m = times(rotation, position_m - moon_position_m(model))
     return transposed_times(rotation, harmonics(model.moon, fixed_m))
 
 
@@ -131,10 +129,10 @@ def _sun_in_view(to_sun_m: Vector, to_body_m: Vector, body_radius_m: float) -> f
 @inlined
 def radiation(model: Record, position_m: Vector) -> Vector:
     """Radiation pressure on a sphere, in N/m2. Leaves the lighting ratio in `model.lighting`."""
-    to_sun_m = minus(sun_position_m(model), position_m)
-    model.lighting = _sun_in_view(
-        to_sun_m, scaled(-1.0, position_m), EARTH_RADIUS_M
-    ) * _sun_in_view(to_sun_m, minus(moon_position_m(model), position_m), MOON_RADIUS_M)
+    to_sun_m = sun_position_m(model) - position_m
+    past_earth = _sun_in_view(to_sun_m, -position_m, EARTH_RADIUS_M)
+    past_moon = _sun_in_view(to_sun_m, moon_position_m(model) - position_m, MOON_RADIUS_M)
+    model.lighting = past_earth * past_moon
     return point_mass(model.lighting * _SOLAR_FORCE_N, to_sun_m)
 
 
@@ -142,20 +140,22 @@ def radiation(model: Record, position_m: Vector) -> Vector:
 def drag(model: Record, position_m: Vector, velocity_m_s: Vector) -> Vector:
     """Dynamic pressure of an atmosphere that turns with the Earth, in N/m2."""
     if dot(position_m, position_m) > TOP_OF_AIR_M**2:
-        return 0.0, 0.0, 0.0
+        return ZERO
     rotation = to_earth_fixed(model)
     density_kg_m3 = air_density_kg_m3(
         times(rotation, position_m), times(rotation, sun_position_m(model))
     )
-    airspeed_m_s = plus(velocity_m_s, -_EARTH_SPIN_RAD_S, cross(rotation[2], position_m))
-    return scaled(-0.5 * density_kg_m3 * norm(airspeed_m_s), airspeed_m_s)
+    airspeed_m_s = velocity_m_s - _EARTH_SPIN_RAD_S * cross(rotation[2], position_m)
+    return -0.5 * density_kg_m3 * norm(airspeed_m_s) * airspeed_m_s
 
 
 @inlined
 def point_masses(model: Record, moon_m: Vector, sun_m: Vector, position_m: Vector) -> Vector:
-    total = third_body(model.sun_gm_m3_s2, sun_m, position_m)
-    total = plus(total, 1.0, third_body(model.moon_gm_m3_s2, moon_m, position_m))
-    return plus(total, 1.0, point_mass(model.earth.gm_m3_s2, position_m))
+    return (
+        third_body(model.sun_gm_m3_s2, sun_m, position_m)
+        + third_body(model.moon_gm_m3_s2, moon_m, position_m)
+        + point_mass(model.earth.gm_m3_s2, position_m)
+    )
 
 
 @inlined
@@ -163,9 +163,12 @@ def local_forces(
     model: Record, position_m: Vector, velocity_m_s: Vector, surface: Surface
 ) -> Vector:
     """All but the point masses and the Earth's harmonics."""
-    total = scaled(surface[0], radiation(model, position_m))
-    total = plus(total, surface[1], drag(model, position_m, velocity_m_s))
-    return plus(total, 1.0, moon_harmonics(model, position_m))
+    radiation_m2_kg, drag_m2_kg = surface
+    return (
+        radiation_m2_kg * radiation(model, position_m)
+        + drag_m2_kg * drag(model, position_m, velocity_m_s)
+        + moon_harmonics(model, position_m)
+    )
 
 
 @inlined
@@ -173,8 +176,8 @@ def small_forces(
     model: Record, position_m: Vector, velocity_m_s: Vector, surface: Surface
 ) -> Vector:
     """All but the point masses."""
-    total = local_forces(model, position_m, velocity_m_s, surface)
-    return plus(total, 1.0, earth_harmonics(model, position_m))
+    local = local_forces(model, position_m, velocity_m_s, surface)
+    return local + earth_harmonics(model, position_m)
 
 
 @kernel
@@ -182,21 +185,22 @@ def acceleration(
     model: Record, position_m: Vector, velocity_m_s: Vector, surface: Surface
 ) -> Vector:
     large = point_masses(model, moon_position_m(model), sun_position_m(model), position_m)
-    return plus(large, 1.0, small_forces(model, position_m, velocity_m_s, surface))
+    return large + small_forces(model, position_m, velocity_m_s, surface)
 
 
 @kernel
 def _plus_outer(matrix: Matrix, a: Vector, b: Vector) -> Matrix:
-    return plus(matrix[0], a[0], b), plus(matrix[1], a[1], b), plus(matrix[2], a[2], b)
+    """The matrix plus the outer product a b'."""
+    return matrix[0] + a.x * b, matrix[1] + a.y * b, matrix[2] + a.z * b
 
 
 @kernel
 def _less_diagonal(matrix: Matrix, diagonal: float) -> Matrix:
-    x, y, z = matrix
+    top, middle, bottom = matrix
     return (
-        (x[0] - diagonal, x[1], x[2]),
-        (y[0], y[1] - diagonal, y[2]),
-        (z[0], z[1], z[2] - diagonal),
+        Vector(top.x - diagonal, top.y, top.z),
+        Vector(middle.x, middle.y - diagonal, middle.z),
+        Vector(bottom.x, bottom.y, bottom.z - diagonal),
     )
 
 
@@ -204,7 +208,7 @@ def _less_diagonal(matrix: Matrix, diagonal: float) -> Matrix:
 def _plus_point_mass_gradient(matrix: Matrix, gm_m3_s2: float, from_body_m: Vector) -> Matrix:
     per_m = 1.0 / norm(from_body_m)
     diagonal = gm_m3_s2 * per_m**3
-    outward = scaled(3.0 * diagonal * per_m**2, from_body_m)
+    outward = 3.0 * diagonal * per_m**2 * from_body_m
     return _less_diagonal(_plus_outer(matrix, outward, from_body_m), diagonal)
 
 
@@ -214,15 +218,14 @@ def _plus_quadrupole_gradient(
 ) -> Matrix:
     """Adds the Hessian of r'Qr / |r|^5."""
     per_m = 1.0 / norm(from_body_m)
-    radial, scale = scaled(per_m, from_body_m), per_m**5
-    q_radial = (0.0, 0.0, 0.0)
+    radial, scale = per_m * from_body_m, per_m**5
+    q_radial = ZERO
     for axis in range(3):
-        row = field.quadrupole_m5_s2[axis]
-        q_row = scaled(scale, transposed_times(rotation, (row[0], row[1], row[2])))
-        matrix = _plus_outer(matrix, scaled(2.0, rotation[axis]), q_row)
-        q_radial = plus(q_radial, dot(q_row, radial), rotation[axis])
+        q_row = scale * transposed_times(rotation, vector_of(field.quadrupole_m5_s2[axis]))
+        matrix = _plus_outer(matrix, 2.0 * rotation[axis], q_row)
+        q_radial = q_radial + dot(q_row, radial) * rotation[axis]
     along = dot(q_radial, radial)
-    mixed = plus(scaled(17.5 * along, radial), -10.0, q_radial)
+    mixed = 17.5 * along * radial - 10.0 * q_radial
     matrix = _plus_outer(_plus_outer(matrix, mixed, radial), radial, mixed)
     return _less_diagonal(matrix, 5.0 * along)
 
@@ -230,10 +233,9 @@ def _plus_quadrupole_gradient(
 @inlined
 def gravity_gradient(model: Record, position_m: Vector) -> Matrix:
     """d(acceleration)/d(position), from the three point masses and both bodies' degree 2."""
-    zero = (0.0, 0.0, 0.0)
-    from_moon_m = minus(position_m, moon_position_m(model))
-    from_sun_m = minus(position_m, sun_position_m(model))
-    total = _plus_point_mass_gradient((zero, zero, zero), model.sun_gm_m3_s2, from_sun_m)
+    from_moon_m = position_m - moon_position_m(model)
+    from_sun_m = position_m - sun_position_m(model)
+    total = _plus_point_mass_gradient((ZERO, ZERO, ZERO), model.sun_gm_m3_s2, from_sun_m)
     total = _plus_quadrupole_gradient(total, model.moon, to_moon_fixed(model), from_moon_m)
     total = _plus_quadrupole_gradient(total, model.earth, to_earth_fixed(model), position_m)
     total = _plus_point_mass_gradient(total, model.moon_gm_m3_s2, from_moon_m)

@@ -7,10 +7,10 @@ is a plain sweep over order, which vectorises and has no singularity at the pole
 
 import numpy as np
 
-from flight.compiler.arrays import Floats, Record, Vector
+from flight.compiler.arrays import Floats, Record
 from flight.compiler.intrinsics import stack_floats
 from flight.compiler.jit import kernel
-from flight.core.math.vector import norm, scaled
+from flight.core.math.vector import Vector, norm
 from flight.core.table import MAX_DEGREE, GravityField
 
 # A sweep takes two degrees, 2p + 1 and 2p + 2. Its terms are padded to whole vectors and follow
@@ -108,7 +108,7 @@ def harmonics(field: Record, position_m: Vector) -> Vector:
     """Acceleration from degree 2 upwards, in the body-fixed frame."""
     distance_m = norm(position_m)
     degree = highest_degree(field, distance_m)
-    x, y, z = scaled(1.0 / distance_m, position_m)
+    x, y, z = position_m / distance_m
     terms, cos, sin = field.terms, stack_floats(_ORDERS), stack_floats(_ORDERS)
     odds, evens = stack_floats(_ORDERS), stack_floats(_ORDERS)
 
@@ -136,4 +136,5 @@ def harmonics(field: Record, position_m: Vector) -> Vector:
             ay += _series(terms, _Y_COS, k, odd, even, c, s)
             az += _series(terms, _Z_COS, k, odd, even, c, s)
         weight *= ratio * ratio
-    return scaled(field.gm_m3_s2 / field.radius_m**2, (ax, ay, az))
+    surface_m_s2: float = field.gm_m3_s2 / field.radius_m**2
+    return surface_m_s2 * Vector(ax, ay, az)

@@ -5,13 +5,13 @@ Kernel time, `time_s`, is seconds of TT since an origin, by default the start of
 
 import numpy as np
 
-from flight.compiler.arrays import CACHE_LINE_BYTES, Floats, Record, Records, Vector
+from flight.compiler.arrays import CACHE_LINE_BYTES, Floats, Record, Records
 from flight.compiler.intrinsics import add_to_row, clear_row, copy_row, stack_floats
 from flight.compiler.jit import inlined, kernel
 from flight.compiler.lanes import LANES
 from flight.core.dynamics.four_points import BY_ORDER, fill_by_order
 from flight.core.dynamics.gravity import FIELD, fill_field
-from flight.core.math.vector import Matrix
+from flight.core.math.vector import Matrix, Vector
 from flight.core.table import (
     CHANNELS,
     CHEBYSHEV_TERMS,
@@ -128,17 +128,21 @@ def locate_bodies(model: Record, sky: Floats, time_s: float) -> None:
 
 @kernel
 def moon_position_m(model: Record) -> Vector:
-    return model.bodies[MOON], model.bodies[MOON + 1], model.bodies[MOON + 2]
+    return Vector(model.bodies[MOON], model.bodies[MOON + 1], model.bodies[MOON + 2])
 
 
 @kernel
 def sun_position_m(model: Record) -> Vector:
-    return model.bodies[SUN], model.bodies[SUN + 1], model.bodies[SUN + 2]
+    return Vector(model.bodies[SUN], model.bodies[SUN + 1], model.bodies[SUN + 2])
 
 
 @kernel
 def as_matrix(flat: Floats) -> Matrix:
-    return (flat[0], flat[1], flat[2]), (flat[3], flat[4], flat[5]), (flat[6], flat[7], flat[8])
+    return (
+        Vector(flat[0], flat[1], flat[2]),
+        Vector(flat[3], flat[4], flat[5]),
+        Vector(flat[6], flat[7], flat[8]),
+    )
 
 
 @kernel

@@ -2,20 +2,13 @@
 
 import math
 
-from flight.compiler.arrays import Floats, Record, Vector
+from flight.compiler.arrays import Floats, Record
 from flight.compiler.intrinsics import copy_row
 from flight.compiler.jit import inlined, kernel, outlined
 from flight.core.dynamics.collocation import fit, motion_on
 from flight.core.dynamics.forces import Surface, point_masses, small_forces
 from flight.core.dynamics.model import evaluate_sky, locate_bodies
-from flight.core.math.vector import (
-    Motion,
-    minus,
-    norm,
-    plus,
-    position,
-    set_motion,
-)
+from flight.core.math.vector import Motion, Vector, norm, set_motion, vector_of
 from flight.core.table import MOON, SUN
 
 # Longest steps, in radians of the local orbital motion: 150 s in a DRO, and 63 s in LEO.
@@ -43,7 +36,7 @@ def _locate_step(model: Record, sky: Floats, time_s: float, step_s: float) -> No
 def arc_rad(model: Record, sky: Floats, time_s: float, step_s: float, position_m: Vector) -> float:
     """How far a circular orbit here, about the Earth or the Moon, turns in a step."""
     _locate_step(model, sky, time_s, step_s)
-    from_moon_m = minus(position_m, position(model.step_bodies[0, MOON:]))
+    from_moon_m = position_m - vector_of(model.step_bodies[0, MOON:])
     about_earth = model.earth.gm_m3_s2 / norm(position_m) ** 3
     about_moon = model.moon_gm_m3_s2 / norm(from_moon_m) ** 3
     return abs(step_s) * math.sqrt(max(about_earth, about_moon))
@@ -52,7 +45,7 @@ def arc_rad(model: Record, sky: Floats, time_s: float, step_s: float, position_m
 @inlined
 def _pull(model: Record, node: int, position_m: Vector) -> Vector:
     bodies = model.step_bodies[node]
-    return point_masses(model, position(bodies[MOON:]), position(bodies[SUN:]), position_m)
+    return point_masses(model, vector_of(bodies[MOON:]), vector_of(bodies[SUN:]), position_m)
 
 
 @inlined
@@ -63,20 +56,18 @@ def _rk4(
 
     Far from both bodies they are under a thousandth of the pull, and change over days.
     """
-    (r, v), half_s = start, 0.5 * step_s
+    r, v = start
+    half_s = 0.5 * step_s
     k1 = _pull(model, 0, r)
-    r2 = plus(r, half_s, v)
-    k2 = _pull(model, 1, r2)
-    r3 = plus(r2, half_s * half_s, k1)
-    k3 = _pull(model, 1, r3)
-    coasted = plus(r, step_s, v)
-    k4 = _pull(model, 2, plus(coasted, step_s * half_s, k2))
+    k2 = _pull(model, 1, r + half_s * v)
+    middle_m = r + half_s * v + half_s**2 * k1
+    k3 = _pull(model, 1, middle_m)
+    k4 = _pull(model, 2, r + step_s * v + step_s**2 / 2 * k2)
     locate_bodies(model, sky, time_s + half_s)
-    small = small_forces(model, r3, plus(v, half_s, k1), surface)
-    both = plus(k2, 1.0, k3)
-    return (
-        plus(coasted, step_s * step_s / 6.0, plus(plus(k1, 1.0, both), 3.0, small)),
-        plus(v, step_s / 6.0, plus(plus(plus(k1, 2.0, both), 1.0, k4), 6.0, small)),
+    small = small_forces(model, middle_m, v + half_s * k1, surface)
+    return Motion(
+        r + step_s * v + step_s**2 / 6 * (k1 + k2 + k3 + 3.0 * small),
+        v + step_s / 6 * (k1 + 2.0 * (k2 + k3) + k4 + 6.0 * small),
     )
 
 
@@ -106,7 +97,7 @@ def advance(
     model: Record, sky: Floats, time_s: float, step_s: float, motion: Motion, surface: Surface
 ) -> Motion:
     """The filters' integrator."""
-    arc = arc_rad(model, sky, time_s, step_s, motion[0])
+    arc = arc_rad(model, sky, time_s, step_s, motion.position)
     if arc < SLOW_ARC_RAD:
         return _rk4(model, sky, time_s, step_s, motion, surface)
     return advance_finely(model, sky, time_s, step_s, motion, surface, arc / _FAST_ARC_RAD)
@@ -127,6 +118,12 @@ def coast(
 @kernel
 def accelerated(motion: Motion, acceleration_m_s2: Vector, span_s: float) -> Motion:
     """After a step, add what a small and steady force has done during it."""
-    return plus(motion[0], 0.5 * span_s**2, acceleration_m_s2), plus(
-        motion[1], span_s, acceleration_m_s2
-    )
+    r, v = motion
+    return Motion(r + span_s**2 / 2 * acceleration_m_s2, v + span_s * acceleration_m_s2)
+
+
+@kernel
+def drifted(motion: Motion, span_s: float) -> Motion:
+    """Where a motion, or a small change in one, has got to after a span with no force."""
+    r, v = motion
+    return Motion(r + span_s * v, v)

@@ -1,55 +1,75 @@
-"""The transition matrix of one step."""
+"""The state transition matrix of one step (Montenbruck and Gill, Satellite Orbits, chapter 7).
 
-from flight.compiler.arrays import Floats, Record, Vector
+Its six rows are the position and the velocity at the step's end. Its columns are the partials by
+those at the start, and then by the two numbers of the spacecraft's `Surface`.
+"""
+
+from typing import NamedTuple
+
+from flight.compiler.arrays import Floats, Record
 from flight.compiler.jit import inlined, outlined
 from flight.core.dynamics.forces import drag, gravity_gradient, radiation
 from flight.core.dynamics.model import locate_bodies
 from flight.core.dynamics.orbit import SLOW_ARC_RAD, arc_rad
-from flight.core.math.vector import Matrix, Motion, minus, plus, scaled, times
+from flight.core.math.vector import IDENTITY, ZERO, Matrix, Motion, Vector, times
 
-# The gravity gradient, and the pressures of radiation and of drag.
-_Linearised = tuple[Matrix, tuple[Vector, Vector]]
+BY_RADIATION, BY_DRAG, _COLUMNS = 6, 7, 8
+
+
+class _Linearised(NamedTuple):
+    """The partials of the acceleration at one point of an orbit."""
+
+    gradient: Matrix  # By the position.
+    radiation: Vector  # By Cr times the area over the mass.
+    drag: Vector  # By Cd times the area over the mass.
 
 
 @inlined
 def _linearise(model: Record, sky: Floats, time_s: float, motion: Motion) -> _Linearised:
     locate_bodies(model, sky, time_s)
     r, v = motion
-    return gravity_gradient(model, r), (radiation(model, r), drag(model, r, v))
+    return _Linearised(gravity_gradient(model, r), radiation(model, r), drag(model, r, v))
 
 
 @inlined
 def _fill_from_middle(matrix: Floats, step_s: float, middle: _Linearised) -> None:
     """The series for a steady gradient, which a slow orbit has to a part in 1e8."""
-    gradient, pressures = middle
     square_s2 = step_s * step_s
-    for i, row in enumerate(gradient):
+    for i, row in enumerate(middle.gradient):
         for j, entry in enumerate(row):
             one = 1.0 if i == j else 0.0
             matrix[i, j] = matrix[i + 3, j + 3] = one + entry * square_s2 / 2.0
             matrix[i, j + 3] = step_s * (one + entry * square_s2 / 6.0)
             matrix[i + 3, j] = step_s * entry
-    for force, pressure in enumerate(pressures):
+    for column, pressure in enumerate((middle.radiation, middle.drag), BY_RADIATION):
         for i, entry in enumerate(pressure):
-            matrix[i, 6 + force], matrix[i + 3, 6 + force] = entry * square_s2 / 2.0, entry * step_s
+            matrix[i, column], matrix[i + 3, column] = entry * square_s2 / 2.0, entry * step_s
+
+
+@inlined
+def _varied_acceleration(at: _Linearised, moved_m: Vector, column: int) -> Vector:
+    """How the acceleration changes with the quantity of a column, which has moved the position."""
+    of_gravity = times(at.gradient, moved_m)
+    if column == BY_RADIATION:
+        return of_gravity + at.radiation
+    if column == BY_DRAG:
+        return of_gravity + at.drag
+    return of_gravity
 
 
 @outlined
 def _fill_by_rk4(
     matrix: Floats, step_s: float, start: _Linearised, middle: _Linearised, end: _Linearised
 ) -> None:
-    """Nystrom's RK4 on the variational equations."""
-    for column in range(8):
-        r = (1.0 * (column == 0), 1.0 * (column == 1), 1.0 * (column == 2))
-        v = (1.0 * (column == 3), 1.0 * (column == 4), 1.0 * (column == 5))
-        forced, force = 1.0 * (column >= 6), column & 1
-        k1 = plus(times(start[0], r), forced, start[1][force])
-        halfway = plus(plus(r, 0.5 * step_s, v), step_s**2 / 8.0, k1)
-        k2 = plus(times(middle[0], halfway), forced, middle[1][force])
-        coasted = plus(r, step_s, v)
-        k3 = plus(times(end[0], plus(coasted, step_s**2 / 2.0, k2)), forced, end[1][force])
-        r = plus(coasted, step_s**2 / 6.0, plus(k1, 2.0, k2))
-        v = plus(v, step_s / 6.0, plus(plus(k1, 4.0, k2), 1.0, k3))
+    """Integrate the variational equations, column by column, by Nystrom's fourth-order method."""
+    for column in range(_COLUMNS):
+        r = IDENTITY[column] if column < 3 else ZERO
+        v = IDENTITY[column - 3] if 3 <= column < 6 else ZERO
+        k1 = _varied_acceleration(start, r, column)
+        k2 = _varied_acceleration(middle, r + step_s / 2 * v + step_s**2 / 8 * k1, column)
+        k3 = _varied_acceleration(end, r + step_s * v + step_s**2 / 2 * k2, column)
+        r = r + step_s * v + step_s**2 / 6 * (k1 + 2.0 * k2)
+        v = v + step_s / 6 * (k1 + 4.0 * k2 + k3)
         for axis in range(3):
             matrix[axis, column], matrix[axis + 3, column] = r[axis], v[axis]
 
@@ -59,12 +79,13 @@ def fill_transition(
     model: Record, sky: Floats, time_s: float, step_s: float, start: Motion, end: Motion
 ) -> None:
     """Leave d(end)/d(start, surface) in `model.transition`."""
-    halfway = (  # On the cubic through both ends.
-        plus(scaled(0.5, plus(start[0], 1.0, end[0])), step_s / 8.0, minus(start[1], end[1])),
-        scaled(0.5, plus(start[1], 1.0, end[1])),
+    # The position halfway is taken from the cubic through both ends.
+    halfway = Motion(
+        0.5 * (start.position + end.position) + step_s / 8 * (start.velocity - end.velocity),
+        0.5 * (start.velocity + end.velocity),
     )
     middle = _linearise(model, sky, time_s + 0.5 * step_s, halfway)
-    if arc_rad(model, sky, time_s, step_s, start[0]) < SLOW_ARC_RAD:
+    if arc_rad(model, sky, time_s, step_s, start.position) < SLOW_ARC_RAD:
         _fill_from_middle(model.transition, step_s, middle)
     else:
         first = _linearise(model, sky, time_s, start)

@@ -76,9 +76,16 @@ def _empirical_acceleration(craft: str, kind: str, settings: Settings) -> Block:
     This is dynamic model compensation (Tapley, Schutz and Born, section 4.9). Settings and
     messages call it `wander`.
     """
-    size = settings[f"{kind}_wander_sigma_m_s2"], settings[f"{kind}_wander_time_s"]
-    more = {"is_adaptive": True, "force": layout.ALONG_GCRF}
-    return _markov(craft, "wander", _ACCELERATION_STATES, *size, **more)
+    sigma_m_s2, time_s = settings[f"{kind}_wander_sigma_m_s2"], settings[f"{kind}_wander_time_s"]
+    return _markov(
+        craft,
+        "wander",
+        _ACCELERATION_STATES,
+        sigma_m_s2,
+        time_s,
+        is_adaptive=True,
+        force=layout.ALONG_GCRF,
+    )
 
 
 def dro_blocks(craft: str, settings: Settings) -> Iterator[Block]:
@@ -117,8 +124,8 @@ def dro_blocks(craft: str, settings: Settings) -> Iterator[Block]:
         craft, "push", _ACCELERATION_STATES, CONSTANT, sigmas=sigmas, force=layout.ALONG_BODY
     )
     for path in clock_signs(craft):
-        size = settings["delay_sigma_m"], settings["delay_time_s"]
-        yield _markov(craft, path, ("delay_m",), *size, adds_to={path: (0, 1.0)})
+        sigma_m, time_s = settings["delay_sigma_m"], settings["delay_time_s"]
+        yield _markov(craft, path, ("delay_m",), sigma_m, time_s, adds_to={path: (0, 1.0)})
 
 
 def leo_blocks(settings: Settings) -> Iterator[Block]:
@@ -139,11 +146,13 @@ def leo_blocks(settings: Settings) -> Iterator[Block]:
         force=layout.DRAG,
     )
     yield _empirical_acceleration("leo", "leo", settings)
-    size = settings["leo_clock_sigma_m"], settings["leo_clock_time_s"]
-    yield _markov("leo", "clock", ("offset_m",), *size, adds_to=clock_signs("leo"), is_clock=True)
-    size = settings["fix_bias_sigma_m"], settings["fix_bias_time_s"]
+    sigma_m, time_s = settings["leo_clock_sigma_m"], settings["leo_clock_time_s"]
+    yield _markov(
+        "leo", "clock", ("offset_m",), sigma_m, time_s, adds_to=clock_signs("leo"), is_clock=True
+    )
+    sigma_m, time_s = settings["fix_bias_sigma_m"], settings["fix_bias_time_s"]
     adds_to = {f"fix_{axis}": (index, 1.0) for index, axis in enumerate(_AXES)}
-    yield _markov("leo", "fix_bias", _ORBIT_STATES[:3], *size, adds_to=adds_to)
+    yield _markov("leo", "fix_bias", _ORBIT_STATES[:3], sigma_m, time_s, adds_to=adds_to)
 
 
 def relative_blocks(settings: Settings) -> Iterator[Block]:

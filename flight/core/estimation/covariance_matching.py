@@ -33,7 +33,8 @@ def _tally(context: Record, memory: Record, sign: float) -> None:
             for state in range(block.size):
                 statistics.corrections[state] += sign * memory.estimate.state[block.first + state]
                 taken = memory.estimate.taken[block.first + state]
-                statistics.variance += taken * (taken > _ROUNDING * block.noise[0] ** 2)
+                if taken > _ROUNDING * block.noise[0] ** 2:
+                    statistics.variance += taken
 
 
 @kernel

@@ -2,23 +2,23 @@
 
 import math
 
-from flight.compiler.arrays import Floats, Record, Vector
+from flight.compiler.arrays import Floats, Record
 from flight.compiler.jit import inlined, kernel
 from flight.core.dynamics.forces import Surface, planets
-from flight.core.dynamics.orbit import accelerated, advance
+from flight.core.dynamics.orbit import accelerated, advance, drifted
 from flight.core.layout import AXES, VELOCITY
 from flight.core.math.square_root import new_column, variance_of, widen
 from flight.core.math.vector import (
+    IDENTITY,
+    ZERO,
     Motion,
-    combined,
+    Vector,
     cross,
     motion_of,
     norm,
-    plus,
-    position,
-    scaled,
     set_motion,
     unit,
+    vector_of,
 )
 
 
@@ -36,7 +36,7 @@ def step_orbit(
     step_s = context.step_s
     end = advance(model, sky, time_s, step_s, start, surface)
     if context.settings.planets:
-        halfway_m = scaled(0.5, plus(start[0], 1.0, end[0]))
+        halfway_m = 0.5 * (start.position + end.position)
         end = accelerated(end, planets(model, sky, time_s + 0.5 * step_s, halfway_m), step_s)
     return end
 
@@ -54,11 +54,11 @@ def add_process_noise(
     estimate: Record, first: int, orbit: Motion, sigma_m_s2: Floats, step_s: float
 ) -> None:
     """G Q G', with G = [dt^2/2; dt] and Q diagonal in radial, transverse and normal."""
-    radial, normal = unit(orbit[0]), unit(cross(orbit[0], orbit[1]))
+    radial, normal = unit(orbit.position), unit(cross(orbit.position, orbit.velocity))
     axes = radial, cross(normal, radial), normal
     for axis in range(3):
         if sigma_m_s2[axis] > 0.0:
-            _add_kick(estimate, first, scaled(sigma_m_s2[axis] * step_s, axes[axis]), 0.5 * step_s)
+            _add_kick(estimate, first, sigma_m_s2[axis] * step_s * axes[axis], 0.5 * step_s)
 
 
 @kernel
@@ -68,8 +68,8 @@ def add_curvature_noise(estimate: Record, first: int, orbit: Motion, step_s: flo
     That is 3 n^2 sigma^2 / r, and keeps its direction for 1 / n. It matters while the error is
     kilometres, as it is for days when ranges are sparse.
     """
-    radius_m = norm(orbit[0])
-    rate_rad_s = norm(orbit[1]) / radius_m
+    radius_m = norm(orbit.position)
+    rate_rad_s = norm(orbit.velocity) / radius_m
     left_out_m_s2 = 3.0 * rate_rad_s**2 * variance_of(estimate, first, AXES) / radius_m
     widen(estimate, first + VELOCITY, AXES, left_out_m_s2 * math.sqrt(step_s / rate_rad_s))
 
@@ -83,8 +83,7 @@ def widen_orbit(estimate: Record, first: int, sigmas: tuple[float, float]) -> No
 @kernel
 def burn_effect(burn: Record, time_s: float) -> Motion:
     """The change that an impulse has made by `time_s`, less than a step later."""
-    delta_v_m_s = position(burn.delta_v_m_s[:])
-    return scaled(time_s - burn.time_s, delta_v_m_s), delta_v_m_s
+    return drifted(Motion(ZERO, vector_of(burn.delta_v_m_s[:])), time_s - burn.time_s)
 
 
 @kernel
@@ -101,7 +100,7 @@ def apply_burns(
     for index in range(context.burn_count):
         burn = context.burns[index]
         if burn.satellite == craft and memory.time_s < burn.time_s <= time_s:
-            set_motion(state, combined(motion_of(state), sign, burn_effect(burn, time_s)))
+            set_motion(state, motion_of(state) + sign * burn_effect(burn, time_s))
             if burn.sigma_m_s**2 > 0.0:  # West's (1979) running mean and variance, with weights.
                 share = burn.sigma_m_s**2 / (variance_m2_s2 + burn.sigma_m_s**2)
                 deviation_s = time_s - burn.time_s - mean_since_s
@@ -109,7 +108,6 @@ def apply_burns(
                 spread_m2 += share * variance_m2_s2 * deviation_s**2
                 variance_m2_s2 += burn.sigma_m_s**2
     if variance_m2_s2 > 0.0:
-        sigma = math.sqrt(variance_m2_s2)
-        for kick_m_s in ((sigma, 0.0, 0.0), (0.0, sigma, 0.0), (0.0, 0.0, sigma)):
-            _add_kick(estimate, first, kick_m_s, mean_since_s)
+        for direction in IDENTITY:
+            _add_kick(estimate, first, math.sqrt(variance_m2_s2) * direction, mean_since_s)
         widen(estimate, first, AXES, math.sqrt(spread_m2))

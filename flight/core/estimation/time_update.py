@@ -9,7 +9,7 @@ from flight.core.dynamics.arc import seed_arc
 from flight.core.dynamics.forces import Surface, body_axes
 from flight.core.dynamics.model import locate_bodies
 from flight.core.dynamics.orbit import accelerated
-from flight.core.dynamics.transition import fill_transition
+from flight.core.dynamics.transition import BY_DRAG, BY_RADIATION, fill_transition
 from flight.core.estimation.craft import (
     add_curvature_noise,
     add_process_noise,
@@ -39,14 +39,13 @@ from flight.core.math.square_root import (
     widen,
 )
 from flight.core.math.vector import (
+    IDENTITY,
     Matrix,
     Motion,
     motion_of,
-    plus,
-    position,
-    scaled,
     set_motion,
     transposed_times,
+    vector_of,
 )
 from flight.core.observations.clock_rate import clock_rate_m_s
 
@@ -91,7 +90,7 @@ def _apply_empirical_acceleration(
     estimate: Record, orbit: int, first: int, axes: Matrix, step_s: float
 ) -> None:
     """Let three states, accelerations along some axes, act on an orbit over a step."""
-    acceleration_m_s2 = transposed_times(axes, position(estimate.state[first:]))
+    acceleration_m_s2 = transposed_times(axes, vector_of(estimate.state[first:]))
     set_motion(
         estimate.state[orbit:],
         accelerated(motion_of(estimate.state[orbit:]), acceleration_m_s2, step_s),
@@ -120,17 +119,17 @@ def _predict_orbit(
         if block.craft != craft:
             continue
         if block.force in (RADIATION, DRAG):
-            is_drag = block.force == DRAG
-            per_state = context.settings.area_to_mass_m2_kg[craft]
-            per_state *= context.settings.cd if is_drag else 1.0
+            column, per_state = BY_RADIATION, context.settings.area_to_mass_m2_kg[craft]
+            if block.force == DRAG:
+                column, per_state = BY_DRAG, per_state * context.settings.cd
             for row in range(6):
-                factor = model.transition[row, 6 + is_drag] * per_state
+                factor = model.transition[row, column] * per_state
                 add_error(estimate, first + row, block.first, factor)
         elif block.force in (ALONG_GCRF, ALONG_BODY):
-            axes = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
+            axes = IDENTITY
             if block.force == ALONG_BODY:
                 locate_bodies(model, sky, memory.time_s + 0.5 * step_s)
-                axes = body_axes(model, scaled(0.5, plus(start[0], 1.0, end[0])))
+                axes = body_axes(model, 0.5 * (start.position + end.position))
             _apply_empirical_acceleration(estimate, first, block.first, axes, step_s)
     add_process_noise(estimate, first, end, orbit.noise[:], step_s)
     if context.settings.curvature_noise and craft == LEO_CRAFT:

@@ -30,7 +30,7 @@ def _watch(monitor: Record, time_s: float, value_m: float, sigma_m: float, is_us
     clipped = min(max(value_m / sigma_m, -_CLIP_SIGMA), _CLIP_SIGMA)
     monitor.mean += _WEIGHT * (clipped - monitor.mean)
     monitor.energy += _WEIGHT * (clipped * clipped - monitor.energy)
-    monitor.gated_share += _WEIGHT * (1.0 - is_used - monitor.gated_share)
+    monitor.gated_share += _WEIGHT * ((0.0 if is_used else 1.0) - monitor.gated_share)
     monitor.size_m = min(abs(value_m), abs(monitor.latest_m))  # One outlier cannot set it.
     change_m = value_m - monitor.latest_m
     monitor.latest_m, monitor.tested_s = value_m, time_s

@@ -62,9 +62,10 @@ def integrity_of(plan: Record, gate: int, memory: Record) -> int:
     margin, proof = 1.0 if memory.integrity in (SOUND, UNPROVEN) else _HYSTERESIS, 0
     for measurement in range(len(memory.monitors)):
         monitor = memory.monitors[measurement]
-        if monitor.used:
-            proof += monitor.used * plan.bears_on_subject[measurement]
-        if monitor.used + monitor.run_length and memory.time_s - monitor.tested_s < _RECENT_S:
+        if plan.bears_on_subject[measurement]:
+            proof += monitor.used
+        has_been_tested = monitor.used > 0 or monitor.run_length > 0
+        if has_been_tested and memory.time_s - monitor.tested_s < _RECENT_S:
             misfit = _misfit(monitor, margin)
             if misfit != SOUND:
                 return misfit

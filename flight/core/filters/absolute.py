@@ -15,20 +15,9 @@ from flight.core.estimation.covariance_matching import after_updates, before_upd
 from flight.core.estimation.craft import widen_orbit
 from flight.core.estimation.time_update import start_blocks
 from flight.core.filters.measurement_update import update_with_fix, update_with_ranges
-from flight.core.layout import (
-    CRAFTS,
-    ORBIT_STATES,
-    PATHS,
-    SATELLITE_A,
-    SATELLITE_B,
-    TO_A,
-    USED,
-)
-from flight.core.math.square_root import (
-    pack_covariance,
-    variance_of,
-)
-from flight.core.math.vector import Motion, combined, motion_of, set_motion
+from flight.core.layout import CRAFTS, ORBIT_STATES, PATHS, SATELLITE_A, SATELLITE_B, TO_A, USED
+from flight.core.math.square_root import pack_covariance, variance_of
+from flight.core.math.vector import Motion, motion_of, set_motion
 from flight.core.observations.clock_rate import clock_rate_m_s
 from flight.core.observations.light_time import SPEED_OF_LIGHT_M_S
 
@@ -52,7 +41,7 @@ def start(
     if first < 0:
         return
     chief = motion_of(estimate.state[first:])
-    deputy = combined(chief, 1.0, relative)
+    deputy = chief + relative
     set_motion(estimate.state[first:], deputy)
     widen_orbit(estimate, first, sigmas)
     if context.settings.relativistic_clocks:
@@ -83,7 +72,7 @@ def update(
             continue
         verdict = update_with_ranges(model, sky, context, inputs, memory, index)
         of_range_a = verdict if index == TO_A else of_range_a
-        was_measured |= verdict == USED
+        was_measured = was_measured or verdict == USED
         if verdict == USED and path.craft == plan.subject:
             memory.last_used_s = memory.time_s
             if path.is_return:
@@ -110,7 +99,7 @@ def publish(context: Record, memory: Record) -> None:
         for index in range(len(states.relative_covariance)):
             variance = states.absolute_covariance[index] + memory.chief_covariance[index]
             states.relative_covariance[index] = variance
-    set_motion(states.relative[:], combined(own, -1.0, chief))
+    set_motion(states.relative[:], own - chief)
     set_motion(states.absolute[:], own)
     clock, row, per_m = memory.clock, plan.clock_rows[plan.subject], 1.0 / SPEED_OF_LIGHT_M_S
     clock.offset_s, clock.drift = per_m * estimate.state[row], per_m * estimate.state[row + 1]

@@ -8,7 +8,7 @@ does to the relative one. The filter's own covariance is then that of all its ot
 
 import math
 
-from flight.compiler.arrays import Floats, Record, Vector
+from flight.compiler.arrays import Floats, Record
 from flight.compiler.intrinsics import dot_rows, stack_floats
 from flight.compiler.jit import inlined, kernel, outlined
 from flight.core.dynamics.model import locate_bodies, moon_position_m
@@ -16,17 +16,13 @@ from flight.core.layout import ORBIT_STATES
 from flight.core.math.square_root import factor_covariance, innovation_variance, new_column
 from flight.core.math.vector import (
     Motion,
-    combined,
+    Vector,
     cross,
     dot,
-    minus,
     motion_of,
     norm,
-    plus,
-    position,
-    scaled,
     set_motion,
-    velocity,
+    vector_of,
 )
 
 # About the Moon's Hill radius. A 2:1 DRO stays outside, where a close pair's coupling is far under
@@ -35,12 +31,11 @@ NEAR_MOON_M = 60e6
 _SOURCES = ORBIT_STATES
 _PACKED_FLOATS, _MATRIX_FLOATS = 21, _SOURCES * ORBIT_STATES
 _SWEEPS = 4  # Jacobi's method converges quadratically.
-_NOTHING = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
 
 
 @inlined
 def is_near_moon(model: Record, memory: Record) -> bool:
-    return norm(minus(position(memory.chief[:]), moon_position_m(model))) < NEAR_MOON_M
+    return norm(vector_of(memory.chief[:]) - moon_position_m(model)) < NEAR_MOON_M
 
 
 @kernel
@@ -56,20 +51,20 @@ def start(model: Record, sky: Floats, memory: Record) -> None:
     second_ago_m = moon_position_m(model)
     locate_bodies(model, sky, memory.time_s)
     moon_m, (r, v) = moon_position_m(model), motion_of(memory.chief[:])
-    moon_m_s, from_moon_m = minus(moon_m, second_ago_m), minus(r, moon_m)
-    spin_rad_s = scaled(1.0 / dot(moon_m, moon_m), cross(moon_m, moon_m_s))
-    own_m_s = minus(minus(v, moon_m_s), cross(spin_rad_s, from_moon_m))
+    moon_m_s, from_moon_m = moon_m - second_ago_m, r - moon_m
+    spin_rad_s = cross(moon_m, moon_m_s) / dot(moon_m, moon_m)
+    own_m_s = v - moon_m_s - cross(spin_rad_s, from_moon_m)
     memory.is_coupled = dot(own_m_s, own_m_s) * norm(from_moon_m) < model.moon_gm_m3_s2
 
 
 @inlined
 def _inner(a: Motion, b: Motion) -> float:
-    return dot(a[0], b[0]) + dot(a[1], b[1])
+    return dot(a.position, b.position) + dot(a.velocity, b.velocity)
 
 
 @inlined
-def _add(target: Floats, factor: float, source: Motion) -> None:
-    set_motion(target, combined(motion_of(target), factor, source))
+def _add(target: Floats, change: Motion) -> None:
+    set_motion(target, motion_of(target) + change)
 
 
 @outlined
@@ -84,7 +79,7 @@ def _transform(rows: Floats, transition: Floats) -> None:
 def carry_with_deputy(memory: Record, transition: Floats) -> None:
     """The first half of a step, which leaves in `coupling` the errors of DRO-B's own state."""
     for source in range(_SOURCES):
-        _add(memory.coupling[source], 1.0, motion_of(memory.chief_root[source]))
+        _add(memory.coupling[source], motion_of(memory.chief_root[source]))
     _transform(memory.coupling[:], transition)
 
 
@@ -93,7 +88,7 @@ def carry_with_chief(memory: Record, transition: Floats) -> None:
     """The second half, which makes them relative again."""
     _transform(memory.chief_root[:], transition)
     for source in range(_SOURCES):
-        _add(memory.coupling[source], -1.0, motion_of(memory.chief_root[source]))
+        _add(memory.coupling[source], -motion_of(memory.chief_root[source]))
 
 
 @outlined
@@ -109,8 +104,8 @@ def _whiten(root: Floats, vector: Floats) -> None:
 @inlined
 def _rotate(rows: Floats, i: int, j: int, cos: float, sin: float) -> None:
     a, b = motion_of(rows[i]), motion_of(rows[j])
-    set_motion(rows[i], combined(combined(_NOTHING, cos, a), -sin, b))
-    set_motion(rows[j], combined(combined(_NOTHING, cos, b), sin, a))
+    set_motion(rows[i], cos * a - sin * b)
+    set_motion(rows[j], sin * a + cos * b)
 
 
 @outlined
@@ -140,7 +135,7 @@ def follow_correction(memory: Record, predicted: Motion, has_jumped: bool) -> No
     estimate, old, coupling = memory.estimate, memory.chief_root[:], memory.coupling[:]
     root, correction = stack_floats(_PACKED_FLOATS), stack_floats(ORBIT_STATES)
     factor_covariance(memory.chief_covariance[:], ORBIT_STATES, root)
-    set_motion(correction, combined(motion_of(memory.chief[:]), -1.0, predicted))
+    set_motion(correction, motion_of(memory.chief[:]) - predicted)
     _whiten(root, correction)
     if has_jumped:
         old.fill(0.0)
@@ -153,7 +148,7 @@ def follow_correction(memory: Record, predicted: Motion, has_jumped: bool) -> No
         effect = motion_of(coupling[source])
         shrinkage = _inner(motion_of(old[source]), motion_of(old[source]))  # Of the variance.
         for new in range(_SOURCES):
-            _add(renewed[ORBIT_STATES * new :], old[source, new] / max(shrinkage, 1.0), effect)
+            _add(renewed[ORBIT_STATES * new :], old[source, new] / max(shrinkage, 1.0) * effect)
         if shrinkage < 1.0:
             column, share = new_column(estimate), math.sqrt(1.0 - shrinkage)
             for state in range(ORBIT_STATES):
@@ -161,7 +156,7 @@ def follow_correction(memory: Record, predicted: Motion, has_jumped: bool) -> No
     for source in range(_SOURCES):
         effect = motion_of(renewed[ORBIT_STATES * source :])
         set_motion(coupling[source], effect)
-        _add(estimate.state[:], correction[source], effect)
+        _add(estimate.state[:], correction[source] * effect)
         for state in range(ORBIT_STATES):
             is_lower = state >= source
             old[source, state] = root[state * (state + 1) // 2 + source] if is_lower else 0.0
@@ -175,11 +170,9 @@ def project(
     """Fill in what each source adds to a difference of ranges, and return their variance."""
     variance_m2 = 0.0
     for source in range(_SOURCES):
-        relative, chief = memory.coupling[source], memory.chief_root[source]
-        shares_m[source] = dot(
-            line_of_sight, plus(position(relative), offset_s, velocity(relative))
-        )
-        shares_m[source] += dot(parallax, position(chief))
+        r, v = motion_of(memory.coupling[source])
+        chief_m = vector_of(memory.chief_root[source])
+        shares_m[source] = dot(line_of_sight, r + offset_s * v) + dot(parallax, chief_m)
         variance_m2 += shares_m[source] ** 2
     return variance_m2
 
@@ -197,7 +190,7 @@ def fill_gain(estimate: Record, noise_m2: float, gain: Floats) -> None:
 def absorb(memory: Record, gain: Floats, shares_m: Floats) -> None:
     """A measurement has been fused, and with it those shares."""
     for source in range(_SOURCES):
-        _add(memory.coupling[source], -shares_m[source], motion_of(gain))
+        _add(memory.coupling[source], -shares_m[source] * motion_of(gain))
 
 
 @outlined
@@ -206,7 +199,7 @@ def add_covariance(memory: Record, of_chief: float, packed: Floats) -> None:
     effect = stack_floats(ORBIT_STATES)
     for source in range(_SOURCES):
         set_motion(effect, motion_of(memory.coupling[source]))
-        _add(effect, of_chief, motion_of(memory.chief_root[source]))
+        _add(effect, of_chief * motion_of(memory.chief_root[source]))
         for i in range(ORBIT_STATES):
             for j in range(i + 1):
                 packed[i * (i + 1) // 2 + j] += effect[i] * effect[j]

@@ -2,7 +2,7 @@
 
 import math
 
-from flight.compiler.arrays import Floats, Record, Records, Vector
+from flight.compiler.arrays import Floats, Record, Records
 from flight.compiler.intrinsics import stack_floats
 from flight.compiler.jit import inlined, kernel
 from flight.core.dynamics.arc import place_arc
@@ -47,15 +47,7 @@ from flight.core.math.square_root import (
     variance_of,
     widen,
 )
-from flight.core.math.vector import (
-    Motion,
-    combined,
-    minus,
-    motion_of,
-    norm,
-    position,
-    set_motion,
-)
+from flight.core.math.vector import Motion, Vector, motion_of, norm, set_motion, vector_of
 from flight.core.observations.normal_points import (
     average,
     burn_noise_m2,
@@ -91,11 +83,11 @@ def predict(model: Record, sky: Floats, context: Record, memory: Record, time_s:
     estimate, step_s = memory.estimate, context.step_s
     _remember_uncancelled(memory, step_s)
     chief = motion_of(memory.chief[:])
-    start = combined(chief, 1.0, motion_of(estimate.state[:]))
+    start = chief + motion_of(estimate.state[:])
     surface = nominal_surface(context.settings, SATELLITE_B)
     end = step_orbit(model, sky, context, memory.time_s, start, surface)
     advance_chief(model, sky, context, memory)
-    set_motion(estimate.state[:], combined(end, -1.0, motion_of(memory.chief[:])))
+    set_motion(estimate.state[:], end - motion_of(memory.chief[:]))
     fill_transition(model, sky, memory.time_s, step_s, start, end)
     transform(estimate, _ORBIT, model.transition)
     if memory.is_coupled:
@@ -127,14 +119,18 @@ def _model_both_paths(
     model: Record, sky: Floats, context: Record, inputs: Record, memory: Record
 ) -> None:
     settings, arcs, chief = context.settings, context.arcs, motion_of(memory.chief[:])
-    deputy = combined(chief, 1.0, motion_of(memory.estimate.state[:]))
+    deputy = chief + motion_of(memory.estimate.state[:])
     for craft, motion in enumerate((chief, deputy, motion_of(inputs.nav_state[LEO:]))):
         place_arc(arcs[craft], motion, nominal_surface(settings, craft))
+    # This filter takes only the ranges that the LEO sends. Their Shapiro delays nearly cancel.
+    is_return = has_shapiro_delay = False
     for path in (TO_A, TO_B):
-        ends = arcs[LEO_CRAFT], arcs[context.plan.paths[path].craft]
+        leo_arc, dro_arc = arcs[LEO_CRAFT], arcs[context.plan.paths[path].craft]
         for row in range(inputs.range_counts[path]):
             each, heard = context.modelled_ranges[path, row], inputs.ranges[path, row]
-            path_m = trace_signal(model, sky, *ends, False, heard.offset_s, False, each)
+            path_m = trace_signal(
+                model, sky, leo_arc, dro_arc, is_return, heard.offset_s, has_shapiro_delay, each
+            )
             each.offset_s, each.residual_m = heard.offset_s, heard.range_m - path_m
             each.weight = 1.0
 
@@ -193,16 +189,17 @@ def update(
     noise_m2 = settings.range_sigma_m**2 * (a.weight + b.weight)
     noise_m2 += curvature_noise_m2(estimate, _ORBIT, b.path_m)
     noise_m2 += burn_noise_m2(chief_arc, of_a) + burn_noise_m2(deputy_arc, of_b)
-    parallax = minus(position(b.line_of_sight[:]), position(a.line_of_sight[:]))
+    line_of_sight = vector_of(b.line_of_sight[:])
+    parallax = line_of_sight - vector_of(a.line_of_sight[:])
     noise_m2 += _reference_variance_m2(inputs.nav_covariance[:], parallax)
     shares_m, gain = stack_floats(ORBIT_STATES), stack_floats(ORBIT_STATES)
     if memory.is_coupled:
-        noise_m2 += coupling.project(
-            memory, position(b.line_of_sight[:]), parallax, b.offset_s, shares_m
-        )
+        noise_m2 += coupling.project(memory, line_of_sight, parallax, b.offset_s, shares_m)
         coupling.fill_gain(estimate, noise_m2, gain)
-    observed = DIFFERENCE, b.offset_s, b.residual_m - a.residual_m, noise_m2
-    verdict = edit_and_fuse(settings, inputs.gate, memory, *observed)
+    innovation_m = b.residual_m - a.residual_m
+    verdict = edit_and_fuse(
+        settings, inputs.gate, memory, DIFFERENCE, b.offset_s, innovation_m, noise_m2
+    )
     record_verdicts(inputs.ranges[TO_A], of_a, verdict, GATED)
     record_verdicts(inputs.ranges[TO_B], of_b, verdict, GATED)
     if verdict == USED:
@@ -214,7 +211,7 @@ def update(
 @kernel
 def _parallax_rad(memory: Record) -> float:
     """The pair's separation as an angle, seen from the Earth."""
-    return norm(position(memory.estimate.state[:])) / norm(position(memory.chief[:]))
+    return norm(vector_of(memory.estimate.state[:])) / norm(vector_of(memory.chief[:]))
 
 
 @inlined
@@ -254,10 +251,12 @@ def publish(memory: Record) -> None:
     estimate, states, chief = memory.estimate, memory.states, memory.chief_covariance
     relative, packed = motion_of(estimate.state[:]), states.relative_covariance[:]
     set_motion(states.relative[:], relative)
-    set_motion(states.absolute[:], combined(motion_of(memory.chief[:]), 1.0, relative))
+    set_motion(states.absolute[:], motion_of(memory.chief[:]) + relative)
     pack_covariance(estimate.root[:], ORBIT_STATES, estimate.columns, packed)
     for index in range(len(packed)):
-        states.absolute_covariance[index] = packed[index] + (not memory.is_coupled) * chief[index]
+        states.absolute_covariance[index] = packed[index]
+        if not memory.is_coupled:
+            states.absolute_covariance[index] += chief[index]
     if memory.is_coupled:
         coupling.add_covariance(memory, 1.0, states.absolute_covariance[:])
         coupling.add_covariance(memory, 0.0, packed)

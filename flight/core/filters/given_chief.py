@@ -5,11 +5,12 @@ import math
 from flight.compiler.arrays import Floats, Record
 from flight.compiler.intrinsics import stack_floats
 from flight.compiler.jit import inlined, kernel
+from flight.core.dynamics.orbit import drifted
 from flight.core.dynamics.transition import fill_transition
 from flight.core.estimation.craft import nominal_surface, step_orbit
 from flight.core.faults.editing import note
 from flight.core.layout import DOUBTED, JUMP, SATELLITE_A, USED
-from flight.core.math.vector import minus, motion_of, norm, plus, position, set_motion
+from flight.core.math.vector import motion_of, norm, set_motion, vector_of
 
 # A correction is a jump if it is beyond both of these. The sigmas are DRO-A's own, in 3D.
 _JUMP_SIGMA = 6.0
@@ -42,7 +43,7 @@ def advance_chief(model: Record, sky: Floats, context: Record, memory: Record) -
 def age_chief_covariance(model: Record, sky: Floats, context: Record, memory: Record) -> None:
     """Carry DRO-A's last covariance over a step for which no nav state was taken."""
     chief, step_s, packed = motion_of(memory.chief[:]), context.step_s, memory.chief_covariance
-    before = plus(chief[0], -step_s, chief[1]), chief[1]  # Near enough for the gravity gradient.
+    before = drifted(chief, -step_s)  # This is near enough for the gravity gradient.
     fill_transition(model, sky, memory.time_s - step_s, step_s, before, chief)
     kick_m_s = context.settings.dro_acceleration_sigma_m_s2[0] * step_s
     transition, half = model.transition, stack_floats(36)
@@ -54,7 +55,7 @@ def age_chief_covariance(model: Record, sky: Floats, context: Record, memory: Re
                 half[6 * i + j] += transition[i, k] * packed[high * (high + 1) // 2 + low]
     for i in range(6):
         for j in range(i + 1):
-            total = kick_m_s**2 * (i == j and i >= 3)
+            total = kick_m_s**2 if i == j and i >= 3 else 0.0
             for k in range(6):
                 total += half[6 * i + k] * transition[j, k]
             packed[i * (i + 1) // 2 + j] = total
@@ -63,7 +64,7 @@ def age_chief_covariance(model: Record, sky: Floats, context: Record, memory: Re
 @kernel
 def follow_chief(inputs: Record, memory: Record) -> tuple[int, float]:
     """Take a new nav state, unless it is a lone wild one. Returns the verdict and any jump in m."""
-    moved_m = norm(minus(position(inputs.nav_state[:]), position(memory.chief[:])))
+    moved_m = norm(vector_of(inputs.nav_state[:]) - vector_of(memory.chief[:]))
     variance_m2 = position_variance_m2(memory.chief_covariance[:])
     jump_m = 0.0
     if moved_m > max(_JUMP_SIGMA * math.sqrt(variance_m2), _JUMP_FLOOR_M):

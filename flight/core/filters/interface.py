@@ -19,14 +19,9 @@ from flight.core.filters.given_chief import (
     follow_chief,
 )
 from flight.core.filters.measurement_update import open_arcs
-from flight.core.layout import (
-    BURN_APPLIED,
-    SATELLITE_A,
-    SATELLITE_B,
-    USED,
-)
+from flight.core.layout import BURN_APPLIED, SATELLITE_A, SATELLITE_B, USED
 from flight.core.math.square_root import compress, copy_estimate
-from flight.core.math.vector import Motion, combined, motion_of, set_motion
+from flight.core.math.vector import Motion, motion_of, set_motion
 
 
 @kernel
@@ -43,14 +38,14 @@ def _guess_now(
     span_s = memory.time_s - guess.time_s
     chief = motion_of(memory.chief[:])
     then = coast(model, sky, memory.time_s, -span_s, chief, nominal_surface(settings, SATELLITE_A))
-    deputy = combined(then, 1.0, motion_of(guess.state[:]))
+    deputy = then + motion_of(guess.state[:])
     deputy = coast(model, sky, guess.time_s, span_s, deputy, nominal_surface(settings, SATELLITE_B))
-    relative = combined(deputy, -1.0, chief)
+    relative = deputy - chief
     for index in range(context.burn_count):
         burn = context.burns[index]
         if guess.time_s < burn.time_s <= memory.time_s:
             sign = 1.0 if burn.satellite == SATELLITE_B else -1.0
-            relative = combined(relative, sign, burn_effect(burn, memory.time_s))
+            relative = relative + sign * burn_effect(burn, memory.time_s)
     position_sigma_m = guess.position_sigma_m + abs(span_s) * guess.velocity_sigma_m_s
     return relative, (position_sigma_m, guess.velocity_sigma_m_s)
 
@@ -83,7 +78,7 @@ def predict(model: Record, sky: Floats, context: Record, memory: Record, time_s:
             note(memory, BURN_APPLIED)
             if burn.satellite == SATELLITE_A and _takes_chief_as_given(context):
                 chief = memory.chief[:]
-                set_motion(chief, combined(motion_of(chief), 1.0, burn_effect(burn, time_s)))
+                set_motion(chief, motion_of(chief) + burn_effect(burn, time_s))
     if context.keeps_prediction:
         copy_estimate(context.prediction, memory.estimate)
     compress(memory.estimate)

@@ -8,18 +8,12 @@ import math
 
 from flight.compiler.arrays import Floats, Record, Records
 from flight.compiler.jit import inlined, kernel
-from flight.core.dynamics.arc import (
-    add_impulse,
-    gravity_partials,
-    motion_at,
-    open_arc,
-    place_arc,
-)
+from flight.core.dynamics.arc import add_impulse, gravity_partials, motion_at, open_arc, place_arc
 from flight.core.estimation.time_update import surface_of
 from flight.core.faults.editing import edit_and_fuse
 from flight.core.layout import ACCEPT, AXES, FIX_X, GATED, LEO_CRAFT, PATHS, VELOCITY
 from flight.core.math.square_root import add_partial, begin_measurement, variance_of
-from flight.core.math.vector import Motion, combined, motion_of, position, scaled
+from flight.core.math.vector import IDENTITY, Motion, motion_of, vector_of
 from flight.core.observations.light_time import SPEED_OF_LIGHT_M_S
 from flight.core.observations.normal_points import (
     average,
@@ -32,7 +26,6 @@ from flight.core.observations.normal_points import (
 CURVATURE_WEIGHT = 5.0
 _FASTEST_TURN_RAD_S = 3e-5  # Of the line of sight: the LEO's speed over the DRO's distance.
 _LONGEST_LIGHT_TIME_S = 4.0  # A return range saw its DRO up to this long before its tag.
-_UNIT_VECTORS = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
 
 
 @inlined
@@ -53,7 +46,7 @@ def open_arcs(context: Record, inputs: Record, time_s: float) -> None:
         burn = context.burns[index]
         offset_s, arc = burn.time_s - time_s, context.arcs[burn.satellite]
         if first_s - _LONGEST_LIGHT_TIME_S <= offset_s <= last_s:
-            add_impulse(arc, offset_s, position(burn.delta_v_m_s[:]), burn.sigma_m_s)
+            add_impulse(arc, offset_s, vector_of(burn.delta_v_m_s[:]), burn.sigma_m_s)
 
 
 @inlined
@@ -145,13 +138,16 @@ def update_with_ranges(
     leo_arc, dro_arc = context.arcs[LEO_CRAFT], context.arcs[path.craft]
     bias_m, rate_m_s = _bias(plan, estimate, path.measurement)
     ahead_s = estimate.state[path.tag_row] / SPEED_OF_LIGHT_M_S if path.tag_row >= 0 else 0.0
+    is_return, has_shapiro_delay = bool(path.is_return), bool(settings.shapiro_delay)
     ranges, modelled_ranges = inputs.ranges[index], context.modelled_ranges[0, :count]
     for row in range(count):
         each, offset_s = modelled_ranges[row], ranges[row].offset_s
-        heard = bool(path.is_return), offset_s - ahead_s, bool(settings.shapiro_delay)
-        modelled_m = trace_signal(model, sky, leo_arc, dro_arc, *heard, each)
-        modelled_m += bias_m + rate_m_s * each.dro_offset_s
-        each.offset_s, each.residual_m = offset_s, ranges[row].range_m - modelled_m
+        receive_s = offset_s - ahead_s  # The tag is by the receiver's clock.
+        length_m = trace_signal(
+            model, sky, leo_arc, dro_arc, is_return, receive_s, has_shapiro_delay, each
+        )
+        computed_m = length_m + bias_m + rate_m_s * each.dro_offset_s
+        each.offset_s, each.residual_m = offset_s, ranges[row].range_m - computed_m
         context.residuals_m[row] = each.residual_m
 
     slope_m2_s2 = 0.0
@@ -176,8 +172,9 @@ def update_with_ranges(
     noise_m2 += curvature_noise_m2(estimate, dro, point.path_m) + burn_noise_m2(
         dro_arc, modelled_ranges
     )
-    observed = path.measurement, point.offset_s, point.residual_m, noise_m2
-    verdict = edit_and_fuse(settings, inputs.gate, memory, *observed)
+    verdict = edit_and_fuse(
+        settings, inputs.gate, memory, path.measurement, point.offset_s, point.residual_m, noise_m2
+    )
     record_verdicts(ranges, modelled_ranges, verdict, GATED)
     return verdict
 
@@ -190,17 +187,19 @@ def update_with_fix(
     leo, arc = plan.orbit_rows[LEO_CRAFT], context.arcs[LEO_CRAFT]
     _place(context, estimate, LEO_CRAFT)
     before = motion_of(estimate.state[leo:])
-    at_tag_m = motion_at(model, sky, arc, offset_s)[0]
+    at_tag_m = motion_at(model, sky, arc, offset_s).position
+    noise_m2 = inputs.fix_sigma_m**2
     for axis in range(3):
+        measurement, along = FIX_X + axis, IDENTITY[axis]
         # The earlier axes have already corrected the state.
-        moved = combined(motion_of(estimate.state[leo:]), -1.0, before)
-        modelled_m = at_tag_m[axis] + moved[0][axis] + offset_s * moved[1][axis]
-        modelled_m += _bias(plan, estimate, FIX_X + axis)[0]
+        moved = motion_of(estimate.state[leo:]) - before
+        position_m = at_tag_m + moved.position + offset_s * moved.velocity
+        bias_m, _ = _bias(plan, estimate, measurement)
+        residual_m = inputs.fix_m[axis] - (position_m[axis] + bias_m)
         begin_measurement(estimate)
-        along = _UNIT_VECTORS[axis]
         of_gravity = gravity_partials(model, sky, arc, along, offset_s**2 / 2.0, offset_s**3 / 6.0)
-        coasting = along, scaled(offset_s, along)
-        add_orbit_partials(estimate, leo, combined(coasting, 1.0, of_gravity))
-        _add_bias_partials(plan, estimate, FIX_X + axis, offset_s)
-        observed = FIX_X + axis, offset_s, inputs.fix_m[axis] - modelled_m, inputs.fix_sigma_m**2
-        edit_and_fuse(context.settings, inputs.gate, memory, *observed)
+        add_orbit_partials(estimate, leo, Motion(along, offset_s * along) + of_gravity)
+        _add_bias_partials(plan, estimate, measurement, offset_s)
+        edit_and_fuse(
+            context.settings, inputs.gate, memory, measurement, offset_s, residual_m, noise_m2
+        )

@@ -6,17 +6,10 @@ from flight.compiler.arrays import Floats, Record, Records
 from flight.compiler.intrinsics import stack_floats
 from flight.compiler.jit import kernel
 from flight.core.dynamics.atmosphere import EARTH_RADIUS_M
-from flight.core.intake.fates import (
-    IMPLAUSIBLE,
-    MALFORMED,
-    MARKED,
-    NON_FINITE,
-    SOUND,
-    UNEXPECTED,
-)
+from flight.core.intake.fates import IMPLAUSIBLE, MALFORMED, MARKED, NON_FINITE, SOUND, UNEXPECTED
 from flight.core.intake.wire import MARK, NAV_STATE, RANGES
 from flight.core.layout import CR, DENSITY, LEO, NAV_STATES, TAGGED_RANGE
-from flight.core.math.vector import norm, position, velocity
+from flight.core.math.vector import motion_of, norm
 from flight.core.names import MEASUREMENT_NAMES
 
 _FARTHEST_M = 1e10
@@ -45,9 +38,10 @@ def _check_nav_state(state: Floats, covariance: Floats) -> int:
     if size_m > 4.0 * _FARTHEST_M or variance_m2 > _FARTHEST_M**2:
         return IMPLAUSIBLE
     for orbit in (state[:], state[LEO:]):
-        if not EARTH_RADIUS_M < norm(position(orbit)) < _FARTHEST_M:
+        r, v = motion_of(orbit)
+        if not EARTH_RADIUS_M < norm(r) < _FARTHEST_M:
             return IMPLAUSIBLE
-        if not 0.0 < norm(velocity(orbit)) < _FASTEST_M_S or abs(orbit[CR]) > _LARGEST_FACTOR:
+        if not 0.0 < norm(v) < _FASTEST_M_S or abs(orbit[CR]) > _LARGEST_FACTOR:
             return IMPLAUSIBLE
     if abs(state[LEO + DENSITY]) > _LARGEST_FACTOR:
         return IMPLAUSIBLE

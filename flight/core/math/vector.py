@@ -1,17 +1,77 @@
-"""Three-vectors as tuples, which the compiler keeps in registers."""
+"""Three-vectors, and pairs of a position and a velocity, with the usual operators.
+
+Both are named tuples, so the compiler keeps them in registers and nothing is allocated. Their
+operators replace a tuple's own, which would join or repeat it.
+"""
 
 import math
+from typing import NamedTuple
 
-from flight.compiler.arrays import Floats, Vector
+from flight.compiler.arrays import Floats
 from flight.compiler.jit import kernel
+from flight.compiler.operators import with_operators
 
-Matrix = tuple[Vector, Vector, Vector]
-Motion = tuple[Vector, Vector]  # Position in m and velocity in m/s.
+
+@with_operators
+class Vector(NamedTuple):
+    x: float
+    y: float
+    z: float
+
+    def __add__(self, other: "Vector") -> "Vector":  # type: ignore[override]
+        return Vector(self.x + other.x, self.y + other.y, self.z + other.z)
+
+    def __sub__(self, other: "Vector") -> "Vector":
+        return Vector(self.x - other.x, self.y - other.y, self.z - other.z)
+
+    def __neg__(self) -> "Vector":
+        return Vector(-self.x, -self.y, -self.z)
+
+    def __mul__(self, factor: float) -> "Vector":  # type: ignore[override]
+        return Vector(factor * self.x, factor * self.y, factor * self.z)
+
+    def __rmul__(self, factor: float) -> "Vector":  # type: ignore[override]
+        return self * factor
+
+    def __truediv__(self, divisor: float) -> "Vector":
+        return self * (1.0 / divisor)  # One division is quicker than three.
+
+
+@with_operators
+class Motion(NamedTuple):
+    """A position in m and a velocity in m/s, or a change in both, or the partials by both."""
+
+    position: Vector
+    velocity: Vector
+
+    def __add__(self, other: "Motion") -> "Motion":  # type: ignore[override]
+        return Motion(self.position + other.position, self.velocity + other.velocity)
+
+    def __sub__(self, other: "Motion") -> "Motion":
+        return Motion(self.position - other.position, self.velocity - other.velocity)
+
+    def __neg__(self) -> "Motion":
+        return Motion(-self.position, -self.velocity)
+
+    def __mul__(self, factor: float) -> "Motion":  # type: ignore[override]
+        return Motion(self.position * factor, self.velocity * factor)
+
+    def __rmul__(self, factor: float) -> "Motion":  # type: ignore[override]
+        return self * factor
+
+    def __truediv__(self, divisor: float) -> "Motion":
+        return self * (1.0 / divisor)
+
+
+Matrix = tuple[Vector, Vector, Vector]  # By rows.
+
+ZERO = Vector(0.0, 0.0, 0.0)
+IDENTITY = Vector(1.0, 0.0, 0.0), Vector(0.0, 1.0, 0.0), Vector(0.0, 0.0, 1.0)
 
 
 @kernel
 def dot(a: Vector, b: Vector) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+    return a.x * b.x + a.y * b.y + a.z * b.z
 
 
 @kernel
@@ -21,67 +81,42 @@ def norm(a: Vector) -> float:
 
 @kernel
 def cross(a: Vector, b: Vector) -> Vector:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
-
-
-@kernel
-def scaled(factor: float, a: Vector) -> Vector:
-    return factor * a[0], factor * a[1], factor * a[2]
+    return Vector(a.y * b.z - a.z * b.y, a.z * b.x - a.x * b.z, a.x * b.y - a.y * b.x)
 
 
 @kernel
 def unit(a: Vector) -> Vector:
-    return scaled(1.0 / norm(a), a)
-
-
-@kernel
-def minus(a: Vector, b: Vector) -> Vector:
-    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
-
-
-@kernel
-def plus(a: Vector, factor: float, b: Vector) -> Vector:
-    """a + factor * b."""
-    return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
+    return a / norm(a)
 
 
 @kernel
 def times(matrix: Matrix, a: Vector) -> Vector:
-    return dot(matrix[0], a), dot(matrix[1], a), dot(matrix[2], a)
+    return Vector(dot(matrix[0], a), dot(matrix[1], a), dot(matrix[2], a))
 
 
 @kernel
 def transposed_times(matrix: Matrix, a: Vector) -> Vector:
-    return plus(plus(scaled(a[0], matrix[0]), a[1], matrix[1]), a[2], matrix[2])
+    return a.x * matrix[0] + a.y * matrix[1] + a.z * matrix[2]
 
 
 @kernel
-def position(state: Floats) -> Vector:
-    return state[0], state[1], state[2]
+def vector_of(row: Floats) -> Vector:
+    """The first three numbers of a row. Those of an orbit's state are its position."""
+    return Vector(row[0], row[1], row[2])
 
 
 @kernel
-def velocity(state: Floats) -> Vector:
-    return state[3], state[4], state[5]
-
-
-@kernel
-def store(state: Floats, position_m: Vector, velocity_m_s: Vector) -> None:
-    state[0], state[1], state[2] = position_m
-    state[3], state[4], state[5] = velocity_m_s
+def set_vector(row: Floats, vector: Vector) -> None:
+    row[0], row[1], row[2] = vector
 
 
 @kernel
 def motion_of(state: Floats) -> Motion:
-    return position(state), velocity(state)
-
-
-@kernel
-def combined(a: Motion, factor: float, b: Motion) -> Motion:
-    """a + factor * b."""
-    return plus(a[0], factor, b[0]), plus(a[1], factor, b[1])
+    """The first six numbers of a state."""
+    return Motion(Vector(state[0], state[1], state[2]), Vector(state[3], state[4], state[5]))
 
 
 @kernel
 def set_motion(state: Floats, motion: Motion) -> None:
-    store(state, motion[0], motion[1])
+    state[0], state[1], state[2] = motion.position
+    state[3], state[4], state[5] = motion.velocity

@@ -1,8 +1,8 @@
 """How fast a spacecraft's clock runs."""
 
-from flight.compiler.arrays import Floats, Record, Vector
+from flight.compiler.arrays import Floats, Record
 from flight.compiler.jit import kernel
-from flight.core.math.vector import Motion, dot, minus, norm, position
+from flight.core.math.vector import Motion, Vector, dot, norm, vector_of
 from flight.core.observations.light_time import SPEED_OF_LIGHT_M_S
 from flight.core.table import MOON, SUN
 
@@ -14,7 +14,7 @@ def _tidal_potential(gm_m3_s2: float, body_m: Vector, position_m: Vector) -> flo
     """A body's potential, less the parts that the Earth's own fall takes out."""
     per_m = 1.0 / norm(body_m)
     shared = per_m + dot(position_m, body_m) * per_m**3
-    return gm_m3_s2 * (1.0 / norm(minus(position_m, body_m)) - shared)
+    return gm_m3_s2 * (1.0 / norm(position_m - body_m) - shared)
 
 
 @kernel
@@ -25,6 +25,6 @@ def clock_rate_m_s(model: Record, bodies: Floats, motion: Motion) -> float:
     """
     r, v = motion
     potential = model.earth.gm_m3_s2 / norm(r)
-    potential += _tidal_potential(model.moon_gm_m3_s2, position(bodies[MOON:]), r)
-    potential += _tidal_potential(model.sun_gm_m3_s2, position(bodies[SUN:]), r)
+    potential += _tidal_potential(model.moon_gm_m3_s2, vector_of(bodies[MOON:]), r)
+    potential += _tidal_potential(model.sun_gm_m3_s2, vector_of(bodies[SUN:]), r)
     return float(_L_G * SPEED_OF_LIGHT_M_S - (potential + 0.5 * dot(v, v)) / SPEED_OF_LIGHT_M_S)

@@ -6,10 +6,10 @@ ahead, a transmitter's that is behind, and every hardware delay make the measure
 
 import math
 
-from flight.compiler.arrays import Record, Vector
+from flight.compiler.arrays import Record
 from flight.compiler.jit import inlined
 from flight.core.dynamics.forces import oblate_earth
-from flight.core.math.vector import Motion, dot, minus, norm, plus, scaled
+from flight.core.math.vector import Motion, Vector, dot, norm
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 
@@ -22,20 +22,21 @@ def signal_path_m(model: Record, leo: Motion, receiver_m: Vector) -> Vector:
     good to 0.2 mm at the distance of the Moon.
     """
     r, v = leo
-    gm_m3_s2 = model.earth.gm_m3_s2
+    gm_m3_s2: float = model.earth.gm_m3_s2
     a = oblate_earth(model, r)
-    jerk = scaled(-gm_m3_s2 / norm(r) ** 3, plus(v, -3.0 * dot(r, v) / dot(r, r), r))
-    instant_m = path_m = minus(receiver_m, r)
+    jerk = -gm_m3_s2 / norm(r) ** 3 * (v - 3.0 * dot(r, v) / dot(r, r) * r)
+    instant_m = path_m = receiver_m - r
     for _ in range(3):  # Each pass gains a factor of c/v, about 40,000.
         tau_s = norm(path_m) * (1.0 / SPEED_OF_LIGHT_M_S)
-        path_m = plus(instant_m, tau_s, plus(v, -tau_s / 2.0, plus(a, tau_s * (-1.0 / 3.0), jerk)))
+        # A Taylor series takes the transmitter back to the time of transmission.
+        path_m = instant_m + tau_s * v - tau_s**2 / 2 * a + tau_s**3 / 6 * jerk
     return path_m
 
 
 @inlined
 def shapiro_delay_m(model: Record, leo_m: Vector, dro_m: Vector) -> float:
     """The Earth's, which is 4 to 9 cm. The Moon's is under 1 mm."""
-    ends_m, path_m = norm(leo_m) + norm(dro_m), norm(minus(dro_m, leo_m))
+    ends_m, path_m = norm(leo_m) + norm(dro_m), norm(dro_m - leo_m)
     scale_m = 2.0 * model.earth.gm_m3_s2 / SPEED_OF_LIGHT_M_S**2
     # A path through the Earth's very centre cannot be real, but must not give a NaN.
     return float(scale_m * math.log((ends_m + path_m) / max(ends_m - path_m, 1.0)))

@@ -6,19 +6,10 @@ is worth all of them, but for their slope across the cycle, and it costs one upd
 
 import numpy as np
 
-from flight.compiler.arrays import Floats, Record, Records, Vector
+from flight.compiler.arrays import Floats, Record, Records
 from flight.compiler.jit import inlined, kernel
 from flight.core.dynamics.arc import gravity_partials, impulse_sign, motion_at
-from flight.core.math.vector import (
-    Motion,
-    combined,
-    dot,
-    minus,
-    norm,
-    plus,
-    position,
-    scaled,
-)
+from flight.core.math.vector import ZERO, Motion, dot, norm, set_vector, vector_of
 from flight.core.observations.light_time import SPEED_OF_LIGHT_M_S, shapiro_delay_m, signal_path_m
 
 # The error of a burn is in the state's error too, so as noise it counts for more than its size.
@@ -52,21 +43,21 @@ def trace_signal(
 ) -> float:
     """Trace the signal heard at an offset, fill in its geometry, and return its light time in m."""
     leo, dro = motion_at(model, sky, leo_arc, heard_s), motion_at(model, sky, dro_arc, heard_s)
-    path_m = minus(dro[0], leo[0])
+    path_m = dro.position - leo.position
     if is_return:
         for _ in range(2):  # Each pass gains a factor of c/v, over 100,000 for a DRO.
             dro = motion_at(model, sky, dro_arc, heard_s - norm(path_m) / SPEED_OF_LIGHT_M_S)
-            path_m = minus(dro[0], leo[0])
+            path_m = dro.position - leo.position
     else:
-        path_m = signal_path_m(model, leo, dro[0])
+        path_m = signal_path_m(model, leo, dro.position)
     length_m = norm(path_m)
-    direction, sent_s = scaled(1.0 / length_m, path_m), heard_s - length_m / SPEED_OF_LIGHT_M_S
-    modelled.line_of_sight[0], modelled.line_of_sight[1], modelled.line_of_sight[2] = direction
-    modelled.path_m, modelled.rate_m_s = length_m, dot(direction, minus(dro[1], leo[1]))
+    direction, sent_s = path_m / length_m, heard_s - length_m / SPEED_OF_LIGHT_M_S
+    set_vector(modelled.line_of_sight[:], direction)
+    modelled.path_m, modelled.rate_m_s = length_m, dot(direction, dro.velocity - leo.velocity)
     modelled.dro_offset_s = sent_s if is_return else heard_s
     modelled.leo_offset_s = heard_s if is_return else sent_s
     if has_shapiro_delay:
-        return length_m + shapiro_delay_m(model, minus(dro[0], path_m), dro[0])
+        return length_m + shapiro_delay_m(model, dro.position - path_m, dro.position)
     return length_m
 
 
@@ -77,8 +68,10 @@ def _middle_m(residuals_m: Floats) -> float:
     for candidate_m in residuals_m:
         below = above = 0
         for other_m in residuals_m:
-            below += other_m < candidate_m
-            above += other_m > candidate_m
+            if other_m < candidate_m:
+                below += 1
+            elif other_m > candidate_m:
+                above += 1
         if 2 * max(below, above) <= count and abs(candidate_m) < abs(middle_m):
             middle_m = candidate_m
     return middle_m
@@ -94,7 +87,7 @@ def weigh(residuals_m: Floats, limit_m: float, weights: Floats) -> None:
         middle_m = _middle_m(residuals_m)
     kept = 0.0
     for index, residual_m in enumerate(residuals_m):
-        weights[index] = not abs(residual_m - middle_m) > limit_m
+        weights[index] = 0.0 if abs(residual_m - middle_m) > limit_m else 1.0
         kept += weights[index]
     for index in range(len(residuals_m)):
         weights[index] /= kept
@@ -104,7 +97,7 @@ def weigh(residuals_m: Floats, limit_m: float, weights: Floats) -> None:
 def average(modelled_ranges: Records, point: Record) -> None:
     """Make `point` the weighted mean. Its `weight` is its variance over that of one range."""
     residual_m = squares = offset_s = dro_offset_s = path_m = rate_m_s = 0.0
-    direction: Vector = 0.0, 0.0, 0.0
+    direction = ZERO
     for index in range(len(modelled_ranges)):
         each = modelled_ranges[index]
         weight = each.weight
@@ -114,10 +107,10 @@ def average(modelled_ranges: Records, point: Record) -> None:
         dro_offset_s += weight * each.dro_offset_s
         path_m += weight * each.path_m
         rate_m_s += weight * each.rate_m_s
-        direction = plus(direction, weight, position(each.line_of_sight[:]))
+        direction = direction + weight * vector_of(each.line_of_sight[:])
     point.residual_m, point.weight, point.offset_s = residual_m, squares, offset_s
     point.dro_offset_s, point.path_m, point.rate_m_s = dro_offset_s, path_m, rate_m_s
-    point.line_of_sight[0], point.line_of_sight[1], point.line_of_sight[2] = direction
+    set_vector(point.line_of_sight[:], direction)
 
 
 @inlined
@@ -125,18 +118,18 @@ def orbit_partials(
     model: Record, sky: Floats, arc: Record, modelled_ranges: Records, is_leo: bool
 ) -> Motion:
     """Of the normal point, by the position and the velocity of one end at the cycle's epoch."""
-    by_position: Vector = 0.0, 0.0, 0.0
-    by_velocity: Vector = 0.0, 0.0, 0.0
+    by_position = by_velocity = ZERO
+    sign = -1.0 if is_leo else 1.0  # The line of sight points away from the LEO.
     half_square_s2 = sixth_cube_s3 = 0.0
     for index in range(len(modelled_ranges)):
         each = modelled_ranges[index]
         offset_s = each.leo_offset_s if is_leo else each.dro_offset_s
-        away = scaled(-each.weight if is_leo else each.weight, position(each.line_of_sight[:]))
-        by_position, by_velocity = plus(by_position, 1.0, away), plus(by_velocity, offset_s, away)
+        away = sign * each.weight * vector_of(each.line_of_sight[:])
+        by_position, by_velocity = by_position + away, by_velocity + offset_s * away
         half_square_s2 += each.weight * offset_s**2 / 2.0
         sixth_cube_s3 += each.weight * offset_s**3 / 6.0
     of_gravity = gravity_partials(model, sky, arc, by_position, half_square_s2, sixth_cube_s3)
-    return combined((by_position, by_velocity), 1.0, of_gravity)
+    return Motion(by_position, by_velocity) + of_gravity
 
 
 @kernel

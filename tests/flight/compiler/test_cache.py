@@ -12,7 +12,8 @@ from tests.reference import ROOT
 # `point_mass` is in forces.py, and calls `norm`, which is in vector.py.
 PROGRAM = """
 from flight.core.dynamics.forces import point_mass
-print(point_mass(8.0, (2.0, 0.0, 0.0))[0], sum(point_mass.stats.cache_hits.values()))
+from flight.core.math.vector import Vector
+print(point_mass(8.0, Vector(2.0, 0.0, 0.0)).x, sum(point_mass.stats.cache_hits.values()))
 """
 
 

@@ -19,6 +19,7 @@ from tests.reference import (
     orekit_json,
     relative_error,
     table_time_s,
+    vector,
 )
 
 CASES = orekit_json("accelerations.json")
@@ -36,7 +37,7 @@ def onboard_model(table):
 
 @pytest.mark.parametrize("case", CASES, ids=[case["name"] for case in CASES])
 def test_each_force_is_within_a_millionth_of_orekits(table, full_model, case):
-    model, r = full_model, tuple(case["position_m"])
+    model, r = full_model, vector(case["position_m"])
     # Orekit's shorter series for TDB moves the Moon by a centimetre, which its penumbra shows.
     lag_s = case["tdb_minus_tt_s"] - tdb_minus_tt_s(epochs_ns([case["t_s"]]))[0]
     locate_bodies(model, table.sky, table_time_s(table, case["t_s"] + lag_s))
@@ -58,7 +59,7 @@ def test_the_filters_integrator_follows_orekits_arcs(table, onboard_model, name,
     arc = orekit_csv(f"{name}_arc.csv")
     start_s = table_time_s(table, 0.0)
     end = coast(onboard_model, table.sky, start_s, arc[-1, 0], motion(arc[0, 1:]), SURFACE)
-    assert np.linalg.norm(end[0] - arc[-1, 1:4]) < limit_m
+    assert np.linalg.norm(end.position - vector(arc[-1, 1:4])) < limit_m
 
 
 @pytest.mark.parametrize(("state", "limit"), [(DRO_STATE, 1e-6), (LEO_STATE, 3e-5)])
@@ -83,10 +84,10 @@ def test_a_steps_transition_matches_finite_differences(table, onboard_model, sta
 
 
 def test_drag_opposes_the_airspeed_with_the_published_density(table, full_model):
-    sun_m, radius_m = (1.5e11, 0.0, 0.0), 6_378_137.0 + 500e3
+    sun_m, radius_m = vector([1.5e11, 0, 0]), 6_378_137.0 + 500e3
     bulge = np.array([np.cos(np.pi / 6), np.sin(np.pi / 6), 0.0])
-    assert air_density_kg_m3(tuple(radius_m * bulge), sun_m) == pytest.approx(2.042e-12, rel=1e-6)
-    assert air_density_kg_m3(tuple(-radius_m * bulge), sun_m) == pytest.approx(3.916e-13, rel=1e-6)
+    assert air_density_kg_m3(vector(radius_m * bulge), sun_m) == pytest.approx(2.042e-12, rel=1e-6)
+    assert air_density_kg_m3(vector(-radius_m * bulge), sun_m) == pytest.approx(3.916e-13, rel=1e-6)
 
     locate_bodies(full_model, table.sky, table_time_s(table, 0.0))
     pressure = np.array(forces.drag(full_model, *motion(LEO_STATE)))

@@ -23,18 +23,20 @@ from tests.reference import (
     motion,
     relative_error,
     table_time_s,
+    vector,
 )
 
 
 def test_a_gps_clock_gains_its_published_rate():
     table, radius_m = kepler_table(), 26_561_750.0
-    circle = (radius_m, 0.0, 0.0), (0.0, (EARTH_GM_M3_S2 / radius_m) ** 0.5, 0.0)
+    circle = motion([radius_m, 0, 0, 0, (EARTH_GM_M3_S2 / radius_m) ** 0.5, 0])
     rate_m_s = clock_rate_m_s(make_model(table)[0], table.sky[0, 0].copy(), circle)
     assert rate_m_s / SPEED_OF_LIGHT_M_S == pytest.approx(4.4647e-10, rel=1e-4)
 
 
 def test_the_shapiro_delay_of_a_radial_path_is_its_closed_form():
-    found_m = shapiro_delay_m(make_model(kepler_table())[0], (7e6, 0.0, 0.0), (3.5e8, 0.0, 0.0))
+    leo_m, dro_m = vector([7e6, 0, 0]), vector([3.5e8, 0, 0])
+    found_m = shapiro_delay_m(make_model(kepler_table())[0], leo_m, dro_m)
     assert found_m == pytest.approx(8.870e-3 * np.log(50), rel=1e-3)
 
 
@@ -58,5 +60,5 @@ def test_an_arc_follows_the_integrated_low_orbit(table, first_s, last_s, limit_m
     place_arc(arc, motion(states[6]), SURFACE)
     for offset_s, state in zip(times_s - 60, states, strict=True):
         if offset_s <= last_s:
-            found_m = motion_at(model, table.sky, arc, offset_s)[0]
-            assert np.linalg.norm(found_m - state[:3]) < limit_m
+            found_m = motion_at(model, table.sky, arc, offset_s).position
+            assert np.linalg.norm(found_m - vector(state[:3])) < limit_m

@@ -15,7 +15,7 @@ from ground_sim.astro.ephemeris import moon_states
 from ground_sim.astro.propagator import Propagator
 from ground_sim.sim.truth.links.dense import DenseOrbit
 from ground_sim.sim.truth.orbits import Orbit
-from tests.reference import SURFACE, epochs_ns, motion, relative_error, table_time_s
+from tests.reference import SURFACE, epochs_ns, motion, relative_error, table_time_s, vector
 
 # Half a day on either side, which takes in the change from one integrator to the other.
 PERILUNE_S, END_S = 43_200.0, 86_400.0
@@ -95,5 +95,5 @@ def test_an_arc_places_each_range_of_a_normal_point(table, reference, step_s):
     open_arc(arc, table_time_s(table, PERILUNE_S), -step_s, 0.0, 2)
     place_arc(arc, motion(reference(PERILUNE_S)), SURFACE)
     for offset_s in np.linspace(-step_s, 0.0, 7):
-        found_m = motion_at(model, table.sky, arc, offset_s)[0]
-        assert np.linalg.norm(found_m - reference(PERILUNE_S + offset_s)[:3]) < 3e-5
+        found_m = motion_at(model, table.sky, arc, offset_s).position
+        assert np.linalg.norm(found_m - vector(reference(PERILUNE_S + offset_s)[:3])) < 3e-5

@@ -17,7 +17,7 @@ from flight.core.dynamics.orbit import advance, coast
 from flight.core.math import square_root
 from flight.core.table import MAX_DEGREE, GravityField
 from tests.flights import cycle, real_inputs
-from tests.reference import DRO_STATE, LEO_STATE, SURFACE, motion, table_time_s
+from tests.reference import DRO_STATE, LEO_STATE, SURFACE, motion, table_time_s, vector
 
 
 def potential(field, position_m):
@@ -54,7 +54,7 @@ def test_both_gravity_kernels_give_the_gradient_of_the_potential(degree):
     harmonics_of_four(field, series, MAX_DEGREE, rows)
     np.testing.assert_allclose(rows.reshape(3, 4).T, expected, 1e-9, 1e-13)
     np.testing.assert_allclose(
-        [harmonics(field, tuple(each)) for each in points_m], expected, 1e-9, 1e-13
+        [harmonics(field, vector(each)) for each in points_m], expected, 1e-9, 1e-13
     )
 
 
@@ -74,7 +74,7 @@ def test_collocation_follows_an_adaptive_integrator_into_the_shadow_and_out(tabl
     found = coast(model, table.sky, start_s, 6000.0, motion(state), bright)
     assert lightings == {0, 1}
     # The adaptive steps round differently on each processor, which moves them by some 0.3 mm.
-    assert np.linalg.norm(found[0] - expected[:3]) < 4e-3
+    assert np.linalg.norm(found.position - vector(expected[:3])) < 4e-3
 
 
 @pytest.mark.parametrize(
