@@ -48,6 +48,7 @@ _SENSELESS = 1e11
 
 @kernel
 def _copy(memories: Records, target: int, source: int) -> None:
+    """Copy one slot's memory to another. Of the estimate, only the part in use is copied."""
     words = memories.view(np.int64)
     to, origin = words[target * _MEMORY_WORDS :], words[source * _MEMORY_WORDS :]
     for index in range(_HEAD_WORDS):
@@ -74,6 +75,7 @@ def _is_sound(context: Record, memory: Record) -> bool:
 
 @kernel
 def _obey(context: Record, inputs: Record, memory: Record) -> None:
+    """Carry out an operator's order to reset the covariance or to restart, if there is one."""
     sigmas = inputs.guess.position_sigma_m, inputs.guess.velocity_sigma_m_s
     if inputs.order == RESET_COVARIANCE and memory.running:
         reset_covariance(context, memory, sigmas)
@@ -87,6 +89,7 @@ def _obey(context: Record, inputs: Record, memory: Record) -> None:
 
 @kernel
 def _mode(settings: Record, memory: Record) -> int:
+    """The mode of a filter that has a sound estimate and has raised no alarm in this cycle."""
     sigma_m = math.sqrt(position_variance_m2(memory.states.relative_covariance[:]))
     hysteresis = 1.5 if memory.converged else 1.0
     memory.converged = sigma_m < hysteresis * settings.tracking_sigma_m
@@ -99,7 +102,10 @@ def _mode(settings: Record, memory: Record) -> int:
 def _bring_to(
     model: Record, sky: Floats, context: Record, inputs: Record, memory: Record, time_s: float
 ) -> None:
-    """Start the filter, or predict: one step as a rule, more after a spell without a table."""
+    """Start the filter at `time_s`, or predict to it.
+
+    That is one step as a rule, but more after a spell in which the table did not cover the time.
+    """
     if memory.running:
         step_s = context.step_s
         for steps_left in range(round((time_s - memory.time_s) / step_s) - 1, -1, -1):

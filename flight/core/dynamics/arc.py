@@ -70,7 +70,7 @@ ARC = np.dtype(
 
 @kernel
 def _note_fit(arc: Record) -> None:
-    """How the whole curve that it now has will answer a correction."""
+    """Record how sensitive a newly fitted curve is to a later correction of the state."""
     arc.settling_per_s2, arc.refitting_per_s2 = gradient_per_s2(arc.curve), _SMALL_FORCES_PER_S2
 
 
@@ -83,9 +83,10 @@ def seed_arc(
     step_s: float,
     ends: tuple[Motion, Motion],
 ) -> None:
-    """After a step, keep a curve through it: that may serve for the cycle's window.
+    """Keep a curve through the step just taken, which may spare a fit for the cycle's window.
 
-    Where the orbit turns slowly a cubic between the ends is right to a micrometre.
+    Where the orbit turns slowly, a cubic between the step's ends is right to a micrometre.
+    Elsewhere the integrator's own curve is kept, if one curve covered the whole step.
     """
     flown, curve, (start, end) = model.curve, arc.curve, ends
     turn_rad = arc_rad(model, sky, time_s, step_s, start.position)
@@ -133,7 +134,11 @@ def impulse_sign(impulse: Record, offset_s: float) -> float:
 
 @inlined
 def place_arc(arc: Record, motion: Motion, surface: Surface) -> None:
-    """Give the present estimate at the cycle's epoch."""
+    """Give the arc the present estimate of the motion at the cycle's epoch.
+
+    Each measurement corrects the estimate. The curve is kept, settled again or fitted again,
+    according to how far the change in the forces would bend it.
+    """
     set_motion(arc.motion[:], motion)
     arc.surface[0], arc.surface[1] = surface
     if arc.is_fitted:
@@ -149,6 +154,7 @@ def place_arc(arc: Record, motion: Motion, surface: Surface) -> None:
 
 @kernel
 def _on_curve(model: Record, sky: Floats, arc: Record, offset_s: float) -> Motion:
+    """The motion at an offset, from the curve, which is first fitted or settled if need be."""
     curve, motion = arc.curve, motion_of(arc.motion[:])
     if not arc.is_fitted:
         curve.time_s, curve.first_s, curve.span_s = (
@@ -168,6 +174,7 @@ def _on_curve(model: Record, sky: Floats, arc: Record, offset_s: float) -> Motio
 
 @kernel
 def _integrate(model: Record, sky: Floats, arc: Record, offset_s: float) -> Motion:
+    """The motion at an offset, by integration. The last result is reused while it holds."""
     motion = motion_of(arc.motion[:])
     if not (arc.is_fitted and arc.reached_s == offset_s):
         surface = arc.surface[0], arc.surface[1]
@@ -180,6 +187,7 @@ def _integrate(model: Record, sky: Floats, arc: Record, offset_s: float) -> Moti
 
 @outlined
 def _away(model: Record, sky: Floats, arc: Record, offset_s: float) -> Motion:
+    """The motion at an offset other than zero, with any burns between it and the epoch."""
     if arc.is_dense:
         motion = _on_curve(model, sky, arc, offset_s)
     else:
@@ -195,6 +203,7 @@ def _away(model: Record, sky: Floats, arc: Record, offset_s: float) -> Motion:
 
 @inlined
 def motion_at(model: Record, sky: Floats, arc: Record, offset_s: float) -> Motion:
+    """The motion at an offset from the cycle's epoch."""
     return _away(model, sky, arc, offset_s) if offset_s else motion_of(arc.motion[:])
 
 

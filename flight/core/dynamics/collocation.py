@@ -41,7 +41,7 @@ from flight.core.math.vector import (
 )
 from flight.core.table import MAX_DEGREE, TO_EARTH_FIXED
 
-# Shares of the span, from its middle.
+# The Gauss-Legendre nodes, as shares of the span from its middle, and their weights.
 _PLACES, _WEIGHTS = (each / 2 for each in np.polynomial.legendre.leggauss(NODES))
 _TO_POWERS = np.linalg.inv(np.vander(_PLACES, increasing=True))
 
@@ -52,7 +52,8 @@ _FINE_PLACES = ((np.arange(_PARTS)[:, None] + 0.5 + _PLACES) / _PARTS - 0.5).rav
 _FINE_SHARES = np.vander(_FINE_PLACES, NODES, increasing=True) @ _TO_POWERS / _WEIGHTS
 _FINE_SHARES *= np.tile(_WEIGHTS / _PARTS, _PARTS)[:, None]
 
-# Each pass gains a factor of about 1000. These are the changes, over the pull, at which to stop.
+# Each pass of `settle` shrinks the error about a thousandfold. It stops once the accelerations
+# change by less than one of these shares of their size.
 _ROUGHLY, CLOSELY, _FULLY = 1e-3, 1e-6, 1e-11
 _MOST_PASSES = 8
 _LUNAR_M = 2e7  # Within this of the Moon, its harmonics have a say in where the nodes lie.
@@ -73,6 +74,7 @@ def motion_on(curve: Record, offset_s: float) -> Motion:
 
 @kernel
 def _offset_s(curve: Record, place: float) -> float:
+    """The time of a place on the curve, which runs from -0.5 at its start to 0.5 at its end."""
     return float(curve.first_s + curve.span_s * (0.5 + place))
 
 
@@ -89,7 +91,11 @@ def _at_node(curve: Record, node: int) -> Motion:
 
 @outlined
 def _interpolate(curve: Record) -> None:
-    """From `pulls` to `terms`: in powers of the offset from the middle, and then shifted."""
+    """Set `terms` to the cubic that passes through the accelerations in `pulls`.
+
+    The cubic is found in powers of the time from the curve's middle. Horner's scheme then shifts it
+    to powers of the time from the curve's origin.
+    """
     terms, middle_s, scale = curve.terms, _offset_s(curve, 0.0), 1.0
     for power in range(NODES):
         term = ZERO
@@ -105,7 +111,7 @@ def _interpolate(curve: Record) -> None:
 
 @inlined
 def gradient_per_s2(curve: Record) -> float:
-    """Roughly, how fast the pull changes with position."""
+    """A rough size of the gravity gradient: the pull over the distance to the nearer body."""
     position_m = vector_of(curve.motion[:])
     from_moon_m = position_m - vector_of(curve.moons_m[0])
     return norm(vector_of(curve.pulls[0])) / min(norm(position_m), norm(from_moon_m))
@@ -113,7 +119,7 @@ def gradient_per_s2(curve: Record) -> float:
 
 @inlined
 def move_origin(curve: Record, offset_s: float, motion: Motion) -> None:
-    """Count the offsets from another time, at which this is the motion."""
+    """Count the curve's offsets from another time, at which the craft has this motion."""
     curve.time_s, curve.first_s = curve.time_s + offset_s, curve.first_s - offset_s
     set_motion(curve.motion[:], motion)
     _interpolate(curve)
@@ -121,7 +127,10 @@ def move_origin(curve: Record, offset_s: float, motion: Motion) -> None:
 
 @kernel
 def join(curve: Record, time_s: float, span_s: float, start: Motion, end: Motion) -> None:
-    """Hermite's cubic over the span that ends at `time_s`. It has no nodes, and cannot settle."""
+    """Make the curve Hermite's cubic between two motions, over the span that ends at `time_s`.
+
+    Such a curve has no nodes, so it cannot be given to `settle`.
+    """
     curve.time_s, curve.first_s, curve.span_s = time_s, -span_s, span_s
     set_motion(curve.motion[:], end)
     mean_m_s2 = (end.velocity - start.velocity) / span_s
@@ -134,7 +143,11 @@ def join(curve: Record, time_s: float, span_s: float, start: Motion, end: Motion
 
 @outlined
 def settle(model: Record, sky: Floats, curve: Record, tolerance: float) -> None:
-    """Picard's iteration under the oblate Earth and the Moon, with the rest as they are held."""
+    """Iterate until the accelerations at the nodes agree with the curve (Picard's method).
+
+    Only the oblate Earth and the Moon's point mass are evaluated again in each pass. The other
+    forces stay as they are in `held`.
+    """
     locate_bodies(model, sky, curve.time_s)
     for _ in range(_MOST_PASSES):
         change = size = 0.0
@@ -159,7 +172,7 @@ def _light_at(model: Record, sky: Floats, curve: Record, place: float) -> Vector
 
 @inlined
 def _hold_edge_of_shadow(model: Record, sky: Floats, curve: Record, surface_m2_kg: float) -> None:
-    """Replace the light at the nodes with that of finer samples."""
+    """Replace the radiation pressure at the nodes with a fit to finer samples of it."""
     for node in range(NODES):
         _hold(curve, node, -surface_m2_kg * _light_at(model, sky, curve, _PLACES[node]))
     for sample in range(len(_FINE_PLACES)):
@@ -170,7 +183,7 @@ def _hold_edge_of_shadow(model: Record, sky: Floats, curve: Record, surface_m2_k
 
 @outlined
 def _hold_earth_harmonics(model: Record, curve: Record, most_degree: int) -> None:
-    """In place of whatever was held."""
+    """Set `held` to the Earth's harmonics at each node, less the J2 that `settle` evaluates."""
     rows = stack_floats(ROWS_FLOATS)
     for node in range(NODES):
         fixed_m = times(as_matrix(curve.to_earth_fixed[node]), _at_node(curve, node).position)
@@ -186,6 +199,7 @@ def _hold_earth_harmonics(model: Record, curve: Record, most_degree: int) -> Non
 def _hold_other_forces(
     model: Record, sky: Floats, curve: Record, surface: Surface, is_flown_on: bool
 ) -> None:
+    """Add the Sun's pull, radiation pressure, drag and the Moon's harmonics to `held`."""
     darkest, brightest = 1.0, 0.0
     for node in range(NODES):
         r, v = _at_node(curve, node)
@@ -206,8 +220,9 @@ def _hold_other_forces(
 def fit(model: Record, sky: Floats, curve: Record, surface: Surface, is_flown_on: bool) -> None:
     """Fill in a curve whose times and motion are set.
 
-    One that `is_flown_on` from needs more care, or a low orbit would be centimetres out in a day:
-    its nodes are placed under the lower harmonics too, and a shadow's edge is resolved.
+    `is_flown_on` says that the orbit will be continued from the curve's end. Its errors then add
+    up, and would reach centimetres in a day in low orbit. So the nodes are placed under the lower
+    harmonics too, and the edge of a shadow is resolved.
     """
     for node in range(NODES):
         locate_bodies(model, sky, curve.time_s + _offset_s(curve, _PLACES[node]))

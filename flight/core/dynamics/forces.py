@@ -1,4 +1,8 @@
-"""Accelerations in Earth-centred GCRF, at the time last given to `locate_bodies`."""
+"""The forces on a spacecraft, and their gradient (Montenbruck and Gill, Satellite Orbits).
+
+Accelerations are in m/s2 in Earth-centred GCRF. They refer to the time that was last given to
+`locate_bodies`.
+"""
 
 import math
 
@@ -52,7 +56,10 @@ def third_body(gm_m3_s2: float, body_m: Vector, position_m: Vector) -> Vector:
 
 @kernel
 def planets(model: Record, sky: Floats, time_s: float, position_m: Vector) -> Vector:
-    """Up to 4e-9 m/s2 at the Moon. It changes over days, so once a step is often enough."""
+    """The planets' pull, which is up to 4e-9 m/s2 at the Moon.
+
+    It changes only over days, so the filters evaluate it once a step.
+    """
     positions_m, total = stack_floats(_PLANET_FLOATS), ZERO
     evaluate_planets(model, sky, time_s, positions_m)
     for planet in range(PLANETS):
@@ -63,7 +70,7 @@ def planets(model: Record, sky: Floats, time_s: float, position_m: Vector) -> Ve
 
 @kernel
 def body_axes(model: Record, position_m: Vector) -> Matrix:
-    """Of a spacecraft whose antenna (z) faces the Earth, and which yaws x toward the Sun."""
+    """The axes of a spacecraft whose antenna (z) faces the Earth, with x toward the Sun."""
     z = -unit(position_m)
     y = unit(cross(z, sun_position_m(model) - position_m))
     return cross(y, z), y, z
@@ -71,7 +78,7 @@ def body_axes(model: Record, position_m: Vector) -> Matrix:
 
 @inlined
 def bulge(model: Record, position_m: Vector) -> Vector:
-    """The pull of the Earth's J2."""
+    """The pull of the Earth's equatorial bulge, which is the J2 term of its field."""
     pole, radial = to_earth_fixed(model)[2], unit(position_m)
     sine = dot(pole, radial)
     size_m_s2: float = 1.5 * model.earth.quadrupole_m5_s2[2, 2] / dot(position_m, position_m) ** 2
@@ -99,7 +106,11 @@ def moon_harmonics(model: Record, position_m: Vector) -> Vector:
 
 @inlined
 def _sun_in_view(to_sun_m: Vector, to_body_m: Vector, body_radius_m: float) -> float:
-    """The share of the Sun's disc that a spherical body leaves uncovered."""
+    """The share of the Sun's disc that a spherical body leaves uncovered.
+
+    This is the conical shadow model of Montenbruck and Gill, section 3.4.2. The first tests settle
+    full light and full shadow without any trigonometry.
+    """
     along_m2 = dot(to_sun_m, to_body_m)
     if along_m2 <= 0.0:
         return 1.0
@@ -151,6 +162,7 @@ def drag(model: Record, position_m: Vector, velocity_m_s: Vector) -> Vector:
 
 @inlined
 def point_masses(model: Record, moon_m: Vector, sun_m: Vector, position_m: Vector) -> Vector:
+    """The pull of the Sun, the Moon and the Earth, each taken as a point."""
     return (
         third_body(model.sun_gm_m3_s2, sun_m, position_m)
         + third_body(model.moon_gm_m3_s2, moon_m, position_m)
@@ -162,7 +174,7 @@ def point_masses(model: Record, moon_m: Vector, sun_m: Vector, position_m: Vecto
 def local_forces(
     model: Record, position_m: Vector, velocity_m_s: Vector, surface: Surface
 ) -> Vector:
-    """All but the point masses and the Earth's harmonics."""
+    """The acceleration from radiation pressure, drag and the Moon's harmonics."""
     radiation_m2_kg, drag_m2_kg = surface
     return (
         radiation_m2_kg * radiation(model, position_m)
@@ -175,7 +187,7 @@ def local_forces(
 def small_forces(
     model: Record, position_m: Vector, velocity_m_s: Vector, surface: Surface
 ) -> Vector:
-    """All but the point masses."""
+    """The acceleration from every force but the three point masses and the planets."""
     local = local_forces(model, position_m, velocity_m_s, surface)
     return local + earth_harmonics(model, position_m)
 
@@ -184,6 +196,7 @@ def small_forces(
 def acceleration(
     model: Record, position_m: Vector, velocity_m_s: Vector, surface: Surface
 ) -> Vector:
+    """The acceleration from every force but the planets."""
     large = point_masses(model, moon_position_m(model), sun_position_m(model), position_m)
     return large + small_forces(model, position_m, velocity_m_s, surface)
 
@@ -206,6 +219,7 @@ def _less_diagonal(matrix: Matrix, diagonal: float) -> Matrix:
 
 @inlined
 def _plus_point_mass_gradient(matrix: Matrix, gm_m3_s2: float, from_body_m: Vector) -> Matrix:
+    """Add the gravity gradient of a point mass, which is GM (3 r r' / r^5 - I / r^3)."""
     per_m = 1.0 / norm(from_body_m)
     diagonal = gm_m3_s2 * per_m**3
     outward = 3.0 * diagonal * per_m**2 * from_body_m
@@ -216,7 +230,7 @@ def _plus_point_mass_gradient(matrix: Matrix, gm_m3_s2: float, from_body_m: Vect
 def _plus_quadrupole_gradient(
     matrix: Matrix, field: Record, rotation: Matrix, from_body_m: Vector
 ) -> Matrix:
-    """Adds the Hessian of r'Qr / |r|^5."""
+    """Add the gravity gradient of a field's degree 2, whose potential is r'Qr / r^5."""
     per_m = 1.0 / norm(from_body_m)
     radial, scale = per_m * from_body_m, per_m**5
     q_radial = ZERO

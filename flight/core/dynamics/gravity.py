@@ -1,8 +1,9 @@
-"""Spherical-harmonic gravity, by Cunningham's recursion in normalised form.
+"""Spherical-harmonic gravity, by Cunningham's (1970) recursion in normalised form.
 
-Each component of the acceleration is itself a series of solid harmonics, one degree higher than
-the potential's. `fill_field` works out those three series once, so that the kernel's inner loop
-is a plain sweep over order, which vectorises and has no singularity at the poles.
+Each component of the acceleration is itself a series of solid harmonics, one degree higher than the
+potential's (Montenbruck and Gill, Satellite Orbits, section 3.2). `fill_field` works out those
+three series once, so that the kernel's inner loop is a plain sweep over order, which vectorises and
+has no singularity at the poles.
 """
 
 import numpy as np
@@ -89,6 +90,7 @@ def gradient_series(source: GravityField, n: int) -> Floats:
 
 @kernel
 def _series(terms: Floats, row: int, k: int, odd: float, even: float, c: float, s: float) -> float:
+    """One order's share of one axis's acceleration, from an odd degree and the next even one."""
     by_cos = odd * terms[0, row, k] + even * terms[1, row, k]
     by_sin = odd * terms[0, row + 1, k] + even * terms[1, row + 1, k]
     return float(by_cos * c + by_sin * s)
@@ -96,7 +98,7 @@ def _series(terms: Floats, row: int, k: int, odd: float, even: float, c: float, 
 
 @kernel
 def highest_degree(field: Record, distance_m: float) -> int:
-    """That is not negligible."""
+    """The highest degree of a field whose pull is not negligible at this distance."""
     degree = 1
     while distance_m < field.reach_m[degree + 1]:
         degree += 1

@@ -1,4 +1,8 @@
-"""Orbit integration: RK4 where the orbit turns slowly, as a DRO does, and else eighth order."""
+"""Integrates an orbit, by a method that suits how fast it turns.
+
+A slow orbit, such as a DRO, takes one fourth-order Runge-Kutta step. A fast one, such as the LEO's
+or an NRHO's at perilune, takes eighth-order steps of Gauss collocation.
+"""
 
 import math
 
@@ -19,7 +23,10 @@ _MAX_SUBSTEPS = 64  # Bounds the time that a senseless state can take.
 
 @kernel
 def _locate_step(model: Record, sky: Floats, time_s: float, step_s: float) -> None:
-    """Every orbit takes the same step, so this is worked out once for them all."""
+    """Find the Moon and the Sun at the start, the middle and the end of a step.
+
+    Every orbit takes the same step, so this is worked out once for them all.
+    """
     if time_s != model.step_span_s[0] or step_s != model.step_span_s[1]:
         start, middle, end = model.step_bodies[0], model.step_bodies[1], model.step_bodies[2]
         if time_s == model.step_span_s[0] + model.step_span_s[1]:
@@ -44,6 +51,7 @@ def arc_rad(model: Record, sky: Floats, time_s: float, step_s: float, position_m
 
 @inlined
 def _pull(model: Record, node: int, position_m: Vector) -> Vector:
+    """The point masses' pull at the step's start (node 0), middle (1) or end (2)."""
     bodies = model.step_bodies[node]
     return point_masses(model, vector_of(bodies[MOON:]), vector_of(bodies[SUN:]), position_m)
 
@@ -52,9 +60,10 @@ def _pull(model: Record, node: int, position_m: Vector) -> Vector:
 def _rk4(
     model: Record, sky: Floats, time_s: float, step_s: float, start: Motion, surface: Surface
 ) -> Motion:
-    """Classical RK4, after `arc_rad`. The small forces are taken once, at the middle.
+    """One classical Runge-Kutta step. `arc_rad` must have located the bodies for it.
 
-    Far from both bodies they are under a thousandth of the pull, and change over days.
+    The small forces are taken once, at the middle. Far from both bodies they are under a thousandth
+    of the pull, and change only over days.
     """
     r, v = start
     half_s = 0.5 * step_s
@@ -81,7 +90,7 @@ def advance_finely(
     surface: Surface,
     substeps: float,
 ) -> Motion:
-    """Eighth-order integration."""
+    """Integrate by collocation, in at least this many equal substeps, up to a limit."""
     count = max(math.ceil(substeps), 1) if substeps < _MAX_SUBSTEPS else _MAX_SUBSTEPS
     curve, span_s = model.curve, step_s / count
     for index in range(count if step_s else 0):
@@ -96,7 +105,7 @@ def advance_finely(
 def advance(
     model: Record, sky: Floats, time_s: float, step_s: float, motion: Motion, surface: Surface
 ) -> Motion:
-    """The filters' integrator."""
+    """Carry a motion over one step, as the filters do."""
     arc = arc_rad(model, sky, time_s, step_s, motion.position)
     if arc < SLOW_ARC_RAD:
         return _rk4(model, sky, time_s, step_s, motion, surface)

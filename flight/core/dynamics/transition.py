@@ -33,7 +33,10 @@ def _linearise(model: Record, sky: Floats, time_s: float, motion: Motion) -> _Li
 
 @inlined
 def _fill_from_middle(matrix: Floats, step_s: float, middle: _Linearised) -> None:
-    """The series for a steady gradient, which a slow orbit has to a part in 1e8."""
+    """Sum the matrix's Taylor series, with the gradient held at its value in mid-step.
+
+    A slow orbit's gradient is steady enough for this to be right to a part in 1e8.
+    """
     square_s2 = step_s * step_s
     for i, row in enumerate(middle.gradient):
         for j, entry in enumerate(row):

@@ -59,7 +59,7 @@ class Block:
 def _markov(
     craft: str, name: str, states: tuple[str, ...], sigma: float, time_s: float, **more: Any
 ) -> Block:
-    """One that starts in its steady state."""
+    """A first-order Gauss-Markov block that starts in its steady state."""
     sigmas = (sigma,) * len(states)
     return Block(craft, name, states, MARKOV, (sigma,), time_s, sigmas=sigmas, **more)
 
@@ -129,6 +129,7 @@ def dro_blocks(craft: str, settings: Settings) -> Iterator[Block]:
 
 
 def leo_blocks(settings: Settings) -> Iterator[Block]:
+    """The LEO's orbit, the forces on it, its clock, and the bias of its GNSS fixes."""
     noise, place = tuple(settings["leo_acceleration_sigma_m_s2"]), layout.LEO
     yield Block("leo", "orbit", _ORBIT_STATES, ORBIT, noise, nav_place=place)
     yield Block(
@@ -156,6 +157,6 @@ def leo_blocks(settings: Settings) -> Iterator[Block]:
 
 
 def relative_blocks(settings: Settings) -> Iterator[Block]:
-    """DRO-B less DRO-A."""
+    """The differential filter's one block, which is DRO-B's orbit less DRO-A's."""
     noise = tuple(settings["dro_acceleration_sigma_m_s2"])
     yield Block("dro_b", "relative_orbit", _ORBIT_STATES, ORBIT, noise)

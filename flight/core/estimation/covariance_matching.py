@@ -1,5 +1,7 @@
 """Makes the noise of an adaptive block follow the data, by covariance matching.
 
+The idea is that of Myers and Tapley (1976), applied here to sums of corrections.
+
 A consistent filter's corrections are independent of each other, so the square of their sum is,
 on average, the variance that they took out. With too little noise the filter lags, its corrections
 keep one sign and their sum is larger; with too much they undo each other. The logarithm of the
@@ -20,12 +22,17 @@ LEAST, MOST = math.log(0.01), math.log(1000.0)
 # Without return ranges a free clock can stand in for a slow force, and the data cannot show that
 # the force is small. The noise then stays above this.
 LEAST_ONE_WAY, ONE_WAY_AFTER_S = math.log(0.5), 86_400.0
-_ROUNDING = 1e-22  # Of a block's variance. An update that takes no more has no bearing on it.
+# An update that takes no more than this share of a block's variance has no bearing on the block.
+_ROUNDING = 1e-22
 
 
 @kernel
 def _tally(context: Record, memory: Record, sign: float) -> None:
-    """Before the updates, with a sign of -1, they have taken nothing yet."""
+    """Add the adaptive states, times a sign, to the sums of their corrections.
+
+    Subtracting them before the updates and adding them afterwards leaves the corrections. The
+    variance that the updates took out is summed too, and is still zero before them.
+    """
     for index in range(context.plan.block_count):
         block = context.plan.blocks[index]
         if block.is_adaptive:
@@ -44,6 +51,7 @@ def before_updates(context: Record, memory: Record) -> None:
 
 @kernel
 def after_updates(context: Record, memory: Record, was_measured: bool) -> None:
+    """Compare the summed corrections with the variance that they took, and scale the noise."""
     _tally(context, memory, 1.0)
     windows, age_s = context.step_s / WINDOW_S, memory.time_s - memory.started_s
     gain = max(FIRST_GAIN / (1.0 + age_s / SETTLING_S), LAST_GAIN) * windows

@@ -43,6 +43,7 @@ def step_orbit(
 
 @inlined
 def _add_kick(estimate: Record, first: int, kick_m_s: Vector, since_s: float) -> None:
+    """Add one source of error: an unknown change of velocity that came `since_s` ago."""
     column = new_column(estimate)
     for axis in range(3):
         estimate.root[first + axis, column] = kick_m_s[axis] * since_s
@@ -53,7 +54,11 @@ def _add_kick(estimate: Record, first: int, kick_m_s: Vector, since_s: float) ->
 def add_process_noise(
     estimate: Record, first: int, orbit: Motion, sigma_m_s2: Floats, step_s: float
 ) -> None:
-    """G Q G', with G = [dt^2/2; dt] and Q diagonal in radial, transverse and normal."""
+    """Add state noise compensation for a step (Tapley, Schutz and Born, section 4.9).
+
+    The covariance gains G Q G', where G = [dt^2/2; dt], and Q is diagonal in the radial, transverse
+    and normal directions.
+    """
     radial, normal = unit(orbit.position), unit(cross(orbit.position, orbit.velocity))
     axes = radial, cross(normal, radial), normal
     for axis in range(3):
@@ -76,6 +81,7 @@ def add_curvature_noise(estimate: Record, first: int, orbit: Motion, step_s: flo
 
 @kernel
 def widen_orbit(estimate: Record, first: int, sigmas: tuple[float, float]) -> None:
+    """Add independent errors, of these sigmas, to each axis of a position and a velocity."""
     widen(estimate, first, AXES, sigmas[0])
     widen(estimate, first + VELOCITY, AXES, sigmas[1])
 

@@ -1,4 +1,9 @@
-"""Starts a list of blocks, and carries it over one step."""
+"""The time update: starts a filter's state blocks, and carries them over one step.
+
+The state is integrated, its errors are mapped by the transition matrix, and process noise is added:
+P = F P F' + Q (Tapley, Schutz and Born, section 4.7). In square-root form, the rows of the root are
+multiplied by F, and each source of noise is appended as a column.
+"""
 
 import math
 
@@ -49,10 +54,15 @@ from flight.core.math.vector import (
 )
 from flight.core.observations.clock_rate import clock_rate_m_s
 
+_EVERY_CRAFT = -1
+
 
 @kernel
 def start_blocks(plan: Record, inputs: Record, estimate: Record) -> None:
-    """Blocks that begin from the same place of the nav state share its errors."""
+    """Give each block its first estimate and errors.
+
+    Blocks that begin from the same place of the nav state share that place's errors.
+    """
     nav_root = stack_floats(NAV_COVARIANCE_TERMS)
     factor_covariance(inputs.nav_covariance[:], NAV_STATES, nav_root)
     clear(estimate, plan.size)
@@ -74,6 +84,7 @@ def start_blocks(plan: Record, inputs: Record, estimate: Record) -> None:
 
 @kernel
 def surface_of(context: Record, estimate: Record, craft: int) -> Surface:
+    """A craft's surface, with the estimates of its Cr and of the air's density."""
     cr, density = 0.0, 1.0
     for index in range(context.plan.block_count):
         block = context.plan.blocks[index]
@@ -106,6 +117,7 @@ def _apply_empirical_acceleration(
 def _predict_orbit(
     model: Record, sky: Floats, context: Record, memory: Record, orbit: Record, time_s: float
 ) -> None:
+    """Carry one orbit over a step, with the errors of every state that accelerates it."""
     estimate, plan, step_s = memory.estimate, context.plan, context.step_s
     craft, first = orbit.craft, orbit.first
     start, surface = motion_of(estimate.state[first:]), surface_of(context, estimate, craft)
@@ -143,7 +155,10 @@ def _predict_orbit(
 def _retune_clock(
     model: Record, context: Record, estimate: Record, craft: int, start: Motion
 ) -> None:
-    """A clock's drift is its whole rate, so it takes up what relativity changed over the step."""
+    """Add to a clock's drift the change in its relativistic rate over the step.
+
+    The drift state is the clock's whole rate against TT, so it includes the relativistic part.
+    """
     end = motion_of(estimate.state[context.plan.orbit_rows[craft] :])
     change_m_s = clock_rate_m_s(model, model.step_bodies[2], end)
     change_m_s -= clock_rate_m_s(model, model.step_bodies[0], start)
@@ -159,7 +174,12 @@ def _retune_clock(
 def _add_clock_noise(
     context: Record, estimate: Record, craft: int, white_m2_s: float, walk_m2_s3: float
 ) -> None:
-    """One clock's noise over a step: into a craft's CLOCK block, or with -1 into them all."""
+    """Add one clock's white and random-walk frequency noise over a step.
+
+    The noise enters the CLOCK block of `craft`. With `_EVERY_CRAFT` the same noise enters them all.
+    The two columns are a root of the usual covariance of a two-state clock (Zucca and Tavella,
+    2005).
+    """
     step_s = context.step_s
     drift_m_s = math.sqrt(walk_m2_s3 * step_s)
     offset_m = math.sqrt(white_m2_s * step_s + walk_m2_s3 * step_s**3 / 12.0)
@@ -168,13 +188,14 @@ def _add_clock_noise(
             column = new_column(estimate)
             for index in range(context.plan.block_count):
                 block = context.plan.blocks[index]
-                if block.dynamics == CLOCK and craft in (-1, block.craft):
+                if block.dynamics == CLOCK and craft in (_EVERY_CRAFT, block.craft):
                     estimate.root[block.first, column] = offset
                     estimate.root[block.first + 1, column] = drift
 
 
 @kernel
 def _predict_markov(memory: Record, block: Record, step_s: float) -> None:
+    """Carry a first-order Gauss-Markov block over a step: it decays, and gains noise."""
     estimate, decay = memory.estimate, math.exp(-step_s / block.time_s)
     for row in range(block.first, block.first + block.size):
         estimate.state[row] = block.mean + decay * (estimate.state[row] - block.mean)
@@ -189,7 +210,10 @@ def _predict_markov(memory: Record, block: Record, step_s: float) -> None:
 def predict_blocks(
     model: Record, sky: Floats, context: Record, memory: Record, time_s: float
 ) -> None:
-    """One step, to `time_s`. Orbits go first, under the forces as they were at its start."""
+    """Carry every block over one step, to `time_s`.
+
+    The orbits go first, because they feel the other states as those were at the step's start.
+    """
     estimate, plan, settings = memory.estimate, context.plan, context.settings
     for index in range(plan.block_count):
         if plan.blocks[index].dynamics == ORBIT:
@@ -204,4 +228,4 @@ def predict_blocks(
             _predict_markov(memory, block, context.step_s)
     # A LEO clock that runs free has no block: the DROs' clocks are then reckoned from it.
     white_m2_s, walk_m2_s3 = settings.leo_clock_white_m2_s, settings.leo_clock_walk_m2_s3
-    _add_clock_noise(context, estimate, -1, white_m2_s, walk_m2_s3)
+    _add_clock_noise(context, estimate, _EVERY_CRAFT, white_m2_s, walk_m2_s3)

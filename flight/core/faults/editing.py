@@ -1,8 +1,10 @@
-"""The innovation gate, and the alarm that keeps it from locking a filter out.
+"""Measurement editing: the innovation gate, and the alarm that keeps it from locking out.
 
-Each kind of measurement has a running mean and a running mean square of its normalised
-innovations. Both are clipped at three sigma, so a stray outlier moves them little, while about
-ten bad innovations in a row, gated or not, raise the alarm.
+A measurement is rejected if its innovation is too many of its own sigmas from zero (NASA's
+Navigation Filter Best Practices, section 10.1). A filter that has gone wrong would reject them all,
+so each kind of measurement also has a running mean and a running mean square of its normalised
+innovations. Both are clipped at three sigma, so a stray outlier moves them little, while about ten
+bad innovations in a row, gated or not, raise the alarm. `recovery` answers it.
 """
 
 import math
@@ -21,12 +23,14 @@ _ENERGY_LIMIT = 4.5
 
 @kernel
 def note(memory: Record, incident: int) -> None:
+    """Count an incident, which the task then reports as an event."""
     memory.incidents[incident] += 1
     memory.incident_total += 1
 
 
 @inlined
 def _watch(monitor: Record, time_s: float, value_m: float, sigma_m: float, is_used: bool) -> None:
+    """Add an innovation to the running statistics of its kind of measurement."""
     clipped = min(max(value_m / sigma_m, -_CLIP_SIGMA), _CLIP_SIGMA)
     monitor.mean += _WEIGHT * (clipped - monitor.mean)
     monitor.energy += _WEIGHT * (clipped * clipped - monitor.energy)
@@ -59,7 +63,11 @@ def edit_and_fuse(
     innovation_m: float,
     noise_m2: float,
 ) -> int:
-    """Record the measurement in hand, fuse it if it passes, and return the verdict."""
+    """Test a measurement against the gate, fuse it if it passes, and return the verdict.
+
+    Its partials must already have been given with `add_partial`. The innovation is recorded for the
+    solution whatever the verdict.
+    """
     sigma_m = math.sqrt(innovation_variance(memory.estimate, noise_m2))
     normalised = innovation_m / sigma_m
     verdict = USED
@@ -70,7 +78,7 @@ def edit_and_fuse(
             verdict = GATED
         _watch(memory.monitors[measurement], memory.time_s, innovation_m, sigma_m, verdict == USED)
     else:
-        memory.monitors[measurement].used = 0  # What was forced on it proves nothing.
+        memory.monitors[measurement].used = 0  # A forced measurement proves nothing.
     if verdict == USED:
         fuse(memory.estimate, innovation_m, noise_m2)
     if math.isfinite(normalised) and math.isfinite(sigma_m):
@@ -94,6 +102,7 @@ def alarmed(memory: Record) -> int:
 
 @kernel
 def clear_monitors(memory: Record) -> None:
+    """Forget the innovations so far, which say nothing of a filter that has been reset."""
     for measurement in range(len(memory.monitors)):
         monitor = memory.monitors[measurement]
         monitor.mean = monitor.energy = monitor.latest_m = monitor.size_m = 0.0

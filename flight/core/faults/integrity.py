@@ -19,7 +19,7 @@ from flight.core.layout import (
     UNSETTLED,
 )
 
-_PROOF = 20  # Innovations, since the start or the last reset.
+_PROOF = 20  # A filter is unproven until it has used this many innovations since its last reset.
 _RECENT_S = 86_400.0  # A measurement that has not come for longer has no say.
 # Each is five or more sigma of its statistic, for a consistent filter.
 _MEAN, _SLOW_MEAN, _ENERGY, _SLOW_ENERGY, _LAG, _GATED = 0.85, 0.45, 3.0, 2.0, 0.45, 0.4
@@ -31,7 +31,7 @@ _SPELL_GAP_S, _CALM_PER_SPELL, _LONGEST_CALM_S = 5 * 86_400.0, 4.0, 3 * 86_400.0
 
 @kernel
 def note_trouble(memory: Record) -> None:
-    """An alarm or a rollback."""
+    """Record an alarm or a rollback, either of which begins or extends a spell of trouble."""
     if not memory.troubles or memory.time_s - memory.troubled_s > _SPELL_GAP_S:
         memory.spell_began_s = memory.time_s
     memory.troubles += 1
@@ -40,6 +40,7 @@ def note_trouble(memory: Record) -> None:
 
 @inlined
 def _misfit(monitor: Record, margin: float) -> int:
+    """The first test that a measurement's innovations fail, or SOUND if they pass them all."""
     if monitor.gated_share > margin * _GATED:
         return MOSTLY_GATED
     if abs(monitor.mean) > margin * _MEAN or abs(monitor.slow_mean) > margin * _SLOW_MEAN:
@@ -51,7 +52,7 @@ def _misfit(monitor: Record, margin: float) -> int:
 
 @inlined
 def integrity_of(plan: Record, gate: int, memory: Record) -> int:
-    """SOUND, or why not."""
+    """SOUND if the innovations bear the filter out, or else the reason why they do not."""
     if plan.lacks_clocks or memory.has_lost_clock:
         return UNMODELLED
     if gate == FORCE:
@@ -59,7 +60,9 @@ def integrity_of(plan: Record, gate: int, memory: Record) -> int:
     calm_s = min(_CALM_PER_SPELL * (memory.troubled_s - memory.spell_began_s), _LONGEST_CALM_S)
     if memory.troubles and memory.time_s - memory.troubled_s < calm_s:
         return UNSETTLED
-    margin, proof = 1.0 if memory.integrity in (SOUND, UNPROVEN) else _HYSTERESIS, 0
+    # A filter that has failed a test must pass tighter ones, so that its mode does not flicker.
+    margin = 1.0 if memory.integrity in (SOUND, UNPROVEN) else _HYSTERESIS
+    proof = 0
     for measurement in range(len(memory.monitors)):
         monitor = memory.monitors[measurement]
         if plan.bears_on_subject[measurement]:

@@ -1,8 +1,8 @@
-"""Filters over whole orbits, from undifferenced ranges.
+"""Filters that estimate whole orbits, from undifferenced ranges.
 
-With one DRO's blocks this is LiAISON: DRO-A's own filter, and DRO-B's half of the subtraction
-baseline. With both it is the joint filter. A parameter that is known has no variance, which the
-square-root form takes in its stride.
+With one DRO's blocks this is LiAISON (Hill and Born, 2007), which serves as DRO-A's own filter and
+as DRO-B's half of the subtraction baseline. With both DROs' blocks it is the joint filter. A
+parameter that is known has no variance, which the square-root form allows.
 """
 
 import math
@@ -83,7 +83,11 @@ def update(
 
 @kernel
 def publish(context: Record, memory: Record) -> None:
-    """Where DRO-A is given, its error is taken as independent."""
+    """Fill in the states, covariances and clock that the solution carries.
+
+    If the filter estimates DRO-A too, the relative errors are the differences of the two orbits'
+    errors. If DRO-A is given, its error is taken as independent, and the covariances add.
+    """
     estimate, plan, states = memory.estimate, context.plan, memory.states
     first, other = plan.orbit_rows[plan.subject], plan.orbit_rows[SATELLITE_A]
     own, columns = motion_of(estimate.state[first:]), estimate.columns

@@ -77,7 +77,10 @@ def _transform(rows: Floats, transition: Floats) -> None:
 
 @kernel
 def carry_with_deputy(memory: Record, transition: Floats) -> None:
-    """The first half of a step, which leaves in `coupling` the errors of DRO-B's own state."""
+    """Map the errors through DRO-B's transition matrix, as the first half of a step.
+
+    This leaves in `coupling` the errors of DRO-B's own state, and not of the relative one.
+    """
     for source in range(_SOURCES):
         _add(memory.coupling[source], motion_of(memory.chief_root[source]))
     _transform(memory.coupling[:], transition)
@@ -85,7 +88,7 @@ def carry_with_deputy(memory: Record, transition: Floats) -> None:
 
 @kernel
 def carry_with_chief(memory: Record, transition: Floats) -> None:
-    """The second half, which makes them relative again."""
+    """Map DRO-A's errors through its own matrix, and make `coupling` relative again."""
     _transform(memory.chief_root[:], transition)
     for source in range(_SOURCES):
         _add(memory.coupling[source], -motion_of(memory.chief_root[source]))
@@ -93,7 +96,7 @@ def carry_with_chief(memory: Record, transition: Floats) -> None:
 
 @outlined
 def _whiten(root: Floats, vector: Floats) -> None:
-    """Solve in place with a packed lower triangle, which may be singular."""
+    """Solve L x = vector in place, for a packed lower triangle L that may be singular."""
     for i in range(ORBIT_STATES):
         row = root[i * (i + 1) // 2 :]
         for j in range(i):
@@ -110,7 +113,7 @@ def _rotate(rows: Floats, i: int, j: int, cos: float, sin: float) -> None:
 
 @outlined
 def _orthogonalise(rows: Floats, others: Floats) -> None:
-    """Mix the sources, in both arrays, until `rows` are square to each other."""
+    """Rotate the sources, in both arrays, until `rows` are orthogonal (one-sided Jacobi)."""
     for _ in range(_SWEEPS):
         for i in range(_SOURCES):
             for j in range(i):
@@ -179,7 +182,7 @@ def project(
 
 @kernel
 def fill_gain(estimate: Record, noise_m2: float, gain: Floats) -> None:
-    """For the measurement in hand, before it is fused."""
+    """Fill in the Kalman gain of the measurement in hand, before it is fused."""
     variance_m2 = innovation_variance(estimate, noise_m2)
     for state in range(ORBIT_STATES):
         gain[state] = dot_rows(estimate.root[state], estimate.projection, estimate.columns)
@@ -188,14 +191,14 @@ def fill_gain(estimate: Record, noise_m2: float, gain: Floats) -> None:
 
 @kernel
 def absorb(memory: Record, gain: Floats, shares_m: Floats) -> None:
-    """A measurement has been fused, and with it those shares."""
+    """Pass each source's share of a fused measurement into the estimate, through the gain."""
     for source in range(_SOURCES):
         _add(memory.coupling[source], -shares_m[source] * motion_of(gain))
 
 
 @outlined
 def add_covariance(memory: Record, of_chief: float, packed: Floats) -> None:
-    """Add the covariance that they give the relative state plus `of_chief` times DRO-A's."""
+    """Add the sources' covariance of the relative state plus `of_chief` times DRO-A's."""
     effect = stack_floats(ORBIT_STATES)
     for source in range(_SOURCES):
         set_motion(effect, motion_of(memory.coupling[source]))

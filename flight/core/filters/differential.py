@@ -56,7 +56,7 @@ from flight.core.observations.normal_points import (
     weigh,
 )
 
-_ORBIT = 0  # Its first row.
+_ORBIT = 0  # The first row of the relative orbit.
 _DIAGONALS = (0, 2, 5), (9, 14, 20)  # Of the position and the velocity, in a packed covariance.
 # In a wide pair, part of DRO-A's error does not cancel in the difference of the ranges. The sigma
 # that this leaves in the estimate falls by a factor of e in this time.
@@ -102,7 +102,11 @@ def predict(model: Record, sky: Floats, context: Record, memory: Record, time_s:
 
 @inlined
 def _reference_variance_m2(packed: Floats, parallax: Vector) -> float:
-    """What the errors of DRO-A and the LEO leave in the difference: nil for a close pair."""
+    """The variance that the errors of DRO-A and the LEO leave in the difference of the ranges.
+
+    It is p' C p, where p is the difference of the two lines of sight, and C is the covariance of
+    DRO-A's position less the LEO's. It vanishes for a close pair.
+    """
     total = 0.0
     for i in range(3):
         leo_row = (LEO + i) * (LEO + i + 1) // 2
@@ -118,6 +122,7 @@ def _reference_variance_m2(packed: Floats, parallax: Vector) -> float:
 def _model_both_paths(
     model: Record, sky: Floats, context: Record, inputs: Record, memory: Record
 ) -> None:
+    """Work out the residual and the geometry of every range to DRO-A and to DRO-B."""
     settings, arcs, chief = context.settings, context.arcs, motion_of(memory.chief[:])
     deputy = chief + motion_of(memory.estimate.state[:])
     for craft, motion in enumerate((chief, deputy, motion_of(inputs.nav_state[LEO:]))):
@@ -172,10 +177,8 @@ def update(
                 inputs.ranges[path, row].verdict = UNPAIRED
         return
     _model_both_paths(model, sky, context, inputs, memory)
-    of_a, of_b = (
-        context.modelled_ranges[TO_A, : counts[TO_A]],
-        context.modelled_ranges[TO_B, : counts[TO_B]],
-    )
+    of_a = context.modelled_ranges[TO_A, : counts[TO_A]]
+    of_b = context.modelled_ranges[TO_B, : counts[TO_B]]
     chief_arc, deputy_arc = context.arcs[SATELLITE_A], context.arcs[SATELLITE_B]
     if len(of_a) + len(of_b) > 2:
         slope_m2_s2 = slope_variance_m2_s2(estimate, _ORBIT)
@@ -226,27 +229,29 @@ def _uncancelled_variance(memory: Record, part: int) -> float:
 def _remember_uncancelled(memory: Record, step_s: float) -> None:
     """An error that has entered the estimate stays long after DRO-A's solution has improved."""
     fading = math.exp(-2.0 * step_s / UNCANCELLED_FADING_S)
+    remembered = memory.uncancelled_variances
     for part in range(2):
-        largest = LARGEST_UNCANCELLED_RATIO * variance_of(
-            memory.estimate, _ORBIT + AXES * part, AXES
-        )
-        memory.uncancelled_variances[part] = fading * max(
-            memory.uncancelled_variances[part], min(_uncancelled_variance(memory, part), largest)
-        )
+        own = variance_of(memory.estimate, _ORBIT + AXES * part, AXES)
+        present = min(_uncancelled_variance(memory, part), LARGEST_UNCANCELLED_RATIO * own)
+        remembered[part] = fading * max(remembered[part], present)
 
 
 @kernel
 def allow_for_jump(memory: Record, jump_m: float) -> None:
-    """Ranges fused against DRO-A's old orbit were out by up to its jump times the parallax."""
+    """Inflate the relative position after DRO-A's solution has jumped.
+
+    The ranges that were fused against its old orbit were out by up to the jump times the parallax.
+    """
     widen(memory.estimate, _ORBIT, AXES, jump_m * _parallax_rad(memory))
 
 
 @kernel
 def publish(memory: Record) -> None:
-    """Unless it is coupled, DRO-A's error is taken as independent.
+    """Fill in the states and covariances that the solution carries.
 
-    The share of it that does not cancel lasts for days, so the filter cannot average it away as
-    it does noise, and it is added to the relative covariance here.
+    Unless the filter is coupled, DRO-A's error is taken as independent. The share of that error
+    which does not cancel lasts for days, so the filter cannot average it away as it does noise, and
+    it is added to the relative covariance here.
     """
     estimate, states, chief = memory.estimate, memory.states, memory.chief_covariance
     relative, packed = motion_of(estimate.state[:]), states.relative_covariance[:]
@@ -261,8 +266,6 @@ def publish(memory: Record) -> None:
         coupling.add_covariance(memory, 1.0, states.absolute_covariance[:])
         coupling.add_covariance(memory, 0.0, packed)
     for part in range(2):
-        variance = (
-            max(_uncancelled_variance(memory, part), memory.uncancelled_variances[part]) / AXES
-        )
+        variance = max(_uncancelled_variance(memory, part), memory.uncancelled_variances[part])
         for index in _DIAGONALS[part]:
-            packed[index] += variance
+            packed[index] += variance / AXES

@@ -21,11 +21,13 @@ _JUMP_WITNESSES = 3
 
 @kernel
 def position_variance_m2(packed: Floats) -> float:
+    """The sum of the three position variances of a packed covariance."""
     return float(packed[0] + packed[2] + packed[5])
 
 
 @kernel
 def adopt_chief(inputs: Record, memory: Record) -> None:
+    """Take DRO-A's orbit and covariance from this cycle's nav state."""
     set_motion(memory.chief[:], motion_of(inputs.nav_state[:]))
     for index in range(len(memory.chief_covariance)):
         memory.chief_covariance[index] = inputs.nav_covariance[index]
@@ -34,14 +36,17 @@ def adopt_chief(inputs: Record, memory: Record) -> None:
 
 @inlined
 def advance_chief(model: Record, sky: Floats, context: Record, memory: Record) -> None:
-    """One step from DRO-A's previous estimate."""
+    """Carry DRO-A's previous estimate over one step."""
     chief, surface = memory.chief[:], nominal_surface(context.settings, SATELLITE_A)
     set_motion(chief, step_orbit(model, sky, context, memory.time_s, motion_of(chief), surface))
 
 
 @kernel
 def age_chief_covariance(model: Record, sky: Floats, context: Record, memory: Record) -> None:
-    """Carry DRO-A's last covariance over a step for which no nav state was taken."""
+    """Carry DRO-A's last covariance over a step for which no nav state was taken.
+
+    This is P = F P F' + Q, on a packed lower triangle. `half` holds F P.
+    """
     chief, step_s, packed = motion_of(memory.chief[:]), context.step_s, memory.chief_covariance
     before = drifted(chief, -step_s)  # This is near enough for the gravity gradient.
     fill_transition(model, sky, memory.time_s - step_s, step_s, before, chief)

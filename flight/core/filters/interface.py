@@ -65,7 +65,7 @@ def start(model: Record, sky: Floats, context: Record, inputs: Record, memory: R
 
 @kernel
 def predict(model: Record, sky: Floats, context: Record, memory: Record, time_s: float) -> None:
-    """One step, to `time_s`, with the announced burns that fall inside it."""
+    """Carry the filter over one step, to `time_s`, with the announced burns inside it."""
     if context.plan.is_relative:
         differential.predict(model, sky, context, memory, time_s)
     else:
@@ -89,12 +89,14 @@ def predict(model: Record, sky: Floats, context: Record, memory: Record, time_s:
 def update(
     model: Record, sky: Floats, context: Record, inputs: Record, memory: Record, fresh: bool
 ) -> int:
-    """Fuse the cycle's measurements, and leave a verdict on each range. Returns the nav state's.
+    """Fuse the cycle's measurements, and leave a verdict on each range.
 
-    A `fresh` filter started from this cycle's nav state.
+    Returns the verdict on the nav state. `fresh` says that the filter started from that nav state,
+    in this cycle.
     """
     verdict, jump_m = USED, 0.0
-    locate_bodies(model, sky, memory.time_s - 0.5 * context.step_s)  # The Earth's axis will do.
+    # The light time needs only the Earth's axis, so the sky at the step's middle is near enough.
+    locate_bodies(model, sky, memory.time_s - 0.5 * context.step_s)
     open_arcs(context, inputs, memory.time_s)
     if not _takes_chief_as_given(context):
         return absolute.update(model, sky, context, inputs, memory, fresh)

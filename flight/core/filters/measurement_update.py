@@ -30,7 +30,7 @@ _LONGEST_LIGHT_TIME_S = 4.0  # A return range saw its DRO up to this long before
 
 @inlined
 def open_arcs(context: Record, inputs: Record, time_s: float) -> None:
-    """Over the tags of a cycle's measurements, with any burn among them."""
+    """Open each craft's arc over the tags of a cycle's measurements, with any burns there."""
     first_s = last_s = inputs.fix_offset_s if inputs.has_fix else 0.0
     tags = 0
     for path in range(PATHS):
@@ -86,6 +86,7 @@ def scatter_limit_m(context: Record, gate: int, noise_m2: float, slope_m2_s2: fl
 
 @inlined
 def add_orbit_partials(estimate: Record, first: int, partials: Motion) -> None:
+    """Give the measurement in hand its partials by one orbit's position and velocity."""
     by_position, by_velocity = partials
     for axis in range(3):
         add_partial(estimate, first + axis, by_position[axis])
@@ -96,6 +97,7 @@ def add_orbit_partials(estimate: Record, first: int, partials: Motion) -> None:
 def record_verdicts(
     ranges: Records, modelled_ranges: Records, verdict: int, of_the_rest: int
 ) -> None:
+    """Leave its residual and verdict on each range. One with no weight gets `of_the_rest`."""
     for index in range(len(modelled_ranges)):
         ranges[index].verdict = verdict if modelled_ranges[index].weight else of_the_rest
         ranges[index].residual_m = modelled_ranges[index].residual_m
@@ -103,6 +105,7 @@ def record_verdicts(
 
 @kernel
 def _place(context: Record, estimate: Record, craft: int) -> None:
+    """Give a craft's arc the estimate as the measurements so far have left it."""
     motion = motion_of(estimate.state[context.plan.orbit_rows[craft] :])
     place_arc(context.arcs[craft], motion, surface_of(context, estimate, craft))
 
@@ -138,6 +141,8 @@ def update_with_ranges(
     leo_arc, dro_arc = context.arcs[LEO_CRAFT], context.arcs[path.craft]
     bias_m, rate_m_s = _bias(plan, estimate, path.measurement)
     ahead_s = estimate.state[path.tag_row] / SPEED_OF_LIGHT_M_S if path.tag_row >= 0 else 0.0
+
+    # Each range is modelled at its own tag, which gives its residual, observed less computed.
     is_return, has_shapiro_delay = bool(path.is_return), bool(settings.shapiro_delay)
     ranges, modelled_ranges = inputs.ranges[index], context.modelled_ranges[0, :count]
     for row in range(count):
@@ -150,6 +155,7 @@ def update_with_ranges(
         each.offset_s, each.residual_m = offset_s, ranges[row].range_m - computed_m
         context.residuals_m[row] = each.residual_m
 
+    # Ranges that scatter more than noise and the state's errors allow are left out of the mean.
     slope_m2_s2 = 0.0
     if count > 1:
         slope_m2_s2 = slope_variance_m2_s2(estimate, dro) + slope_variance_m2_s2(estimate, leo)
@@ -162,6 +168,7 @@ def update_with_ranges(
     point = context.points[0]
     average(modelled_ranges, point)
 
+    # The mean is then fused as one measurement.
     begin_measurement(estimate)
     add_orbit_partials(estimate, dro, orbit_partials(model, sky, dro_arc, modelled_ranges, False))
     add_orbit_partials(estimate, leo, orbit_partials(model, sky, leo_arc, modelled_ranges, True))
@@ -169,9 +176,8 @@ def update_with_ranges(
     if path.tag_row >= 0:  # A clock that is further ahead heard the signal sooner.
         add_partial(estimate, path.tag_row, -point.rate_m_s / SPEED_OF_LIGHT_M_S)
     noise_m2 = settings.range_sigma_m**2 * point.weight
-    noise_m2 += curvature_noise_m2(estimate, dro, point.path_m) + burn_noise_m2(
-        dro_arc, modelled_ranges
-    )
+    noise_m2 += curvature_noise_m2(estimate, dro, point.path_m)
+    noise_m2 += burn_noise_m2(dro_arc, modelled_ranges)
     verdict = edit_and_fuse(
         settings, inputs.gate, memory, path.measurement, point.offset_s, point.residual_m, noise_m2
     )
@@ -183,6 +189,7 @@ def update_with_ranges(
 def update_with_fix(
     model: Record, sky: Floats, context: Record, inputs: Record, memory: Record
 ) -> None:
+    """Fuse a GNSS fix of the LEO's position, as three scalar measurements."""
     estimate, plan, offset_s = memory.estimate, context.plan, inputs.fix_offset_s
     leo, arc = plan.orbit_rows[LEO_CRAFT], context.arcs[LEO_CRAFT]
     _place(context, estimate, LEO_CRAFT)

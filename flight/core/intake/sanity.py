@@ -88,8 +88,8 @@ def flaw_of(message: Record, offset_ns: int, window_ns: int) -> int:
         count, cycle_ns = message.ranges_bytes // TAGGED_BYTES, message.epoch_ns - offset_ns
         if message.ranges_bytes % TAGGED_BYTES:
             return MALFORMED
-        span_ns = cycle_ns - window_ns, cycle_ns + window_ns
-        flaw = _check_ranges(message.ranges[:count], *span_ns, _CARRIED[message.source])
+        first_ns, last_ns = cycle_ns - window_ns, cycle_ns + window_ns
+        flaw = _check_ranges(message.ranges[:count], first_ns, last_ns, _CARRIED[message.source])
         return flaw or of_fix or (SOUND if count else MARKED)
     state, covariance = message.state[:], message.covariance[:]
     sizes = message.state_bytes, message.covariance_bytes

@@ -27,7 +27,7 @@ _Four: TypeAlias = tuple[_Part, _Part, _Part, _Part]
 
 @inlined
 def _four_rows(root: Floats, first: int, size: int) -> _Four[Floats]:
-    """From `first` on. Past the last row that one stands in again, which does no harm."""
+    """Four rows from `first` on. The last row is repeated if need be, which does no harm."""
     last = size - 1
     return (
         root[first],
@@ -77,30 +77,30 @@ def reflect(root: Floats, row: int, size: int, columns: int) -> None:
 
     That involves only the lanes in which the row has something to clear.
     """
-    mirror, starts, zero = stack_floats(WIDEST), stack_ints(WIDEST), all_lanes(0.0)
+    reflector, starts, zero = stack_floats(WIDEST), stack_ints(WIDEST), all_lanes(0.0)
     pivot, first, count = root[row], row - row % LANES, 1
     part = load_lanes(pivot, first) * load_lanes(_LATER[row % LANES], 0)
-    store_lanes(mirror, first, part)
+    store_lanes(reflector, first, part)
     store_lanes(pivot, first, load_lanes(pivot, first) - part)
     squares, starts[0] = part * part, first
     for k in range(first + LANES, columns, LANES):
         part = load_lanes(pivot, k)
-        store_lanes(mirror, k, part)
+        store_lanes(reflector, k, part)
         store_lanes(pivot, k, zero)
         squares, starts[count] = squares + part * part, k
-        count += any_lane(part)
+        count += 1 if any_lane(part) else 0
     rest, diagonal = sum_lanes(squares), pivot[row]
     if rest < _LEAST_SQUARE:
         return
     length = math.copysign(math.sqrt(diagonal * diagonal + rest), diagonal)
-    pivot[row], mirror[row] = -length, diagonal + length
-    factor = -1.0 / (length * mirror[row])
+    pivot[row], reflector[row] = -length, diagonal + length
+    factor = -1.0 / (length * reflector[row])
     for below in range(row + 1, size, 4):
         rows, sums = _four_rows(root, below, size), (zero, zero, zero, zero)
         for index in range(count):
             k = starts[index]
-            sums = _plus_four(sums, _load_four(rows, k), load_lanes(mirror, k))
+            sums = _plus_four(sums, _load_four(rows, k), load_lanes(reflector, k))
         shares = _sum_four(sums, factor)
         for index in range(count):
             k = starts[index]
-            _store_four(rows, k, _plus_four(_load_four(rows, k), shares, load_lanes(mirror, k)))
+            _store_four(rows, k, _plus_four(_load_four(rows, k), shares, load_lanes(reflector, k)))

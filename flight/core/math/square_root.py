@@ -55,6 +55,7 @@ _EARLIER = np.tri(LANES, k=-1)  # Row l picks the lanes before l.
 
 @outlined
 def clear(estimate: Record, size: int) -> None:
+    """Make an estimate of this size with every state zero, and with no uncertainty."""
     estimate.size, estimate.columns = size, 0
     estimate.state.fill(0.0)
     estimate.taken.fill(0.0)
@@ -63,7 +64,7 @@ def clear(estimate: Record, size: int) -> None:
 
 @kernel
 def copy_estimate(target: Record, source: Record) -> None:
-    """Touches only the part that either uses."""
+    """Copy an estimate, touching only the rows and columns that either one uses."""
     columns = max(target.columns, source.columns)
     for row in range(max(target.size, source.size)):
         target.state[row], target.taken[row] = source.state[row], 0.0
@@ -178,6 +179,7 @@ def transform(estimate: Record, first: int, matrix: Floats) -> None:
 
 @kernel
 def begin_measurement(estimate: Record) -> None:
+    """Begin a scalar measurement, whose partials `add_partial` will then give."""
     clear_row(estimate.projection, estimate.columns)
 
 
@@ -189,15 +191,17 @@ def add_partial(estimate: Record, row: int, partial: float) -> None:
 
 @kernel
 def innovation_variance(estimate: Record, noise_variance: float) -> float:
+    """H P H' + R, for the measurement in hand."""
     projection = estimate.projection
     return float(noise_variance + dot_rows(projection, projection, estimate.columns))
 
 
 @outlined
 def fuse(estimate: Record, innovation: float, noise_variance: float) -> None:
-    """Carlson's update with the measurement in hand, which keeps a triangular root triangular.
+    """Fuse the measurement in hand by Carlson's (1973) update, which keeps a root triangular.
 
     From the last column to the first, each is scaled, and loses a share of the gain built so far.
+    The loop is unrolled to take four columns at a time.
     """
     root, projection, size = estimate.root, estimate.projection, estimate.size
     gains, variance = stack_floats(MAX_STATES), noise_variance

@@ -35,7 +35,10 @@ def signal_path_m(model: Record, leo: Motion, receiver_m: Vector) -> Vector:
 
 @inlined
 def shapiro_delay_m(model: Record, leo_m: Vector, dro_m: Vector) -> float:
-    """The Earth's, which is 4 to 9 cm. The Moon's is under 1 mm."""
+    """The delay from the Earth's gravity, times c (IERS Conventions 2010, section 11.2).
+
+    It is 4 to 9 cm. The Moon's is under 1 mm, and is left out.
+    """
     ends_m, path_m = norm(leo_m) + norm(dro_m), norm(dro_m - leo_m)
     scale_m = 2.0 * model.earth.gm_m3_s2 / SPEED_OF_LIGHT_M_S**2
     # A path through the Earth's very centre cannot be real, but must not give a NaN.

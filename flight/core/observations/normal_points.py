@@ -1,4 +1,4 @@
-"""Boils a cycle's ranges on one path down to one measurement.
+"""Reduces a cycle's ranges on one path to one measurement, which is called a normal point.
 
 Each range is modelled at its own tag, and the residuals are averaged. To a linear filter the mean
 is worth all of them, but for their slope across the cycle, and it costs one update.
@@ -41,7 +41,10 @@ def trace_signal(
     has_shapiro_delay: bool,
     modelled: Record,
 ) -> float:
-    """Trace the signal heard at an offset, fill in its geometry, and return its light time in m."""
+    """Solve the light time of a signal that was received at the offset `heard_s`.
+
+    Fills in the geometry of `modelled`, and returns the light time times c, in m.
+    """
     leo, dro = motion_at(model, sky, leo_arc, heard_s), motion_at(model, sky, dro_arc, heard_s)
     path_m = dro.position - leo.position
     if is_return:
@@ -63,7 +66,7 @@ def trace_signal(
 
 @kernel
 def _middle_m(residuals_m: Floats) -> float:
-    """The median. Of an even number it is the one nearer to zero, so never between two."""
+    """The median. Of two middle values it takes the one nearer to zero, and not their mean."""
     count, middle_m = len(residuals_m), np.inf
     for candidate_m in residuals_m:
         below = above = 0
@@ -79,7 +82,7 @@ def _middle_m(residuals_m: Floats) -> float:
 
 @kernel
 def weigh(residuals_m: Floats, limit_m: float, weights: Floats) -> None:
-    """Equal weights that sum to one, but none for a residual that is far from its fellows."""
+    """Give equal weights that sum to one, but none to a residual that is far from the median."""
     low_m = high_m = middle_m = residuals_m[0]
     for residual_m in residuals_m:
         low_m, high_m = min(low_m, residual_m), max(high_m, residual_m)
@@ -117,7 +120,7 @@ def average(modelled_ranges: Records, point: Record) -> None:
 def orbit_partials(
     model: Record, sky: Floats, arc: Record, modelled_ranges: Records, is_leo: bool
 ) -> Motion:
-    """Of the normal point, by the position and the velocity of one end at the cycle's epoch."""
+    """The normal point's partials by the position and velocity of one end, at the epoch."""
     by_position = by_velocity = ZERO
     sign = -1.0 if is_leo else 1.0  # The line of sight points away from the LEO.
     half_square_s2 = sixth_cube_s3 = 0.0
