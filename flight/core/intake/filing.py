@@ -36,12 +36,13 @@ def _file_range(
 
 @kernel
 def _file_batch(intake: Record, inputs: Record, cycle_ns: int) -> int:
-    """Its fate is the best of its ranges'."""
+    """File each range of a frame. The frame's fate is the best of its ranges' fates."""
     tagged, fate = intake.message.ranges[: intake.message.ranges_bytes // TAGGED_BYTES], DUPLICATE
     for row in range(len(tagged)):
-        each, frames = tagged[row], int(fate != FILED)
-        heard = _PATHS[each.measurement], (each.epoch_ns - cycle_ns) / 1e9, each.range_m
-        of_each = _file_range(intake, inputs, *heard, frames)
+        each = tagged[row]
+        path, offset_s = _PATHS[each.measurement], (each.epoch_ns - cycle_ns) / 1e9
+        frames = 0 if fate == FILED else 1  # The first range that is filed stands for the frame.
+        of_each = _file_range(intake, inputs, path, offset_s, each.range_m, frames)
         fate = of_each if fate != FILED and of_each != DUPLICATE else fate
     return fate
 
@@ -49,7 +50,9 @@ def _file_batch(intake: Record, inputs: Record, cycle_ns: int) -> int:
 @kernel
 def _file_fix(inputs: Record, message: Record, offset_s: float) -> None:
     """A cycle takes one fix: the LEO's own copy before DRO-A's, and then the nearest."""
-    rank = 1e4 * bool(message.source) + abs(offset_s) + 1e-10 * (offset_s > 0.0)
+    if_relayed = 1e4 if message.source else 0.0
+    if_later = 1e-10 if offset_s > 0.0 else 0.0  # Of two that are as near, the earlier stands.
+    rank = if_relayed + abs(offset_s) + if_later
     if message.fix_bytes and (not inputs.has_fix or rank < inputs.fix_rank):
         inputs.has_fix, inputs.fix_rank, inputs.fix_offset_s = True, rank, offset_s
         for axis in range(len(inputs.fix_m)):
