@@ -1,16 +1,17 @@
-"""Spherical-harmonic gravity, by Cunningham's recursion in normalised form.
+"""Spherical-harmonic gravity, by Cunningham's (1970) recursion in normalised form.
 
-Each component of the acceleration is itself a series of solid harmonics, one degree higher than
-the potential's. `fill_field` works out those three series once, so that the kernel's inner loop
-is a plain sweep over order, which vectorises and has no singularity at the poles.
+Each component of the acceleration is itself a series of solid harmonics, one degree higher than the
+potential's (Montenbruck and Gill, Satellite Orbits, section 3.2). `fill_field` works out those
+three series once, so that the kernel's inner loop is a plain sweep over order, which vectorises and
+has no singularity at the poles.
 """
 
 import numpy as np
 
-from flight.compiler.arrays import Floats, Record, Vector
+from flight.compiler.arrays import Floats, Record
 from flight.compiler.intrinsics import stack_floats
 from flight.compiler.jit import kernel
-from flight.core.math.vector import norm, scaled
+from flight.core.math.vector import Vector, norm
 from flight.core.table import MAX_DEGREE, GravityField
 
 # A sweep takes two degrees, 2p + 1 and 2p + 2. Its terms are padded to whole vectors and follow
@@ -89,6 +90,7 @@ def gradient_series(source: GravityField, n: int) -> Floats:
 
 @kernel
 def _series(terms: Floats, row: int, k: int, odd: float, even: float, c: float, s: float) -> float:
+    """One order's share of one axis's acceleration, from an odd degree and the next even one."""
     by_cos = odd * terms[0, row, k] + even * terms[1, row, k]
     by_sin = odd * terms[0, row + 1, k] + even * terms[1, row + 1, k]
     return float(by_cos * c + by_sin * s)
@@ -96,7 +98,7 @@ def _series(terms: Floats, row: int, k: int, odd: float, even: float, c: float, 
 
 @kernel
 def highest_degree(field: Record, distance_m: float) -> int:
-    """That is not negligible."""
+    """The highest degree of a field whose pull is not negligible at this distance."""
     degree = 1
     while distance_m < field.reach_m[degree + 1]:
         degree += 1
@@ -108,7 +110,7 @@ def harmonics(field: Record, position_m: Vector) -> Vector:
     """Acceleration from degree 2 upwards, in the body-fixed frame."""
     distance_m = norm(position_m)
     degree = highest_degree(field, distance_m)
-    x, y, z = scaled(1.0 / distance_m, position_m)
+    x, y, z = position_m / distance_m
     terms, cos, sin = field.terms, stack_floats(_ORDERS), stack_floats(_ORDERS)
     odds, evens = stack_floats(_ORDERS), stack_floats(_ORDERS)
 
@@ -136,4 +138,5 @@ def harmonics(field: Record, position_m: Vector) -> Vector:
             ay += _series(terms, _Y_COS, k, odd, even, c, s)
             az += _series(terms, _Z_COS, k, odd, even, c, s)
         weight *= ratio * ratio
-    return scaled(field.gm_m3_s2 / field.radius_m**2, (ax, ay, az))
+    surface_m_s2: float = field.gm_m3_s2 / field.radius_m**2
+    return surface_m_s2 * Vector(ax, ay, az)

@@ -1,21 +1,18 @@
-"""Orbit integration: RK4 where the orbit turns slowly, as a DRO does, and else eighth order."""
+"""Integrates an orbit, by a method that suits how fast it turns.
+
+A slow orbit, such as a DRO, takes one fourth-order Runge-Kutta step. A fast one, such as the LEO's
+or an NRHO's at perilune, takes eighth-order steps of Gauss collocation.
+"""
 
 import math
 
-from flight.compiler.arrays import Floats, Record, Vector
+from flight.compiler.arrays import Floats, Record
 from flight.compiler.intrinsics import copy_row
 from flight.compiler.jit import inlined, kernel, outlined
 from flight.core.dynamics.collocation import fit, motion_on
 from flight.core.dynamics.forces import Surface, point_masses, small_forces
 from flight.core.dynamics.model import evaluate_sky, locate_bodies
-from flight.core.math.vector import (
-    Motion,
-    minus,
-    norm,
-    plus,
-    position,
-    set_motion,
-)
+from flight.core.math.vector import Motion, Vector, norm, set_motion, vector_of
 from flight.core.table import MOON, SUN
 
 # Longest steps, in radians of the local orbital motion: 150 s in a DRO, and 63 s in LEO.
@@ -26,7 +23,10 @@ _MAX_SUBSTEPS = 64  # Bounds the time that a senseless state can take.
 
 @kernel
 def _locate_step(model: Record, sky: Floats, time_s: float, step_s: float) -> None:
-    """Every orbit takes the same step, so this is worked out once for them all."""
+    """Find the Moon and the Sun at the start, the middle and the end of a step.
+
+    Every orbit takes the same step, so this is worked out once for them all.
+    """
     if time_s != model.step_span_s[0] or step_s != model.step_span_s[1]:
         start, middle, end = model.step_bodies[0], model.step_bodies[1], model.step_bodies[2]
         if time_s == model.step_span_s[0] + model.step_span_s[1]:
@@ -43,7 +43,7 @@ def _locate_step(model: Record, sky: Floats, time_s: float, step_s: float) -> No
 def arc_rad(model: Record, sky: Floats, time_s: float, step_s: float, position_m: Vector) -> float:
     """How far a circular orbit here, about the Earth or the Moon, turns in a step."""
     _locate_step(model, sky, time_s, step_s)
-    from_moon_m = minus(position_m, position(model.step_bodies[0, MOON:]))
+    from_moon_m = position_m - vector_of(model.step_bodies[0, MOON:])
     about_earth = model.earth.gm_m3_s2 / norm(position_m) ** 3
     about_moon = model.moon_gm_m3_s2 / norm(from_moon_m) ** 3
     return abs(step_s) * math.sqrt(max(about_earth, about_moon))
@@ -51,32 +51,32 @@ def arc_rad(model: Record, sky: Floats, time_s: float, step_s: float, position_m
 
 @inlined
 def _pull(model: Record, node: int, position_m: Vector) -> Vector:
+    """The point masses' pull at the step's start (node 0), middle (1) or end (2)."""
     bodies = model.step_bodies[node]
-    return point_masses(model, position(bodies[MOON:]), position(bodies[SUN:]), position_m)
+    return point_masses(model, vector_of(bodies[MOON:]), vector_of(bodies[SUN:]), position_m)
 
 
 @inlined
 def _rk4(
     model: Record, sky: Floats, time_s: float, step_s: float, start: Motion, surface: Surface
 ) -> Motion:
-    """Classical RK4, after `arc_rad`. The small forces are taken once, at the middle.
+    """One classical Runge-Kutta step. `arc_rad` must have located the bodies for it.
 
-    Far from both bodies they are under a thousandth of the pull, and change over days.
+    The small forces are taken once, at the middle. Far from both bodies they are under a thousandth
+    of the pull, and change only over days.
     """
-    (r, v), half_s = start, 0.5 * step_s
+    r, v = start
+    half_s = 0.5 * step_s
     k1 = _pull(model, 0, r)
-    r2 = plus(r, half_s, v)
-    k2 = _pull(model, 1, r2)
-    r3 = plus(r2, half_s * half_s, k1)
-    k3 = _pull(model, 1, r3)
-    coasted = plus(r, step_s, v)
-    k4 = _pull(model, 2, plus(coasted, step_s * half_s, k2))
+    k2 = _pull(model, 1, r + half_s * v)
+    middle_m = r + half_s * v + half_s**2 * k1
+    k3 = _pull(model, 1, middle_m)
+    k4 = _pull(model, 2, r + step_s * v + step_s**2 / 2 * k2)
     locate_bodies(model, sky, time_s + half_s)
-    small = small_forces(model, r3, plus(v, half_s, k1), surface)
-    both = plus(k2, 1.0, k3)
-    return (
-        plus(coasted, step_s * step_s / 6.0, plus(plus(k1, 1.0, both), 3.0, small)),
-        plus(v, step_s / 6.0, plus(plus(plus(k1, 2.0, both), 1.0, k4), 6.0, small)),
+    small = small_forces(model, middle_m, v + half_s * k1, surface)
+    return Motion(
+        r + step_s * v + step_s**2 / 6 * (k1 + k2 + k3 + 3.0 * small),
+        v + step_s / 6 * (k1 + 2.0 * (k2 + k3) + k4 + 6.0 * small),
     )
 
 
@@ -90,7 +90,7 @@ def advance_finely(
     surface: Surface,
     substeps: float,
 ) -> Motion:
-    """Eighth-order integration."""
+    """Integrate by collocation, in at least this many equal substeps, up to a limit."""
     count = max(math.ceil(substeps), 1) if substeps < _MAX_SUBSTEPS else _MAX_SUBSTEPS
     curve, span_s = model.curve, step_s / count
     for index in range(count if step_s else 0):
@@ -105,8 +105,8 @@ def advance_finely(
 def advance(
     model: Record, sky: Floats, time_s: float, step_s: float, motion: Motion, surface: Surface
 ) -> Motion:
-    """The filters' integrator."""
-    arc = arc_rad(model, sky, time_s, step_s, motion[0])
+    """Carry a motion over one step, as the filters do."""
+    arc = arc_rad(model, sky, time_s, step_s, motion.position)
     if arc < SLOW_ARC_RAD:
         return _rk4(model, sky, time_s, step_s, motion, surface)
     return advance_finely(model, sky, time_s, step_s, motion, surface, arc / _FAST_ARC_RAD)
@@ -127,6 +127,12 @@ def coast(
 @kernel
 def accelerated(motion: Motion, acceleration_m_s2: Vector, span_s: float) -> Motion:
     """After a step, add what a small and steady force has done during it."""
-    return plus(motion[0], 0.5 * span_s**2, acceleration_m_s2), plus(
-        motion[1], span_s, acceleration_m_s2
-    )
+    r, v = motion
+    return Motion(r + span_s**2 / 2 * acceleration_m_s2, v + span_s * acceleration_m_s2)
+
+
+@kernel
+def drifted(motion: Motion, span_s: float) -> Motion:
+    """Where a motion, or a small change in one, has got to after a span with no force."""
+    r, v = motion
+    return Motion(r + span_s * v, v)

@@ -1,8 +1,8 @@
-"""Filters over whole orbits, from undifferenced ranges.
+"""Filters that estimate whole orbits, from undifferenced ranges.
 
-With one DRO's blocks this is LiAISON: DRO-A's own filter, and DRO-B's half of the subtraction
-baseline. With both it is the joint filter. A parameter that is known has no variance, which the
-square-root form takes in its stride.
+With one DRO's blocks this is LiAISON (Hill and Born, 2007), which serves as DRO-A's own filter and
+as DRO-B's half of the subtraction baseline. With both DROs' blocks it is the joint filter. A
+parameter that is known has no variance, which the square-root form allows.
 """
 
 import math
@@ -15,20 +15,9 @@ from flight.core.estimation.covariance_matching import after_updates, before_upd
 from flight.core.estimation.craft import widen_orbit
 from flight.core.estimation.time_update import start_blocks
 from flight.core.filters.measurement_update import update_with_fix, update_with_ranges
-from flight.core.layout import (
-    CRAFTS,
-    ORBIT_STATES,
-    PATHS,
-    SATELLITE_A,
-    SATELLITE_B,
-    TO_A,
-    USED,
-)
-from flight.core.math.square_root import (
-    pack_covariance,
-    variance_of,
-)
-from flight.core.math.vector import Motion, combined, motion_of, set_motion
+from flight.core.layout import CRAFTS, ORBIT_STATES, PATHS, SATELLITE_A, SATELLITE_B, TO_A, USED
+from flight.core.math.square_root import pack_covariance, variance_of
+from flight.core.math.vector import Motion, motion_of, set_motion
 from flight.core.observations.clock_rate import clock_rate_m_s
 from flight.core.observations.light_time import SPEED_OF_LIGHT_M_S
 
@@ -52,7 +41,7 @@ def start(
     if first < 0:
         return
     chief = motion_of(estimate.state[first:])
-    deputy = combined(chief, 1.0, relative)
+    deputy = chief + relative
     set_motion(estimate.state[first:], deputy)
     widen_orbit(estimate, first, sigmas)
     if context.settings.relativistic_clocks:
@@ -83,7 +72,7 @@ def update(
             continue
         verdict = update_with_ranges(model, sky, context, inputs, memory, index)
         of_range_a = verdict if index == TO_A else of_range_a
-        was_measured |= verdict == USED
+        was_measured = was_measured or verdict == USED
         if verdict == USED and path.craft == plan.subject:
             memory.last_used_s = memory.time_s
             if path.is_return:
@@ -94,7 +83,11 @@ def update(
 
 @kernel
 def publish(context: Record, memory: Record) -> None:
-    """Where DRO-A is given, its error is taken as independent."""
+    """Fill in the states, covariances and clock that the solution carries.
+
+    If the filter estimates DRO-A too, the relative errors are the differences of the two orbits'
+    errors. If DRO-A is given, its error is taken as independent, and the covariances add.
+    """
     estimate, plan, states = memory.estimate, context.plan, memory.states
     first, other = plan.orbit_rows[plan.subject], plan.orbit_rows[SATELLITE_A]
     own, columns = motion_of(estimate.state[first:]), estimate.columns
@@ -110,7 +103,7 @@ def publish(context: Record, memory: Record) -> None:
         for index in range(len(states.relative_covariance)):
             variance = states.absolute_covariance[index] + memory.chief_covariance[index]
             states.relative_covariance[index] = variance
-    set_motion(states.relative[:], combined(own, -1.0, chief))
+    set_motion(states.relative[:], own - chief)
     set_motion(states.absolute[:], own)
     clock, row, per_m = memory.clock, plan.clock_rows[plan.subject], 1.0 / SPEED_OF_LIGHT_M_S
     clock.offset_s, clock.drift = per_m * estimate.state[row], per_m * estimate.state[row + 1]

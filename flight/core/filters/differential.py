@@ -2,7 +2,7 @@
 
 import math
 
-from flight.compiler.arrays import Floats, Record, Records, Vector
+from flight.compiler.arrays import Floats, Record, Records
 from flight.compiler.intrinsics import stack_floats
 from flight.compiler.jit import inlined, kernel
 from flight.core.dynamics.arc import place_arc
@@ -47,15 +47,7 @@ from flight.core.math.square_root import (
     variance_of,
     widen,
 )
-from flight.core.math.vector import (
-    Motion,
-    combined,
-    minus,
-    motion_of,
-    norm,
-    position,
-    set_motion,
-)
+from flight.core.math.vector import Motion, Vector, motion_of, norm, set_motion, vector_of
 from flight.core.observations.normal_points import (
     average,
     burn_noise_m2,
@@ -64,7 +56,7 @@ from flight.core.observations.normal_points import (
     weigh,
 )
 
-_ORBIT = 0  # Its first row.
+_ORBIT = 0  # The first row of the relative orbit.
 _DIAGONALS = (0, 2, 5), (9, 14, 20)  # Of the position and the velocity, in a packed covariance.
 # In a wide pair, part of DRO-A's error does not cancel in the difference of the ranges. The sigma
 # that this leaves in the estimate falls by a factor of e in this time.
@@ -91,11 +83,11 @@ def predict(model: Record, sky: Floats, context: Record, memory: Record, time_s:
     estimate, step_s = memory.estimate, context.step_s
     _remember_uncancelled(memory, step_s)
     chief = motion_of(memory.chief[:])
-    start = combined(chief, 1.0, motion_of(estimate.state[:]))
+    start = chief + motion_of(estimate.state[:])
     surface = nominal_surface(context.settings, SATELLITE_B)
     end = step_orbit(model, sky, context, memory.time_s, start, surface)
     advance_chief(model, sky, context, memory)
-    set_motion(estimate.state[:], combined(end, -1.0, motion_of(memory.chief[:])))
+    set_motion(estimate.state[:], end - motion_of(memory.chief[:]))
     fill_transition(model, sky, memory.time_s, step_s, start, end)
     transform(estimate, _ORBIT, model.transition)
     if memory.is_coupled:
@@ -110,7 +102,11 @@ def predict(model: Record, sky: Floats, context: Record, memory: Record, time_s:
 
 @inlined
 def _reference_variance_m2(packed: Floats, parallax: Vector) -> float:
-    """What the errors of DRO-A and the LEO leave in the difference: nil for a close pair."""
+    """The variance that the errors of DRO-A and the LEO leave in the difference of the ranges.
+
+    It is p' C p, where p is the difference of the two lines of sight, and C is the covariance of
+    DRO-A's position less the LEO's. It vanishes for a close pair.
+    """
     total = 0.0
     for i in range(3):
         leo_row = (LEO + i) * (LEO + i + 1) // 2
@@ -126,15 +122,20 @@ def _reference_variance_m2(packed: Floats, parallax: Vector) -> float:
 def _model_both_paths(
     model: Record, sky: Floats, context: Record, inputs: Record, memory: Record
 ) -> None:
+    """Work out the residual and the geometry of every range to DRO-A and to DRO-B."""
     settings, arcs, chief = context.settings, context.arcs, motion_of(memory.chief[:])
-    deputy = combined(chief, 1.0, motion_of(memory.estimate.state[:]))
+    deputy = chief + motion_of(memory.estimate.state[:])
     for craft, motion in enumerate((chief, deputy, motion_of(inputs.nav_state[LEO:]))):
         place_arc(arcs[craft], motion, nominal_surface(settings, craft))
+    # This filter takes only the ranges that the LEO sends. Their Shapiro delays nearly cancel.
+    is_return = has_shapiro_delay = False
     for path in (TO_A, TO_B):
-        ends = arcs[LEO_CRAFT], arcs[context.plan.paths[path].craft]
+        leo_arc, dro_arc = arcs[LEO_CRAFT], arcs[context.plan.paths[path].craft]
         for row in range(inputs.range_counts[path]):
             each, heard = context.modelled_ranges[path, row], inputs.ranges[path, row]
-            path_m = trace_signal(model, sky, *ends, False, heard.offset_s, False, each)
+            path_m = trace_signal(
+                model, sky, leo_arc, dro_arc, is_return, heard.offset_s, has_shapiro_delay, each
+            )
             each.offset_s, each.residual_m = heard.offset_s, heard.range_m - path_m
             each.weight = 1.0
 
@@ -176,10 +177,8 @@ def update(
                 inputs.ranges[path, row].verdict = UNPAIRED
         return
     _model_both_paths(model, sky, context, inputs, memory)
-    of_a, of_b = (
-        context.modelled_ranges[TO_A, : counts[TO_A]],
-        context.modelled_ranges[TO_B, : counts[TO_B]],
-    )
+    of_a = context.modelled_ranges[TO_A, : counts[TO_A]]
+    of_b = context.modelled_ranges[TO_B, : counts[TO_B]]
     chief_arc, deputy_arc = context.arcs[SATELLITE_A], context.arcs[SATELLITE_B]
     if len(of_a) + len(of_b) > 2:
         slope_m2_s2 = slope_variance_m2_s2(estimate, _ORBIT)
@@ -193,16 +192,17 @@ def update(
     noise_m2 = settings.range_sigma_m**2 * (a.weight + b.weight)
     noise_m2 += curvature_noise_m2(estimate, _ORBIT, b.path_m)
     noise_m2 += burn_noise_m2(chief_arc, of_a) + burn_noise_m2(deputy_arc, of_b)
-    parallax = minus(position(b.line_of_sight[:]), position(a.line_of_sight[:]))
+    line_of_sight = vector_of(b.line_of_sight[:])
+    parallax = line_of_sight - vector_of(a.line_of_sight[:])
     noise_m2 += _reference_variance_m2(inputs.nav_covariance[:], parallax)
     shares_m, gain = stack_floats(ORBIT_STATES), stack_floats(ORBIT_STATES)
     if memory.is_coupled:
-        noise_m2 += coupling.project(
-            memory, position(b.line_of_sight[:]), parallax, b.offset_s, shares_m
-        )
+        noise_m2 += coupling.project(memory, line_of_sight, parallax, b.offset_s, shares_m)
         coupling.fill_gain(estimate, noise_m2, gain)
-    observed = DIFFERENCE, b.offset_s, b.residual_m - a.residual_m, noise_m2
-    verdict = edit_and_fuse(settings, inputs.gate, memory, *observed)
+    innovation_m = b.residual_m - a.residual_m
+    verdict = edit_and_fuse(
+        settings, inputs.gate, memory, DIFFERENCE, b.offset_s, innovation_m, noise_m2
+    )
     record_verdicts(inputs.ranges[TO_A], of_a, verdict, GATED)
     record_verdicts(inputs.ranges[TO_B], of_b, verdict, GATED)
     if verdict == USED:
@@ -214,7 +214,7 @@ def update(
 @kernel
 def _parallax_rad(memory: Record) -> float:
     """The pair's separation as an angle, seen from the Earth."""
-    return norm(position(memory.estimate.state[:])) / norm(position(memory.chief[:]))
+    return norm(vector_of(memory.estimate.state[:])) / norm(vector_of(memory.chief[:]))
 
 
 @inlined
@@ -229,41 +229,43 @@ def _uncancelled_variance(memory: Record, part: int) -> float:
 def _remember_uncancelled(memory: Record, step_s: float) -> None:
     """An error that has entered the estimate stays long after DRO-A's solution has improved."""
     fading = math.exp(-2.0 * step_s / UNCANCELLED_FADING_S)
+    remembered = memory.uncancelled_variances
     for part in range(2):
-        largest = LARGEST_UNCANCELLED_RATIO * variance_of(
-            memory.estimate, _ORBIT + AXES * part, AXES
-        )
-        memory.uncancelled_variances[part] = fading * max(
-            memory.uncancelled_variances[part], min(_uncancelled_variance(memory, part), largest)
-        )
+        own = variance_of(memory.estimate, _ORBIT + AXES * part, AXES)
+        present = min(_uncancelled_variance(memory, part), LARGEST_UNCANCELLED_RATIO * own)
+        remembered[part] = fading * max(remembered[part], present)
 
 
 @kernel
 def allow_for_jump(memory: Record, jump_m: float) -> None:
-    """Ranges fused against DRO-A's old orbit were out by up to its jump times the parallax."""
+    """Inflate the relative position after DRO-A's solution has jumped.
+
+    The ranges that were fused against its old orbit were out by up to the jump times the parallax.
+    """
     widen(memory.estimate, _ORBIT, AXES, jump_m * _parallax_rad(memory))
 
 
 @kernel
 def publish(memory: Record) -> None:
-    """Unless it is coupled, DRO-A's error is taken as independent.
+    """Fill in the states and covariances that the solution carries.
 
-    The share of it that does not cancel lasts for days, so the filter cannot average it away as
-    it does noise, and it is added to the relative covariance here.
+    Unless the filter is coupled, DRO-A's error is taken as independent. The share of that error
+    which does not cancel lasts for days, so the filter cannot average it away as it does noise, and
+    it is added to the relative covariance here.
     """
     estimate, states, chief = memory.estimate, memory.states, memory.chief_covariance
     relative, packed = motion_of(estimate.state[:]), states.relative_covariance[:]
     set_motion(states.relative[:], relative)
-    set_motion(states.absolute[:], combined(motion_of(memory.chief[:]), 1.0, relative))
+    set_motion(states.absolute[:], motion_of(memory.chief[:]) + relative)
     pack_covariance(estimate.root[:], ORBIT_STATES, estimate.columns, packed)
     for index in range(len(packed)):
-        states.absolute_covariance[index] = packed[index] + (not memory.is_coupled) * chief[index]
+        states.absolute_covariance[index] = packed[index]
+        if not memory.is_coupled:
+            states.absolute_covariance[index] += chief[index]
     if memory.is_coupled:
         coupling.add_covariance(memory, 1.0, states.absolute_covariance[:])
         coupling.add_covariance(memory, 0.0, packed)
     for part in range(2):
-        variance = (
-            max(_uncancelled_variance(memory, part), memory.uncancelled_variances[part]) / AXES
-        )
+        variance = max(_uncancelled_variance(memory, part), memory.uncancelled_variances[part])
         for index in _DIAGONALS[part]:
-            packed[index] += variance
+            packed[index] += variance / AXES

@@ -19,14 +19,9 @@ from flight.core.filters.given_chief import (
     follow_chief,
 )
 from flight.core.filters.measurement_update import open_arcs
-from flight.core.layout import (
-    BURN_APPLIED,
-    SATELLITE_A,
-    SATELLITE_B,
-    USED,
-)
+from flight.core.layout import BURN_APPLIED, SATELLITE_A, SATELLITE_B, USED
 from flight.core.math.square_root import compress, copy_estimate
-from flight.core.math.vector import Motion, combined, motion_of, set_motion
+from flight.core.math.vector import Motion, motion_of, set_motion
 
 
 @kernel
@@ -43,14 +38,14 @@ def _guess_now(
     span_s = memory.time_s - guess.time_s
     chief = motion_of(memory.chief[:])
     then = coast(model, sky, memory.time_s, -span_s, chief, nominal_surface(settings, SATELLITE_A))
-    deputy = combined(then, 1.0, motion_of(guess.state[:]))
+    deputy = then + motion_of(guess.state[:])
     deputy = coast(model, sky, guess.time_s, span_s, deputy, nominal_surface(settings, SATELLITE_B))
-    relative = combined(deputy, -1.0, chief)
+    relative = deputy - chief
     for index in range(context.burn_count):
         burn = context.burns[index]
         if guess.time_s < burn.time_s <= memory.time_s:
             sign = 1.0 if burn.satellite == SATELLITE_B else -1.0
-            relative = combined(relative, sign, burn_effect(burn, memory.time_s))
+            relative = relative + sign * burn_effect(burn, memory.time_s)
     position_sigma_m = guess.position_sigma_m + abs(span_s) * guess.velocity_sigma_m_s
     return relative, (position_sigma_m, guess.velocity_sigma_m_s)
 
@@ -70,7 +65,7 @@ def start(model: Record, sky: Floats, context: Record, inputs: Record, memory: R
 
 @kernel
 def predict(model: Record, sky: Floats, context: Record, memory: Record, time_s: float) -> None:
-    """One step, to `time_s`, with the announced burns that fall inside it."""
+    """Carry the filter over one step, to `time_s`, with the announced burns inside it."""
     if context.plan.is_relative:
         differential.predict(model, sky, context, memory, time_s)
     else:
@@ -83,7 +78,7 @@ def predict(model: Record, sky: Floats, context: Record, memory: Record, time_s:
             note(memory, BURN_APPLIED)
             if burn.satellite == SATELLITE_A and _takes_chief_as_given(context):
                 chief = memory.chief[:]
-                set_motion(chief, combined(motion_of(chief), 1.0, burn_effect(burn, time_s)))
+                set_motion(chief, motion_of(chief) + burn_effect(burn, time_s))
     if context.keeps_prediction:
         copy_estimate(context.prediction, memory.estimate)
     compress(memory.estimate)
@@ -94,12 +89,14 @@ def predict(model: Record, sky: Floats, context: Record, memory: Record, time_s:
 def update(
     model: Record, sky: Floats, context: Record, inputs: Record, memory: Record, fresh: bool
 ) -> int:
-    """Fuse the cycle's measurements, and leave a verdict on each range. Returns the nav state's.
+    """Fuse the cycle's measurements, and leave a verdict on each range.
 
-    A `fresh` filter started from this cycle's nav state.
+    Returns the verdict on the nav state. `fresh` says that the filter started from that nav state,
+    in this cycle.
     """
     verdict, jump_m = USED, 0.0
-    locate_bodies(model, sky, memory.time_s - 0.5 * context.step_s)  # The Earth's axis will do.
+    # The light time needs only the Earth's axis, so the sky at the step's middle is near enough.
+    locate_bodies(model, sky, memory.time_s - 0.5 * context.step_s)
     open_arcs(context, inputs, memory.time_s)
     if not _takes_chief_as_given(context):
         return absolute.update(model, sky, context, inputs, memory, fresh)
