@@ -6,7 +6,7 @@ LOWEST := build/lowest
 # Between them these use every dependency.
 LOWEST_TESTS ?= tests/test_formats.py tests/hil \
 	$(patsubst %,tests/flight/%.py,test_messages test_isolation node/test_node) \
-	$(patsubst %,tests/ground_sim/%,scenario environment external run/test_run.py campaign)
+	$(patsubst %,tests/ground_sim/%,sim/scenario astro od ops/flights/test_run.py ops/campaign)
 
 .PHONY: run test lint tools tutorial compile format lowest versions bench speed paper worlds flight designs \
 	budgets predictions accuracy fuzz kills floods survival arm network clean
