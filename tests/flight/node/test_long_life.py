@@ -143,7 +143,7 @@ def test_the_cache_knows_subfolders_and_the_processor(tmp_path):
         return os.path.split(in_a_process(code, cwd=tmp_path, env=environment))
 
     source.write_text("ORDER = 1")
-    first, elsewhere = mark(), mark(NUMBA_CPU_NAME="generic")
+    first, elsewhere = mark(NUMBA_CPU_NAME="generic"), mark(NUMBA_CPU_NAME="x86-64")
     assert (first[0] == elsewhere[0], first[1] == elsewhere[1]) == (True, False)
     source.write_text("ORDER = 2")
     assert not set(mark()) & set(first)
