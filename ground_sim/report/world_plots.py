@@ -7,11 +7,11 @@ import numpy as np
 from flight.compiler.arrays import Floats, Records
 from flight.core import layout
 from ground_sim.astro.timescales import DAY_NS, DAY_S
+from ground_sim.common.object_names import OBJECT_NAMES
 from ground_sim.report.charts.chart import BLUE, GREY, PURPLE, RED, Chart, Lane, Line, spans
 from ground_sim.report.rows import Rows
 from ground_sim.sim.peers.channel import draw_faults, silences
 from ground_sim.sim.scenario.schema import Scenario
-from ground_sim.sim.truth.orbits import OBJECT_NAMES
 from ground_sim.sim.truth.world import World
 
 

@@ -13,7 +13,6 @@ from flight.files import whole_text_file
 from ground_sim.astro.timescales import format_epochs
 
 OBSERVATIONS = "observations.csv"
-PARTICIPANTS = {"leo": "LEO", "dro_a": "DRO-A", "dro_b": "DRO-B"}
 
 _COLUMNS = (
     *("type", "transmitter", "receiver", "epoch_utc"),

@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import TypeAlias
 
 from flight.core.names import CRAFT_NAMES, RANGE_PATHS
-from ground_sim.analysis.results.observations import PARTICIPANTS, Observation
+from ground_sim.analysis.results.observations import Observation
 from ground_sim.common.errors import InputError
+from ground_sim.common.object_names import OBJECT_NAMES
 from ground_sim.formats.ccsds.observables import Observable, SignalRoute
 from ground_sim.formats.ccsds.tdm import RangeSeries, Tracking, merged, one_way
 
@@ -87,7 +88,7 @@ def as_observations(key: Observable, ranges: RangeSeries, fate: str) -> list[Obs
     For a difference those are the ends of its second path, and for a round trip, of its first leg.
     """
     kind = "difference" if key.is_difference else "two_way_range" if key.legs == 2 else "range"
-    transmitter, receiver = (PARTICIPANTS[stop] for stop in key.routes[-1].stops[:2])
+    transmitter, receiver = (OBJECT_NAMES[stop] for stop in key.routes[-1].stops[:2])
     rows = zip(ranges.epochs_ns.tolist(), ranges.ranges_m.tolist(), strict=True)
     return [
         Observation(tag_ns, kind, transmitter, receiver, each_m, fate) for tag_ns, each_m in rows

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from flight.core.names import RANGE_PATHS
+from ground_sim.common.object_names import OBJECT_NAMES
 from ground_sim.formats.burns import Burn, write_burns
 from ground_sim.formats.ccsds.oem import write_oem
 from ground_sim.formats.ccsds.tdm import RangeSeries, write_tdm
 from ground_sim.sim.scenario import onboard
 from ground_sim.sim.scenario.schema import Scenario
-from ground_sim.sim.truth.orbits import OBJECT_NAMES
 from ground_sim.sim.truth.world import World, deputy_guess
 
 _FILES = {"leo": "leo.oem", "dro_a": "dro_a.oem", "dro_b": "dro_b_truth.oem"}

@@ -12,8 +12,9 @@ from flight.compiler.arrays import Record
 from flight.core import layout
 from flight.core.names import MEASUREMENT_NAMES, RANGE_PATHS, VERDICT_NAMES
 from flight.navigation.navigator import Navigator
-from ground_sim.analysis.results.observations import PARTICIPANTS, Observation
+from ground_sim.analysis.results.observations import Observation
 from ground_sim.analysis.results.outcome import Outcome
+from ground_sim.common.object_names import OBJECT_NAMES
 from ground_sim.ops.recordings.own_filter import Cycle
 
 # The fates of frames that could be read, and whose observations never reached the filter.
@@ -93,7 +94,7 @@ class _Ledger:
                 yield _range(measurement, epoch_ns, range_m, fate)
         for fix in heard.fixes if self._takes_fixes else ():
             for name, value_m in zip(_FIXES, fix.position_m.tolist(), strict=True):
-                yield Observation(fix.epoch_ns, name, "GNSS", PARTICIPANTS["leo"], value_m, fate)
+                yield Observation(fix.epoch_ns, name, "GNSS", OBJECT_NAMES["leo"], value_m, fate)
 
     def _surplus(self, frame: bytes) -> list[Observation]:
         navigator = self.navigator
@@ -145,12 +146,12 @@ class _Ledger:
                 tag_ns = self.navigator.epoch_ns(cycle) + round(inputs["fix_offset_s"] * 1e9)
                 value_m = float(inputs["fix_m"][axis])
                 yield Observation(
-                    tag_ns, name, "GNSS", PARTICIPANTS["leo"], value_m, fate, residual_m
+                    tag_ns, name, "GNSS", OBJECT_NAMES["leo"], value_m, fate, residual_m
                 )
 
 
 def _range(
     path: str, tag_ns: int, range_m: float, fate: str, residual_m: float = math.nan
 ) -> Observation:
-    transmitter, receiver = (PARTICIPANTS[end] for end in RANGE_PATHS[path])
+    transmitter, receiver = (OBJECT_NAMES[end] for end in RANGE_PATHS[path])
     return Observation(tag_ns, "range", transmitter, receiver, range_m, fate, residual_m)

@@ -13,6 +13,7 @@ from flight.core.table import Table
 from ground_sim.astro import table_fit
 from ground_sim.astro.icgem import read_icgem
 from ground_sim.astro.propagator import Propagator
+from ground_sim.common.object_names import OBJECT_NAMES
 from ground_sim.common.progress import Progress
 from ground_sim.common.randomness import stream
 from ground_sim.sim.scenario.onboard import OrderedBurn
@@ -23,7 +24,6 @@ from ground_sim.sim.truth.given import given_states
 from ground_sim.sim.truth.noise import gauss_markov
 from ground_sim.sim.truth.perturbations import perturbations
 
-OBJECT_NAMES = {"leo": "LEO", "dro_a": "DRO-A", "dro_b": "DRO-B"}
 Inputs = tuple[Table, dict[str, Floats]]  # The table, and the `given_states`.
 
 _REMEMBERED_ARCS = 6
