@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 from ground_sim.common.errors import InputError
 from ground_sim.common.escapes import escaped
+from ground_sim.sim.scenario.declarations import START_KEYS
 from ground_sim.sim.scenario.keys import LABEL_KEYS, flattened, values_by_key
 from ground_sim.sim.scenario.loading import load_scenario, parse_value
 from ground_sim.sim.scenario.requirements import Window
-from ground_sim.sim.scenario.schema import START_KEYS, Scenario
+from ground_sim.sim.scenario.schema import Scenario
 from ground_sim.sim.truth.orbits import Inputs, read_inputs
 
 MAX_POINTS, MAX_RUNS = 1000, 100_000

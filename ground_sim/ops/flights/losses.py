@@ -10,7 +10,8 @@ from ground_sim.analysis.results.telemetry import Telemetry
 from ground_sim.analysis.timing import describe_restarts
 from ground_sim.common.errors import RunError
 from ground_sim.common.invocation import warn
-from ground_sim.sim.scenario.schema import DELAY_KEYS, Scenario
+from ground_sim.sim.scenario.declarations import DELAY_KEYS
+from ground_sim.sim.scenario.schema import Scenario
 
 # A message that is a little late for the last cycle is no more lost than any other that is a
 # little late, though no cycle is left to use it.

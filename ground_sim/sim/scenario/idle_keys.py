@@ -7,9 +7,10 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
+from ground_sim.sim.scenario.declarations import Outage, Restart
 from ground_sim.sim.scenario.keys import differing_keys, values_by_key
 from ground_sim.sim.scenario.loading import load_scenario, shipped_names
-from ground_sim.sim.scenario.schema import Outage, Restart, Scenario
+from ground_sim.sim.scenario.schema import Scenario
 
 _MOST_COMPARED = 100  # Comparing each entry with every other would make a longer list slow.
 

@@ -21,8 +21,9 @@ from ground_sim.common.text.encodings import FALLBACK, KEEP_BYTES, other_reading
 from ground_sim.common.text.paths import expanded
 from ground_sim.common.text.textfile import TextFile
 from ground_sim.common.text.toml import MAX_DEPTH, MAX_WORD, TOO_DEEP, parse_toml
+from ground_sim.sim.scenario.declarations import START_KEYS, VERSION
 from ground_sim.sim.scenario.requirements import tidied_table
-from ground_sim.sim.scenario.schema import START_KEYS, VERSION, Scenario
+from ground_sim.sim.scenario.schema import Scenario
 
 SHIPPED = Path(__file__).parent / "shipped"
 MAX_SCENARIO_BYTES = 2**20

@@ -12,7 +12,8 @@ from flight.core.names import SATELLITE_NAMES
 from flight.core.observations.light_time import SPEED_OF_LIGHT_M_S
 from ground_sim.formats import burns
 from ground_sim.sim.scenario import flight_model
-from ground_sim.sim.scenario.schema import Clock, Scenario
+from ground_sim.sim.scenario.declarations import Clock
+from ground_sim.sim.scenario.schema import Scenario
 from ground_sim.sim.scenario.unloadings import unloading_cycles
 
 OrderedBurn = tuple[str, int, list[float], float]  # Satellite, cycle, change of velocity, sigma.
