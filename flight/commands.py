@@ -1,15 +1,16 @@
-"""Every command that the node takes, with its arguments and their limits."""
+"""Every command that the node takes, with the meaning, unit and limits of each argument."""
 
 import difflib
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 from flight.core.names import FILTER_NAMES, GATE_NAMES, MAX_RANGES_PER_CYCLE, SATELLITE_NAMES
 
 MAX_HORIZON_CYCLES = 256
 MAX_SPEED = 1e9
-# An accepted command's acknowledgement has a line that begins so for each warning.
+MAX_RUN_CHARACTERS = 64
+# In an accepted command's acknowledgement, each warning is a line that begins with this.
 WARNING_PREFIX = "warning: "
 _REQUIRED = object()
 
@@ -20,11 +21,15 @@ class CommandError(ValueError):
 
 @dataclass(frozen=True)
 class Argument:
-    kind: type  # float, int, bool, str or bytes.
+    """One argument of a command. The limits apply to a number, or to each number of a list."""
+
+    kind: type  # This is float, int, bool, str or bytes.
+    meaning: str = ""
+    unit: str = ""
     low: float = 0
     high: float = 2**62
     default: Any = _REQUIRED
-    length: int = 0  # Above zero for a list of numbers.
+    length: int = 0  # This is above zero for a list of numbers.
     choices: tuple[str, ...] = ()
 
     @property
@@ -32,6 +37,7 @@ class Argument:
         return self.default is _REQUIRED
 
     def checked(self, name: str, value: object) -> Any:
+        """The value, with any integer that stands for a float converted, or CommandError."""
         if not self.length:
             return self._checked_scalar(name, value)
         if not isinstance(value, list | tuple) or len(value) != self.length:
@@ -50,97 +56,332 @@ class Argument:
         return value
 
 
-_EPOCH = Argument(int, -(2**62))
-_SWITCH = Argument(bool, default=False)
-_RELATIVE_STATE = Argument(float, -1e9, 1e9, length=6)
+@dataclass(frozen=True)
+class CommandDefinition(Mapping[str, Argument]):
+    """One command. It can be used as the mapping of its arguments, which are in their order."""
+
+    meaning: str
+    arguments: Mapping[str, Argument] = field(default_factory=dict)
+    answer: str = ""  # This says what the acknowledgement's `data` holds, if anything.
+
+    def __getitem__(self, name: str) -> Argument:
+        return self.arguments[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.arguments)
+
+    def __len__(self) -> int:
+        return len(self.arguments)
+
+
+def _epoch(meaning: str) -> Argument:
+    return Argument(int, meaning, "ns", low=-(2**62))
+
+
+def _switch(meaning: str) -> Argument:
+    return Argument(bool, meaning, default=False)
+
+
+def _noise(meaning: str, unit: str, *, high: float) -> Argument:
+    """A sigma or a spectral density. Its default of zero leaves its effect out of the filter."""
+    return Argument(float, meaning, unit, high=high, default=0.0)
+
+
+def _time_constant(of_what: str, *, default: float, high: float = 1e9) -> Argument:
+    meaning = f"The Gauss-Markov time constant of {of_what}."
+    return Argument(float, meaning, "s", low=1, high=high, default=default)
+
+
+def _acceleration_noise(of_what: str, *, default: float) -> Argument:
+    meaning = f"The white process noise of {of_what}: radial, transverse and normal."
+    return Argument(float, meaning, "m/s²", high=1, default=[default] * 3, length=3)
+
+
+_TABLE = Argument(bytes, "The bytes of a file from `dronav table`.")
+_SATELLITE = Argument(str, "The satellite that burns.", choices=SATELLITE_NAMES)
 _SIGMAS = {
-    "position_sigma_m": Argument(float, 1e-6, 1e8, 1000.0),
-    "velocity_sigma_m_s": Argument(float, 1e-9, 1e3, 0.1),
+    "position_sigma_m": Argument(
+        float,
+        "The sigma of the relative position, on each axis.",
+        "m",
+        low=1e-6,
+        high=1e8,
+        default=1000.0,
+    ),
+    "velocity_sigma_m_s": Argument(
+        float,
+        "The sigma of the relative velocity, on each axis.",
+        "m/s",
+        low=1e-9,
+        high=1e3,
+        default=0.1,
+    ),
 }
 
-# Those that the differential filter has no state for.
-ABSOLUTE_SETTINGS = {
-    "leo_acceleration_sigma_m_s2": Argument(float, 0, 1, [1e-7] * 3, length=3),
-    "cr_sigma": Argument(float, 0, 10, 0.0),
-    "density_sigma": Argument(float, 0, 10, 0.0),
-    "density_time_s": Argument(float, 1, 1e9, 10_800.0),
-    "dro_clock_white_m2_s": Argument(float, 0, 1e6, 0.0),
-    "dro_clock_walk_m2_s3": Argument(float, 0, 1e6, 0.0),
-    "leo_clock_white_m2_s": Argument(float, 0, 1e6, 0.0),
-    "leo_clock_walk_m2_s3": Argument(float, 0, 1e6, 0.0),
-    "relative_bias_sigma_m": Argument(float, 0, 1e7, 0.0),
-    "relative_drift_sigma_m_s": Argument(float, 0, 1e3, 0.0),
-    # What a real spacecraft has. By default each is off, which leaves the paper's world.
-    "relativistic_clocks": _SWITCH,
-    "shapiro_delay": _SWITCH,
-    "curvature_noise": _SWITCH,
-    "receiver_tags": _SWITCH,
-    "time_service": _SWITCH,
-    "differenced_ranges": _SWITCH,
-    "dro_wander_sigma_m_s2": Argument(float, 0, 1, 0.0),
-    "dro_wander_time_s": Argument(float, 1, 1e9, 86_400.0),
-    "dro_push_sigma_m_s2": Argument(float, 0, 1, 0.0),
-    "leo_wander_sigma_m_s2": Argument(float, 0, 1, 0.0),
-    "leo_wander_time_s": Argument(float, 1, 1e9, 1000.0),
-    "leo_clock_sigma_m": Argument(float, 0, 1e7, 0.0),
-    "leo_clock_time_s": Argument(float, 1, 1e18, 3600.0),
-    "delay_sigma_m": Argument(float, 0, 2e6, 0.0),
-    "delay_time_s": Argument(float, 1, 1e18, 3e6),
-    "fix_bias_sigma_m": Argument(float, 0, 1e7, 0.0),
-    "fix_bias_time_s": Argument(float, 1, 1e9, 2000.0),
-}
-_CONFIGURATION = {
-    "table": Argument(bytes),
-    "first_epoch_ns": _EPOCH,
-    "guess": _RELATIVE_STATE,
+# These arguments of `configure` apply to every filter.
+COMMON_SETTINGS = {
+    "table": _TABLE,
+    "first_epoch_ns": _epoch("The epoch of cycle 0."),
+    "guess": Argument(
+        float,
+        "DRO-B's position and velocity less DRO-A's, at cycle 0.",
+        "m and m/s",
+        low=-1e9,
+        high=1e9,
+        length=6,
+    ),
     **_SIGMAS,
-    "filter": Argument(str, default="differential", choices=FILTER_NAMES),
-    "step_ns": Argument(int, 10**8, 120 * 10**9, 60 * 10**9),
-    "horizon_cycles": Argument(int, 1, MAX_HORIZON_CYCLES, 16),
-    "peer_timeout_cycles": Argument(int, 1, default=10),
-    "ranges_per_cycle": Argument(int, 1, MAX_RANGES_PER_CYCLE, MAX_RANGES_PER_CYCLE),
-    "range_sigma_m": Argument(float, 1e-6, 1e6, 0.5),
-    "gate_sigma": Argument(float, 3, 1e9, 5.0),
-    "dro_acceleration_sigma_m_s2": Argument(float, 0, 1, [1e-9] * 3, length=3),
-    "area_to_mass_m2_kg": Argument(float, 0, 100, [0.02] * 3, length=3),
-    "cr": Argument(float, 0, 10, [1.3] * 3, length=3),
-    "cd": Argument(float, 0, 10, 2.2),
-    "planets": _SWITCH,
-    "tracking_sigma_m": Argument(float, 1e-3, 1e9, 30.0),
-    "coasting_after_s": Argument(float, 0, 1e9, 3000.0),
-    "estimates_every_cycles": Argument(int, default=0),
-    **ABSOLUTE_SETTINGS,
+    "filter": Argument(str, "The filter to fly.", default="differential", choices=FILTER_NAMES),
+    "step_ns": Argument(
+        int,
+        "The time between two cycles' epochs.",
+        "ns",
+        low=10**8,
+        high=120 * 10**9,
+        default=60 * 10**9,
+    ),
+    "horizon_cycles": Argument(
+        int,
+        "How late or early a message may be.",
+        "cycles",
+        low=1,
+        high=MAX_HORIZON_CYCLES,
+        default=16,
+    ),
+    "peer_timeout_cycles": Argument(
+        int, "The silence after which a peer is lost.", "cycles", low=1, default=10
+    ),
+    "ranges_per_cycle": Argument(
+        int,
+        "How many ranges a cycle takes on each path. The rest are counted as `surplus`.",
+        low=1,
+        high=MAX_RANGES_PER_CYCLE,
+        default=MAX_RANGES_PER_CYCLE,
+    ),
+    "range_sigma_m": Argument(
+        float, "The noise of one range.", "m", low=1e-6, high=1e6, default=0.5
+    ),
+    "gate_sigma": Argument(
+        float,
+        "A measurement is edited out if its innovation is over this many sigmas.",
+        low=3,
+        high=1e9,
+        default=5.0,
+    ),
+    "dro_acceleration_sigma_m_s2": _acceleration_noise("each DRO", default=1e-9),
+    "area_to_mass_m2_kg": Argument(
+        float,
+        "The area-to-mass ratios of DRO-A, DRO-B and the LEO.",
+        "m²/kg",
+        high=100,
+        default=[0.02] * 3,
+        length=3,
+    ),
+    "cr": Argument(
+        float,
+        "The radiation pressure coefficients of DRO-A, DRO-B and the LEO.",
+        high=10,
+        default=[1.3] * 3,
+        length=3,
+    ),
+    "cd": Argument(float, "The LEO's drag coefficient.", high=10, default=2.2),
+    "planets": _switch(
+        "Adds the gravity of Venus, Mars, Jupiter and Saturn, which the table must have."
+    ),
+    "tracking_sigma_m": Argument(
+        float,
+        "The 3D position sigma below which the mode can be `tracking`.",
+        "m",
+        low=1e-3,
+        high=1e9,
+        default=30.0,
+    ),
+    "coasting_after_s": Argument(
+        float,
+        "The mode is `coasting` once no range has been used for this long.",
+        "s",
+        high=1e9,
+        default=3000.0,
+    ),
+    "estimates_every_cycles": Argument(
+        int, "How often Estimates are sent, or 0 for never.", "cycles", default=0
+    ),
+}
+
+# These apply to the filters that estimate absolute orbits. The differential filter has no states
+# for them.
+ABSOLUTE_SETTINGS = {
+    "leo_acceleration_sigma_m_s2": _acceleration_noise("the LEO", default=1e-7),
+    "cr_sigma": _noise("The initial sigma of DRO-B's radiation pressure coefficient.", "", high=10),
+    "density_sigma": _noise("The steady sigma of the scale of the air's density.", "", high=10),
+    "density_time_s": _time_constant("the scale of the air's density", default=10_800.0),
+    "dro_clock_white_m2_s": _noise(
+        "Each DRO clock's white frequency noise: the square of c times its Allan deviation at 1 s.",
+        "m²/s",
+        high=1e6,
+    ),
+    "dro_clock_walk_m2_s3": _noise(
+        "Each DRO clock's random-walk frequency noise: 3 c² times its Allan variance at τ, over τ.",
+        "m²/s³",
+        high=1e6,
+    ),
+    "leo_clock_white_m2_s": _noise(
+        "The white frequency noise of a LEO clock that runs free.", "m²/s", high=1e6
+    ),
+    "leo_clock_walk_m2_s3": _noise(
+        "The random-walk frequency noise of a LEO clock that runs free.", "m²/s³", high=1e6
+    ),
+    "relative_bias_sigma_m": _noise(
+        "The initial sigma of range B's bias less range A's.", "m", high=1e7
+    ),
+    "relative_drift_sigma_m_s": _noise(
+        "The initial sigma of the drift of that relative bias.", "m/s", high=1e3
+    ),
+    # The rest model a real spacecraft. Each is off by default, which leaves the paper's model.
+    "relativistic_clocks": _switch("Models the effect of gravity and speed on the clocks' rates."),
+    "shapiro_delay": _switch("Adds the Shapiro delay to each range."),
+    "curvature_noise": _switch(
+        "Adds process noise for the part of gravity that is quadratic in the LEO's error."
+    ),
+    "receiver_tags": _switch("Takes each range's tag as read from its receiver's own clock."),
+    "time_service": _switch("Appends DRO-B's clock to each Solution."),
+    "differenced_ranges": _switch(
+        "Only range B less range A was measured. Use it with a large, white `leo_clock_sigma_m`."
+    ),
+    "dro_wander_sigma_m_s2": _noise(
+        "The sigma of each DRO's Gauss-Markov empirical acceleration, before covariance matching.",
+        "m/s²",
+        high=1,
+    ),
+    "dro_wander_time_s": _time_constant("each DRO's empirical acceleration", default=86_400.0),
+    "dro_push_sigma_m_s2": _noise(
+        "The initial sigma of each DRO's constant empirical acceleration, in its body axes.",
+        "m/s²",
+        high=1,
+    ),
+    "leo_wander_sigma_m_s2": _noise(
+        "The sigma of the LEO's Gauss-Markov empirical acceleration, before covariance matching.",
+        "m/s²",
+        high=1,
+    ),
+    "leo_wander_time_s": _time_constant("the LEO's empirical acceleration", default=1000.0),
+    "leo_clock_sigma_m": _noise("The steady sigma of the LEO's clock about TT.", "m", high=1e7),
+    "leo_clock_time_s": _time_constant("the LEO's clock", default=3600.0, high=1e18),
+    "delay_sigma_m": _noise("The steady sigma of each path's hardware delay.", "m", high=2e6),
+    "delay_time_s": _time_constant("each path's hardware delay", default=3e6, high=1e18),
+    "fix_bias_sigma_m": _noise(
+        "The steady sigma of the GNSS fixes' bias, on each axis.", "m", high=1e7
+    ),
+    "fix_bias_time_s": _time_constant("the GNSS fixes' bias", default=2000.0),
 }
 
 # These change the task, so they are recorded and replayed.
-TASK_COMMANDS: Mapping[str, Mapping[str, Argument]] = {
-    "configure": _CONFIGURATION,
-    "load_table": {"table": Argument(bytes)},
-    "reinitialise": {**_SIGMAS, "guess": Argument(float, -1e9, 1e9, None, length=6)},
-    "reset_covariance": _SIGMAS,
-    "measurements": {"gate": Argument(str, choices=GATE_NAMES)},
-    "burn": {
-        "satellite": Argument(str, choices=SATELLITE_NAMES),
-        "epoch_ns": _EPOCH,
-        "delta_v_m_s": Argument(float, -1e3, 1e3, length=3),
-        "sigma_m_s": Argument(float, 0, 1e3),
-    },
-    "cancel_burn": {"satellite": Argument(str, choices=SATELLITE_NAMES), "epoch_ns": _EPOCH},
+TASK_COMMANDS: Mapping[str, CommandDefinition] = {
+    "configure": CommandDefinition(
+        "Begins a new flight, which `start` then sets running. The node must be stopped.",
+        COMMON_SETTINGS | ABSOLUTE_SETTINGS,
+    ),
+    "load_table": CommandDefinition(
+        "Replaces the table. The new one may start in the future, if it leaves no gap.",
+        {"table": _TABLE},
+    ),
+    "reinitialise": CommandDefinition(
+        "Starts the filter again, from the next nav state and its own estimate or a new guess.",
+        {
+            **_SIGMAS,
+            "guess": Argument(
+                float,
+                "The relative state at the next cycle, or nil to keep the estimate.",
+                "m and m/s",
+                low=-1e9,
+                high=1e9,
+                default=None,
+                length=6,
+            ),
+        },
+    ),
+    "reset_covariance": CommandDefinition(
+        "Keeps the estimate, and gives it these sigmas.", _SIGMAS
+    ),
+    "measurements": CommandDefinition(
+        "Sets how measurements are edited.",
+        {
+            "gate": Argument(
+                str, "Whether to gate them, to use none, or to use all.", choices=GATE_NAMES
+            )
+        },
+    ),
+    "burn": CommandDefinition(
+        "Announces an impulse, no older than the horizon. Announcing it again corrects it.",
+        {
+            "satellite": _SATELLITE,
+            "epoch_ns": _epoch("The epoch of the impulse."),
+            "delta_v_m_s": Argument(
+                float, "The impulse, in GCRF.", "m/s", low=-1e3, high=1e3, length=3
+            ),
+            "sigma_m_s": Argument(float, "Its sigma, on each axis.", "m/s", high=1e3),
+        },
+    ),
+    "cancel_burn": CommandDefinition(
+        "Withdraws a burn. One that has been applied is undone, if it is within the horizon.",
+        {
+            "satellite": _SATELLITE,
+            "epoch_ns": _epoch("The epoch of the burn, to within a millisecond."),
+        },
+    ),
 }
-NODE_COMMANDS: Mapping[str, Mapping[str, Argument]] = {
-    "status": {},
-    "claim": {},
-    "release": {},
-    "drop_links": {},
-    "start": {
-        "speed": Argument(float, 1e-3, MAX_SPEED, None),
-        "lead_s": Argument(float, 0, 1e6, 0.0),
-        "cycles": Argument(int, 1, default=None),
-    },
-    "stop": {},
-    "read_recording": {"segment": Argument(int), "offset": Argument(int)},
-    "shutdown": {},
+
+# These concern only the node.
+NODE_COMMANDS: Mapping[str, CommandDefinition] = {
+    "status": CommandDefinition(
+        "Asks for the node's state.",
+        answer="The housekeeping, the burns that wait, and the latest events.",
+    ),
+    "claim": CommandDefinition(
+        "Takes the node for `run`, and drops the connections of the data links and the consumer."
+    ),
+    "release": CommandDefinition("Stops the flight of `run`, and ends its claim."),
+    "drop_links": CommandDefinition(
+        "Drops the data links' connections and all that they have queued. It needs `run`.",
+        answer="The housekeeping.",
+    ),
+    "start": CommandDefinition(
+        "Runs the flight's cycles.",
+        {
+            "speed": Argument(
+                float,
+                "The pace, as a multiple of real time, or nil for lockstep.",
+                low=1e-3,
+                high=MAX_SPEED,
+                default=None,
+            ),
+            "lead_s": Argument(
+                float, "The wait before the first deadline.", "s", high=1e6, default=0.0
+            ),
+            "cycles": Argument(
+                int, "How many cycles to run, or nil for no end.", low=1, default=None
+            ),
+        },
+    ),
+    "stop": CommandDefinition(
+        "Stops the cycles.", answer="`segments`, the numbers of the flight's recording files."
+    ),
+    "read_recording": CommandDefinition(
+        "Reads a part of the flight's recording. The node must be stopped.",
+        {
+            "segment": Argument(int, "The number of the segment."),
+            "offset": Argument(int, "Where in the segment to begin.", "bytes"),
+        },
+        answer="`bytes`, which holds up to 1 MiB and is empty at the segment's end.",
+    ),
+    "shutdown": CommandDefinition("Saves a checkpoint, and ends the node's process."),
 }
+# Any command to a node may also carry this argument, as `run`.
+RUN = Argument(
+    str,
+    f"The name of the run that has claimed the node, of up to {MAX_RUN_CHARACTERS} characters.",
+    default=None,
+)
 COMMANDS = {**TASK_COMMANDS, **NODE_COMMANDS}
 
 
@@ -164,5 +405,6 @@ def checked_arguments(name: str, arguments: Mapping[Any, object]) -> dict[str, A
 
 
 def unknown(what: str, name: str, known: Iterable[str]) -> str:
+    """The text of an error about a name that is not known, with the nearest one that is."""
     nearest = difflib.get_close_matches(name[:60], list(known), 1, cutoff=0.0)
     return f"unknown {what}: {name[:60]!r}" + (f"; the nearest is {nearest[0]}" if nearest else "")

@@ -4,18 +4,17 @@ from collections.abc import Callable
 
 import msgpack
 
-from flight.commands import Argument, CommandError
+from flight.commands import MAX_RUN_CHARACTERS, RUN, CommandError
 from flight.node.link import LONGEST_CUT_S
 
 # A run that has been silent for this long has died, or has itself given up.
 LEASE_S = LONGEST_CUT_S + 10
-_RUN, _LONGEST_NAME = Argument(str), 64
 
 
 def checked_run(run: object) -> str | None:
     """The `run` argument, which any command may carry."""
-    if run is not None and not 0 < len(_RUN.checked("run", run)) <= _LONGEST_NAME:
-        raise CommandError(f"run must have 1 to {_LONGEST_NAME} characters")
+    if run is not None and not 0 < len(RUN.checked("run", run)) <= MAX_RUN_CHARACTERS:
+        raise CommandError(f"run must have 1 to {MAX_RUN_CHARACTERS} characters")
     return None if run is None else str(run)
 
 

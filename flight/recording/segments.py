@@ -39,7 +39,7 @@ SEGMENT_HEADER = _HEADERS[-1]
 _CHECKSUM = struct.Struct("<I")
 _ENTRY = struct.Struct("<IBq")  # Length of the payload, kind, and the node's monotonic time.
 _MAX_PAYLOAD_BYTES = 2**27
-_PERIOD_NS = Argument(float, 0.01, 1e15)  # Any step at any speed is within this.
+_PERIOD_NS = Argument(float, low=0.01, high=1e15)  # Any step at any speed is within this.
 _SEGMENT_NAME = re.compile(r"(\d{4,})-(\d{4,})\.rec")
 
 
@@ -183,7 +183,7 @@ def _checked_pacing(stored: Any, task: Task) -> dict[str, Any] | None:
     if stored["period_ns"] is not None:
         _PERIOD_NS.checked("period_ns", stored["period_ns"])
     if stored["end_cycle"] is not None:
-        Argument(int, task.next_cycle, math.inf).checked("end_cycle", stored["end_cycle"])
-    Argument(int, -math.inf, math.inf).checked("origin_ns", stored["origin_ns"])
+        Argument(int, low=task.next_cycle, high=math.inf).checked("end_cycle", stored["end_cycle"])
+    Argument(int, low=-math.inf, high=math.inf).checked("origin_ns", stored["origin_ns"])
     Argument(str).checked("boot_id", stored["boot_id"])
     return dict(stored)
