@@ -15,20 +15,27 @@ from hil.profile.command import profile
 def watch(
     address: options.NodeAddress,
     keys: options.Keys = None,
-    seconds: Annotated[float | None, number("Stop after this long.", 0.1, 1e9, "S")] = None,
+    seconds: Annotated[float | None, number("Stop after this many seconds.", 0.1, 1e9, "S")] = None,
 ) -> None:
-    """Show a running node's mode, uncertainty, innovations, links and margin."""
+    """Show a running node's mode, uncertainty, innovations, links and deadline margin."""
     from hil.watch import watch as watch_node
 
     watch_node(Target(Address.parse(address), keys), seconds)
 
 
 def bundle(
-    out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder.")],
-    machine: Annotated[str, typer.Option(help="The target's `uname -m`.")] = "aarch64",
-    python: Annotated[str, typer.Option(metavar="3.X", help="The target's Python.")] = "3.11",
+    out: Annotated[
+        Path,
+        typer.Option(metavar="DIR", help="The folder for the bundle, which must be new or empty."),
+    ],
+    machine: Annotated[
+        str, typer.Option(help="The target's architecture, as `uname -m` prints it.")
+    ] = "aarch64",
+    python: Annotated[
+        str, typer.Option(metavar="3.X", help="The version of Python on the target.")
+    ] = "3.11",
 ) -> None:
-    """Gather the flight node and its dependencies, to install with no network."""
+    """Gather the flight node and its dependencies into a bundle that installs with no network."""
     from hil.bundle import build_bundle
 
     build_bundle(out, machine, python)
@@ -36,30 +43,55 @@ def bundle(
 
 
 def deploy(
-    destination: Annotated[str, typer.Argument(metavar="USER@HOST", help="As ssh takes it.")],
+    destination: Annotated[
+        str, typer.Argument(metavar="USER@HOST", help="The target, as ssh names it.")
+    ],
     keys: Annotated[
         Path,
-        typer.Option(metavar="DIR", envvar="DRONAV_KEYS", help="CURVE keys; made if it is new."),
+        typer.Option(
+            metavar="DIR",
+            envvar="DRONAV_KEYS",
+            help="The folder of CURVE keys. If it does not exist, new keys are made in it.",
+        ),
     ],
     bundle_folder: Annotated[
         Path | None,
-        typer.Option("--bundle", metavar="DIR", help="By default, one is built for the target."),
+        typer.Option(
+            "--bundle",
+            metavar="DIR",
+            help="The bundle to install. By default one is built to suit the target.",
+        ),
     ] = None,
-    prefix: Annotated[str, typer.Option(metavar="PATH", help="Where it goes.")] = "/opt/dronav",
+    prefix: Annotated[
+        str, typer.Option(metavar="PATH", help="The folder on the target in which to install.")
+    ] = "/opt/dronav",
     port: Annotated[
-        int, typer.Option(min=1024, max=65_531, help="The first of five.")
+        int, number("The first of the node's five ports.", 1024, 65_531, "PORT", is_whole=True)
     ] = DEFAULT_PORT,
-    service: Annotated[bool, typer.Option(help="Install the systemd unit, using sudo.")] = True,
+    service: Annotated[
+        bool, typer.Option(help="Install and start a systemd service, which needs root or sudo.")
+    ] = True,
     core: Annotated[
         int | None,
-        typer.Option(min=0, max=4095, help="To pin to; by default an isolated one, or the last."),
+        number(
+            "The core to which the node is pinned. By default it is an isolated core, or the last.",
+            low=0,
+            high=4095,
+            metavar="N",
+            is_whole=True,
+        ),
     ] = None,
     ssh_options: Annotated[
         list[str] | None,
-        typer.Option("--ssh-option", "-o", metavar="KEY=VALUE", help="Passed to ssh as -o."),
+        typer.Option(
+            "--ssh-option",
+            "-o",
+            metavar="KEY=VALUE",
+            help="An option that is passed to ssh with -o. Repeat the flag for more.",
+        ),
     ] = None,
 ) -> None:
-    """Install the flight node on a target over SSH, and switch to it once it has passed."""
+    """Install the flight node on a target over SSH, and switch to it if it passes its self-test."""
     from hil.deploy import deploy as deploy_bundle
     from hil.ssh import Ssh
 

@@ -5,44 +5,39 @@ from collections.abc import Iterable
 from dataclasses import asdict
 
 from ground_sim.api import calling
-from ground_sim.api.calling import DesignedScenario, Epoch, PathLike, Watcher, public
+from ground_sim.api.calling import DesignedScenario, Watcher, public
+from ground_sim.api.docstrings import documented
 from ground_sim.api.result import Result
+from ground_sim.api.values import Epoch, PathLike, as_path, checked, optional_path, utc_text
+from ground_sim.common import arguments
 from ground_sim.common.errors import InputError
 from ground_sim.common.invocation import warnings_so_far
 from ground_sim.report.compare import comparison
 
 
 @public
+@documented(arguments.DESIGN_OUT, arguments.DESIGN_DAYS)
 def design(
     orbit: str,
-    epoch: Epoch = "2023-01-01T00:00:00",
-    separation_km: float = 50.0,
+    epoch: Epoch = arguments.EPOCH.default,
+    separation_km: float = arguments.SEPARATION_KM.default,
     *,
     out: PathLike | None = None,
     days: float | None = None,
-    extends: PathLike = "near",
+    extends: PathLike = arguments.EXTENDS.default,
     force: bool = False,
     progress: Watcher = False,
 ) -> DesignedScenario:
-    """Design a scenario for a pair, as `dronav design` does.
-
-    Args:
-        orbit: `dro`, `nrho` or `halo`.
-        epoch: When the warm-up begins, in UTC.
-        separation_km: The pair's mean distance.
-        out: The TOML file to write. One that exists is replaced only with `force`.
-        days: How long the pair must hold, after the warm-up.
-        extends: The scenario that gives all but the orbits, such as `near-flight`.
-    """
+    """Design a scenario for a pair, as `dronav design` does."""
     from ground_sim.design import designer
 
-    path = calling.optional_path(out)
+    path = optional_path(out)
     made = designer.design(
-        str(orbit),
-        calling.utc_text(epoch),
-        calling.number("separation_km", separation_km, *designer.SEPARATIONS_KM),
+        checked(arguments.ORBIT, orbit),
+        utc_text(epoch),
+        checked(arguments.SEPARATION_KM, separation_km),
         path,
-        days=None if days is None else calling.number("days", days, 0, designer.MOST_DAYS),
+        days=checked(arguments.DESIGN_DAYS, days),
         extends=os.fsdecode(extends),
         force=force,
         progress=calling.watching(progress),
@@ -52,13 +47,13 @@ def design(
 
 
 @public
+@documented()
 def compare(results: Iterable[PathLike], *, out: PathLike | None = None) -> Result:
     """Put stored runs or campaigns on one page, as `dronav compare` does.
 
-    Each is a `Result` that was given an `out`, or a folder. The summary has their figures in
-    `compared`, and `differing_settings`.
+    The summary has their figures in `compared`, and what differs in `differing_settings`.
     """
     if isinstance(results, str | os.PathLike):
         raise InputError("compare takes a list of two results or more, and was given one")
-    folders = [calling.as_path(each) for each in results]
+    folders = [as_path(each) for each in results]
     return calling.result_of(lambda at: comparison.compare(folders, at), out)

@@ -12,12 +12,7 @@ from typing import Any, ParamSpec, TypeAlias, TypeVar
 from flight.commands import CommandError
 from flight.node.link import LinkError
 from ground_sim.api.result import Result
-from ground_sim.api.values import Epoch as Epoch
-from ground_sim.api.values import PathLike as PathLike
-from ground_sim.api.values import as_path as as_path
-from ground_sim.api.values import choice as choice
-from ground_sim.api.values import plain as plain
-from ground_sim.api.values import utc_text as utc_text
+from ground_sim.api.values import Epoch, PathLike, as_path, plain, utc_text
 from ground_sim.astro.timescales import parse_epoch
 from ground_sim.common.errors import InputError
 from ground_sim.common.invocation import invoked_as
@@ -36,7 +31,7 @@ class DesignedScenario:
     """What `design` returns. Give it to `simulate`, `campaign` or `budget` as it is."""
 
     text: str
-    """Of its TOML file."""
+    """The text of its TOML file."""
     summary: dict[str, Any]
     """How the pair fared in a trial flight, with its `warnings`."""
     path: Path | None
@@ -60,12 +55,13 @@ def scenario_source(scenario: ScenarioLike) -> str | Scenario:
 
 
 def public(function: Callable[_Arguments, _Outcome]) -> Callable[_Arguments, _Outcome]:
-    """Notes the call for the result to quote, and gives all bad input the one exception."""
+    """Records the call for the result's `made_by`, and raises InputError for all bad input."""
 
     @functools.wraps(function)
     def call(*arguments: _Arguments.args, **named: _Arguments.kwargs) -> _Outcome:
         quoted = [*map(_quoted, arguments), *(f"{key}={_quoted(v)}" for key, v in named.items())]
-        with invoked_as(f"{function.__name__}({', '.join(quoted)})", not named.get("progress")):
+        call_text = f"{function.__name__}({', '.join(quoted)})"
+        with invoked_as(call_text, is_quiet=not named.get("progress")):
             try:
                 return function(*arguments, **named)
             except (CommandError, LinkError) as error:
@@ -80,23 +76,11 @@ def _quoted(value: object) -> str:
 
 
 def with_keys(settings: Settings | None, keys: Mapping[str, object]) -> dict[str, Any]:
-    """The settings, and over them those arguments that were given."""
+    """The settings, overridden by each of `keys` whose value is not None."""
     if not isinstance(settings, Mapping | None):
-        raise InputError(f"settings must map keys to values, not be {settings!r:.60}")
+        raise InputError(f"settings must map keys to values, and cannot be {settings!r:.60}")
     given = {key: value for key, value in keys.items() if value is not None}
     return dict(plain({**(settings or {}), **given}))
-
-
-def optional_path(path: PathLike | None) -> Path | None:
-    return None if path is None else as_path(path)
-
-
-def number(name: str, value: Any, low: float, high: float, is_whole: bool = False) -> Any:
-    value = plain(value)
-    if type(value) not in ((int,) if is_whole else (int, float)) or not low <= value <= high:
-        kind = "a whole number" if is_whole else "a number"
-        raise InputError(f"{name} must be {kind} from {low:g} to {high:g}, not {value!r:.60}")
-    return value
 
 
 def epoch_ns(name: str, utc: Epoch | None) -> int | None:
@@ -121,6 +105,6 @@ def result_of(work: Callable[[Path], object], out: PathLike | None) -> Result:
         try:
             work(Path(scratch))
         except BaseException as error:
-            error.__notes__ = []  # They say what the folder keeps.
+            error.__notes__ = []  # The notes tell of files in the folder, which is deleted.
             raise
         return Result._outliving(Path(scratch))

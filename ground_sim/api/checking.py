@@ -1,4 +1,4 @@
-"""The public function that holds a stored result against requirements."""
+"""The public function that checks a stored result against requirements."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,9 +9,10 @@ from ground_sim.analysis.requirements.flights import FlightEvidence, judge_fligh
 from ground_sim.analysis.requirements.profiles import is_profile, judge_profile, profile_figures
 from ground_sim.analysis.requirements.tables import stored_cycles, stored_timing
 from ground_sim.analysis.results import output
-from ground_sim.api import calling
-from ground_sim.api.calling import PathLike
+from ground_sim.api.docstrings import documented
 from ground_sim.api.result import Result
+from ground_sim.api.values import PathLike, as_path, plain
+from ground_sim.common import arguments
 from ground_sim.common.errors import InputError
 from ground_sim.common.invocation import invoked_as, warn
 from ground_sim.sim.scenario.requirements import (
@@ -27,23 +28,19 @@ from ground_sim.sim.scenario.requirements import (
 def requirements_of(
     require: Wanted, window: WantedDays, table: Mapping[str, Any] | None = None
 ) -> Requirements:
-    """From a public function's arguments, over a scenario's table."""
-    requirements = parse_requirements(calling.plain(require), calling.plain(window), table)
+    """The requirements in a public function's arguments, added to those of a scenario's table."""
+    requirements = parse_requirements(plain(require), plain(window), table)
     if window is not None and not requirements.limits:
         warn("--window has no effect without a requirement")
     return requirements
 
 
+@documented(arguments.CHECKED_RESULT)
 def check(result: PathLike, require: Wanted = None, *, window: WantedDays = None) -> Result:
-    """Hold a result against requirements without flying it again, as `dronav check` does.
+    """Check a result against requirements without flying it again, as `dronav check` does.
 
     It returns that result, with the new `requirements` and `requirements_met` in its summary.
-    Nothing that is stored is changed.
-
-    Args:
-        result: A run, navigation, replay, campaign, budget or profile: its `Result` or its folder.
-        require: Limits by key, as in `{"position_error_m.p99": 10}`. By default, its own.
-        window: The days to judge, as `(FROM, TO)`. By default, the last quarter.
+    Nothing that is stored is changed. With no `require`, the result's own requirements are used.
     """
     # `public` would quote the arguments, which a result with no folder does not allow.
     with invoked_as("check", is_quiet=True):
@@ -58,7 +55,7 @@ def _checked(found: Result, require: Wanted, window: WantedDays) -> Result:
         require = [f"{each['key']}={each['limit']!r}" for each in summary.get("requirements", ())]
         window = summary.get("requirements_window") if window is None else window
     keys = [*profile_figures(summary), *KEYS] if is_profile(summary) else KEYS
-    requirements = parse_requirements(calling.plain(require), calling.plain(window), keys=keys)
+    requirements = parse_requirements(plain(require), plain(window), keys=keys)
     if not requirements.limits:
         raise InputError("this result has no requirements of its own; give --require KEY=LIMIT")
     return replace(found, summary={**summary, **_judged(found, requirements)})
@@ -67,7 +64,7 @@ def _checked(found: Result, require: Wanted, window: WantedDays) -> Result:
 def _opened(result: PathLike) -> Result:
     if isinstance(result, Result) and result.folder is None:
         return result
-    path = calling.as_path(result)
+    path = as_path(result)
     if path.is_file() and path.suffix == ".json":
         if is_profile(summary := output.read_json(path)):
             return Result(summary, {}, None)  # A profile's summary is all that is needed of it.

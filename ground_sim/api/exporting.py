@@ -8,10 +8,13 @@ import numpy as np
 from flight.compiler.arrays import Ints
 from ground_sim.analysis.results import output
 from ground_sim.api import calling, guidance_values
-from ground_sim.api.calling import Epoch, PathLike, Watcher, public
+from ground_sim.api.calling import Watcher, public
+from ground_sim.api.docstrings import documented
 from ground_sim.api.guidance_values import Burns
 from ground_sim.api.result import Result
+from ground_sim.api.values import Epoch, PathLike, as_path, checked
 from ground_sim.astro.timescales import SECOND_NS, format_epoch
+from ground_sim.common import arguments
 from ground_sim.common.errors import InputError
 from ground_sim.common.invocation import warn, warnings_so_far
 from ground_sim.ops.flights.compiling import compile_once
@@ -22,15 +25,17 @@ if TYPE_CHECKING:
     from ground_sim.ops.recordings.relative import RecordedFlight
 
 MOST_ROWS = 1_000_000
-STEPS_S = 1e-3, 1e8
 
 
 @public
+@documented(
+    arguments.EXPORTED_RESULT, arguments.EXPORT_OUT, arguments.ROW_STEP_S, arguments.PLANNED_BURNS
+)
 def export(
     result: PathLike,
     out: PathLike,
     *,
-    frame: str = "gcrf",
+    frame: str = arguments.FRAME.default,
     step_s: float | None = None,
     until: Epoch | None = None,
     burns: Burns | None = None,
@@ -43,28 +48,20 @@ def export(
     Returns the number of `rows`, their `description`, whether they are `trusted`, the `doubts`, the
     `verdict` in sentences, and the `warnings`. `trusted` is None if nothing was doubted but no
     verdict was ever given.
-
-    Args:
-        result: A `Result`, its folder, or a node's state folder.
-        out: The file to write. One that exists is replaced only with `force`.
-        step_s: The time between rows, from the first estimate on. By default it is the cycle's.
-        until: The rows go no further than this, which may be beyond the last cycle.
-
-    The others are as for `Result.relative`.
     """
-    from ground_sim.analysis.guidance.frames import FRAMES
     from ground_sim.report.relative_table import (
         description,
         verdict_of_export,
         write_relative_table,
     )
 
-    path, watcher = calling.as_path(out), calling.watching(progress)
+    path, watcher = as_path(out), calling.watching(progress)
     _require_writable(path, force)
-    frame = calling.choice("--frame", frame, tuple(FRAMES))
-    step_ns = None if step_s is None else round(calling.number("step_s", step_s, *STEPS_S) * 1e9)
+    frame = checked(arguments.FRAME, frame)
+    step_s = checked(arguments.ROW_STEP_S, step_s)
+    step_ns = None if step_s is None else round(step_s * SECOND_NS)
     until_ns, planned = calling.epoch_ns("--until", until), guidance_values.planned_burns(burns)
-    source = result if isinstance(result, Result) else _opened(calling.as_path(result))
+    source = result if isinstance(result, Result) else _opened(as_path(result))
     flight = source._flight
     epochs_ns = _epochs_ns(flight, step_ns or flight.step_ns, until_ns)
     if beyond := [burn for burn in planned if burn.epoch_ns > epochs_ns[-1]]:
@@ -109,7 +106,7 @@ def _opened(folder: Path) -> Result:
 
 
 def _epochs_ns(flight: "RecordedFlight", step_ns: int, until_ns: int | None) -> Ints:
-    """Every step from the first estimate, less those in a spell with none."""
+    """The epochs of the rows: one each step from the first estimate, wherever there is one."""
     first_ns = flight.first_estimate_ns
     if until_ns is None:
         until_ns = flight.last_cycle_ns

@@ -5,9 +5,12 @@ from typing import Any
 
 from ground_sim.analysis.requirements.flights import require_judgeable_replay
 from ground_sim.api import calling
-from ground_sim.api.calling import PathLike, Settings, Watcher, as_path, optional_path, public
+from ground_sim.api.calling import Settings, Watcher, public
 from ground_sim.api.checking import requirements_of
+from ground_sim.api.docstrings import documented
 from ground_sim.api.result import Result
+from ground_sim.api.values import Epoch, PathLike, as_path, checked, optional_path
+from ground_sim.common import arguments
 from ground_sim.ops.flights.replay import Rerun
 from ground_sim.ops.flights.replay import replay as replay_recording
 from ground_sim.ops.recordings.extras import Extras
@@ -18,6 +21,7 @@ from ground_sim.sim.scenario.requirements import Wanted, WantedDays
 
 
 @public
+@documented(arguments.FILTER_SETTINGS, arguments.FORCE_NAVIGATION)
 def navigate(
     ranges: PathLike,
     leo: PathLike,
@@ -34,52 +38,44 @@ def navigate(
     out: PathLike | None = None,
     own_filters: Mapping[str, FilterMaker] | None = None,
     smooth: bool = False,
-    step_s: float = 60.0,
-    start: calling.Epoch | None = None,
-    stop: calling.Epoch | None = None,
+    step_s: float = arguments.STEP_S.default,
+    start: Epoch | None = None,
+    stop: Epoch | None = None,
     leo_name: str | None = None,
     chief_name: str | None = None,
     deputy_name: str | None = None,
-    chief_sigma_m: float = 1.0,
-    leo_sigma_m: float = 1.0,
+    chief_sigma_m: float = arguments.CHIEF_SIGMA_M.default,
+    leo_sigma_m: float = arguments.LEO_SIGMA_M.default,
     force: bool = False,
     progress: Watcher = False,
 ) -> Result:
-    """Run the flight task on ranges and orbits from files, as `dronav navigate` does.
-
-    Args:
-        ranges: A TDM, with the ranges between the LEO and the DROs.
-        leo, chief: Orbit files of the LEO and of DRO-A. Any orbit's path may end with `#OBJECT`,
-            and with `#frames=fk5`, `iers` or `spice` to say whose J2000 it is in.
-        initial: An orbit file whose first state is the first guess of DRO-B.
-        truth: DRO-B's true orbit, for scoring only.
-        burns: A CSV file of burns and wheel unloadings.
-        clock: `tied`, `atomic` or `quartz`. It and `filter` are otherwise chosen from the data.
-        settings: Arguments of `configure`, as in `{"range_sigma_m": 1}`.
-        step_s: The time between cycles.
-        start, stop: Ranges outside these times, in UTC, are left out.
-        leo_name, chief_name, deputy_name: Their names in the TDM, if not their orbit files'.
-        chief_sigma_m, leo_sigma_m: Those orbits' errors per axis, where they have no covariance.
-        force: Fly even if the ranges do not fit the orbits.
-
-    The others are as for `simulate`.
-    """
+    """Run the flight task on ranges and orbits from files, as `dronav navigate` does."""
     from ground_sim.od.case import CaseFiles
     from ground_sim.od.navigate import navigate as navigate_files
     from ground_sim.od.tuning import Options
 
-    step_ns = round(calling.number("step_s", step_s, 0.1, 120) * 1e9)
+    step_ns = round(checked(arguments.STEP_S, step_s) * 1e9)
+    given_settings = configure_arguments(calling.with_keys(settings, {"filter": filter}))
     options = Options(
-        {"step_ns": step_ns} | configure_arguments(calling.with_keys(settings, {"filter": filter})),
-        None if clock is None else calling.choice("clock", clock, ("tied", "atomic", "quartz")),
-        float(calling.number("chief_sigma_m", chief_sigma_m, 0, 1e7)),
-        float(calling.number("leo_sigma_m", leo_sigma_m, 1e-3, 1e7)),
-        bool(force),
+        settings={"step_ns": step_ns} | given_settings,
+        clock=None if clock is None else checked(arguments.CLOCK, clock),
+        chief_sigma_m=checked(arguments.CHIEF_SIGMA_M, chief_sigma_m),
+        leo_sigma_m=checked(arguments.LEO_SIGMA_M, leo_sigma_m),
+        is_forced=bool(force),
     )
-    orbits = as_path(leo), as_path(chief), as_path(initial), optional_path(truth)
-    names = leo_name, chief_name, deputy_name
-    span_ns = calling.epoch_ns("--start", start), calling.epoch_ns("--stop", stop)
-    files = CaseFiles(as_path(ranges), *orbits, optional_path(burns), *names, *span_ns)
+    files = CaseFiles(
+        ranges=as_path(ranges),
+        leo=as_path(leo),
+        chief=as_path(chief),
+        initial=as_path(initial),
+        truth=optional_path(truth),
+        burns=optional_path(burns),
+        leo_name=leo_name,
+        chief_name=chief_name,
+        deputy_name=deputy_name,
+        start_ns=calling.epoch_ns("--start", start),
+        stop_ns=calling.epoch_ns("--stop", stop),
+    )
     requirements = requirements_of(require, window)
     extras = Extras(own_filters or {}, smooth, is_kept=out is not None, requirements=requirements)
     watcher = calling.watching(progress)
@@ -87,6 +83,7 @@ def navigate(
 
 
 @public
+@documented(arguments.REPLAY_SETTINGS)
 def replay(
     source: PathLike,
     *,
@@ -102,23 +99,14 @@ def replay(
     smooth: bool = False,
     progress: Watcher = False,
 ) -> Result:
-    """Fly a recording again, as it was or with other settings, as `dronav replay` does.
-
-    Args:
-        source: The folder of a run or a navigation, or a node's state folder.
-        flight: Its number, as `flights` gives it. By default it is the folder's last.
-        filter, settings: Arguments of `configure`, or a run's keys under `filter`.
-        truth: DRO-B's true orbit, to score against.
-        chief_truth: DRO-A's, with which it is the relative state that is scored. That of a
-            simulated run is found in its folder.
-
-    The others are as for `simulate`.
-    """
-    changes = calling.with_keys(settings, {"filter": filter})
-    if flight is not None:
-        flight = calling.number("flight", flight, 1, 10**9, is_whole=True)
-    truths = optional_path(truth), optional_path(chief_truth)
-    rerun = Rerun(as_path(source), changes, *truths, flight=flight)
+    """Fly a recording again, as it was or with other settings, as `dronav replay` does."""
+    rerun = Rerun(
+        source=as_path(source),
+        settings=calling.with_keys(settings, {"filter": filter}),
+        truth=optional_path(truth),
+        chief_truth=optional_path(chief_truth),
+        flight=checked(arguments.FLIGHT, flight),
+    )
     requirements = requirements_of(require, window)
     require_judgeable_replay(requirements, has_truth=truth is not None)
     extras = Extras(own_filters or {}, smooth, is_kept=out is not None, requirements=requirements)

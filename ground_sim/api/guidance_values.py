@@ -67,7 +67,7 @@ def _burn(given: object) -> Burn:
         arguments["delta_v_m_s"] = [arguments.pop(name) for name in _BURN_COLUMNS]
     if "epoch_ns" not in arguments:  # A node's `status` lists the burns that wait with this.
         if "epoch" not in arguments:
-            raise ValueError("burn needs epoch")
+            raise ValueError("the burn has no epoch")
         arguments["epoch_ns"] = parse_epoch(utc_text(arguments.pop("epoch")))
     if isinstance(arguments.get("satellite"), str):
         arguments["satellite"] = identifier(arguments["satellite"])

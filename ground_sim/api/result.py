@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Any, Self
 from flight.compiler.arrays import Floats
 from ground_sim.analysis.results import stored
 from ground_sim.api import guidance_values
+from ground_sim.api.docstrings import documented
 from ground_sim.api.guidance_values import Burns, Epochs
-from ground_sim.api.values import choice
+from ground_sim.api.values import checked
+from ground_sim.common import arguments
 from ground_sim.common.invocation import warn
 from ground_sim.ops.recordings.kept import KeptRecording
 
@@ -27,32 +29,20 @@ class Result(stored.Result):
 
     _recording: Path | KeptRecording | None = None
 
+    @documented(arguments.PLANNED_BURNS)
     def relative(
         self,
         epochs: Epochs,
-        frame: str = "gcrf",
+        frame: str = arguments.FRAME.default,
         burns: Burns | None = None,
         smoothed: bool = False,
     ) -> tuple[Floats, Floats]:
-        """DRO-B less DRO-A, in m and m/s: the states (n by 6) and covariances (n by 6 by 6).
+        """DRO-B minus DRO-A, in m and m/s: the states (n by 6) and covariances (n by 6 by 6).
 
         At a cycle they are those of its Solution. Between cycles, and beyond the last, the flight
         filter's own time update carries them on, through the burns that were announced to it.
-
-        Args:
-            epochs: One or many, in any order, as UTC text, `datetime` or `datetime64`. One before
-                the first estimate, or in a spell with none, raises InputError.
-            frame: `gcrf` has inertial axes and velocities. `rtn` has the radial, transverse and
-                normal axes of DRO-A's orbit about the Earth. `rotating` has those of the Moon's
-                orbit, with x from the Earth to the Moon. In both of these, velocities are as seen
-                from the turning axes.
-            burns: Those planned after the last cycle. Give a burns file, or a list of dicts with
-                `satellite`, `epoch`, `delta_v_m_s` (in GCRF, whatever the frame) and `sigma_m_s`.
-            smoothed: Give each epoch the benefit of all the flight's data.
         """
-        from ground_sim.analysis.guidance.frames import FRAMES
-
-        frame = choice("frame", frame, tuple(FRAMES))
+        frame = checked(arguments.FRAME, frame)
         epochs_ns = guidance_values.epochs_ns(epochs)
         planned = guidance_values.planned_burns(burns)
         found = self._flight.relative(epochs_ns, frame, planned, bool(smoothed))
@@ -74,7 +64,7 @@ class Result(stored.Result):
 
     @classmethod
     def _outliving(cls, scratch: Path) -> Self:
-        """Of a folder that is about to be deleted."""
+        """The result in a folder that is about to be deleted, with a copy of its recording."""
         return replace(cls._in_folder(scratch), folder=None, _recording=KeptRecording.of(scratch))
 
     def __getstate__(self) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from ground_sim.common.argument_types import Choice, Number
 from ground_sim.common.errors import InputError
 from ground_sim.common.text.paths import expanded
 
@@ -18,7 +19,7 @@ Epoch: TypeAlias = str | datetime | np.datetime64  # In UTC, unless it has a tim
 
 
 def plain(value: Any) -> Any:
-    """As TOML would give it: numpy's numbers and arrays, tuples and paths become plain ones."""
+    """Converts numpy's values, tuples and paths to the plain types that TOML would give."""
     if isinstance(value, np.ndarray | np.generic):
         is_time = value.dtype.kind in "mM"  # In a list, nanoseconds would become bare integers.
         return (_as_text(np.asarray(value)) if is_time else value).tolist()
@@ -45,10 +46,13 @@ def as_path(path: PathLike) -> Path:
     return expanded(Path(os.fsdecode(path)))
 
 
-def choice(name: str, value: object, choices: tuple[str, ...]) -> str:
-    if (word := str(value).strip().lower().replace("-", "_")) not in choices:
-        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r:.60}")
-    return word
+def optional_path(path: PathLike | None) -> Path | None:
+    return None if path is None else as_path(path)
+
+
+def checked(declared: Number | Choice, value: object) -> Any:
+    """A caller's value, once it has passed the check that its declaration gives."""
+    return declared.checked(plain(value))
 
 
 def utc_text(utc: Epoch) -> str:

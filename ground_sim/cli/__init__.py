@@ -1,1 +1,1 @@
-"""The `dronav` command line. Heavy modules load inside commands, so mistakes are told at once."""
+"""The `dronav` command line. Commands import heavy modules late, so that errors show at once."""

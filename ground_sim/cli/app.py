@@ -81,7 +81,7 @@ def _dronav(
         bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
     ] = False,
 ) -> None:
-    """Relative navigation of two satellites in a lunar distant retrograde orbit."""
+    """Simulate, run and analyse the relative navigation of two satellites near the Moon."""
 
 
 add_command(simulation.run)
@@ -110,5 +110,5 @@ for _added in entry_points(group="dronav.commands"):
 
 def main() -> None:
     collect_seldom()
-    atexit.register(gc.freeze)  # Or Python would search all that is loaded for garbage, to exit.
+    atexit.register(gc.freeze)  # This spares Python a slow garbage collection as it exits.
     app(prog_name="dronav")

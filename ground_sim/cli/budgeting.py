@@ -17,7 +17,7 @@ def budget(
     require: options.Require = None,
     window: options.Window = None,
 ) -> None:
-    """Find the error to expect of a scenario, and rank its sources, without flying it."""
+    """Predict a scenario's error by covariance analysis, and rank its sources."""
     from ground_sim import api
     from ground_sim.report.budget_report import expected_rows, source_rows
 

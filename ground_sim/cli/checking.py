@@ -1,4 +1,4 @@
-"""The command that holds a stored result against requirements, and how any command shows them."""
+"""The command that checks a stored result against requirements, and how any command shows them."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -7,21 +7,22 @@ from typing import Annotated, Any
 import typer
 
 from ground_sim.cli import options, terminal
+from ground_sim.cli.options import positional
+from ground_sim.common import arguments
 from ground_sim.report.requirement_rows import requirement_lines, requirement_rows
 from ground_sim.report.rows import verdict_lines
 
 
 def check(
-    source: Annotated[
-        Path,
-        typer.Argument(
-            metavar="DIR", help="A stored run, navigation, replay, campaign, budget or profile."
-        ),
-    ],
+    source: Annotated[Path, positional(arguments.CHECKED_RESULT)],
     require: options.Require = None,
     window: options.Window = None,
 ) -> None:
-    """Hold a stored result against requirements. Exits with 1 if one is not met."""
+    """Check a stored result against requirements, without flying it again.
+
+    With no --require, the result's own requirements are checked. The exit status is 1 if one is
+    not met.
+    """
     from ground_sim import api
 
     summary = api.check(source, require, window=window).summary

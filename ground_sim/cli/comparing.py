@@ -3,19 +3,16 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from ground_sim.cli import options, terminal
+from ground_sim.cli.options import positional
+from ground_sim.common import arguments
 
 
 def compare(
-    folders: Annotated[
-        list[Path],
-        typer.Argument(metavar="DIR DIR...", help="Of runs, navigations, replays or campaigns."),
-    ],
+    folders: Annotated[list[Path], positional(arguments.RESULTS)],
     out: options.Out = None,
 ) -> None:
-    """Put results on one page, with the settings that differ."""
+    """Compare stored results on one page, and list the settings in which they differ."""
     from ground_sim.report.compare import comparison, comparison_page
 
     folder = options.output_folder(out, "compare")

@@ -1,62 +1,53 @@
 """The command that designs a pair's orbits."""
 
 import shlex
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from ground_sim.cli import options, terminal
-from ground_sim.cli.options import number
-
-
-class OrbitName(StrEnum):
-    dro = "dro"
-    nrho = "nrho"
-    halo = "halo"
+from ground_sim.cli.options import option, positional
+from ground_sim.common import arguments
 
 
 def design(
-    orbit: Annotated[OrbitName, typer.Argument(case_sensitive=False, help="The kind of orbit.")],
-    out: Annotated[Path, typer.Option(metavar="F.toml", help="The scenario to write.")],
-    epoch: Annotated[
-        str, typer.Option(metavar="UTC", help="When the warm-up begins.")
-    ] = "2023-01-01T00:00:00",
-    separation_km: Annotated[float, number("The pair's mean distance.", 0.1, 1e6, "KM")] = 50.0,
-    days: options.Days = None,
-    extends: Annotated[
-        str, typer.Option(metavar="SCENARIO", help="Gives all but the orbits, as near-flight does.")
-    ] = "near",
-    force: Annotated[bool, typer.Option("--force", help="Replace the output file.")] = False,
+    orbit: Annotated[str, positional(arguments.ORBIT)],
+    out: Annotated[Path, option(arguments.DESIGN_OUT)],
+    epoch: Annotated[str, option(arguments.EPOCH)] = arguments.EPOCH.default,
+    separation_km: Annotated[
+        float, option(arguments.SEPARATION_KM)
+    ] = arguments.SEPARATION_KM.default,
+    days: Annotated[float | None, option(arguments.DESIGN_DAYS)] = None,
+    extends: Annotated[str, option(arguments.EXTENDS)] = arguments.EXTENDS.default,
+    force: options.Force = False,
 ) -> None:
-    """Write a scenario for a pair in a DRO, an NRHO or a halo orbit."""
-    from ground_sim.design import designer
+    """Design the orbits of a pair of satellites near the Moon, and write them as a scenario."""
+    from ground_sim import api
 
     with terminal.progress_display() as progress:
-        trial = designer.design(
+        trial = api.design(
             orbit,
             epoch,
             separation_km,
-            out,
+            out=out,
             days=days,
             extends=extends,
             force=force,
             progress=progress,
-        ).trial
-    least_km, mean_km, most_km = (each / 1e3 for each in trial.separation_m)
+        ).summary
+    least_km, mean_km, most_km = (each / 1e3 for each in trial["separation_m"])
+    nearest_km, farthest_km = (each / 1e3 for each in trial["moon_distance_m"])
     terminal.show(
         [
             ("As flown, with the warm-up", "Value"),
             ("Least separation (km)", least_km),
             ("Mean separation (km)", mean_km),
             ("Greatest separation (km)", most_km),
-            ("Nearest to the Moon's centre (km)", trial.moon_distance_m[0] / 1e3),
-            ("Farthest from it (km)", trial.moon_distance_m[1] / 1e3),
-            ("Hidden by the Moon (% of the time)", 100.0 * trial.hidden_share),
-            ("Beam width needed (deg)", trial.beam_needed_deg),
-            ("Station-keeping burns", trial.burns),
-            ("Their total (m/s)", trial.delta_v_m_s),
+            ("Nearest to the Moon's centre (km)", nearest_km),
+            ("Farthest from it (km)", farthest_km),
+            ("Hidden by the Moon (% of the time)", 100.0 * trial["hidden_share"]),
+            ("Beam width needed (deg)", trial["beam_needed_deg"]),
+            ("Station-keeping burns", trial["burns"]),
+            ("Their total (m/s)", trial["delta_v_m_s"]),
         ]
     )
     terminal.say(f"Wrote {out}. Fly it with: dronav run {shlex.quote(str(out))}")

@@ -1,6 +1,5 @@
 """The commands that work on users' files: propagate and navigate."""
 
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,48 +7,52 @@ import typer
 
 from ground_sim.cli import options, terminal
 from ground_sim.cli.checking import exit_if_unmet
-from ground_sim.cli.options import file, number
+from ground_sim.cli.options import number, option, positional
 from ground_sim.cli.simulation import show_result
+from ground_sim.common import arguments
+from ground_sim.common.argument_types import Argument
 from ground_sim.common.errors import InputError, RunError
 
-_ORBIT_HELP = (
-    "An OEM, OPM, Horizons table, STK .e, SP3, SPK or CSV. FILE#OBJECT picks an object, and "
-    "FILE#frames=fk5, iers or spice says whose J2000 it is in."
-)
+_ORBIT = Argument("source", f"The orbit file. {arguments.ORBIT_FILES}", metavar="ORBIT")
 
 
-class ClockName(StrEnum):
-    tied = "tied"
-    atomic = "atomic"
-    quartz = "quartz"
-
-
-def _participant(whose: str) -> Any:
-    help = f"{whose} name in the TDM, and in an orbit file that holds several."
-    return typer.Option(metavar="NAME", help=help)
-
-
-def _surface(what: str, default: float) -> Any:
-    return number(f"{what}. By default an OPM's own, or {default}.", 0, 100)
+def _spacecraft_option(description: str, usual: float) -> Any:
+    return number(f"{description} By default it is an OPM's own value, or else {usual}.", 0, 100)
 
 
 def propagate(
-    source: Annotated[Path, typer.Argument(metavar="ORBIT", help=_ORBIT_HELP)],
-    hours: Annotated[float, number("How long to propagate.", 1e-6, 24_000, "H")],
-    out: Annotated[Path, file("The OEM to write.", "FILE.oem")],
-    step: Annotated[float, number("Seconds between the states written.", 1e-3, 1e8, "S")] = 60.0,
-    cr: Annotated[float | None, _surface("Radiation pressure coefficient; 0 for none", 1.3)] = None,
-    cd: Annotated[float | None, _surface("Drag coefficient; 0 for none", 2.2)] = None,
-    area_to_mass: Annotated[float | None, _surface("In m2/kg", 0.02)] = None,
+    source: Annotated[Path, positional(_ORBIT)],
+    hours: Annotated[float, number("The hours for which to propagate.", 1e-6, 24_000, "H")],
+    out: Annotated[Path, typer.Option(metavar="FILE.oem", help="The OEM file to write.")],
+    step: Annotated[
+        float, number("The time between the states that are written, in s.", 1e-3, 1e8, "S")
+    ] = 60.0,
+    cr: Annotated[
+        float | None,
+        _spacecraft_option("The radiation pressure coefficient, which is 0 for none.", 1.3),
+    ] = None,
+    cd: Annotated[
+        float | None, _spacecraft_option("The drag coefficient, which is 0 for no drag.", 2.2)
+    ] = None,
+    area_to_mass: Annotated[
+        float | None, _spacecraft_option("The ratio of area to mass, in m2/kg.", 0.02)
+    ] = None,
     start: Annotated[
-        str | None, typer.Option(metavar="UTC", help="Start here, and not at the first state.")
+        str | None,
+        typer.Option(metavar="UTC", help="Start at this time in UTC, and not at the first state."),
     ] = None,
     fit: Annotated[
-        bool, typer.Option("--fit", help="First fit the state and Cr x A/m to the file's states.")
+        bool,
+        typer.Option(
+            "--fit", help="First fit the initial state and Cr x A/m to the file's positions."
+        ),
     ] = False,
-    force: Annotated[bool, typer.Option("--force", help="Replace the output file.")] = False,
+    force: options.Force = False,
 ) -> None:
-    """Propagate an orbit file's first state under the truth model, and fly an OPM's manoeuvres."""
+    """Propagate an orbit file's first state with the simulator's force model.
+
+    If the file is an OPM, its manoeuvres are flown too.
+    """
     if out.exists() and not force:
         raise InputError(f"{out} exists; choose another --out, or pass --force")
     from ground_sim.api.calling import epoch_ns
@@ -71,47 +74,42 @@ def propagate(
         terminal.say(result.fit.describe())
     terminal.say(f"Wrote {result.states} states to {out}")
     if result.miss_m is not None:
-        terminal.say(f"The last is {result.miss_m:.3f} m from where {source} has it")
+        terminal.say(f"The last state is {result.miss_m:.3f} m from where {source} has it")
     if result.fit and result.fit.doubts:
         raise RunError(f"the fit failed: {'; '.join(result.fit.doubts)}")
 
 
 def navigate(
-    ranges: Annotated[
-        Path, file("Ranges between the LEO and the DROs: one-way, two-way or differenced.", "F.tdm")
-    ],
-    leo: Annotated[Path, file(f"The LEO's orbit. {_ORBIT_HELP}")],
-    chief: Annotated[Path, file("DRO-A's orbit.")],
-    initial: Annotated[
-        Path, file("Its first state is the first guess of DRO-B, with an OPM's manoeuvres.")
-    ],
+    ranges: Annotated[Path, option(arguments.RANGES)],
+    leo: Annotated[Path, option(arguments.LEO)],
+    chief: Annotated[Path, option(arguments.CHIEF)],
+    initial: Annotated[Path, option(arguments.INITIAL)],
     out: options.Out = None,
     truth: options.Truth = None,
-    burns: Annotated[Path | None, file("Burns and wheel unloadings.", "F.csv")] = None,
-    clock: Annotated[
-        ClockName | None, typer.Option(case_sensitive=False, help="What the DROs' clocks are.")
-    ] = None,
+    burns: Annotated[Path | None, option(arguments.BURNS)] = None,
+    clock: Annotated[str | None, option(arguments.CLOCK)] = None,
     filter_name: options.Filter = None,
-    step: Annotated[float, number("Seconds between cycles.", 0.1, 120, "S")] = 60.0,
-    start: Annotated[str | None, typer.Option(metavar="UTC", help="Skip earlier ranges.")] = None,
-    stop: Annotated[str | None, typer.Option(metavar="UTC", help="Skip later ranges.")] = None,
-    leo_name: Annotated[str | None, _participant("The LEO's")] = None,
-    chief_name: Annotated[str | None, _participant("DRO-A's")] = None,
-    deputy_name: Annotated[str | None, _participant("DRO-B's")] = None,
+    step: Annotated[float, option(arguments.STEP_S)] = arguments.STEP_S.default,
+    start: Annotated[str | None, option(arguments.START)] = None,
+    stop: Annotated[str | None, option(arguments.STOP)] = None,
+    leo_name: Annotated[str | None, option(arguments.LEO_NAME)] = None,
+    chief_name: Annotated[str | None, option(arguments.CHIEF_NAME)] = None,
+    deputy_name: Annotated[str | None, option(arguments.DEPUTY_NAME)] = None,
     chief_sigma: Annotated[
-        float, number("DRO-A's error per axis in m, if its file has no covariance.", 0, 1e7, "M")
-    ] = 1.0,
-    leo_sigma: Annotated[float, number("The same for the LEO.", 1e-3, 1e7, "M")] = 1.0,
-    assignments: options.FilterSettings = None,
+        float, option(arguments.CHIEF_SIGMA_M)
+    ] = arguments.CHIEF_SIGMA_M.default,
+    leo_sigma: Annotated[float, option(arguments.LEO_SIGMA_M)] = arguments.LEO_SIGMA_M.default,
+    assignments: Annotated[list[str] | None, option(arguments.FILTER_SETTINGS, "--set")] = None,
     require: options.Require = None,
     window: options.Window = None,
     own_filters: options.OwnFilters = None,
     smooth: options.Smooth = False,
-    force: Annotated[
-        bool, typer.Option("--force", help="Fly even if the ranges do not fit the orbits.")
-    ] = False,
+    force: Annotated[bool, option(arguments.FORCE_NAVIGATION, "--force")] = False,
 ) -> None:
-    """Run the flight task on ranges and orbits from files. Exits with 1 if it doubts its result."""
+    """Run DRO-B's filter on ranges and orbits from your own files.
+
+    The exit status is 1 if the result is not trusted.
+    """
     from ground_sim import api
     from ground_sim.od.navigate import choice_note, skipped_notes
 

@@ -19,7 +19,7 @@ from ground_sim.ops.node.client import Commander, Target, make_keys
 _FOR_PROGRAMS = ("configure", "read_recording", "claim", "release", "drop_links")
 _TYPED = [name for name in COMMANDS if name not in _FOR_PROGRAMS]
 _PLANETS_DAYS = 4800  # A longer table with the planets would be too large to upload.
-_DATE_DIGITS = 14  # So few are a date and a time, and not nanoseconds.
+_DATE_DIGITS = 14  # A number of up to this many digits is a date and time, not nanoseconds.
 _ALIASES = {"reinitialize": "reinitialise", "shut_down": "shutdown"}
 
 
@@ -39,13 +39,18 @@ COMMAND_HELP = "Send a node a command, and print its acknowledgement.\n\n\b\n" +
 
 def command(
     address: options.NodeAddress,
-    name: Annotated[str, typer.Argument(metavar="NAME", help="One of those above.")],
+    name: Annotated[str, typer.Argument(metavar="NAME", help="The command, from the list above.")],
     words: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[ARGS]", help="In order, or as KEY=VALUE. A vector is X,Y,Z."),
+        typer.Argument(
+            metavar="[ARGS]",
+            help="The command's arguments, in order or as KEY=VALUE. Write a vector as X,Y,Z.",
+        ),
     ] = None,
     keys: options.Keys = None,
-    timeout: Annotated[float, options.number("Seconds to wait.", 0.01, 3600, "S")] = 5.0,
+    timeout: Annotated[
+        float, options.number("The time to wait for the answer, in s.", 0.01, 3600, "S")
+    ] = 5.0,
 ) -> None:
     name, words = name.lower().replace("-", "_"), words or []
     if name in COMMANDS["measurements"]["gate"].choices:
@@ -91,7 +96,7 @@ def _parse_arguments(name: str, words: list[str]) -> dict[str, Any]:
             arguments[key] = _parse(key, argument, ",".join(unnamed[:count]))
             del unnamed[:count]
     if unnamed:
-        raise InputError(f"too many arguments; write: {_usage(name)}")
+        raise InputError(f"there are too many arguments; write: {_usage(name)}")
     try:
         checked_arguments(name, arguments | named)
     except ValueError as error:
@@ -120,19 +125,18 @@ def _parse(key: str, argument: Argument, text: str) -> Any:
 
 
 def keys(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
+    folder: Annotated[
+        Path,
+        typer.Argument(metavar="DIR", help="The folder for the keys, which must be new or empty."),
+    ],
 ) -> None:
-    """Make CURVE keys for a node and for the ground that may talk to it."""
+    """Make the CURVE keys with which a node and the ground authenticate each other."""
     make_keys(folder)
     terminal.say(f"Made keys in {folder}. Pass it as --keys to both ends.")
 
 
-def flights(
-    source: Annotated[
-        Path, typer.Argument(metavar="DIR", help="A node's state folder, or a run's folder.")
-    ],
-) -> None:
-    """List the recorded flights in a folder, with their misses and restarts."""
+def flights(source: options.RecordingFolder) -> None:
+    """List the recorded flights in a folder, with their deadline misses and restarts."""
     from ground_sim.ops.recordings.post_mortem import list_flights
     from ground_sim.report.history import flight_rows
 
@@ -144,11 +148,15 @@ def flights(
 
 
 def table(
-    start: Annotated[str, typer.Option(metavar="UTC", help="The first epoch to cover.")],
-    days: Annotated[float, options.number("How long to cover.", 1e-3, 5000, "D")],
-    out: Annotated[Path, typer.Option(metavar="FILE", help="A new file.")],
+    start: Annotated[
+        str, typer.Option(metavar="UTC", help="The first epoch that the table covers, in UTC.")
+    ],
+    days: Annotated[float, options.number("The days that the table covers.", 1e-3, 5000, "D")],
+    out: Annotated[
+        Path, typer.Option(metavar="FILE", help="The file to write, which must not exist.")
+    ],
 ) -> None:
-    """Make an environment table, for the load_table command."""
+    """Make the table of ephemerides and gravity fields that the load_table command uploads."""
     from ground_sim.astro.table_fit import build_table
     from ground_sim.astro.timescales import DAY_NS, format_epoch
 

@@ -1,105 +1,84 @@
-"""Options that several commands share."""
+"""Makes flags from the declared arguments, and holds those that several commands share."""
 
 import atexit
-import math
 import time
 import unicodedata
 from collections.abc import Callable
 from contextlib import suppress
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from flight.node.link import Address
+from ground_sim.common import arguments
+from ground_sim.common.argument_types import Argument, Choice, Number
 from ground_sim.common.text.paths import expanded
 from ground_sim.ops.node.client import Target
 
 
-class FilterName(StrEnum):
-    differential = "differential"
-    joint = "joint"
-    subtraction = "subtraction"
+def option(declared: Argument, *flags: str, envvar: str | None = None) -> Any:
+    """The flag for a declared argument. With no `flags`, it is named after its parameter."""
+    return typer.Option(*flags, envvar=envvar, **_typer_settings(declared))
 
 
-def number(help: str, low: float, high: float, metavar: str = "X") -> Any:
-    """An option for a number within limits. Typer's own would let NaN through."""
-    return typer.Option(help=help, metavar=metavar, parser=_bounded(low, high))
+def positional(declared: Argument) -> Any:
+    return typer.Argument(**_typer_settings(declared))
 
 
-def _bounded(low: float, high: float) -> Callable[[str], float]:
-    def parse(text: str) -> float:
+def number(
+    help: str, low: float, high: float, metavar: str = "X", *, is_whole: bool = False
+) -> Any:
+    """The flag for a number within limits, in a command that has no public function."""
+    return option(Number("", help, metavar=metavar, low=low, high=high, is_whole=is_whole))
+
+
+def _typer_settings(declared: Argument) -> dict[str, Any]:
+    settings: dict[str, Any] = {"help": declared.command_line_help, "metavar": declared.metavar}
+    if isinstance(declared, Number | Choice):
+        settings["parser"] = _parser(declared)
+    if isinstance(declared, Choice):
+        settings["metavar"] = "|".join(declared.choices)
+    return settings
+
+
+def _parser(declared: Number | Choice) -> Callable[[str], Any]:
+    """Applies the declaration's own check. Typer's check of a range would let NaN through."""
+
+    def parse(text: str) -> Any:
         try:
-            value = float(text)
+            if isinstance(declared, Choice):
+                return declared.checked(text)
+            return declared.checked(int(text) if declared.is_whole else float(text))
         except ValueError:
-            value = math.nan
-        if not low <= value <= high:
-            raise typer.BadParameter(f"{text!r} is not a number from {low:g} to {high:g}")
-        return value
+            raise typer.BadParameter(f"{text!r} is not {declared.allowed}") from None
 
     return parse
 
 
-def file(help: str, metavar: str = "FILE") -> Any:
-    return typer.Option(metavar=metavar, help=help, show_default=False)
-
-
-ScenarioName = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="A shipped scenario's name, or a TOML file.")
-]
-Out = Annotated[
-    Path | None,
-    typer.Option(metavar="DIR", help="A new or empty folder. By default, a new one under runs/."),
-]
-Days = Annotated[float | None, typer.Option(metavar="D", help="Days of relative navigation.")]
-WarmupDays = Annotated[float | None, typer.Option(metavar="D", help="Days of DRO-A alone, first.")]
-Filter = Annotated[
-    FilterName | None, typer.Option("--filter", case_sensitive=False, help="DRO-B's filter.")
-]
-Assignments = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Set a scenario key; may be repeated."),
-]
-FilterSettings = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="A filter setting, as range_sigma_m=1."),
-]
-Require = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--require",
-        metavar="KEY=LIMIT",
-        help="Exit with 1 past a limit, as position_error_m.p99=10; may be repeated.",
-    ),
-]
-Window = Annotated[
-    str | None,
-    typer.Option(
-        "--window", metavar="FROM:TO", help="The days to judge. By default, the last quarter."
-    ),
-]
-Truth = Annotated[Path | None, file("DRO-B's true orbit, for scoring only.")]
-OwnFilters = Annotated[
-    list[str] | None,
-    typer.Option("--own-filter", metavar="FILE.py:CLASS", help="Also fly and score your filter."),
-]
-Smooth = Annotated[bool, typer.Option("--smooth", help="Also write the best orbit after the fact.")]
-RemoteAddress = Annotated[
-    str | None,
-    typer.Option("--target", metavar="ADDRESS", help="Use the DRO-B node at tcp://HOST:PORT."),
-]
+ScenarioName = Annotated[str, positional(arguments.SCENARIO)]
+RecordingFolder = Annotated[Path, positional(arguments.SOURCE)]
 NodeAddress = Annotated[
-    str, typer.Argument(metavar="ADDRESS", help="The node, as tcp://HOST:PORT.")
+    str, typer.Argument(metavar="ADDRESS", help="The node's address, which is tcp://HOST:PORT.")
 ]
-Keys = Annotated[
-    Path | None,
-    typer.Option(metavar="DIR", envvar="DRONAV_KEYS", help="CURVE keys from `dronav keys`."),
-]
+Out = Annotated[Path | None, option(arguments.OUT)]
+Force = Annotated[bool, option(arguments.FORCE, "--force")]
+Days = Annotated[float | None, option(arguments.DAYS)]
+WarmupDays = Annotated[float | None, option(arguments.WARMUP_DAYS)]
+Filter = Annotated[str | None, option(arguments.FILTER, "--filter")]
+Assignments = Annotated[list[str] | None, option(arguments.SETTINGS, "--set")]
+Require = Annotated[list[str] | None, option(arguments.REQUIRE, "--require")]
+Window = Annotated[str | None, option(arguments.WINDOW, "--window")]
+Truth = Annotated[Path | None, option(arguments.TRUTH)]
+Flight = Annotated[int | None, option(arguments.FLIGHT)]
+OwnFilters = Annotated[list[str] | None, option(arguments.OWN_FILTERS, "--own-filter")]
+Smooth = Annotated[bool, option(arguments.SMOOTH, "--smooth")]
+RemoteAddress = Annotated[str | None, option(arguments.TARGET, "--target")]
+Keys = Annotated[Path | None, option(arguments.KEYS, envvar="DRONAV_KEYS")]
 
 
-def with_paths_expanded(arguments: dict[str, Any]) -> dict[str, Any]:
-    return arguments | {k: expanded(v) for k, v in arguments.items() if isinstance(v, Path)}
+def with_paths_expanded(given: dict[str, Any]) -> dict[str, Any]:
+    return given | {k: expanded(v) for k, v in given.items() if isinstance(v, Path)}
 
 
 def settings(assignments: list[str] | None) -> dict[str, object]:
@@ -109,7 +88,7 @@ def settings(assignments: list[str] | None) -> dict[str, object]:
 
 
 def loaded_filters(texts: list[str] | None) -> dict[str, Any]:
-    """By the names of their classes, or where two share one, as they were given."""
+    """The user's filters by class name. Two that share a name go by their whole FILE.py:CLASS."""
     from ground_sim.ops.recordings.user_code import filter_from_file
 
     loaded = {text: filter_from_file(text) for text in texts or ()}

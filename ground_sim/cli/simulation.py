@@ -1,27 +1,17 @@
 """The commands that fly scenarios: run, campaign and replay."""
 
 from collections.abc import Mapping
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from flight.commands import MAX_SPEED
 from ground_sim.cli import options, terminal
 from ground_sim.cli.checking import exit_if_unmet, show_requirements
+from ground_sim.cli.options import option
+from ground_sim.common import arguments
 from ground_sim.common.errors import RunError
 from ground_sim.report.rows import figure_rows, point_rows, point_spread_rows, verdict_lines
-
-
-class TransportName(StrEnum):
-    zmq = "zmq"
-    direct = "direct"
-
-
-class PeerName(StrEnum):
-    leo = "leo"
-    dro_a = "dro_a"
 
 
 def show_result(summary: Mapping[str, Any], folder: Path) -> None:
@@ -46,31 +36,21 @@ def run(
     out: options.Out = None,
     days: options.Days = None,
     warmup_days: options.WarmupDays = None,
-    seed: Annotated[int | None, typer.Option(metavar="N", help="The random seed.")] = None,
+    seed: Annotated[int | None, option(arguments.SEED)] = None,
     assignments: options.Assignments = None,
     filter_name: options.Filter = None,
     require: options.Require = None,
     window: options.Window = None,
-    transport: Annotated[
-        TransportName, typer.Option(case_sensitive=False, help="Four processes, or one.")
-    ] = TransportName.zmq,
-    speed: Annotated[
-        float | None,
-        options.number("Run paced, at X times real time, and not in lockstep.", 1e-3, MAX_SPEED),
-    ] = None,
+    transport: Annotated[str, option(arguments.TRANSPORT)] = "zmq",
+    speed: Annotated[float | None, option(arguments.SPEED)] = None,
     target: options.RemoteAddress = None,
     keys: options.Keys = None,
-    external: Annotated[
-        list[PeerName] | None,
-        typer.Option(case_sensitive=False, help="Leave this node to a process of your own."),
-    ] = None,
-    listen: Annotated[
-        str, typer.Option(metavar="ADDRESS", help="Where the ports for that process begin.")
-    ] = "tcp://127.0.0.1:5580",
+    external: Annotated[list[str] | None, option(arguments.EXTERNAL)] = None,
+    listen: Annotated[str, option(arguments.LISTEN)] = arguments.LISTEN.default,
     own_filters: options.OwnFilters = None,
     smooth: options.Smooth = False,
 ) -> None:
-    """Fly a scenario, score DRO-B's solution, and write a report."""
+    """Simulate a scenario, score DRO-B's solution, and write a report."""
     from ground_sim import api
 
     folder = options.output_folder(out, Path(scenario).stem)
@@ -101,29 +81,23 @@ def run(
 
 def campaign(
     scenario: options.ScenarioName,
-    runs: Annotated[
-        int, typer.Option(min=1, max=100_000, metavar="N", help="Seeds for each point.")
-    ] = 20,
-    out: options.Out = None,
+    runs: Annotated[int, option(arguments.RUNS)] = arguments.RUNS.default,
+    out: Annotated[Path | None, option(arguments.CAMPAIGN_OUT)] = None,
     days: options.Days = None,
     warmup_days: options.WarmupDays = None,
-    seed: Annotated[int | None, typer.Option(metavar="N", help="The first seed.")] = None,
+    seed: Annotated[int | None, option(arguments.FIRST_SEED)] = None,
     assignments: options.Assignments = None,
     filter_name: options.Filter = None,
     require: options.Require = None,
     window: options.Window = None,
-    sweep: Annotated[
-        list[str] | None,
-        typer.Option(metavar="KEY=A,B,...", help="Vary a scenario key; may be repeated."),
-    ] = None,
-    workers: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Local processes; by default, all cores.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
-    ] = None,
+    sweep: Annotated[list[str] | None, option(arguments.SWEEP)] = None,
+    workers: Annotated[int | None, option(arguments.WORKERS)] = None,
+    scheduler: Annotated[str | None, option(arguments.SCHEDULER)] = None,
 ) -> None:
-    """Fly many seeds and sweep keys. Repeat the command to resume."""
+    """Run a Monte Carlo campaign over many seeds, and over a sweep of scenario keys.
+
+    To resume a campaign that was interrupted, repeat its command with the same --out.
+    """
     from ground_sim import api
     from ground_sim.ops.campaign.plan import parse_sweeps
 
@@ -160,26 +134,19 @@ def show_campaign(summary: Mapping[str, Any], folder: Path) -> None:
 
 
 def replay(
-    source: Annotated[
-        Path, typer.Argument(metavar="DIR", help="A run's folder, or a node's state folder.")
-    ],
-    flight: Annotated[
-        int | None,
-        typer.Option(min=1, metavar="N", help="Which flight in DIR; by default, its last."),
-    ] = None,
+    source: options.RecordingFolder,
+    flight: options.Flight = None,
     out: options.Out = None,
-    assignments: options.FilterSettings = None,
+    assignments: Annotated[list[str] | None, option(arguments.REPLAY_SETTINGS, "--set")] = None,
     filter_name: options.Filter = None,
     truth: options.Truth = None,
-    chief_truth: Annotated[
-        Path | None, options.file("DRO-A's too, to score the relative state. A run has its own.")
-    ] = None,
+    chief_truth: Annotated[Path | None, option(arguments.CHIEF_TRUTH)] = None,
     require: options.Require = None,
     window: options.Window = None,
     own_filters: options.OwnFilters = None,
     smooth: options.Smooth = False,
 ) -> None:
-    """Fly a recording again: bit for bit, or with other settings."""
+    """Run the filter again on a recording, either bit for bit or with other settings."""
     from ground_sim import api
 
     folder = options.output_folder(out, "replay")

@@ -10,9 +10,10 @@ from flight.compiler.arrays import Floats
 from flight.files import write_whole
 from ground_sim.astro.earth_rotation import gcrf_to_itrf
 from ground_sim.astro.timescales import DAY_NS, DAY_S, format_epoch, parse_epoch
+from ground_sim.common.arguments import DESIGN_DAYS
 from ground_sim.common.errors import InputError
 from ground_sim.common.invocation import warn
-from ground_sim.common.progress import Progress, silent, stage
+from ground_sim.common.progress import Progress, stage
 from ground_sim.design.pair import PairOrbits
 from ground_sim.design.scenario_text import Tree, designed_tree, scenario_text
 from ground_sim.design.three_body import ORBITS, TITLES
@@ -22,14 +23,13 @@ from ground_sim.sim.scenario.loading import load_scenario, shipped_names
 from ground_sim.sim.scenario.schema import Scenario
 from ground_sim.sim.truth.given import given_states
 
-SEPARATIONS_KM, MOST_DAYS = (0.1, 1e6), 365.0
 # The waypoints go on beyond the flight, so that it can be lengthened, and ends on a good orbit.
 _SPARE_DAYS = 30.0
 
 
 @dataclass(frozen=True)
 class Design:
-    text: str  # Of its scenario file.
+    text: str  # The text of its scenario file.
     scenario: Scenario
     trial: Trial
 
@@ -38,24 +38,24 @@ def design(
     orbit: str,
     epoch: str,
     separation_km: float,
-    out: Path | None = None,
+    out: Path | None,
     *,
-    days: float | None = None,
-    extends: str = "near",
-    force: bool = False,
-    progress: Progress = silent,
+    days: float | None,
+    extends: str,
+    force: bool,
+    progress: Progress,
 ) -> Design:
     """A pair in a `dro`, an `nrho` or a `halo`, whose mean separation is as given.
 
     All but the orbits comes from the scenario that it `extends`. It is written to `out`, if that
     is given, but over a file only with `force`.
     """
-    orbit = orbit.strip().lower()
-    _check_request(orbit, separation_km, days)
+    if days == 0:
+        raise InputError("days must be above 0")
     if out:
         _check_file(out, extends, force)
     base = load_scenario(extends)
-    span_s = (base.warmup_days + min(days or base.days, MOST_DAYS) + _SPARE_DAYS) * DAY_S
+    span_s = (base.warmup_days + min(days or base.days, DESIGN_DAYS.high) + _SPARE_DAYS) * DAY_S
     start_ns = _start_ns(epoch)
     surface_a, surface_b = (each.cr * each.area_to_mass_m2_kg for each in (base.dro_a, base.dro_b))
     with stage(progress, "Designing DRO-A"):
@@ -79,16 +79,6 @@ def design(
         out.parent.mkdir(parents=True, exist_ok=True)
         write_whole(out, text, may_replace=force)
     return Design(text, scenario, trial)
-
-
-def _check_request(orbit: str, separation_km: float, days: float | None) -> None:
-    if orbit not in ORBITS:
-        raise InputError(f"{orbit[:40]!r} is no orbit that can be designed: {', '.join(ORBITS)}")
-    least_km, most_km = SEPARATIONS_KM
-    if not least_km <= separation_km <= most_km:
-        raise InputError(f"the separation must be from {least_km:g} to {most_km:,.0f} km")
-    if days is not None and not 0 < days <= MOST_DAYS:
-        raise InputError(f"days must be above 0, and at most {MOST_DAYS:g}")
 
 
 def _check_file(out: Path, extends: str, force: bool) -> None:

@@ -28,49 +28,74 @@ def profile(
     stored: Annotated[
         Path | None,
         typer.Argument(
-            metavar="[DIR]", help="A stored profile, a run's folder or a node's; nothing is flown."
+            metavar="[DIR]",
+            help=(
+                "The folder of a stored profile, of a run or of a node. Its timing is read, and "
+                "nothing is flown."
+            ),
         ),
     ] = None,
-    flight: Annotated[
-        int | None,
-        typer.Option(min=1, metavar="N", help="Which flight in [DIR]; by default, its last."),
-    ] = None,
+    flight: options.Flight = None,
     out: options.Out = None,
-    rate: Annotated[float, number("Cycles a second.", 0.01, 1e6, "HZ")] = 1000.0,
+    rate: Annotated[float, number("The number of cycles a second.", 0.01, 1e6, "HZ")] = 1000.0,
     cycles: Annotated[
         int | None,
-        typer.Option(
-            min=2, max=1_000_000, metavar="N", help="Cycles in each phase; usually 10000."
+        number(
+            "The number of cycles in each phase of the profile. By default it is 10000, or fewer "
+            "if the scenario is shorter.",
+            low=2,
+            high=1_000_000,
+            metavar="N",
+            is_whole=True,
         ),
     ] = None,
     scenario: Annotated[
-        str | None, typer.Option(metavar="NAME", help="A shipped scenario or a TOML file to fly.")
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help=(
+                "The shipped scenario or TOML file to fly. By default it is the near pair with a "
+                "range in every cycle."
+            ),
+        ),
     ] = None,
     assignments: options.Assignments = None,
     filter_name: options.Filter = None,
     target: options.RemoteAddress = None,
     keys: options.Keys = None,
     realtime: Annotated[
-        bool, typer.Option("--realtime", help="Start the local node with --realtime.")
+        bool,
+        typer.Option("--realtime", help="Start the local node with its real-time set-up."),
     ] = False,
-    load: Annotated[float, number("Keep this share of each core busy.", 0, 1, "SHARE")] = 0.0,
+    load: Annotated[
+        float, number("Keep this share of each core busy with other work.", 0, 1, "SHARE")
+    ] = 0.0,
     cold_start: Annotated[
-        bool, typer.Option(help="Time a start with no kernel cache, which is slow.")
+        bool, typer.Option(help="Also time a start that must compile the kernels, which is slow.")
     ] = True,
     compare: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="Set this profile beside the new one, or beside [DIR]."),
+        typer.Option(
+            metavar="DIR",
+            help="A stored profile to compare with the new one, or with the one in [DIR].",
+        ),
     ] = None,
     budget: Annotated[
         list[str] | None,
         typer.Option(
             metavar="KEY=LIMIT",
-            help="Fail past a limit, as cycle_us.p99=200, or past 1.2x that of --compare.",
+            help=(
+                "A limit that the profile must meet, such as cycle_us.p99=200. A limit such as "
+                "1.2x is a multiple of the figure in --compare. The exit status is 1 if one is "
+                "not met."
+            ),
         ),
     ] = None,
 ) -> None:
-    """Time the DRO-B node by stage, with its jitter, latency and resources, or read the
-    timing of a recorded flight."""
+    """Measure the DRO-B node's cycle time, jitter, latency and resources.
+
+    With a folder, read the timing of a stored profile or a recorded flight instead.
+    """
     from hil.profile.budget import parse_budget, require_enough_cycles
     from hil.profile.comparison import write_comparison
     from hil.profile.plan import Plan
@@ -179,14 +204,12 @@ def _warn_of_idle_flags(flags: list[str], is_stored: bool) -> None:
             warn("--keys has no effect without --target")
 
 
-def _settings(
-    assignments: list[str] | None, filter_name: options.FilterName | None
-) -> dict[str, object]:
+def _settings(assignments: list[str] | None, filter_name: str | None) -> dict[str, object]:
     settings = {key.lower(): value for key, value in options.settings(assignments).items()}
     if filter_name:
         if "filter.name" in settings:
             warn("--set filter.name has no effect: --filter names the filter")
-        settings["filter.name"] = filter_name.value
+        settings["filter.name"] = filter_name
     return settings
 
 

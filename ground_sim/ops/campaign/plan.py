@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from itertools import product
 from typing import NamedTuple
 
+from ground_sim.common.arguments import MAX_RUNS
 from ground_sim.common.errors import InputError
 from ground_sim.common.escapes import escaped
 from ground_sim.sim.scenario.declarations import START_KEYS
@@ -16,7 +17,7 @@ from ground_sim.sim.scenario.requirements import Window
 from ground_sim.sim.scenario.schema import Scenario
 from ground_sim.sim.truth.orbits import Inputs, read_inputs
 
-MAX_POINTS, MAX_RUNS = 1000, 100_000
+MAX_POINTS = 1000
 _LEO_KEYS = {"epoch", "warmup_days", "days", "step_s", "gravity", "leo", "forces"}
 
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pytest
 
+from ground_sim.api import design
 from ground_sim.astro.ephemeris import sun_positions_m
 from ground_sim.common.errors import InputError
-from ground_sim.design.designer import design
 from ground_sim.design.trial import fly_trial
 from ground_sim.sim.scenario.loading import load_scenario
 from tests.programs import dronav
@@ -61,23 +61,23 @@ def test_a_file_is_not_replaced_unasked(written):
 @pytest.mark.parametrize(
     ("request_", "cause"),
     [
-        (("leo", EPOCH, 50), "no orbit that can be designed: dro, nrho, halo"),
+        (("leo", EPOCH, 50), "orbit must be one of dro, nrho, halo"),
         (("halo", "soon", 50), "epoch: 'soon' is not an epoch"),
         (("halo", "1972-06-01", 50), "before the IERS Earth-orientation data"),
-        (("halo", EPOCH, 0), "separation must be from 0.1"),
-        (("halo", EPOCH, math.nan), "separation must be from 0.1"),
+        (("halo", EPOCH, 0), "separation_km must be a number from 0.1"),
+        (("halo", EPOCH, math.nan), "separation_km must be a number from 0.1"),
         (("halo", EPOCH, 200_000), "no pair 200,000 km apart was found in this orbit"),
     ],
 )
 def test_an_impossible_request_is_refused_and_writes_nothing(tmp_path, request_, cause):
     with pytest.raises(InputError, match=cause):
-        design(*request_, tmp_path / "mine.toml", days=1)
+        design(*request_, out=tmp_path / "mine.toml", days=1)
     assert not any(tmp_path.iterdir())
 
 
 @pytest.mark.long
 def test_a_pair_too_wide_for_the_beam_is_said_to_be():
-    (warning,) = design("dro", EPOCH, 60_000).trial.warnings
+    (warning,) = design("dro", EPOCH, 60_000).warnings
     assert "does not fit in the beam" in warning
 
 
@@ -88,11 +88,11 @@ def test_a_pair_stays_together_for_fifty_days_in_any_year(orbit, year):
     random = np.random.default_rng([year, *orbit.encode()])
     epoch = f"{year}-{random.integers(1, 366):03d}T{random.integers(24):02d}:00:00"
     separation_km = (1, 50, 1000, 9000)[year % 4]
-    trial = design(orbit, epoch, separation_km).trial
-    least, mean, most = np.divide(trial.separation_m, 1e3 * separation_km)
+    trial = design(orbit, epoch, separation_km).summary
+    least, mean, most = np.divide(trial["separation_m"], 1e3 * separation_km)
     low, high = (0.3, 6.5) if orbit == "nrho" else (0.6, 1.6)
     assert low < least < most < high
     assert mean == pytest.approx(1, rel=0.1)
-    nearest_km, farthest_km = np.divide(trial.moon_distance_m, 1e3)
+    nearest_km, farthest_km = np.divide(trial["moon_distance_m"], 1e3)
     assert SHAPES_KM[orbit][0] < nearest_km < farthest_km < SHAPES_KM[orbit][1]
-    assert (trial.delta_v_m_s < 0.01, trial.warnings) == (True, [])
+    assert (trial["delta_v_m_s"] < 0.01, trial["warnings"]) == (True, [])
