@@ -8,7 +8,7 @@ LOWEST_TESTS ?= tests/test_formats.py tests/hil \
 	$(patsubst %,tests/flight/%.py,test_messages test_isolation node/test_node) \
 	$(patsubst %,tests/ground_sim/%,sim/scenario astro od ops/flights/test_run.py ops/campaign)
 
-.PHONY: run test lint tools tutorial compile format lowest versions bench speed paper worlds flight designs \
+.PHONY: run test lint tools docs tutorial compile format lowest versions bench speed paper worlds flight designs \
 	budgets predictions accuracy fuzz kills floods survival arm network clean
 
 run: .venv/.run  ## Fly `near` as four processes.
@@ -27,8 +27,11 @@ lint: .venv/.dev
 tools:  ## A browser for the tests of the pages, and what the C example links to.
 	.ci/tools
 
-tutorial: .venv/.dev  ## The tutorial as written, installed from a wheel and from a git URL.
-	$(LONG) tests/docs/test_manual.py
+docs: .venv/.dev  ## Renew the parts of the manual that are generated from declarations.
+	$(BIN)/python -m tests.docs.reference
+
+tutorial: .venv/.dev  ## The tutorial and the README as written, from a wheel and from a git URL.
+	$(LONG) tests/docs/test_as_written.py
 
 compile: .venv/.dev
 	$(BIN)/dronav-flight --compile

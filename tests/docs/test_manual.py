@@ -1,17 +1,18 @@
 """What the manual says, held against the product."""
 
 import re
-import subprocess
-import sys
 import tomllib
 
 import pytest
+import typer
 
 from flight.commands import COMMANDS
 from flight.task import Task
 from ground_sim import api
 from ground_sim.astro.table_fit import build_table
-from tests.programs import RunningNode, summary
+from ground_sim.cli.app import app
+from tests.docs.reference import pages
+from tests.programs import RunningNode
 from tests.reference import DAY_NS, EPOCH_NS, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -38,6 +39,34 @@ def test_every_link_leads_somewhere(page):
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
             slugs = [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
             assert anchor in slugs, f"{name}#{anchor}"
+
+
+def test_every_page_is_in_the_index_and_every_picture_is_shown():
+    for page in (ROOT / "docs").glob("*.md"):
+        assert page.name == "README.md" or f"({page.name})" in text("README.md")
+    shown = re.findall(r"figures/([\w.-]+)", "".join(page.read_text() for page in PAGES))
+    assert set(shown) == {picture.name for picture in (ROOT / "docs" / "figures").iterdir()}
+
+
+@pytest.mark.parametrize("page", pages.PAGES, ids=lambda page: page.name)
+def test_the_generated_reference_is_current(page):
+    is_current = pages.renewed(page.read_text()) == page.read_text()
+    assert is_current, f"A declaration has changed, so run `make docs` to renew {page.name}."
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_command_that_is_shown_has_only_flags_that_exist(page):
+    commands = typer.main.get_command(app).commands
+    joined = page.read_text().replace("\\\n", " ")
+    for name, rest in re.findall(r"(?:^ *(?=dronav .*--)|`)dronav ([a-z]+)([^`\n]*)", joined, re.M):
+        flags = {flag for each in commands[name].params for flag in each.opts + each.secondary_opts}
+        assert set(re.findall(r"--[\w-]+", rest)) <= flags, f"dronav {name}{rest}"
+
+
+def test_every_make_target_that_is_shown_exists():
+    lines = re.findall(r"^(\w[\w ]*):", (ROOT / "Makefile").read_text(), re.MULTILINE)
+    manual = "".join(page.read_text() for page in PAGES)
+    assert set(re.findall(r"(?:^|`)make (\w+)", manual, re.M)) <= set(" ".join(lines).split())
 
 
 def test_every_command_and_argument_on_the_wire_is_named():
@@ -67,24 +96,4 @@ def test_the_joint_filters_configure_is_whole_and_every_housekeeping_key_is_name
     with RunningNode(context, tmp_path) as node:
         node.command("configure", **arguments)
         report = node.command("status")
-    assert set(keys_of(report)) - quoted(text("messages.md") + text("node.md")) == set()
-
-
-@pytest.mark.long
-@pytest.mark.parametrize("kind", ["wheel", "git"])
-def test_the_tutorial_runs_as_written_outside_the_checkout(tmp_path, kind):
-    """The git URL gives the last commit."""
-    source = f"git+file://{ROOT}"
-    if kind == "wheel":
-        pip = [sys.executable, "-m", "pip"]
-        subprocess.run([*pip, "wheel", "-q", "--no-deps", "-w", tmp_path, ROOT], check=True)
-        source = next(tmp_path.glob("*.whl"))
-    steps = [
-        block if language == "sh" else f"python - <<'END'\n{block}END\n"
-        for language, block in blocks(text("tutorial.md"))
-    ]
-    script = f"unset PYTHONPATH; DRONAV={source}\n{''.join(steps)}"
-    subprocess.run(["sh", "-e", "-c", script], cwd=tmp_path, check=True)
-    for name in ("near", "real", "near-joint", "compared", "mine"):
-        assert summary(tmp_path / name)["trusted"], name
-    assert (tmp_path / "mine" / "dro_b_smoothed.oem").exists()
+    assert set(keys_of(report)) - quoted(text("messages.md")) == set()
