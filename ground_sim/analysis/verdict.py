@@ -12,6 +12,7 @@ from ground_sim.astro.timescales import DAY_NS
 from ground_sim.common.invocation import warn
 from ground_sim.sim.truth.world import straying
 
+INCOMPLETE_DOUBT = "The result is not complete"  # Such a doubt begins with these words.
 # A lone burn or clock step, found and recovered from, stays within these.
 _MISFIT_SHARE, _WRONG_SHARE, _REFUSED_SHARE = 0.05, 0.01, 0.2
 # A run's errors last for days, so its mean NEES is much like one draw of chi-squared with six
@@ -55,10 +56,22 @@ def doubts_of_filter(status: Mapping[str, Any]) -> Iterator[str]:
         yield f"The filter refused {refused} ranges, and used {ranges['used']}."
 
 
+def incomplete_doubt(cause: object) -> str:
+    return f"{INCOMPLETE_DOUBT}: {cause}."
+
+
+def stored_doubts(summary: Mapping[str, Any]) -> list[str]:
+    """A stored summary's doubts. Release 0.1.0 listed none, and said only if it was complete."""
+    listed = list(summary.get("doubts", []))
+    if not listed and summary.get("complete") is False:
+        return [incomplete_doubt(summary.get("cut_short_by"))]
+    return listed
+
+
 def doubts(results: Outcome, errors: Errors | None) -> list[str]:
     found, solutions = list(results.doubts), results.solutions
     if cause := results.about.get("cut_short_by"):
-        found.append(f"The result is not complete: {cause}.")
+        found.append(incomplete_doubt(cause))
     if not solutions.has_states[-1:].any():
         found.append("The filter ended with no estimate.")
     found += doubts_of_filter(results.telemetry.status)

@@ -7,6 +7,7 @@ import numpy as np
 
 from flight.compiler.arrays import Ints
 from ground_sim.analysis.results import output
+from ground_sim.analysis.verdict import stored_doubts
 from ground_sim.api import calling, guidance_values
 from ground_sim.api.calling import Watcher, public
 from ground_sim.api.docstrings import documented
@@ -131,9 +132,7 @@ def _epochs_ns(flight: "RecordedFlight", step_ns: int, until_ns: int | None) -> 
 def _verdict(result: Result, is_smoothed: bool) -> tuple[bool | None, list[str]]:
     """Whether the result is trusted, if it says, and its doubts."""
     summary = result.summary
-    doubts = list(summary.get("doubts", []))
+    doubts = stored_doubts(summary)
     if is_smoothed:
         doubts += summary.get("smoothed", {}).get("doubts", [])
-    if summary.get("complete") is False and not doubts:  # Release 0.1.0 listed no doubts.
-        doubts.append(f"The result is not complete: {summary.get('cut_short_by')}.")
     return summary.get("trusted"), doubts

@@ -123,6 +123,7 @@ def _results(case: Case, options: Options, flown: Attempt, findings: list[Findin
         "filter": choice.filter,
         "clock": choice.clock,
         "chosen_because": choice.reason,
+        "has_given_chief": True,
         "complete": not disk_error,
         "cut_short_by": f"the recording could not be written: {disk_error}" if disk_error else None,
         "recording_complete": not disk_error,

@@ -24,6 +24,7 @@ from ground_sim.analysis.requirements.measurement import (
     stored_figure,
 )
 from ground_sim.analysis.results import output, reading
+from ground_sim.analysis.verdict import INCOMPLETE_DOUBT
 from ground_sim.common.text.limits import Judgement, Limit
 from ground_sim.sim.scenario.requirements import (
     FIGURE_KEYS,
@@ -38,7 +39,6 @@ from ground_sim.sim.scenario.schema import Scenario
 Summary: TypeAlias = Mapping[str, Any]
 
 CONFIDENCE = 0.95
-_INCOMPLETE_DOUBT = "The result is not complete"
 _SUMMARISED = ("position_error_m", *RTN_ERRORS)
 # A point's figure for a key, and a run's, where their names are not the key itself.
 _POOLED_NAMES = {"converged_day": "median_converged_day"}
@@ -76,7 +76,7 @@ def share_shown(runs_met: int, runs: int) -> float:
 
 def judge_campaign(folder: Path, summary: Summary, requirements: Requirements) -> dict[str, Any]:
     """The keys that the summary gains. Each limit is judged at each point, by its pooled value."""
-    is_incomplete = any(each.startswith(_INCOMPLETE_DOUBT) for each in summary.get("doubts", ()))
+    is_incomplete = any(each.startswith(INCOMPLETE_DOUBT) for each in summary.get("doubts", ()))
     entries = []
     for number, point in enumerate(summary["points"] if requirements.limits else ()):
         tallies = [_Tally(limit, requirements.window) for limit in requirements.limits]

@@ -16,6 +16,7 @@ from ground_sim.analysis.requirements.measurement import INCOMPLETE, Measurement
 from ground_sim.analysis.requirements.tables import stored_timing
 from ground_sim.analysis.results import output
 from ground_sim.analysis.results.outcome import Outcome
+from ground_sim.analysis.verdict import incomplete_doubt
 from ground_sim.common.errors import RunError, describe
 from ground_sim.common.interruptions import interruptions_deferred
 from ground_sim.common.progress import Progress
@@ -151,7 +152,7 @@ def _summary(results: Outcome) -> dict[str, Any]:
     except Exception:
         if results.smoothed or results.own_filters:
             return _summary(replace(results, smoothed=None, own_filters={}))
-    doubt = f"The result is not complete: {results.about['cut_short_by']}."
+    doubt = incomplete_doubt(results.about["cut_short_by"])
     return {"trusted": False, "doubts": [*results.doubts, doubt], **results.about}
 
 

@@ -13,45 +13,51 @@ from flight import recording
 from ground_sim.analysis.results import output
 from ground_sim.analysis.results.outcome import Outcome
 from ground_sim.analysis.results.reading import read_summary
+from ground_sim.analysis.verdict import INCOMPLETE_DOUBT, stored_doubts
 from ground_sim.common.errors import InputError
 from ground_sim.sim.scenario.keys import flattened
 from ground_sim.sim.scenario.loading import load_scenario
 from ground_sim.sim.scenario.schema import Scenario
 
-_CHECK, _INCOMPLETE = "The check found", "The result is not complete"
+# A stored summary does not say what kind each doubt is, so the kinds are told by their first words.
+_OF_INPUTS = ("The check found", INCOMPLETE_DOUBT)
 _OF_EXTRAS = ("Of the smoothed orbit", "It is not smoothed")
 _UNFINISHED = "The command that made this recording did not finish, and left no summary."
 
 
 @dataclass(frozen=True)
 class FlightNote:
-    doubts: list[str] = field(default_factory=list)  # All that its own solution had.
+    doubts: list[str] = field(default_factory=list)  # Every doubt of the recorded solution.
     input_doubts: list[str] = field(default_factory=list)  # Those that hold under any settings.
     warnings: list[str] = field(default_factory=list)
     # Whether the nav states hold a user's orbit of DRO-A, on which DRO-B's is then built.
     has_given_chief: bool = False
     object_name: str = "DRO-B"
     object_id: str | None = None
-    scenario: dict[str, Any] = field(
-        default_factory=dict
-    )  # Of a run: its keys that differ from `near`'s.
+    # For a simulated run, the scenario's keys that differ from `near`'s.
+    scenario: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
     def of(cls, results: Outcome, doubts: list[str]) -> "FlightNote":
-        flown = results.simulation
+        input_doubts = [
+            each for each in doubts if each in results.doubts or each.startswith(INCOMPLETE_DOUBT)
+        ]
         return cls(
-            doubts,
-            [each for each in doubts if each in results.doubts or each.startswith(_INCOMPLETE)],
-            list(results.about.get("warnings", ())),
-            results.about.get("has_given_chief", "chosen_because" in results.about),
-            results.object_name,
-            results.object_id,
-            _by_key(flown.scenario) if flown else {},
+            doubts=doubts,
+            input_doubts=input_doubts,
+            warnings=list(results.about.get("warnings", ())),
+            has_given_chief=results.about.get("has_given_chief", False),
+            object_name=results.object_name,
+            object_id=results.object_id,
+            scenario=_by_key(results.simulation.scenario) if results.simulation else {},
         )
 
 
 def append_note(place: Path, note: FlightNote) -> None:
-    """`place` is a folder of segments that nothing writes to any longer. It may be absent."""
+    """Adds the note to the last segment.
+
+    `place` is a folder of segments that nothing writes to any longer. It may be absent.
+    """
     if segments := recording.list_segments(place):
         entry = recording.pack_entry(recording.NOTE, 0, json.dumps(asdict(note)).encode())
         with recording.segment_path(place, *segments[-1]).open("ab") as file:
@@ -59,7 +65,7 @@ def append_note(place: Path, note: FlightNote) -> None:
 
 
 def read_note(place: Path, flight: int | None = None) -> FlightNote:
-    """Of a flight in a folder of segments, by default the last. A node's own has an empty one."""
+    """The note of a flight, by default the last. It is empty for a node's own recording."""
     segments = [each for each in recording.list_segments(place) if flight in (None, each[0])]
     flight, last_segment = segments[-1]
     try:
@@ -74,26 +80,28 @@ def read_note(place: Path, flight: int | None = None) -> FlightNote:
 
 
 def _from_files_beside(folder: Path) -> FlightNote:
-    """For a recording of release 0.2.0 or earlier, or one whose end was lost."""
+    """Rebuilds the note of a recording of release 0.2.0 or earlier, or one whose end was lost."""
     scenario: dict[str, Any] = {}
     with suppress(InputError):
         scenario = _by_key(load_scenario(str(folder / output.SCENARIO)))
     with suppress(InputError):
         summary = read_summary(folder)
-        doubts = [each for each in summary.get("doubts", []) if not each.startswith(_OF_EXTRAS)]
-        if not doubts and summary.get("complete") is False:  # Release 0.1.0 gave no verdict.
-            doubts = [f"{_INCOMPLETE}: {summary.get('cut_short_by')}."]
-        input_doubts = [each for each in doubts if each.startswith((_CHECK, _INCOMPLETE))]
-        warnings = summary.get("warnings", [])
+        doubts = [each for each in stored_doubts(summary) if not each.startswith(_OF_EXTRAS)]
+        # Before 0.3.0 a navigation's summary differed from a run's only by keys such as this.
+        is_older_navigation = "chosen_because" in summary
         return FlightNote(
-            doubts, input_doubts, warnings, "chosen_because" in summary, scenario=scenario
+            doubts=doubts,
+            input_doubts=[each for each in doubts if each.startswith(_OF_INPUTS)],
+            warnings=summary.get("warnings", []),
+            has_given_chief=summary.get("has_given_chief", is_older_navigation),
+            scenario=scenario,
         )
     doubts = [_UNFINISHED] if scenario else []
-    return FlightNote(doubts, doubts, scenario=scenario)
+    return FlightNote(doubts=doubts, input_doubts=doubts, scenario=scenario)
 
 
 def _by_key(scenario: Scenario) -> dict[str, Any]:
-    """Every scenario extends `near`. The version is always given, so that this is never empty."""
+    """The keys that differ from `near`'s, and always `version`, so that it is never empty."""
     ours, usual = (
         flattened(each.model_dump(mode="json", exclude_none=True))
         for each in (scenario, load_scenario("near"))
