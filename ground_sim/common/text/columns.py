@@ -1,6 +1,10 @@
-"""Writes columns of numbers as lines of text: just what `%` gives, but several times quicker.
+"""Writes columns of numbers as text, exactly as Python's `%` does, but five times as fast.
 
-A line is built from words of four characters, each looked up for many rows at once. NULs fill the
+`_plain_lines` is the definition, and the tests hold the fast path to it byte for byte. The fast
+path exists because a full run writes 80 MB of numbers, and `%` would add about a sixth to its time.
+
+It first rounds each number to an integer that holds its decimal digits. It then builds the lines
+from words of four characters, each of which is looked up for many rows at once. NULs fill the
 places that a row does not need, and are deleted at the end.
 """
 
@@ -20,7 +24,8 @@ _Words: TypeAlias = list[NDArray[np.uint32]]  # Each is for all rows, or has one
 _FIELD = re.compile(r"(%s|%\.(?:[1-9]|1[0-5])[efg])")
 _PIECE_ROWS = 6000  # These fit the processor's cache. A power of two would be slow to transpose.
 _WORD = np.dtype("<u4")
-_GROUP = 10_000
+_GROUP = 10_000  # One word holds a group of four digits.
+_NOTHING = np.uint32(0)  # A word of four NULs.
 _LARGEST_POWER, _LARGEST_EXPONENT, _MOST_DIGITS = 120, 98, 18
 _NEAR_A_TIE = 0.5 - 1e-9
 
@@ -33,7 +38,7 @@ _FIGURES = (np.arange(_GROUP)[:, None] // [1000, 100, 10, 1] % 10 + ord("0")).as
 _IS_FIGURE = ord("0") < _FIGURES
 # Each group of four digits in full, and then without the zeros that lead it, or that trail it.
 _LEADING, _TRAILING = (
-    np.concatenate([_FIGURES, _FIGURES * is_kept]).view(_WORD).ravel()
+    np.concatenate([_FIGURES, np.where(is_kept, _FIGURES, 0)]).view(_WORD).ravel()
     for is_kept in (_IS_FIGURE.cumsum(axis=1) > 0, _IS_FIGURE[:, ::-1].cumsum(axis=1)[:, ::-1] > 0)
 )
 _MINUS, _POINT, _LAST_ZERO = _as_words([b"-", b".", b"\0\0\0" + b"0"])
@@ -43,8 +48,9 @@ _WHOLE_TENS = 10 ** np.arange(_MOST_DIGITS + 1)
 _EXPONENTS = [*range(_LARGEST_POWER + 1), *range(-_LARGEST_POWER, 0)]
 _SUFFIXES = _as_words([b"e%+03d" % each for each in _EXPONENTS])
 _TENS = np.array([float(Fraction(10) ** each) for each in _EXPONENTS])
-_TENS_LACK = np.array([float(Fraction(10) ** e - Fraction(_TENS[e])) for e in _EXPONENTS])
-_DECADES = np.where(_TENS_LACK > 0, np.nextafter(_TENS, np.inf), _TENS)  # The first float of each.
+# What each power of ten loses as a float, and the first float that is not below it.
+_TENS_ERRORS = np.array([float(Fraction(10) ** e - Fraction(_TENS[e])) for e in _EXPONENTS])
+_DECADES = np.where(_TENS_ERRORS > 0, np.nextafter(_TENS, np.inf), _TENS)
 
 
 class _UnusualError(Exception):
@@ -58,13 +64,19 @@ def formatted_rows(line: str, *columns: NDArray[Any]) -> Iterator[str]:
     """
     parts = _FIELD.split(line)
     for first in range(0, len(columns[0]), _PIECE_ROWS):
-        piece = [each for it in columns for each in np.atleast_2d(it[first:][:_PIECE_ROWS].T)]
+        rows = slice(first, first + _PIECE_ROWS)
+        piece = [column for array in columns for column in np.atleast_2d(array[rows].T)]
         try:
             text = _lines(parts, piece)
         except _UnusualError:
-            rows = zip(*(each.tolist() for each in piece), strict=True)
-            text = b"".join(map(line.encode("ascii").__mod__, rows))
+            text = _plain_lines(line, piece)
         yield text.decode("ascii")
+
+
+def _plain_lines(line: str, columns: Sequence[NDArray[Any]]) -> bytes:
+    template = line.encode("ascii")
+    rows = zip(*(column.tolist() for column in columns), strict=True)
+    return b"".join(template % row for row in rows)
 
 
 def _lines(parts: Sequence[str], columns: Sequence[NDArray[Any]]) -> bytes:
@@ -87,7 +99,7 @@ def _number(values: Floats, precision: int, kind: str) -> _Words:
     sizes, suffix = np.abs(values, dtype=np.float64), []
     if not sizes.max() < _TENS[_MOST_DIGITS - precision if kind == "f" else _LARGEST_EXPONENT]:
         raise _UnusualError
-    decimals: Any = precision - (kind == "g")
+    decimals: Any = precision - 1 if kind == "g" else precision
     if kind == "f":
         digits = _rounded(sizes, decimals)
     else:
@@ -95,12 +107,12 @@ def _number(values: Floats, precision: int, kind: str) -> _Words:
         suffix = [_SUFFIXES[exponents]]
         if kind == "g":
             has_suffix = (exponents < -4) | (exponents >= precision)
-            decimals -= exponents * ~has_suffix
-            suffix = [suffix[0] * has_suffix] if has_suffix.any() else []
+            decimals -= np.where(has_suffix, 0, exponents)
+            suffix = [np.where(has_suffix, suffix[0], _NOTHING)] if has_suffix.any() else []
     whole, places = digits // _WHOLE_TENS[decimals], int(np.max(decimals))
     fraction = (digits - whole * _WHOLE_TENS[decimals]) * _WHOLE_TENS[places - decimals]
     words = _whole(whole)
-    words[0] |= np.signbit(values) * _MINUS
+    words[0] |= np.where(np.signbit(values), _MINUS, _NOTHING)
     return words + _fraction(fraction, places, is_trimmed=kind == "g") + suffix
 
 
@@ -109,19 +121,25 @@ def _significant(sizes: Floats, decimals: int) -> tuple[Ints, Ints]:
     exponents = np.floor((np.frexp(sizes)[1] - 1) * math.log10(2.0)).astype(np.int64)
     if exponents.min() < -_LARGEST_EXPONENT:
         raise _UnusualError
-    exponents += (sizes >= _DECADES[exponents + 1]) | (sizes == 0.0)
+    # That estimate from the binary exponent may be one too small, as it is for zero.
+    is_too_small = (sizes >= _DECADES[exponents + 1]) | (sizes == 0.0)
+    exponents = np.where(is_too_small, exponents + 1, exponents)
     digits = _rounded(sizes, decimals - exponents)
-    is_carried = digits == _WHOLE_TENS[decimals + 1]
+    is_carried = digits == _WHOLE_TENS[decimals + 1]  # As when 9.99 rounds to 10.0.
     digits[is_carried] = _WHOLE_TENS[decimals]
-    return digits, exponents + is_carried
+    return digits, np.where(is_carried, exponents + 1, exponents)
 
 
 def _rounded(sizes: Floats, powers: Any) -> Ints:
-    """To the integers nearest to sizes * 10**powers, which Dekker's product keeps exact."""
+    """The integers nearest to sizes * 10**powers.
+
+    Dekker's (1971) product recovers the rounding error of the multiplication. A result that is
+    still too near a tie to be sure of is computed again with exact fractions.
+    """
     tens = _TENS[powers]
     products, (a, b), (c, d) = sizes * tens, _halves(sizes), _halves(tens)
     nearest = np.rint(products)
-    rests = a * c - products + a * d + b * c + b * d + sizes * _TENS_LACK[powers]
+    rests = a * c - products + a * d + b * c + b * d + sizes * _TENS_ERRORS[powers]
     rests += products - nearest
     further = np.rint(rests)
     digits: Ints = nearest.astype(np.int64) + further.astype(np.int64)
@@ -132,14 +150,17 @@ def _rounded(sizes: Floats, powers: Any) -> Ints:
 
 
 def _halves(values: Floats) -> tuple[Floats, Floats]:
-    """Two parts of 26 bits, whose products are exact."""
+    """Splits each value into two parts of 26 bits, whose products with others are exact."""
     shifted = values * (2.0**27 + 1.0)
     upper = shifted - (shifted - values)
     return upper, values - upper
 
 
 def _groups(numbers: Ints, places: int) -> Iterator[tuple[Ints, Ints]]:
-    """From the right, four digits and all those before them. The last has room for a mark."""
+    """Yields each group of four digits from the right, with the number that the rest make.
+
+    The leftmost group always has room for a sign or a decimal point.
+    """
     for _ in range(places // 4 + 1):
         before = numbers // _GROUP
         yield numbers - before * _GROUP, before
@@ -147,17 +168,21 @@ def _groups(numbers: Ints, places: int) -> Iterator[tuple[Ints, Ints]]:
 
 
 def _whole(numbers: Ints) -> _Words:
+    """The digits before the decimal point, without leading zeros."""
     groups = _groups(numbers, len(str(numbers.max())))
-    words = [_LEADING.take(group + _GROUP * (before == 0)) for group, before in groups]
-    words[0] |= _LAST_ZERO  # Every digit has the bits of a zero.
+    words = [
+        _LEADING.take(np.where(before == 0, group + _GROUP, group)) for group, before in groups
+    ]
+    words[0] |= _LAST_ZERO  # This writes "0" for zero, and leaves any other digit as it is.
     return words[::-1]
 
 
 def _fraction(numbers: Ints, places: int, is_trimmed: bool) -> _Words:
+    """The decimal point and the digits after it, without trailing zeros if `is_trimmed`."""
     words, is_last = [], np.full(len(numbers), is_trimmed)
     for group, _ in _groups(numbers, places):
-        words.append(_TRAILING.take(group + _GROUP * is_last if is_trimmed else group))
+        words.append(_TRAILING.take(np.where(is_last, group + _GROUP, group)))
         is_last &= group == 0
     words[-1] &= _as_words([b"\0" * (4 - places % 4) + b"\xff" * (places % 4)])
-    words[-1] |= ~is_last * _POINT
+    words[-1] |= np.where(is_last, _NOTHING, _POINT)
     return words[::-1]
