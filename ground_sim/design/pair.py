@@ -38,12 +38,10 @@ class PairOrbits:
             raise InputError("no such orbit was found at this epoch; try fewer days") from None
 
     def deputy(self, separation_m: float, surface_m2_kg: float) -> Chain:
-        """With the lag that makes this the mean separation over time."""
+        """DRO-B's orbit, which trails DRO-A's by the time that gives this mean separation."""
         chief, lag_s = self.chief, separation_m / _SPEED_M_S
-        farthest_m, corrections = (
-            chief.moon_distances_m.max(),
-            chief.waypoints - self._periodic(0.0),
-        )
+        farthest_m = chief.moon_distances_m.max()
+        corrections = chief.waypoints - self._periodic(0.0)
         for _ in range(_MOST_TRIES):
             if lag_s > self._period_s / 4:
                 break

@@ -38,13 +38,13 @@ class Chain:
         return np.asarray(np.linalg.norm(self.positions_m - moon_m, axis=1))
 
     def gap_partials(self) -> Floats:
-        """Of the gaps by the waypoints, both in metres."""
+        """The partials of the gaps with respect to the waypoints, both scaled to metres."""
         own = block_diag(*(_TO_M[:, None] * leg.transition / _TO_M for leg in self.legs))
         return np.asarray(np.pad(own, ((0, 0), (0, 6))) - np.eye(len(own), len(own) + 6, 6))
 
 
 def joined(route: Route, guess: Floats, surface_m2_kg: float) -> Chain:
-    """The joined chain that is nearest to a guess, by Gauss and Newton's method.
+    """The joined chain that is nearest to a guess, by the Gauss-Newton method.
 
     Making each step the shortest would not do: an NRHO's perilunes then stray by 1,000 km.
     """

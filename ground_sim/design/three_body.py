@@ -24,7 +24,7 @@ _TOLERANCE = 1e-12
 
 @dataclass(frozen=True)
 class PeriodicOrbit:
-    """It starts square to the xz plane, which it crosses so again after half of its period."""
+    """An orbit that crosses the xz plane at right angles, at its start and half a period later."""
 
     x: float
     z: float
@@ -32,21 +32,21 @@ class PeriodicOrbit:
     period: float
 
     def states(self, times: Floats) -> Floats:
-        """Within the first period."""
+        """The states at times within the first period."""
         start = [self.x, 0.0, self.z, 0.0, self.vy, 0.0]
         accuracy = {"rtol": _TOLERANCE, "atol": _TOLERANCE, "dense_output": True}
-        flown = solve_ivp(_slope, (0.0, times.max()), start, "DOP853", **accuracy)
+        flown = solve_ivp(_derivative, (0.0, times.max()), start, "DOP853", **accuracy)
         return np.asarray(flown.sol(times).T)
 
     def corrected(self) -> "PeriodicOrbit":
         """The nearby orbit of this period that closes on itself."""
 
-        def skew(start: Floats) -> Floats:
+        def asymmetry(start: Floats) -> Floats:
             x, z, vy = start
             halfway = PeriodicOrbit(x, z, vy, self.period).states(np.array([self.period / 2]))
             return halfway[0, 1::2]  # y, vx and vz.
 
-        found = root(skew, [self.x, self.z, self.vy], tol=_TOLERANCE)
+        found = root(asymmetry, [self.x, self.z, self.vy], tol=_TOLERANCE)
         if np.abs(found.fun).max() > 1e3 * _TOLERANCE:
             raise RunError(f"no periodic orbit lies near {self}")
         x, z, vy = found.x.tolist()
@@ -62,7 +62,7 @@ ORBITS = {
 TITLES = {"dro": "a 2:1 DRO", "nrho": "a 9:2 southern NRHO", "halo": "an L2 halo orbit"}
 
 
-def _slope(_: float, state: Floats) -> Floats:
+def _derivative(_: float, state: Floats) -> Floats:
     (x, y, _), (vx, vy, _) = position, velocity = state[:3], state[3:]
     acceleration = np.array([x + 2.0 * vy, y - 2.0 * vx, 0.0])
     for mass, centre in ((1.0 - MU, _EARTH), (MU, _MOON)):

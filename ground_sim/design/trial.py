@@ -17,7 +17,7 @@ from ground_sim.sim.truth.orbits import read_inputs, true_orbit
 
 @dataclass(frozen=True)
 class Trial:
-    """With the warm-up. The LEO is not flown, so the view is from the Earth's centre."""
+    """Figures over the warm-up and the flight, as seen from the Earth's centre, not the LEO."""
 
     separation_m: tuple[float, float, float]  # The least, the mean and the most.
     moon_distance_m: tuple[float, float]  # The least and the most, of either satellite.
@@ -41,7 +41,7 @@ def fly_trial(scenario: Scenario) -> Trial:
     is_hidden = np.any([passes_within(MOON_RADIUS_M, moon_m, each, each) for each in pair_m], 0)
     # From the near side of its orbit, the LEO sees the pair this much wider.
     nearness = 1.0 - np.linalg.norm(starts["leo"][:3]) / np.linalg.norm(pair_m[0], axis=1)
-    needed_deg = beam_needed_deg(*pair_m) / nearness
+    needed_deg = beam_needed_deg(pair_m[0], pair_m[1]) / nearness
     sizes_m_s = [np.linalg.norm(delta_v_m_s) for _, _, delta_v_m_s, _ in a.keeping + b.keeping]
     return Trial(
         separation_m=(float(apart_m.min()), float(apart_m.mean()), float(apart_m.max())),

@@ -12,7 +12,7 @@ from ground_sim.formats.orbit_axes import ORBIT_FRAMES, axes_named, says_rotatin
 from ground_sim.formats.reference import Reference
 from ground_sim.formats.trajectory import Arc, states_along
 
-# Writing only a few digits can push an eigenvalue of the correlations this far below zero.
+# Writing only a few digits can put an eigenvalue of the correlations this far below zero.
 _ROUNDING = 1e-2
 
 

@@ -12,13 +12,13 @@ from ground_sim.formats.reference import Reference
 @dataclass(frozen=True)
 class Manoeuvre:
     ignition_ns: int
-    cutoff_ns: int  # The same, for an impulse.
+    cutoff_ns: int  # For an impulse this equals `ignition_ns`.
     axes: str  # One of FRAMES or ORBIT_FRAMES.
     delta_v_m_s: Floats
     spent_kg: float
 
     def share_by(self, epoch_ns: int) -> float:
-        """How much of its time has passed."""
+        """The share of the manoeuvre's duration that has passed by an epoch."""
         if epoch_ns >= self.cutoff_ns:
             return 1.0
         return max(epoch_ns - self.ignition_ns, 0) / max(self.cutoff_ns - self.ignition_ns, 1)
@@ -46,7 +46,7 @@ class FlightPlan:
     state: Floats  # Before any impulse at that epoch.
     reference: Reference
     manoeuvres: list[Manoeuvre]  # Those that are not over by the epoch, in order.
-    earliest_ns: int | None  # Since when it has coasted, if the others say.
+    earliest_ns: int | None  # When the last earlier manoeuvre ended, if there was one.
     mass_kg: float | None
     coefficients: tuple[float | None, float | None]  # Cr and Cd,
     areas_m2: tuple[float | None, float | None]  # and the area that goes with each.
@@ -66,20 +66,32 @@ class FlightPlan:
 
 @dataclass(frozen=True)
 class Surfaces:
-    """What a user insists on for a spacecraft. The rest is as its OPM has it, or else `usual`."""
+    """A user's values for a spacecraft. Any that is None comes from its OPM, or else `usual`."""
 
     cr: float | None = None
     cd: float | None = None
     area_to_mass_m2_kg: float | None = None
-    usual: tuple[float, float, float] = 1.3, 2.2, 0.02  # The same three.
+    usual: tuple[float, float, float] = 1.3, 2.2, 0.02  # The same three, in the same order.
 
     def m2_kg(self, plan: FlightPlan | None = None, epoch_ns: int = 0) -> Floats:
-        """Cr and Cd, each times area over mass."""
-        own = [*plan.coefficients, *plan.areas_to_mass_m2_kg(epoch_ns)] if plan else [None] * 4
-        insisted = self.cr, self.cd, self.area_to_mass_m2_kg, self.area_to_mass_m2_kg
-        choices = zip(insisted, own, (*self.usual, self.usual[2]), strict=True)
-        values = np.array([next(each for each in three if each is not None) for three in choices])
-        return np.asarray(values[:2] * values[2:])
+        """Cr and Cd, each times its ratio of area to mass."""
+        usual_cr, usual_cd, usual_m2_kg = self.usual
+        opm_cr, opm_cd = plan.coefficients if plan else (None, None)
+        sunlit_m2_kg, drag_m2_kg = plan.areas_to_mass_m2_kg(epoch_ns) if plan else [None, None]
+        cr = _first_given(self.cr, opm_cr, usual_cr)
+        cd = _first_given(self.cd, opm_cd, usual_cd)
+        return np.array(
+            [
+                cr * _first_given(self.area_to_mass_m2_kg, sunlit_m2_kg, usual_m2_kg),
+                cd * _first_given(self.area_to_mass_m2_kg, drag_m2_kg, usual_m2_kg),
+            ]
+        )
+
+
+def _first_given(from_user: float | None, from_opm: float | None, usual: float) -> float:
+    if from_user is not None:
+        return from_user
+    return usual if from_opm is None else from_opm
 
 
 AS_GIVEN = Surfaces()

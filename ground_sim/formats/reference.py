@@ -1,4 +1,4 @@
-"""What a file's vectors are measured from and along."""
+"""The frame and the centre of a file's vectors, and their conversion to Earth-centred GCRF."""
 
 import re
 from dataclasses import dataclass, field
@@ -59,7 +59,7 @@ class Reference:
         else:
             spins = self._spins(self.frame, epochs_ns)
             readings = [turned[:, 1] + np.cross(spin, positions_m) for spin in spins]
-            velocities_m_s = _borne_out(readings, epochs_ns, positions_m)
+            velocities_m_s = _best_supported(readings, epochs_ns, positions_m)
         return np.hstack([positions_m, velocities_m_s]) + centre_states(self.centre, epochs_ns)
 
     def rotation(self, axes: str, epoch_ns: int, state: Floats) -> Floats:
@@ -98,7 +98,7 @@ class Reference:
         return usual_spins_rad_s("GCRF" if is_held else self.meanings.frame(frame), epochs_ns)
 
 
-def _borne_out(readings: list[Floats], epochs_ns: Ints, positions_m: Floats) -> Floats:
+def _best_supported(readings: list[Floats], epochs_ns: Ints, positions_m: Floats) -> Floats:
     """The first reading of the velocities, unless the positions clearly favour another."""
     if len(readings) == 1 or len(epochs_ns) < STENCIL:
         return readings[0]

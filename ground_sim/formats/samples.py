@@ -30,12 +30,13 @@ class Samples:
     epochs_ns: Ints
     vectors: Floats  # States, or positions alone.
     reference: Reference
-    units: str  # Told to a user whose states cannot be right.
+    units: str  # A hint about units, for the message if a state cannot be right.
     has_true_rates: bool = True  # As for an Arc.
 
     def __getitem__(self, rows: slice | Ints) -> "Samples":
-        parts = self.lines[rows], self.epochs_ns[rows], self.vectors[rows]
-        return replace(self, lines=parts[0], epochs_ns=parts[1], vectors=parts[2])
+        return replace(
+            self, lines=self.lines[rows], epochs_ns=self.epochs_ns[rows], vectors=self.vectors[rows]
+        )
 
     def error(self, row: int, cause: object) -> InputError:
         """A binary file has no lines, so there the epoch says where."""
@@ -52,8 +53,9 @@ class Samples:
         except InputError as error:
             raise self.error(0, error) from None
         if fault:
-            raise self.error(fault[0], f"{fault[1]}; {self.units}")
-        # This is judged in the file's own frame, since the Earth's spin or a centre would hide it.
+            row, cause = fault
+            raise self.error(row, f"{cause}; {self.units}")
+        # This is checked in the file's own frame, since the Earth's spin or a centre would hide it.
         has_velocities = self.vectors.shape[1] == 6
         if has_velocities and speed_share(self.epochs_ns, self.vectors) < _SLOWEST_SHARE:
             raise self.error(0, f"the velocities are too small for the positions; {self.units}")
@@ -78,7 +80,9 @@ class Samples:
         """A row that is repeated is dropped. An epoch with a second velocity begins a new arc."""
         steps_ns, changes = np.diff(self.epochs_ns), np.diff(self.vectors, axis=0)
         is_moved = np.abs(changes[:, :3]).max(axis=1) > SAME_PLACE_M
-        for row in np.flatnonzero((steps_ns < 0) | ((steps_ns == 0) & is_moved))[:1]:
+        is_out_of_order = (steps_ns < 0) | ((steps_ns == 0) & is_moved)
+        if is_out_of_order.any():
+            row = int(is_out_of_order.argmax())
             conflict = ", and their positions conflict" if steps_ns[row] == 0 else ""
             raise self.error(row + 1, f"the epoch is not after the one before{conflict}")
         kept = self[np.flatnonzero(np.append(True, (steps_ns > 0) | changes.any(axis=1)))]

@@ -19,7 +19,7 @@ class Selection:
     meanings: FrameMeanings = field(default_factory=FrameMeanings)
 
     def among(self, path: Path, objects: Mapping[str, Sequence[str]]) -> str:
-        """One of the keys. Each has its other names beside it."""
+        """The key of the chosen object. `objects` gives the other names of each."""
         if len(objects) == 1 and not self.is_binding:
             return next(iter(objects))
         wanted = self.name or ""
@@ -33,7 +33,9 @@ class Selection:
             if wanted and len(found) == 1:
                 return found[0]
         labels = [_label(key, others) for key, others in list(objects.items())[:_MOST_LISTED]]
-        listed = ", ".join(labels + ["..."] * (len(objects) > _MOST_LISTED))
+        if len(objects) > _MOST_LISTED:
+            labels.append("...")
+        listed = ", ".join(labels)
         count = {1: "one object", 2: "two objects"}.get(len(objects), f"{len(objects)} objects")
         fault = f", and {wanted[:40]!r} does not pick one" if wanted else ""
         raise InputError(

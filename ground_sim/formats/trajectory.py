@@ -11,7 +11,7 @@ from ground_sim.formats.flight_plan import Firing, FlightPlan
 
 # Positions and velocities at four epochs make a polynomial of degree seven.
 _HERMITE_POINTS = 4
-LAGRANGE_POINTS = 8  # So do positions alone at eight.
+LAGRANGE_POINTS = 8  # Positions alone need eight epochs for the same degree.
 _CROWDED = 0.02  # A step this much shorter than those beside it magnifies rounding 100,000 times.
 
 
@@ -85,8 +85,8 @@ class Trajectory:
     arcs: list[Arc]  # In order of their start.
     covariances: dict[int, Floats] = field(default_factory=dict)  # GCRF, by epoch.
     warnings: list[str] = field(default_factory=list)  # What a user of it must be told.
-    is_named: bool = True  # Or the name is only a code, or the file's.
-    has_velocities: bool = True  # Or they were found from the positions.
+    is_named: bool = True  # If not, the name is only a code, or the file's name.
+    has_velocities: bool = True  # If not, they were derived from the positions.
     plan: FlightPlan | None = None  # An OPM's. Until it is flown, the arcs hold its one state.
     firings: list[Firing] = field(default_factory=list)  # The plan's manoeuvres, once flown.
 

@@ -101,7 +101,9 @@ class Convention:
         with np.errstate(over="ignore"):
             ranges_m = (values + self._correction) * self._m_per_unit
         # A one-way range holds the clocks' offset, so it may be negative.
-        for row in np.flatnonzero(np.abs(ranges_m) >= _LONGEST_M * self.observable.legs)[:1]:
+        is_impossible = np.abs(ranges_m) >= _LONGEST_M * self.observable.legs
+        if is_impossible.any():
+            row = int(is_impossible.argmax())
             raise error_at(path, rows.lines[row], f"a range of {ranges_m[row]:g} m is impossible")
         if self.observable.is_plain:
             delays_s = self.observable.routes[0].delays_s

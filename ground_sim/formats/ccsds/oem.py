@@ -64,7 +64,9 @@ def parse_oem(file: TextFile, selection: Selection) -> Trajectory:
         covariances |= segment.inertial_covariances(arc)
         warnings += segment.warnings
     arcs.sort(key=lambda each: (each[0].first_ns, each[0].last_ns))
-    warnings += [note for before, after in pairwise(arcs) if (note := _conflict(*before, *after))]
+    for (before, earlier), (after, later) in pairwise(arcs):
+        if note := _conflict(before, earlier, after, later):
+            warnings.append(note)
     return Trajectory(
         str(file.path),
         name,
@@ -90,7 +92,7 @@ def _by_object(segments: list["_Segment"]) -> dict[tuple[str, str], list["_Segme
 
 
 def _conflict(before: Arc, earlier: Metadata, after: Arc, later: Metadata) -> str | None:
-    """Where two segments overlap and disagree. If neither starts later, neither can prevail."""
+    """A warning if two segments overlap and disagree, or an error if they also start together."""
     last_ns, is_tied = min(before.last_ns, after.last_ns), before.first_ns == after.first_ns
     if last_ns <= after.first_ns and not is_tied:
         return None

@@ -97,7 +97,9 @@ def _messages(file: TextFile) -> list[_Message]:
 def _require(block: Metadata, *keys: str) -> None:
     for key in keys:
         if not block.text(key, ""):
-            raise block.error(key, f"what begins here has no {key}; is the file cut short?")
+            raise block.error(
+                key, f"the block that begins here has no {key}; is the file cut short?"
+            )
 
 
 def _epoch_ns(block: Metadata, key: str, time_system: str) -> int:
@@ -143,7 +145,7 @@ def _ending_warnings(file: TextFile, message: _Message) -> list[str]:
                 if last.strip("-+0."):  # People write a zero short.
                     raise fault from None
                 is_doubtful = True
-            return [str(fault)] * is_doubtful
+            return [str(fault)] if is_doubtful else []
     return []
 
 

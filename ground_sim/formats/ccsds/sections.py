@@ -36,7 +36,9 @@ def canonical(text: str) -> str:
 
 def abridged(path: Path, warnings: list[str]) -> list[str]:
     more = len(warnings) - _MAX_WARNINGS
-    return warnings[:_MAX_WARNINGS] + [f"{path}: and {more} more warnings"] * (more > 0)
+    if more <= 0:
+        return list(warnings)
+    return [*warnings[:_MAX_WARNINGS], f"{path}: and {more} more warnings"]
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,7 @@ class Metadata:
         return other or self.choice("TIME_SYSTEM", TIME_SYSTEMS)
 
     def reference(self, meanings: FrameMeanings) -> Reference:
-        """Of an orbit message."""
+        """The frame and the centre that an orbit message's metadata give."""
         centre = centre_named(self.text("CENTER_NAME")) or self.choice("CENTER_NAME", CENTRES)
         frame = frame_named(self.text("REF_FRAME")) or self.choice("REF_FRAME", FRAMES)
         is_held = frame in FRAMES_OF_DATE and self.text("REF_FRAME_EPOCH", "")

@@ -19,7 +19,7 @@ from ground_sim.formats.ccsds.observations import range_rows
 from ground_sim.formats.ccsds.sections import abridged, canonical, header, one_line, read_segments
 
 MAX_TDM_BYTES = 2**30
-# Each is followed by itself through the orbits. A segment with other delays makes another.
+# Each observable is modelled separately, and a segment with other delays counts as another one.
 MAX_OBSERVABLES = 1000
 
 _KEYS = (
@@ -38,7 +38,7 @@ _KEYS = (
         for index in range(1, 6)
     ),
 )
-# Tags this close are one: a delay, or a tag at transmission, parts a range from its repeat.
+# Tags this close count as the same, since a delay or a tag at transmission can shift a repeat.
 _SAME_TAG_NS = 100_000
 _SAME_RANGE_M = 1e-3
 _ROWS_A_WRITE = 2**16

@@ -74,7 +74,7 @@ def fit_orbit(
 ) -> Fit:
     """Fit the positions given in a span. Drag is fitted too in the air, as it would hide the rest.
 
-    A surface that the span cannot tell is held at its value in `surfaces_m2_kg`.
+    A surface that the span cannot determine is held at its value in `surfaces_m2_kg`.
     """
     epochs_ns, positions_m = _samples(given, *span_ns)
     flown_ns = np.union1d(span_ns[0], epochs_ns)
@@ -95,14 +95,18 @@ def fit_orbit(
     with stage(progress, "Fit"):
         while True:
             unknowns, sigmas, misses_m, has_converged = search.solve(unknowns, _STATE + free)
-            vagueness = sigmas / np.maximum(np.abs(unknowns) / 3, _NEGLIGIBLE_M2_KG)
-            if not free or vagueness[vaguest := max(free, key=vagueness.__getitem__)] <= 1:
+            if not free:
                 break
-            free.remove(vaguest)
-            unknowns[vaguest] = prior[vaguest]
+            # A parameter counts as observable if its sigma is under a third of its value.
+            sigma_ratios = sigmas / np.maximum(np.abs(unknowns) / 3, _NEGLIGIBLE_M2_KG)
+            weakest = max(free, key=lambda index: sigma_ratios[index])
+            if sigma_ratios[weakest] <= 1:
+                break
+            free.remove(weakest)
+            unknowns[weakest] = prior[weakest]
             warnings.append(
-                f"this span cannot tell {_SURFACE_NAMES[vaguest]}: its sigma would be "
-                f"{sigmas[vaguest]:.2g} m2/kg, so it is held at {prior[vaguest]:g}"
+                f"this span cannot determine {_SURFACE_NAMES[weakest]}: its sigma would be "
+                f"{sigmas[weakest]:.2g} m2/kg, so it is held at {prior[weakest]:g}"
             )
 
     sizes_m = np.linalg.norm(misses_m, axis=1)
@@ -112,7 +116,7 @@ def fit_orbit(
     if not has_converged:
         doubts.append(f"it did not converge in {_MAX_TRIALS} trials")
     if rms_m > _LARGEST_RMS_SHARE * scale_m:
-        doubts.append(f"residuals of {rms_m:.0f} m RMS show that these states are not such a coast")
+        doubts.append(f"residuals of {rms_m:.0f} m RMS show that these states are not one coast")
     doubts += [
         f"{_SURFACE_NAMES[index]} is negative, so a force that is not modelled is at work"
         for index in free
@@ -148,7 +152,7 @@ def _samples(given: Trajectory, start_ns: int, stop_ns: int) -> tuple[Ints, Floa
 
 
 class _Search:
-    """Least squares that flies as few orbits as it can, since a day in low orbit takes a second."""
+    """Least squares that reuses its partials, since propagating a day of low orbit is slow."""
 
     def __init__(self, residuals_m: Callable[[Floats], Floats], linear_m: float) -> None:
         self._residuals_m = lru_cache(maxsize=32)(lambda key: residuals_m(np.array(key)))

@@ -74,9 +74,10 @@ class _Flight:
     def firings(self) -> list[Firing]:
         firings = []
         for number, kicks in sorted(self._kicks.items()):
-            each, (epochs_ns, kicks_m_s) = self._plan.manoeuvres[number], zip(*kicks, strict=True)
-            span_ns = each.ignition_ns, each.cutoff_ns
-            firings.append(Firing(*span_ns, np.array(epochs_ns), np.array(kicks_m_s)))
+            manoeuvre = self._plan.manoeuvres[number]
+            epochs_ns = np.array([epoch_ns for epoch_ns, _ in kicks])
+            kicks_m_s = np.array([kick_m_s for _, kick_m_s in kicks])
+            firings.append(Firing(manoeuvre.ignition_ns, manoeuvre.cutoff_ns, epochs_ns, kicks_m_s))
         return firings
 
     def fly(self, events_ns: list[int]) -> None:
@@ -114,7 +115,7 @@ class _Flight:
         self, state: Floats, start_ns: int, stop_ns: int, firing: dict[int, Manoeuvre]
     ) -> tuple[Ints, Floats]:
         thrust_m_s2 = sum(
-            np.linalg.norm(self._push_m_s2(each, stop_ns)) for each in firing.values()
+            np.linalg.norm(self._acceleration_m_s2(each, stop_ns)) for each in firing.values()
         )
         step_ns = SECOND_NS * _LARGEST_STEP_M_S / max(float(thrust_m_s2), 1e-6)
         step_ns = round(min(max(step_ns, _SHORTEST_THRUST_STEP_NS), _THRUST_STEP_NS))
@@ -124,7 +125,10 @@ class _Flight:
             for kick_ns in (first_ns + round(point * length_ns) for point in _GAUSS_POINTS):
                 state, now_ns = self._coasted(state, now_ns, kick_ns), kick_ns
                 for number, each in firing.items():
-                    kick_m_s, halfway = self._push_m_s2(each, now_ns) * length_ns / 2e9, state
+                    kick_m_s, halfway = (
+                        self._acceleration_m_s2(each, now_ns) * length_ns / 2e9,
+                        state,
+                    )
                     for _ in range(2):  # An orbit's axes turn as the kick is given.
                         turned_m_s = (
                             self._plan.reference.rotation(each.axes, now_ns, halfway) @ kick_m_s
@@ -136,8 +140,8 @@ class _Flight:
             self._progress(f"Thrust: {self._name}", len(states), len(epochs_ns))
         return epochs_ns, np.array(states)
 
-    def _push_m_s2(self, manoeuvre: Manoeuvre, epoch_ns: int) -> Floats:
-        """The thrust is steady, so the acceleration grows as the mass falls."""
+    def _acceleration_m_s2(self, manoeuvre: Manoeuvre, epoch_ns: int) -> Floats:
+        """The thrust is constant, so the acceleration grows as the mass falls."""
         mean_m_s2 = manoeuvre.delta_v_m_s * 1e9 / (manoeuvre.cutoff_ns - manoeuvre.ignition_ns)
         if not self._plan.mass_kg or not manoeuvre.spent_kg:
             return mean_m_s2
@@ -146,10 +150,8 @@ class _Flight:
         return mean_m_s2 * spent / -math.log1p(-spent) / (1 - spent * manoeuvre.share_by(epoch_ns))
 
     def _coasted(self, state: Floats, start_ns: int, stop_ns: int) -> Floats:
-        epochs_ns, surfaces_m2_kg = (
-            np.array([start_ns, stop_ns]),
-            self._surfaces.m2_kg(self._plan, start_ns),
-        )
+        epochs_ns = np.array([start_ns, stop_ns])
+        surfaces_m2_kg = self._surfaces.m2_kg(self._plan, start_ns)
         return np.asarray(self._propagator.orbit(self._name, state, epochs_ns, surfaces_m2_kg)[-1])
 
     def _kicked(self, number: int, epoch_ns: int, state: Floats, kick_m_s: Floats) -> Floats:

@@ -24,15 +24,18 @@ class Pieces(NamedTuple):
     ) -> "Pieces":
         orbit = over_span(whole, first_ns, last_ns, surfaces)
         propagator = Propagator(build_table(*sampled_span_ns([orbit], first_ns, last_ns)))
-        return cls(*split_at_breaks(orbit, propagator), propagator)
+        split_orbit, breaks = split_at_breaks(orbit, propagator)
+        return cls(split_orbit, breaks, propagator)
 
     def states_at(self, epochs_ns: Ints) -> Floats:
         """NaN where the file has a gap. Between two samples that have a burn between them, the
         orbit coasts to it from each side."""
         states = self.orbit.states_at(epochs_ns)
         for each in self.breaks:
+            if each.is_declared:
+                continue
             is_within = (each.before_ns < epochs_ns) & (epochs_ns < each.after_ns)
-            for row in np.flatnonzero(is_within & (not each.is_declared)):
+            for row in np.flatnonzero(is_within):
                 is_before = epochs_ns[row] < (each.burn_epoch_ns or each.after_ns)
                 hop_ns = np.array([each.before_ns if is_before else each.after_ns, epochs_ns[row]])
                 start = self.orbit.states_at(hop_ns[:1])[0]

@@ -87,12 +87,13 @@ def meaning(heading: str) -> Meaning:
             rest.append(word)
     if match := _COMPONENT.fullmatch("_".join(rest)):
         is_velocity = bool(match["before"] or match["after"])
+        component = f"v{match['axis']}" if is_velocity else match["axis"]
         if not match["length"]:
-            return Meaning("v" * is_velocity + match["axis"], None, tuple(labels))
+            return Meaning(component, None, tuple(labels))
         if is_velocity == bool(match["per"]):
             scale = LENGTHS_M["km" if match["length"][0] == "k" else "m"]
             scale /= DAY_S if (match["per"] or "").endswith(("_d", "day")) else 1
-            return Meaning("v" * is_velocity + match["axis"], scale, tuple(labels))
+            return Meaning(component, scale, tuple(labels))
     is_timed = any(label == "time_system" for label, _ in labels)
     if (rest or is_timed) and whole and (column := matching(_TIME_NAMES, "_".join(rest))):
         return Meaning(column, None, tuple(labels))
@@ -115,8 +116,8 @@ def column_names(headings: Sequence[str]) -> list[str]:
     names = []
     for heading, each in zip(headings, meanings, strict=True):
         best = chosen.get(each.column)
-        is_rival = best and best.label("center") and each.label("center")
-        is_taken = best and (is_rival or each.labels == best.labels)
+        both_name_a_centre = best and best.label("center") and each.label("center")
+        is_taken = best and (both_name_a_centre or each.labels == best.labels)
         names.append(each.column if is_taken else f"other {identifier(heading[:80])}")
     return names
 

@@ -209,14 +209,17 @@ def _text_records(table: _Table, wanted: tuple[str, ...]) -> Iterator[_Record]:
 
 def _epochs_ns(path: Path, records: list[_Record], time_system: str) -> Ints:
     """The calendar date is exact at round times, where the Julian date is up to 43 us out."""
-    even_system = "TT" if time_system == "TDB" else time_system  # TDB is quicker all at once.
+    # TDB is first read as if it were TT, since converting all rows together is much quicker.
+    parsed_system = "TT" if time_system == "TDB" else time_system
     epochs_ns = np.empty(len(records), np.int64)
     for row, (line, dates, _) in enumerate(records):
         try:
             reading_ns = parse_count(dates.replace("=", " ").split()[0], DAY_NS, J2000_JD)
-            julian_ns = int(from_readings(np.array([reading_ns]), even_system)[0])
+            julian_ns = int(from_readings(np.array([reading_ns]), parsed_system)[0])
             calendar = _CALENDAR.search(dates)
-            calendar_ns = parse_epoch(" ".join(calendar[0].split()), even_system) if calendar else 0
+            calendar_ns = (
+                parse_epoch(" ".join(calendar[0].split()), parsed_system) if calendar else 0
+            )
             if calendar and abs(calendar_ns - julian_ns) > 2 * SECOND_NS:
                 raise ValueError("the Julian date and the calendar date disagree")
         except (ValueError, IndexError) as error:

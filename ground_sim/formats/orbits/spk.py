@@ -72,7 +72,8 @@ def parse_spk(path: Path, data: bytes, selection: Selection) -> Trajectory:
         for stretch in usable:
             room = round(_MAX_STATES * (stretch.last_s - stretch.first_s) / span_s) + 1000
             states_at = partial(_states, toolkit, int(code), stretch)
-            arcs, miss = sampled_arcs(states_at, *_span_ns(stretch), room)
+            first_ns, last_ns = _span_ns(stretch)
+            arcs, miss = sampled_arcs(states_at, first_ns, last_ns, room)
             centre = CENTRES[OBSERVERS.index(stretch.observer)]
             frame = "ITRF" if stretch.is_earth_fixed else "EME2000"
             reference = Reference(frame, centre, meanings=selection.meanings)

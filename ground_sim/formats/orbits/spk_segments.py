@@ -62,8 +62,8 @@ def read_directory(path: Path, data: bytes) -> list[SpkSegment]:
             raise InputError(f"{path}: {cause}; is it cut short?")
         if not (first_s <= last_s and 0 < first_word <= last_word):
             raise InputError(f"{path}: the segment of body {target} is damaged")
-        span_s = max(first_s, -_CENTURY_S), min(last_s, _CENTURY_S)
-        segments.append(SpkSegment(name.decode("latin-1"), *span_s, target, centre, frame))
+        first_s, last_s = max(first_s, -_CENTURY_S), min(last_s, _CENTURY_S)
+        segments.append(SpkSegment(name.decode("latin-1"), first_s, last_s, target, centre, frame))
     return segments
 
 

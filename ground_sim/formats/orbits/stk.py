@@ -47,6 +47,7 @@ _LENGTHS_M = {
     "NM": 1852.0,
 }
 _STATES = re.compile(r"ephemeris(|eci|ecf|lla|llr)time(pos|posvel|posvelacc)")
+_NUMBERS_IN_A_ROW = {"pos": 3, "posvel": 6, "posvelacc": 9}
 # The unit of each count from ScenarioEpoch; the origin of each Julian date; each calendar's system.
 _ELAPSED_NS = {
     "EPSEC": SECOND_NS,
@@ -162,7 +163,7 @@ def _samples(sections: Sections, meanings: FrameMeanings) -> Samples:
             str(error_at(path, line, f"{counts}; STK would not read the rest"))
         )
     epochs_ns, rests = _timed(keywords, rows)
-    values = _numbers(keywords, rows, rests, len(form[2]))[:, :6]  # Three letters for each vector.
+    values = _numbers(keywords, rows, rests, _NUMBERS_IN_A_ROW[form[2]])[:, :6]
     reference = _reference(keywords, "J2000" if form[1] == "eci" else "Fixed", meanings)
     with np.errstate(all="ignore"):
         vectors = values * _length_m(keywords)

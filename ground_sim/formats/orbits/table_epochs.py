@@ -81,42 +81,43 @@ def time_system_suffix(text: str) -> str:
 def table_epochs_ns(
     path: Path, rows: list[Row], columns: list[str], time_system: str, origin: Claim | None
 ) -> Ints:
-    even_system = "TT" if time_system == "TDB" else time_system  # TDB is quicker all at once.
+    # TDB is first read as if it were TT, since converting all rows together is much quicker.
+    parsed_system = "TT" if time_system == "TDB" else time_system
     epochs_ns, line, origin_ns = np.empty(len(rows), np.int64), rows[0].line, 0
     try:
         if columns == ["seconds"]:
             if origin is None:
                 raise ValueError("seconds need a line such as '# epoch: 2023-01-01T00:00:00' above")
             line = origin.line
-            origin_ns = _calendar_ns(origin.text, time_system, even_system)
+            origin_ns = _calendar_ns(origin.text, time_system, parsed_system)
         for index, row in enumerate(rows):
             line = row.line
-            epochs_ns[index] = origin_ns + _row_ns(row.cells, columns, time_system, even_system)
+            epochs_ns[index] = origin_ns + _row_ns(row.cells, columns, time_system, parsed_system)
     except ValueError as error:
         raise error_at(path, line, error) from None
     return from_readings(epochs_ns, "TDB") if time_system == "TDB" else epochs_ns
 
 
-def _row_ns(cells: dict[str, str], columns: list[str], time_system: str, even_system: str) -> int:
+def _row_ns(cells: dict[str, str], columns: list[str], time_system: str, parsed_system: str) -> int:
     """The sum of what a row's time columns give."""
     if columns[-1] in ("time", "epoch") and columns[0] not in _JULIAN_ORIGINS:
-        return _calendar_ns(" ".join(cells[each] for each in columns), time_system, even_system)
+        return _calendar_ns(" ".join(cells[each] for each in columns), time_system, parsed_system)
     total_ns = 0
     for column in columns:
         number = cells[column].replace(",", ".")
         if column in _JULIAN_ORIGINS:
             reading_ns = parse_count(number, DAY_NS, _JULIAN_ORIGINS[column])
-            total_ns += int(from_readings(np.array([reading_ns]), even_system)[0])
+            total_ns += int(from_readings(np.array([reading_ns]), parsed_system)[0])
         elif column in _UNITS_NS:
             total_ns += parse_count(number, _UNITS_NS[column])
         elif column == columns[0]:
-            total_ns += _calendar_ns(cells[column], time_system, even_system)
+            total_ns += _calendar_ns(cells[column], time_system, parsed_system)
         else:  # A time of day beside a Julian date.
             total_ns += _calendar_ns(f"2000-01-01 {cells[column]}", time_system, "TT") + DAY_NS // 2
     return total_ns
 
 
-def _calendar_ns(text: str, time_system: str, even_system: str) -> int:
+def _calendar_ns(text: str, time_system: str, parsed_system: str) -> int:
     bare, _, word = text.rpartition(" ")
     is_named = bare and VALUES["time_system"][0](word) == time_system
-    return parse_epoch(bare if is_named else text, even_system)
+    return parse_epoch(bare if is_named else text, parsed_system)

@@ -57,7 +57,7 @@ def test_a_short_span_holds_the_surface_and_three_states_are_refused(tmp_path, t
     states = Propagator(table).orbit("", DRO_STATE, epochs_ns(seconds), np.array([0.026, 0]))
     fit = fitted(tmp_path, seconds, states)
     assert (fit.surfaces_m2_kg[0], fit.sigmas_m2_kg[0], fit.doubts) == (0.01, None, [])
-    assert "cannot tell Cr x A/m" in fit.warnings[0]
+    assert "cannot determine Cr x A/m" in fit.warnings[0]
     with pytest.raises(InputError, match="too few states to fit: 3"):
         fitted(tmp_path, seconds[:3], states[:3])
 
@@ -66,7 +66,7 @@ def test_states_that_no_coast_explains_are_doubted(tmp_path):
     seconds, states = orekit_dro(48)
     states[:, 0] += 5e4 * np.sin(seconds / 1e4)
     states[:, 3] += 5 * np.cos(seconds / 1e4)
-    assert "not such a coast" in " ".join(fitted(tmp_path, seconds, states).doubts)
+    assert "not one coast" in " ".join(fitted(tmp_path, seconds, states).doubts)
 
 
 def test_a_jump_fails_the_command_and_marks_its_file(tmp_path):
