@@ -88,7 +88,7 @@ def _download_dependencies(wheels: Path, machine: str, python: str) -> list[str]
     for name, release in taken.items():
         if ours.get(name, release) != release:
             warnings.warn(
-                f"the bundle for Python {python} has {name} {release}, and this machine "
+                f"the bundle for Python {python} has {name} {release}, and this machine has "
                 f"{ours[name]}, so the last bits of their results may differ",
                 stacklevel=1,
             )

@@ -45,6 +45,7 @@ def deploy(
         raise InputError(f"--prefix must be an absolute path with no spaces, not {prefix!r}")
     if bundle and not (bundle / CHECKSUMS).exists():
         raise InputError(f"{bundle} is not a bundle from `dronav bundle`")
+    # A login script may print lines before the probe's three, and a failed probe may print fewer.
     bits, machine, python = ["", "", "", *ssh.ask(_PROBE)][-3:]
     if bits != "64":
         raise InputError(

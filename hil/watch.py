@@ -27,6 +27,7 @@ _REFRESH_S, _STALE_S, _ANSWER_S = 0.25, 3.0, 5.0
 _BARS = "▁▂▃▄▅▆▇█"
 _SHOWN_INNOVATIONS, _SHOWN_EVENTS = 48, 6
 _REMEMBERED_EVENTS = 256
+_DIAGONAL = [0, 2, 5, 9, 14, 20]  # The variances within a packed lower triangle of 6 by 6.
 
 
 class _EventList:
@@ -99,7 +100,7 @@ class View:
                 self._innovations.append(message.innovations)
 
     def _hear_housekeeping(self, report: dict[str, Any]) -> None:
-        """A new flight's number also shows where its `configure` went unheard."""
+        """A changed flight number shows a new flight, even if its `configure` was missed."""
         is_another_flight = report["storage"]["flight"] != self._report["storage"]["flight"]
         if is_another_flight and not self._has_heard_configure:
             self._forget_flight()
@@ -113,15 +114,14 @@ class View:
 
     def render(self) -> Group:
         report, silence_s = self._report, time.monotonic() - self._heard_s
-        state = (
-            "running"
-            if report["running"]
-            else "stopped"
-            if report["configured"]
-            else "not configured"
-        )
         if silence_s > _STALE_S:
             state = f"SILENT for {silence_s:.0f} s"
+        elif report["running"]:
+            state = "running"
+        elif report["configured"]:
+            state = "stopped"
+        else:
+            state = "not configured"
         mode = MODE_NAMES[self._solution.mode] if self._solution else report["mode"]
         links = [
             f"{name} {'alive' if each['alive'] else 'silent'} ({each['messages']})"
@@ -147,13 +147,12 @@ class View:
         if not self._solution or not self._solution.states:
             return [["Uncertainty", "no estimate heard yet"]]
         states = np.frombuffer(self._solution.states, STATES)[0]
-        sigmas = [
-            math.sqrt(states["relative_covariance"][i].sum()) for i in ([0, 2, 5], [9, 14, 20])
-        ]
+        variances = states["relative_covariance"][_DIAGONAL]
+        sigma_m, sigma_m_s = math.sqrt(variances[:3].sum()), math.sqrt(variances[3:].sum())
         return [
             ["Epoch (UTC)", format_epoch(self._solution.epoch_ns)],
             ["Separation", f"{np.linalg.norm(states['relative'][:3]) / 1e3:,.3f} km"],
-            ["Uncertainty", "{} m, {} m/s (1 sigma, 3D)".format(*map(shown, sigmas))],
+            ["Uncertainty", f"{shown(sigma_m)} m, {shown(sigma_m_s)} m/s (1 sigma, 3D)"],
         ]
 
     def _innovation_text(self) -> str:
@@ -188,7 +187,7 @@ def watch(target: Target, duration_s: float | None) -> None:
         monitor.subscribe(b"")
         status = Commander(context, target)("status", _ANSWER_S)
         if release_1.is_release_1(status):
-            warn("this node is of release 1, and its mode takes no account of its integrity")
+            warn("this node is of release 0.1.0, whose mode ignores the filter's integrity")
         view = View(status)
         until_s = time.monotonic() + duration_s
         with Live(view.render(), console=console, auto_refresh=False) as live:

@@ -12,13 +12,13 @@ from ground_sim.astro.timescales import DAY_NS
 from ground_sim.common.invocation import warn
 from ground_sim.sim.truth.world import straying
 
-INCOMPLETE_DOUBT = "The result is not complete"  # Such a doubt begins with these words.
 # A lone burn or clock step, found and recovered from, stays within these.
 _MISFIT_SHARE, _WRONG_SHARE, _REFUSED_SHARE = 0.05, 0.01, 0.2
 # A run's errors last for days, so its mean NEES is much like one draw of chi-squared with six
 # degrees of freedom. That passes 30 once in 25,000 draws, and 50 once in 200 million.
 _LARGEST_MEAN_NEES, _LARGEST_NEES = 30.0, 50.0
 _CLOCK_SIGMAS = 5.0
+INCOMPLETE_DOUBT = "The result is not complete"  # Such a doubt begins with these words.
 _LEAST_TRUTH_SHARE, _WHOLE_QUARTER_SHARE = 0.5, 0.9
 _MISFITS = {
     "too_large": "the innovations were too large for their sigmas",

@@ -5,8 +5,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from ground_sim.analysis.requirements.flights import FlightEvidence, judge_flight
-from ground_sim.analysis.requirements.profiles import is_profile, judge_profile, profile_figures
+from ground_sim.analysis.requirements.flights import FlightEvidence, evaluate_flight
+from ground_sim.analysis.requirements.profiles import evaluate_profile, is_profile, profile_figures
 from ground_sim.analysis.requirements.tables import stored_cycles, stored_timing
 from ground_sim.analysis.results import output
 from ground_sim.api.docstrings import documented
@@ -58,7 +58,7 @@ def _checked(found: Result, require: Wanted, window: WantedDays) -> Result:
     requirements = parse_requirements(plain(require), plain(window), keys=keys)
     if not requirements.limits:
         raise InputError("this result has no requirements of its own; give --require KEY=LIMIT")
-    return replace(found, summary={**summary, **_judged(found, requirements)})
+    return replace(found, summary={**summary, **_evaluated(found, requirements)})
 
 
 def _opened(result: PathLike) -> Result:
@@ -72,24 +72,24 @@ def _opened(result: PathLike) -> Result:
     return Result._in_folder(path)
 
 
-def _judged(result: Result, requirements: Requirements) -> Mapping[str, Any]:
+def _evaluated(result: Result, requirements: Requirements) -> Mapping[str, Any]:
     summary = result.summary
     if is_profile(summary):
-        return judge_profile(requirements, summary, result.folder)
+        return evaluate_profile(requirements, summary, result.folder)
     if "sources" in summary:
-        from ground_sim.analysis.requirements.budgets import judge_budget
+        from ground_sim.analysis.requirements.budgets import evaluate_budget
 
-        return judge_budget(requirements, result.budget, summary)
+        return evaluate_budget(requirements, result.budget, summary)
     if "points" in summary:
-        from ground_sim.ops.campaign.judging import judge_campaign
+        from ground_sim.ops.campaign.evaluation import evaluate_campaign
 
         if result.folder is None:
             raise InputError("a campaign keeps its runs only if it is given an `out`")
-        return judge_campaign(result.folder, summary, requirements)
+        return evaluate_campaign(result.folder, summary, requirements)
     needs_rtn = any(limit.key.startswith(RTN_ERRORS) for limit in requirements.limits)
     cycles = partial(stored_cycles, result, needs_rtn)
     evidence = FlightEvidence.of(summary, cycles, partial(stored_timing, result.folder))
-    judged, refusal = judge_flight(requirements, evidence)
+    evaluated, refusal = evaluate_flight(requirements, evidence)
     if refusal:
         raise refusal
-    return judged
+    return evaluated

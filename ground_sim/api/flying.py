@@ -163,7 +163,7 @@ def campaign(
     if (first := points[0].scenario.seed) + runs > 2**63:
         raise InputError(f"--runs: {runs} seeds from {first} go past the largest seed, 2^63 - 1")
     seeds, watcher = range(first, first + runs), calling.watching(progress)
-    # A window with no limit is of use here: the runs keep it, for `check` to judge later.
+    # A window with no limit is of use here: the runs keep it, for `check` to evaluate later.
     table = points[0].scenario.requirements
     requirements = parse_requirements(plain(require), plain(window), table)
     return calling.result_of(

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ground_sim.analysis.requirements.flights import require_judgeable_replay
+from ground_sim.analysis.requirements.flights import require_evaluable_replay
 from ground_sim.api import calling
 from ground_sim.api.calling import Settings, Watcher, public
 from ground_sim.api.checking import requirements_of
@@ -108,7 +108,7 @@ def replay(
         flight=checked(arguments.FLIGHT, flight),
     )
     requirements = requirements_of(require, window)
-    require_judgeable_replay(requirements, has_truth=truth is not None)
+    require_evaluable_replay(requirements, has_truth=truth is not None)
     extras = Extras(own_filters or {}, smooth, is_kept=out is not None, requirements=requirements)
     watcher = calling.watching(progress)
     return calling.result_of(lambda at: replay_recording(rerun, at, extras, watcher), out)

@@ -29,7 +29,7 @@ _CURRENT: ContextVar[_Invocation | None] = ContextVar("invocation", default=None
 
 @contextmanager
 def invoked_as(command: str, is_quiet: bool = False) -> Iterator[None]:
-    """Within another, as when a command calls the Python interface, the outer one stands."""
+    """Begins an invocation. Within another, as when a command calls `api`, the outer one stays."""
     token = _CURRENT.set(_CURRENT.get() or _Invocation(command, is_quiet))
     try:
         yield
@@ -38,7 +38,10 @@ def invoked_as(command: str, is_quiet: bool = False) -> Iterator[None]:
 
 
 def note_input(path: Path, content: bytes | None = None) -> None:
-    """Give the content of a file that may be a pipe. Our own files go by the version."""
+    """Records the SHA-256 of a file that was read, unless it is one that dronav ships.
+
+    Give `content` if the file may be a pipe, which cannot be read a second time.
+    """
     if (current := _CURRENT.get()) is None or path.is_relative_to(_PACKAGE):
         return
     if content is None:
@@ -65,7 +68,7 @@ def warnings_so_far() -> list[str]:
 
 
 def source_of_settings() -> str:
-    """For a message about one of them."""
+    """What an error message calls the place from which the caller's settings came."""
     current = _CURRENT.get()
     return (
         "settings" if current and not current.command.startswith("dronav ") else "the command line"
@@ -73,7 +76,7 @@ def source_of_settings() -> str:
 
 
 def made_by(seed: int | None = None) -> dict[str, Any]:
-    """For a summary, once its inputs have been read."""
+    """The `made_by` entry of a summary. Call it once all inputs have been read."""
     current = _CURRENT.get() or _Invocation("", is_quiet=True)
     inputs = [{"path": path, "sha256": sha256} for path, sha256 in current.sha256.items()]
     return {"version": release(), "command": current.command, "seed": seed, "inputs": inputs}

@@ -9,9 +9,9 @@ from ground_sim.analysis.requirements.measurement import INCOMPLETE
 from ground_sim.analysis.timing_statistics import PERCENTILES, fewest_samples
 from ground_sim.common.errors import InputError
 from ground_sim.common.text.limits import (
-    Judgement,
     Limit,
-    judge,
+    LimitCheck,
+    evaluate,
     made_absolute,
     parse_limits,
     summary_of,
@@ -44,24 +44,24 @@ def require_enough_cycles(limits: Sequence[Limit], cycles: int) -> None:
             )
 
 
-def judge_budget(limits: Sequence[Limit], summary: Summary) -> list[Judgement]:
+def evaluate_budget(limits: Sequence[Limit], summary: Summary) -> list[LimitCheck]:
     objection = INCOMPLETE if summary.get("cut_short_by") else ""
-    judgements = judge(limits, partial(figures.figure, summary))
-    return [replace(each, objection=objection) for each in judgements]
+    checks = evaluate(limits, partial(figures.figure, summary))
+    return [replace(each, objection=objection) for each in checks]
 
 
-def judged_keys(limits: Sequence[Limit], summary: Summary) -> dict[str, Any]:
+def budget_keys(limits: Sequence[Limit], summary: Summary) -> dict[str, Any]:
     """What the limits add to a new profile's summary, as requirements do to any other."""
-    return summary_of([each.as_entry() for each in judge_budget(limits, summary)])
+    return summary_of([each.as_entry() for each in evaluate_budget(limits, summary)])
 
 
-def breaches(judgements: Sequence[Judgement]) -> list[str]:
+def breaches(checks: Sequence[LimitCheck]) -> list[str]:
     """A phrase for each limit that is not met."""
     return [
         f"{each.limit.key} was not measured"
         if each.value is None
         else f"{each.limit.key} is {each.value:g}, and the budget is {each.limit.bound:g}"
-        for each in judgements
+        for each in checks
         if not each.is_met
     ]
 

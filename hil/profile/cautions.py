@@ -56,7 +56,7 @@ def _of_the_messages(summary: Summary) -> Iterator[str]:
     offered = summary.get("lockstep_measured_cycles", summary["cycles"])
     measured = summary.get("measured_cycles")
     if offered == 0:
-        yield "no cycle had a measurement, so none times an update; use more --cycles"
+        yield "no cycle had a measurement, so no measurement update was timed; use more --cycles"
     elif measured is not None and measured < offered / 2:
         yield "most cycles ran before their messages came; try a lower --rate"
     if lost := summary.get("lost_frames"):
@@ -64,7 +64,7 @@ def _of_the_messages(summary: Summary) -> Iterator[str]:
 
 
 def _sample_count(summary: Summary, name: str) -> int:
-    """Release 1 timed the cycles with and without a measurement together."""
+    """Release 0.1.0 timed the cycles with and without a measurement together."""
     key = "unmeasured_cycles" if name.startswith("unmeasured_") else "measured_cycles"
     is_of_all = name in _OF_EVERY_CYCLE or summary.get(key) is None
     return int(summary["cycles" if is_of_all else key])

@@ -241,12 +241,12 @@ def _compare(reference: "StoredProfile", subject: "StoredProfile", is_new: bool)
 
 def _hold_to_budget(subject: "StoredProfile", limits: "list[Limit]") -> None:
     from ground_sim.report.requirement_rows import requirement_rows
-    from hil.profile.budget import breaches, judge_budget
+    from hil.profile.budget import breaches, evaluate_budget
 
-    judgements = judge_budget(limits, subject.summary)
-    terminal.show(requirement_rows([each.as_entry() for each in judgements]))
+    checks = evaluate_budget(limits, subject.summary)
+    terminal.show(requirement_rows([each.as_entry() for each in checks]))
     if subject.summary.get("cut_short_by"):
         return  # The command fails for that, whatever the figures are.
-    if found := breaches(judgements):
+    if found := breaches(checks):
         raise RunError("over budget: " + "; ".join(found))
     terminal.say("Within budget")

@@ -40,7 +40,7 @@ def unlikeness(reference: StoredProfile, subject: StoredProfile) -> str | None:
     if not differences:
         return None
     names = f"{reference.name} and {subject.name}"
-    return f"{names} are unlike profiles: they differ in {', '.join(differences)}"
+    return f"{names} are unlike profiles, because they differ in {', '.join(differences)}"
 
 
 def _conditions(summary: Summary) -> dict[str, Any]:

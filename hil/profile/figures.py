@@ -53,7 +53,7 @@ def figure(summary: Summary, key: str) -> float | None:
 
 
 def scenario_label(summary: Summary) -> str:
-    """Releases 1 and 2 flew only the standard workload, and their profiles do not name it."""
+    """Profiles of 0.1.0 and 0.2.0 name no scenario, as they all flew the standard workload."""
     is_standard = summary.get("is_standard_workload", True)
     name = "standard workload" if is_standard else str(summary.get("scenario"))
     settings = (f"{key}={in_full(value)}" for key, value in summary.get("settings", {}).items())

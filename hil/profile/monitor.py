@@ -26,7 +26,8 @@ class Monitor:
             )
         self._start_s = process["start_s"]
         self._latest_peak_mb = process["peak_rss_mb"]
-        # A node of release 1 or 2 keeps the peak of its whole life, which is ours only if it moves.
+        # A node of 0.1.0 or 0.2.0 reports the peak of its whole life, so that peak belongs to this
+        # profile only if it has changed.
         if self._latest_peak_mb != self._earlier_peak_mb:
             self._peak_mb = max(self._peak_mb, self._latest_peak_mb)
         self._largest_sample_mb = max(self._largest_sample_mb, process["rss_mb"])
@@ -37,8 +38,8 @@ class Monitor:
             self._throttling_causes.update(causes)
             self._knows_throttling = True
 
-    def disown_memory_so_far(self) -> None:
-        """For a node that has had a life before the profile, and has now let go of that work."""
+    def forget_earlier_memory(self) -> None:
+        """Leaves out the memory that a remote node used before the profile, and has now freed."""
         self._earlier_peak_mb = self._latest_peak_mb
         self._peak_mb = self._largest_sample_mb = 0.0
 

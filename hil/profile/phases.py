@@ -83,12 +83,12 @@ class Bench:
         return status
 
     def _command(self, name: str, **arguments: Any) -> dict[str, Any]:
-        def is_hopeful() -> bool:
+        def should_wait() -> bool:
             self.check()
             return True
 
         try:
-            return self._station.command(name, is_hopeful=is_hopeful, **arguments)
+            return self._station.command(name, should_wait=should_wait, **arguments)
         except RejectedError as error:
             self._monitor.note(self._station.status())  # A restart would be the real cause.
             raise RunError(str(error)) from None
@@ -158,8 +158,10 @@ class Bench:
             replies = self.lockstep(0.0, _THROUGHPUT_CYCLES).replies
             cycles += replies.answered_cycles
             duration_s += replies.arrivals_ns[-1] / 1e9
-            is_hopeless = duration_s / flights * _MOST_THROUGHPUT_FLIGHTS < SHORTEST_TRIAL_S
-            if is_hopeless or duration_s >= SHORTEST_TRIAL_S:
+            cannot_be_long_enough = (
+                duration_s / flights * _MOST_THROUGHPUT_FLIGHTS < SHORTEST_TRIAL_S
+            )
+            if cannot_be_long_enough or duration_s >= SHORTEST_TRIAL_S:
                 break
         return Throughput(cycles, duration_s)
 

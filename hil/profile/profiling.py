@@ -31,7 +31,7 @@ from ground_sim.sim.scenario.keys import LABEL_KEYS, values_by_key
 from ground_sim.sim.scenario.loading import write_scenario
 from ground_sim.sim.scenario.schema import Scenario
 from hil.profile import companions, phases, presentation
-from hil.profile.budget import judged_keys
+from hil.profile.budget import budget_keys
 from hil.profile.cautions import cautions
 from hil.profile.figures import DISTRIBUTIONS, pace
 from hil.profile.monitor import Monitor
@@ -64,7 +64,7 @@ def profile(plan: Plan, folder: Path, progress: Progress = silent) -> dict[str, 
         summary["warnings"] = [*warnings_so_far(), *cautions(summary)]
         summary["scenario_keys"] = _scenario_keys(plan.scenario)
         summary["made_by"] = made_by(plan.scenario.seed)
-        summary |= judged_keys(plan.limits, summary)
+        summary |= budget_keys(plan.limits, summary)
         write_scenario(folder / output.SCENARIO, plan.scenario)
         # The summary goes first, so that a failure in drawing does not cost the measurements.
         output.write_json(folder / output.SUMMARY, summary)
@@ -128,7 +128,7 @@ def _measure(plan: Plan, folder: Path, progress: Progress) -> _Measurements:
 
 @contextmanager
 def _no_collection() -> Iterator[None]:
-    """A pause of ours would count as the node's latency."""
+    """Turns garbage collection off, since a pause here would count as the node's latency."""
     gc.disable()
     try:
         yield
@@ -154,7 +154,7 @@ def _fly(
             bare_ns = companions.bare_latency_ns(workload, period_ns, plan.is_realtime, bench.check)
             samples["bare_latency_us"] = bare_ns / 1e3
         else:
-            monitor.disown_memory_so_far()
+            monitor.forget_earlier_memory()
     with stage(progress, "Paced cycles"), ExitStack() as stack:
         beside = companions.empty_loop(period_ns, len(workload.cycles), plan.is_realtime)
         empty_ns = stack.enter_context(beside) if is_local else []

@@ -15,7 +15,7 @@ from ground_sim.ops.recordings.note import read_note
 from ground_sim.ops.recordings.published import has_recording
 from ground_sim.report.timing_files import timing_writers
 from hil.profile import presentation
-from hil.profile.budget import judged_keys
+from hil.profile.budget import budget_keys
 from hil.profile.cautions import cautions
 from hil.profile.figures import pace
 from hil.profile.stored import StoredProfile
@@ -53,12 +53,14 @@ def profile_recording(
 
     last_cycle = int(timing.cycles["cycle"][-1])
     holes = last_cycle + 1 - log.first_cycle - history.cycles
-    losses = [*log.damage, *([f"the recording lacks {holes} cycles"] if holes > 0 else [])]
+    losses = list(log.damage)
+    if holes > 0:
+        losses.append(f"the recording lacks {holes} cycles")
     summary |= {"complete": not losses, "cut_short_by": "; ".join(losses) or None}
     summary["warnings"] = [*warnings_so_far(), *timing_warnings(timing, history.events)]
     summary["warnings"] = cautions(summary)
     summary["made_by"] = made_by()
-    summary |= judged_keys(limits, summary)
+    summary |= budget_keys(limits, summary)
     subject = StoredProfile.of_summary(str(source), summary)
     subject.require_possible()
     if folder:

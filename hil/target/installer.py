@@ -202,11 +202,25 @@ def _read_plan(arguments: Sequence[str] | None) -> Plan:
         prog="install.sh", usage="install.sh KEYS [PREFIX [PORT [no-service]]] [--core=N]"
     )
     parser.add_argument("bundle", type=Path, help=argparse.SUPPRESS)
-    parser.add_argument("keys", type=Path)
-    parser.add_argument("prefix", type=Path, nargs="?", default=Path("/opt/dronav"))
-    parser.add_argument("port", type=int, nargs="?", default=5570)
-    parser.add_argument("mode", choices=["service", "no-service"], nargs="?", default="service")
-    parser.add_argument("--core", type=int)
+    parser.add_argument("keys", type=Path, help="The folder of keys from `dronav keys`.")
+    parser.add_argument(
+        "prefix",
+        type=Path,
+        nargs="?",
+        default=Path("/opt/dronav"),
+        help="The folder in which to install.",
+    )
+    parser.add_argument(
+        "port", type=int, nargs="?", default=5570, help="The first of the node's five ports."
+    )
+    parser.add_argument(
+        "mode",
+        choices=["service", "no-service"],
+        nargs="?",
+        default="service",
+        help="Whether to install and start a systemd service.",
+    )
+    parser.add_argument("--core", type=int, help="The core to which the node is pinned.")
     given = parser.parse_intermixed_args(arguments)
     return Plan(
         bundle=given.bundle.absolute(),

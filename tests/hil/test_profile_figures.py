@@ -157,7 +157,7 @@ def test_the_peak_of_an_earlier_flight_is_not_the_profiles(last_peak_mb, expecte
 
     monitor = Monitor()
     monitor.note(report(700, 900))
-    monitor.disown_memory_so_far()
+    monitor.forget_earlier_memory()
     monitor.note(report(140, 900))
     monitor.note(report(130, last_peak_mb))
     found = monitor.figures()

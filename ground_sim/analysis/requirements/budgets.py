@@ -45,12 +45,12 @@ _SCALE_BINS = 2000
 _HEIGHTS, _LONGITUDES = 32, 6  # Of the directions that stand for an octant of the sphere.
 
 
-def judge_budget(
+def evaluate_budget(
     requirements: Requirements, table: Mapping[str, Floats], summary: Mapping[str, Any]
 ) -> dict[str, Any]:
     """The keys that the summary gains. `table` has the columns of budget.csv."""
     entries = [
-        _measure(limit.key, table, requirements.window).judged(limit, objection_to(summary))
+        _measure(limit.key, table, requirements.window).evaluated(limit, objection_to(summary))
         for limit in requirements.limits
     ]
     return requirements.for_summary(entries)

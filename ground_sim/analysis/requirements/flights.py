@@ -39,7 +39,7 @@ _WHOLE_FLIGHT = Window(None, None)
 
 @dataclass(frozen=True)
 class FlightEvidence:
-    """What a flight can be judged by. Its tables are asked for only if a key needs them."""
+    """What a flight can be evaluated by. Its tables are asked for only if a key needs them."""
 
     kind: str
     summary: Mapping[str, Any]
@@ -87,10 +87,10 @@ class FlightEvidence:
         return replace(errors, value=stored_figure(self.summary, key), days=days)
 
 
-def judge_flight(
+def evaluate_flight(
     requirements: Requirements, evidence: FlightEvidence
 ) -> tuple[dict[str, Any], UnmeasurableError | None]:
-    """The keys that the summary gains, and the refusal to raise if a limit could not be judged.
+    """The keys that the summary gains, and the refusal to raise if a limit could not be evaluated.
 
     A flight that was cut short, or that has no estimate, may lack what a key needs through no
     fault of the request. It fails that limit, and nothing is refused.
@@ -103,7 +103,7 @@ def judge_flight(
         except UnmeasurableError as error:
             measured = Measurement(None, notes=[] if has_failed else [f"{error}."])
             refusal = refusal or error
-        entries.append(measured.judged(limit, objection_to(summary)))
+        entries.append(measured.evaluated(limit, objection_to(summary)))
     return requirements.for_summary(entries), None if has_failed else refusal
 
 
@@ -147,14 +147,14 @@ def _flown_span(results: Outcome) -> Span:
     return Span(0, scenario.cycles - 1 if is_complete else last, scenario.step_ns)
 
 
-def require_judgeable_run(requirements: Requirements, scenario: Scenario, is_paced: bool) -> None:
+def require_evaluable_run(requirements: Requirements, scenario: Scenario, is_paced: bool) -> None:
     if requirements.limits:
         days = Span(0, scenario.cycles - 1, scenario.step_ns).days
         has_clock = bool(onboard.deputy_settings(scenario).get("time_service"))
         require_judgeable(requirements, "run", days, np.ones(len(days), bool), has_clock, is_paced)
 
 
-def require_judgeable_replay(requirements: Requirements, has_truth: bool) -> None:
+def require_evaluable_replay(requirements: Requirements, has_truth: bool) -> None:
     """A recording's days and its pace are known only once it is flown, and are left for then."""
     covered = np.ones(1, bool) if has_truth else None
     any_days = replace(requirements, window=None)
@@ -169,9 +169,9 @@ def require_judgeable(
     has_clock: bool = False,
     is_paced: bool = False,
 ) -> None:
-    """Before a flight, refuse whatever could not be judged after it.
+    """Before a flight, refuse whatever could not be evaluated after it.
 
-    It judges a stand-in for the flight, so the refusals are the same as they would be afterwards.
+    It evaluates a stand-in for the flight, so the refusals are those that would come afterwards.
     """
     known, has_estimate = np.zeros(len(days)), np.ones(len(days), bool)
     quantities = dict.fromkeys(("position_sigma_m", "scored_sigma_m", "is_tracking"), known)

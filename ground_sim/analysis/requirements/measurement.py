@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ground_sim.common.errors import InputError
-from ground_sim.common.text.limits import Judgement, Limit
+from ground_sim.common.text.limits import Limit, LimitCheck
 from ground_sim.sim.scenario.requirements import WHOLE_FIGURES
 
 INCOMPLETE = "The result is not complete, so it meets no requirement."
@@ -16,7 +16,7 @@ class UnmeasurableError(InputError):
     """A result has no means to show a figure. That is bad input, and not a limit that is missed."""
 
     def __init__(self, key: str, cause: str) -> None:
-        super().__init__(f"{key} cannot be judged: {cause}")
+        super().__init__(f"{key} cannot be evaluated: {cause}")
 
 
 @dataclass(frozen=True)
@@ -25,10 +25,10 @@ class Measurement:
     days: Sequence[float] | None = None  # Of its first and last cycles, or None for the whole.
     notes: Sequence[str] = ()
 
-    def judged(self, limit: Limit, objection: str) -> dict[str, Any]:
+    def evaluated(self, limit: Limit, objection: str) -> dict[str, Any]:
         """The entry for a summary's `requirements`."""
         value = self.value if self.value is not None and math.isfinite(self.value) else None
-        entry = Judgement(limit, value, objection).as_entry()
+        entry = LimitCheck(limit, value, objection).as_entry()
         days = None if self.days is None else list(self.days)
         return entry | {"days": days, "notes": [*entry["notes"], *self.notes]}
 

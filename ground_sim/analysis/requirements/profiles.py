@@ -29,7 +29,7 @@ def profile_figures(summary: Mapping[str, Any]) -> dict[str, float | None]:
     return {key: each for key, each in figures.items() if type(each) in (int, float, type(None))}
 
 
-def judge_profile(
+def evaluate_profile(
     requirements: Requirements, summary: Mapping[str, Any], folder: Path | None
 ) -> dict[str, Any]:
     """The keys that the summary gains. A key that it lacks may still be a column of its timing."""
@@ -49,5 +49,5 @@ def judge_profile(
             measured = timing.measure(limit.key, quantity, statistic, Window(None, None))
         else:
             raise UnmeasurableError(limit.key, "this profile has no such figure")
-        entries.append(measured.judged(limit, INCOMPLETE if summary.get("cut_short_by") else ""))
+        entries.append(measured.evaluated(limit, INCOMPLETE if summary.get("cut_short_by") else ""))
     return requirements.for_summary(entries)

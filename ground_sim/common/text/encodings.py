@@ -58,10 +58,10 @@ def other_readings(name: str) -> set[str]:
     """What the same name may read as in another file, if either file is in a legacy code page."""
     readings = set()
     for page in () if name.isascii() else _CODE_PAGES:
-        with suppress(UnicodeError):  # The other file is.
+        with suppress(UnicodeError):  # The other file is the one in this code page.
             data = name.encode(page)
             readings |= {data.decode(each, KEEP_BYTES) for each in (FALLBACK, "utf-8")}
-        for read_as in (FALLBACK, "utf-8"):  # This one is. A few such bytes pass for UTF-8.
+        for read_as in (FALLBACK, "utf-8"):  # This file is, and a few such bytes pass for UTF-8.
             with suppress(UnicodeError):
                 readings.add(name.encode(read_as, KEEP_BYTES).decode(page))
     return readings - {name}

@@ -1,4 +1,4 @@
-"""Limits on named figures: read from KEY=LIMIT as people type it, and judged.
+"""Limits on named figures: read from KEY=LIMIT as people type it, and evaluated.
 
 Both `--require` and a profile's `--budget` are built on this, which knows nothing of either.
 """
@@ -55,7 +55,7 @@ class Limit:
 
 
 @dataclass(frozen=True)
-class Judgement:
+class LimitCheck:
     limit: Limit
     value: float | None
     objection: str = ""  # Why the limit is not met, whatever the value is.
@@ -86,7 +86,7 @@ class Judgement:
 
 
 def summary_of(entries: list[dict[str, Any]]) -> dict[str, Any]:
-    """The keys that a summary gains from its judged limits. With no limit there are none."""
+    """The keys that a summary gains from its evaluated limits. With no limit there are none."""
     if not entries:
         return {}
     return {"requirements": entries, "requirements_met": all(each["met"] for each in entries)}
@@ -182,6 +182,6 @@ def made_absolute(limit: Limit, reference: Figures, reference_name: str) -> Limi
     return replace(limit, bound=limit.bound * value, is_relative=False)
 
 
-def judge(limits: Sequence[Limit], figures: Figures) -> list[Judgement]:
+def evaluate(limits: Sequence[Limit], figures: Figures) -> list[LimitCheck]:
     """The limits must be absolute. A figure that was not measured meets none."""
-    return [Judgement(limit, figures(limit.key)) for limit in limits]
+    return [LimitCheck(limit, figures(limit.key)) for limit in limits]

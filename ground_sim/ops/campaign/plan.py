@@ -116,7 +116,7 @@ def _check_axes(axes: Mapping[str, Sequence[object]], overrides: Mapping[str, ob
         if not values:
             raise InputError(f"--sweep {key} has no values")
         if (count := count * len(values)) > MAX_POINTS:
-            raise InputError(f"--sweep: {count} points or more, and the limit is {MAX_POINTS}")
+            raise InputError(f"--sweep gives {count} points or more, and the limit is {MAX_POINTS}")
         settings = {setting for value in values for setting in _settings_of({key: value})}
         if twice := sorted(settings & setters.keys()):
             raise InputError(
@@ -126,7 +126,7 @@ def _check_axes(axes: Mapping[str, Sequence[object]], overrides: Mapping[str, ob
 
 
 def _settings_of(assignments: Mapping[str, object]) -> Iterator[str]:
-    """What assignments decide, however they spell it. One way of starting displaces another."""
+    """The keys that assignments set. A satellite's start counts as one, whichever key gives it."""
     for key in map(str.lower, flattened(assignments)):
         section, _, leaf = key.rpartition(".")
         yield f"the start of {section}" if leaf in START_KEYS else key
@@ -142,21 +142,26 @@ def gather(
 
     No result depends on how they are gathered.
     """
-    inputs: dict[str, Inputs] = {}
-    shared: dict[int, tuple[str, str]] = {}  # By point: what decides its LEO, and all its world.
+    inputs_by_world: dict[str, Inputs] = {}
+    leo_keys: dict[int, str] = {}  # By point: the keys that decide the LEO's orbit, as JSON.
+    world_keys: dict[int, str] = {}  # By point: every key but those of DRO-B's filter, as JSON.
     for point in sorted({run.point for run in runs}):
         scenario = points[point].scenario
-        upstream = json.dumps(scenario.model_dump(exclude={"filter"}))
-        shared[point] = json.dumps(scenario.model_dump(include=_LEO_KEYS)), upstream
-        if upstream not in inputs:
-            inputs[upstream] = read_inputs(scenario)
+        leo_keys[point] = json.dumps(scenario.model_dump(include=_LEO_KEYS))
+        world_keys[point] = json.dumps(scenario.model_dump(exclude={"filter"}))
+        if world_keys[point] not in inputs_by_world:
+            inputs_by_world[world_keys[point]] = read_inputs(scenario)
+
     groups: dict[tuple[int, str, str], dict[Run, Scenario]] = {}
     for run in sorted(runs, key=lambda each: each.seed):
         seeded = points[run.point].scenario.model_copy(update={"seed": run.seed})
-        groups.setdefault((run.seed, *shared[run.point]), {})[run] = seeded
-    shares_leo = len({key[:2] for key in groups}) >= 4 * workers
+        group = run.seed, leo_keys[run.point], world_keys[run.point]
+        groups.setdefault(group, {})[run] = seeded
+
+    shares_leo = len({(seed, leo) for seed, leo, _ in groups}) >= 4 * workers
     jobs: dict[tuple[object, ...], Job] = {}
-    for key, scenarios in groups.items():
-        job = jobs.setdefault(key[:2] if shares_leo else key, Job([], windows or {}))
-        job.groups.append((inputs[key[2]], scenarios))
+    for (seed, leo, world), scenarios in groups.items():
+        shared = (seed, leo) if shares_leo else (seed, leo, world)
+        job = jobs.setdefault(shared, Job([], windows or {}))
+        job.groups.append((inputs_by_world[world], scenarios))
     return list(jobs.values())

@@ -35,7 +35,8 @@ def run_locally(jobs: Sequence[Job], workers: int) -> RunRecords:
     try:
         while waiting or busy:
             while waiting and idle:
-                busy[worker := idle.pop()] = job = waiting.popleft()
+                worker, job = idle.pop(), waiting.popleft()
+                busy[worker] = job
                 with suppress(RunError):  # Its answer will say that it died.
                     worker.hand((CODE_SHA256, job))
             for worker in select.select(list(busy), [], [])[0]:
@@ -74,8 +75,9 @@ def _serve() -> None:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # So that nothing that is printed can pass for an answer.
     while True:
+        code_sha256, job = jobs.get()
         try:
-            pickle.dump(fly_with(*jobs.get()), answers)
+            pickle.dump(fly_with(code_sha256, job), answers)
         except OtherCodeError as error:
             pickle.dump(str(error), answers)
         answers.flush()

@@ -21,7 +21,7 @@ from ground_sim.common.errors import InputError, RunError
 from ground_sim.common.interruptions import interruptions_deferred
 from ground_sim.common.invocation import made_by, warn, warnings_so_far
 from ground_sim.common.progress import Progress, silent
-from ground_sim.ops.campaign import judging, store
+from ground_sim.ops.campaign import evaluation, store
 from ground_sim.ops.campaign.cluster import Cluster
 from ground_sim.ops.campaign.plan import Point, Run, gather, require_size
 from ground_sim.ops.campaign.pools import local_cores, run_locally
@@ -46,7 +46,8 @@ class _Tally:
             try:
                 self.series[run.point].add(result)
             except ValueError as error:
-                raise reading.damaged(output.run_path(self._folder, *run), error) from None
+                path = output.run_path(self._folder, run.point, run.seed)
+                raise reading.damaged(path, error) from None
             self.figures[run] = without_series(result)
 
 
@@ -67,7 +68,7 @@ def run_campaign(
     require_size(len(points), len(seeds))
     runs = [Run(point, seed) for point in range(len(points)) for seed in seeds]
     scenarios = [point.scenario for point in points]
-    judging.require_judgeable(requirements, scenarios)
+    evaluation.require_evaluable(requirements, scenarios)
     sources, tally = read_sources(scenarios), _Tally(folder, points)
     with store.claimed(folder), ExitStack() as stack:
         store.require_same_plan(folder, scenarios, sources)
@@ -116,7 +117,7 @@ def _resume(
         for window in map(window_of, record.get("digests", ())):
             if window and window not in windows[run.point]:
                 windows[run.point].append(window)
-        if judging.can_be_judged(record, requirements):
+        if evaluation.can_be_evaluated(record, requirements):
             tally.add([(run, record)])
         else:
             lacking += 1
@@ -152,11 +153,11 @@ def _conclude(
         "made_by": made_by(seeds.start),
     }
     for number, point in enumerate(summary["points"]):
-        distributions = judging.pooled_distributions(folder, summary, number)
+        distributions = evaluation.pooled_distributions(folder, summary, number)
         point |= distributions
         if len(points) == 1:
             summary |= distributions
-    summary |= judging.judge_campaign(folder, summary, requirements)
+    summary |= evaluation.evaluate_campaign(folder, summary, requirements)
     scenarios = [point.scenario for point in points]
     return write_report_and_summary(
         folder, lambda: campaign_page(summary, scenarios, by_point, tally.series), summary, began_s
@@ -171,8 +172,8 @@ def _warn_of_changes(changed: Sequence[Path], results: Sequence[RunRecord]) -> N
         )
     if len({result.get(CODE_KEY) for result in succeeded(results)}) > 1:
         warn(
-            f"these runs were flown by more than one dronav, as each one's {CODE_KEY} shows; "
-            "for figures of this one alone, choose another --out"
+            "these runs were flown by more than one dronav, whose source code differs, as each "
+            f"run's {CODE_KEY} shows; for figures from this code alone, choose another --out"
         )
 
 

@@ -24,7 +24,7 @@ def source_digest(*packages: Path) -> str:
     for package in packages:
         for path in sorted(package.rglob("*.py")):
             name = path.relative_to(package.parent).with_suffix("")
-            if all(part.isidentifier() for part in name.parts):  # Not an editor's leavings.
+            if all(part.isidentifier() for part in name.parts):  # This skips editors' backups.
                 digest.update(name.as_posix().encode())
                 digest.update(hashlib.sha256(path.read_bytes().replace(b"\r\n", b"\n")).digest())
     return digest.hexdigest()

@@ -60,7 +60,7 @@ def require_same_plan(
 
 
 def _require_older_files(folder: Path, scenarios: Sequence[Scenario]) -> None:
-    """Release 1 kept no digests, which leaves only the files' times to go by."""
+    """Release 0.1.0 kept no digests, which leaves only the files' times to go by."""
     planned_ns = (folder / output.PLAN).stat().st_mtime_ns
     for path in sorted({path for each in scenarios for path in named_files(each).values()}):
         if path.stat().st_mtime_ns > planned_ns:
@@ -97,9 +97,9 @@ def withdraw_verdict(folder: Path) -> None:
 
 
 def read_results(folder: Path, runs: Sequence[Run]) -> Iterator[tuple[Run, RunRecord]]:
-    """Of the runs that succeeded, and whose files are sound. The others will be flown again."""
+    """The runs that succeeded and whose files are sound. The others will be flown again."""
     for run in runs:
-        if result := _read_result(output.run_path(folder, *run)):
+        if result := _read_result(output.run_path(folder, run.point, run.seed)):
             yield run, result
 
 
@@ -114,7 +114,7 @@ def _read_result(path: Path) -> RunRecord | None:
 def write_results(folder: Path, results: Mapping[Run, RunRecord]) -> None:
     with interruptions_deferred():
         for run, result in results.items():
-            output.write_json(output.run_path(folder, *run), result)
+            output.write_json(output.run_path(folder, run.point, run.seed), result)
 
 
 def scenario_path(folder: Path, point: int) -> Path:

@@ -12,9 +12,9 @@ from flight.files import whole_text_file
 from ground_sim.analysis.budget.expectation import expect
 from ground_sim.analysis.budget.gathering import Spans
 from ground_sim.analysis.requirements.budgets import (
+    evaluate_budget,
     expectable,
     expected_distributions,
-    judge_budget,
 )
 from ground_sim.analysis.requirements.cycles import Span, rows_within
 from ground_sim.analysis.requirements.measurement import UnmeasurableError
@@ -38,7 +38,7 @@ def write_budget(
 ) -> dict[str, Any]:
     """Returns the summary."""
     began_s = time.monotonic()
-    _require_judgeable(requirements, scenario)
+    _require_evaluable(requirements, scenario)
     with output.new_folder(folder):
         budget = expect(scenario, progress)
         table = budget.table()
@@ -55,7 +55,7 @@ def write_budget(
             "warnings": warnings_so_far(),
             "made_by": made_by(),
         }
-        summary |= judge_budget(requirements, table, summary)
+        summary |= evaluate_budget(requirements, table, summary)
         with interruptions_deferred():
             write_scenario(folder / output.SCENARIO, scenario)
             _write_table(folder / "budget.csv", budget.epochs_ns, table)
@@ -65,7 +65,7 @@ def write_budget(
 
 
 def expectable_part(table: Mapping[str, float | str]) -> dict[str, float | str]:
-    """A scenario's requirements are written for its flights, and a budget cannot judge them all."""
+    """The scenario's requirements that a budget can evaluate. It warns of each of the others."""
     part = dict(table)
     for limit in parse_table(table).limits:
         try:
@@ -76,7 +76,7 @@ def expectable_part(table: Mapping[str, float | str]) -> dict[str, float | str]:
     return part
 
 
-def _require_judgeable(requirements: Requirements, scenario: Scenario) -> None:
+def _require_evaluable(requirements: Requirements, scenario: Scenario) -> None:
     spans = Spans.of(scenario)
     days = Span(0, spans.count - spans.warmup_count, spans.cycles * scenario.step_ns).days
     for limit in requirements.limits:

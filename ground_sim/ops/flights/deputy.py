@@ -37,7 +37,7 @@ class Deputy:
         self._publish_events({"command": command_data(arguments)})
 
     def _publish_events(self, data_by_name: dict[str, dict[str, Any]]) -> None:
-        """Those between cycles, as a node does. They get no wall time, so that a run repeats."""
+        """Publishes the events between cycles. They get no wall time, so that a run repeats."""
         for frame in self._task.take_events():
             if event := stamped(frame, None, data_by_name):
                 self._telemetry.hear(event.frame())

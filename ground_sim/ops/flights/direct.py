@@ -57,9 +57,8 @@ def fly_direct(
             require_horizon(variant, world)  # The world was made for only one of the horizons.
             telemetry.chief_estimates = estimates
             telemetry.channels = {"leo": leo.counts, "dro_a": chief.counts}
-            deputies.append(
-                deputy := Deputy(deputy_configuration(variant, world), telemetry, folder)
-            )
+            deputy = Deputy(deputy_configuration(variant, world), telemetry, folder)
+            deputies.append(deputy)
             stack.callback(deputy.close)
             for burn in onboard.burn_commands(variant, keeping=world.keeping):
                 deputy.command("burn", burn)
@@ -68,9 +67,10 @@ def fly_direct(
             from_chief, estimate = chief.step(to_chief)
             if estimate:
                 estimates.append(estimate)
-            for deputy in deputies if cycle >= 0 else ():
-                if cycle in restarts:
-                    deputy.restart()
-                deputy.cycle(from_leo, from_chief)
+            if cycle >= 0:  # DRO-B takes no part in the warm-up.
+                for deputy in deputies:
+                    if cycle in restarts:
+                        deputy.restart()
+                    deputy.cycle(from_leo, from_chief)
             if done % 256 == 0 or done == total:
                 progress("Flying", done, total)

@@ -14,6 +14,7 @@ from ground_sim.common.progress import Progress, stage
 from ground_sim.ops.flights.direct import deputy_configuration
 from ground_sim.ops.flights.ground import CHECK_S, Ground
 from ground_sim.ops.flights.losses import PacedLosses, fill_from_recording, received
+from ground_sim.ops.flights.stall import StallTimer
 from ground_sim.ops.flights.steering import require_unsteered
 from ground_sim.ops.flights.uplink import KEPT_CYCLES
 from ground_sim.ops.node.children import Child
@@ -28,7 +29,7 @@ from ground_sim.sim.truth.world import World
 _LEAD_S = 0.2  # From the answer to `start` until the first signal of a paced flight.
 _AHEAD_CYCLES = KEPT_CYCLES // 8  # How far the peers may run ahead of DRO-B in lockstep.
 _PAUSE_S = 1.0  # In lockstep, a pause this long may be a broken connection.
-# A node of release 1 is sent some frames twice when the peers connect again, so they wait longer.
+# A node of 0.1.0 is sent some frames twice when the peers connect again, so they wait longer.
 _RELEASE_1_PAUSE_S = 5.0
 _LONGEST_STALL_S = 45.0
 _LAST_SOLUTION_S = 3.0  # Longer than a way to the Moon and back.
@@ -45,7 +46,7 @@ def fly_distributed(
     outside: Mapping[str, Address],
     progress: Progress,
 ) -> None:
-    """In lockstep, or with a speed at DRO-B's deadlines. The warm-up is never paced.
+    """Flies in lockstep or, given a speed, against the clock. The warm-up is never paced.
 
     Raises RunError if the flight ends early, loses messages unordered by the scenario, or is
     steered by an operator.
@@ -90,6 +91,8 @@ def _feed_ahead(ground: Ground, reached_cycle: int, stop_cycle: int) -> None:
 
 
 class _Lockstep:
+    """A flight in which each of DRO-B's cycles waits for its messages."""
+
     def __init__(self, ground: Ground) -> None:
         self._ground, self._station = ground, ground.station
         self._flown_cycles = 0  # The most that DRO-B has told of.
@@ -114,14 +117,16 @@ class _Lockstep:
         reached, reached_s = (0, 0), time.monotonic()
         while True:
             flown = max(ground.heard_cycles, self._flown_cycles)
-            if reached != (reached := (ground.chief_cycle, flown)):
+            if reached != (ground.chief_cycle, flown):
+                reached = ground.chief_cycle, flown
                 pauses, reached_s = 0, time.monotonic()
             if flown >= stop_cycle and self._cycles(self._station.await_disk()) >= stop_cycle:
                 return
             _feed_ahead(ground, min(flown, ground.chief_cycle), stop_cycle)
             if time.monotonic() - reached_s < self._pause_s:
                 continue
-            if (pauses := pauses + 1) * self._pause_s > _LONGEST_STALL_S:
+            pauses += 1
+            if pauses * self._pause_s > _LONGEST_STALL_S:
                 raise RunError(
                     f"the flight has stalled: DRO-A is at cycle {ground.chief_cycle} and DRO-B at "
                     f"cycle {flown}"
@@ -155,19 +160,19 @@ class _Lockstep:
         # With no claim for it to end, an operator's `stop` shows only in this way.
         if self._station.is_release_1 and self._has_started and status["running"] is False:
             raise RunError(f"an operator stopped DRO-B at cycle {self._flown_cycles}")
-        with suppress(NoAnswerError, RejectedError):  # Then we shall be back.
+        with suppress(NoAnswerError, RejectedError):  # `_run_up_to` will then try again.
             cycles = self._ground.scenario.cycles - self._flown_cycles
             self._station.command("start", 2.0, cycles=cycles)
             self._has_started = True
 
 
 class _Paced:
-    """Each signal leaves half a period before DRO-B's deadline for it, and then meets any delay."""
+    """A flight against the clock. Signals leave half a period before DRO-B's cycle is due."""
 
     def __init__(self, ground: Ground, speed: float) -> None:
         self._ground, self._station, self._speed = ground, ground.station, speed
         self._losses = PacedLosses(ground.scenario)
-        self._ended_process: float | None = None  # Until the next is heard from.
+        self._ended_process: float | None = None  # Set until its successor is heard from.
         self._recovered_s = math.inf
 
     def fly(self) -> None:
@@ -188,11 +193,9 @@ class _Paced:
         self._losses.require_none(ground.telemetry, has_redialled=station.contact.breaks > breaks)
 
     def _warm_up(self) -> None:
-        ground, reached, until_s = self._ground, None, 0.0
-        while ground.chief_cycle < -1:
-            if reached != (reached := ground.chief_cycle):
-                until_s = time.monotonic() + STALL_S
-            elif time.monotonic() > until_s:
+        ground, timer = self._ground, StallTimer(STALL_S)
+        while (reached := ground.chief_cycle) < -1:
+            if timer.has_stalled(reached):
                 raise RunError(f"the warm-up has stalled for {STALL_S:g} s, at cycle {reached}")
             _feed_ahead(ground, ground.chief_cycle, 0)
 
@@ -215,7 +218,8 @@ class _Paced:
             elapsed_s = time.monotonic() - origin_s
             due_cycle = min(int(elapsed_s // period_s), scenario.cycles)
             if changes and changes[0][0] <= min(due_cycle, ground.next_cycle):
-                changes.popleft()[1]()
+                _, take_down_or_bring_up = changes.popleft()
+                take_down_or_bring_up()
             elif ground.next_cycle == due_cycle == scenario.cycles:
                 break
             ground.feed(min(due_cycle + 1, changes[0][0] if changes else scenario.cycles))
@@ -223,24 +227,20 @@ class _Paced:
             self._watch_recovery()
 
     def _await_last_solution(self) -> None:
-        """A command now would keep us from the solutions on their way, and spoil their times."""
+        """Sends no command, since waiting for its answer would delay the solutions being timed."""
         ground, period_s = self._ground, self._ground.scenario.step_s / self._speed
-        heard_cycles, until_s = None, 0.0
+        timer = StallTimer(period_s + _LAST_SOLUTION_S)
         while ground.heard_cycles < ground.scenario.cycles:
-            if heard_cycles != (heard_cycles := ground.heard_cycles):
-                until_s = time.monotonic() + period_s + _LAST_SOLUTION_S
-            elif time.monotonic() > until_s:
+            if timer.has_stalled(ground.heard_cycles):
                 return
             ground.listen(CHECK_S)
 
     def _await_last_messages(self, sent: int) -> None:
-        """Those that a slow network still holds come a period apart, however long its delay."""
+        """Messages still in a slow network arrive a period apart, so a longer gap ends the wait."""
         ground, period_s = self._ground, self._ground.scenario.step_s / self._speed
-        heard, until_s = None, 0.0
-        while (now_heard := received(self._station.status())) < sent:
-            if now_heard != heard:
-                heard, until_s = now_heard, time.monotonic() + period_s + _RECOVERY_S
-            elif time.monotonic() > until_s:
+        timer = StallTimer(period_s + _RECOVERY_S)
+        while (heard := received(self._station.status())) < sent:
+            if timer.has_stalled(heard):
                 return
             ground.listen(CHECK_S)
 
@@ -260,5 +260,5 @@ class _Paced:
 
 
 def _process_mark(report: dict[str, Any]) -> float:
-    """No two of a node's processes take the very same time to start."""
+    """Identifies a node's process by the time it took to start, which no two share exactly."""
     return float(report["process"]["start_s"])

@@ -11,7 +11,7 @@ from typing import Any
 
 from flight import recording
 from ground_sim.analysis.assessment import Assessment
-from ground_sim.analysis.requirements.flights import FlightEvidence, judge_flight
+from ground_sim.analysis.requirements.flights import FlightEvidence, evaluate_flight
 from ground_sim.analysis.requirements.measurement import INCOMPLETE, Measurement, UnmeasurableError
 from ground_sim.analysis.requirements.tables import stored_timing
 from ground_sim.analysis.results import output
@@ -48,7 +48,7 @@ def finish_flight(
     """Write everything into a folder that the caller owns, and return the summary.
 
     A failure of the flight, of an extra or of a file is raised afterwards, and so is the refusal
-    of a requirement that could not be judged. A signal stops the extras, but otherwise waits.
+    of a requirement that could not be evaluated. A signal stops the extras, but otherwise waits.
     `began_s` is when the work began, on the monotonic clock.
     """
     with interruptions_deferred():
@@ -72,7 +72,7 @@ def finish_flight(
 
         if extras.needs_recording and not (flight.cut_short_by or flight.is_unrecorded):
             interim = _summary(_incomplete(results, _EXTRAS_UNFINISHED))
-            interim |= _unjudged(extras.requirements)
+            interim |= _unevaluated(extras.requirements)
             _write_each([partial(output.write_json, folder / output.SUMMARY, interim)])
             results, failure = with_extras(results, flight.recorded, extras, progress)
             assessment = Assessment(results)
@@ -112,7 +112,7 @@ def _conclude(
 ) -> tuple[dict[str, Any], UnmeasurableError | None]:
     """Write the report and the summary, which both name the `errors`. Adds its own to those.
 
-    Also returns the refusal of a requirement that could not be judged.
+    Also returns the refusal of a requirement that could not be evaluated.
     """
 
     def assessed() -> Assessment:
@@ -120,28 +120,28 @@ def _conclude(
             return assessment
         return Assessment(_incomplete(assessment.results, _unwritten(errors)))
 
-    judged, refusal = _unjudged(extras.requirements), None
+    evaluated, refusal = _unevaluated(extras.requirements), None
     try:
         if extras.requirements.limits:
             timing = partial(stored_timing, folder)
             evidence = FlightEvidence.of(assessed().summary, assessment.cycles, timing)
-            judged, refusal = judge_flight(extras.requirements, evidence)
+            evaluated, refusal = evaluate_flight(extras.requirements, evidence)
     except Exception as error:
         errors.append(error)
     if extras.is_kept:
-        errors += _write_each([partial(publishing.write_report, folder, assessed(), judged)])
+        errors += _write_each([partial(publishing.write_report, folder, assessed(), evaluated)])
     try:
         summary = assessed().summary
     except Exception as error:
         errors.append(error)
         summary = _summary(assessed().results)
-    summary |= with_objection(judged, INCOMPLETE) if errors else judged
+    summary |= with_objection(evaluated, INCOMPLETE) if errors else evaluated
     return output.write_summary(folder, summary, began_s), refusal
 
 
-def _unjudged(requirements: Requirements) -> dict[str, Any]:
-    """What a summary says of its requirements until they have been judged: that none is met."""
-    entries = [Measurement(None).judged(limit, INCOMPLETE) for limit in requirements.limits]
+def _unevaluated(requirements: Requirements) -> dict[str, Any]:
+    """What a summary says of its requirements until they have been evaluated: that none is met."""
+    entries = [Measurement(None).evaluated(limit, INCOMPLETE) for limit in requirements.limits]
     return requirements.for_summary(entries)
 
 

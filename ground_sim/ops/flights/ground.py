@@ -17,6 +17,7 @@ from ground_sim.analysis.results.telemetry import Telemetry
 from ground_sim.common.errors import RunError
 from ground_sim.common.progress import Progress
 from ground_sim.ops.flights.peer_process import Launch, bind_anywhere, order
+from ground_sim.ops.flights.stall import StallTimer
 from ground_sim.ops.node.children import Child
 from ground_sim.ops.node.hold import STALL_S, Station
 from ground_sim.sim.peers.chief import Upload, cycle_of
@@ -50,8 +51,8 @@ class Ground:
         progress: Progress,
     ) -> None:
         self.scenario, self.telemetry, self.station = scenario, telemetry, station
-        self.next_cycle = -scenario.warmup_cycles  # Of the signals.
-        self.chief_cycle = self.next_cycle - 1  # Of DRO-A's last report.
+        self.next_cycle = -scenario.warmup_cycles  # The cycle of the next signal to send.
+        self.chief_cycle = self.next_cycle - 1  # The cycle of DRO-A's last report.
         self._progress, self._signals = progress, signals(scenario, world)
         self._waiting: deque[bytes] = deque()
         self._truth, self._truth_endpoint = bind_anywhere(station.context, zmq.PUSH)
@@ -74,13 +75,21 @@ class Ground:
         speed: float | None,
         outside: Mapping[str, Address],
     ) -> None:
-        deputy = self.station.target, self.station.is_local
-        shared = self.scenario, speed, *deputy, self._reports_endpoint
         self._children = peers
         if speed is None and not outside:  # Behind a slow node, a batch would look like a stall.
             self._batch_cycles = _BATCH
         for child, key, its_upload in zip(self._children, TITLES, (None, upload), strict=True):
-            child.hand(Launch(*shared, self._truth_endpoint, its_upload, outside.get(key)))
+            launch = Launch(
+                scenario=self.scenario,
+                speed=speed,
+                deputy=self.station.target,
+                is_deputy_local=self.station.is_local,
+                reports_endpoint=self._reports_endpoint,
+                truth_endpoint=self._truth_endpoint,
+                upload=its_upload,
+                outside=outside.get(key),
+            )
+            child.hand(launch)
         self._waiting.append(self._await_answers("ready", _START_S)["dro_a"].encode())
 
     def order(self, name: str, *arguments: object) -> dict[str, Any]:
@@ -89,11 +98,10 @@ class Ground:
         return self._await_answers(name, STALL_S)
 
     def _await_answers(self, kind: str, limit_s: float) -> dict[str, Any]:
-        reached, until_s = None, 0.0
+        timer = StallTimer(limit_s)
         while silent := [name for key, name in TITLES.items() if key not in self._answers[kind]]:
-            if reached != (reached := self.chief_cycle):  # They may have many signals to go.
-                until_s = time.monotonic() + limit_s
-            elif time.monotonic() > until_s:
+            # The peers may have many signals to work through before they come to the order.
+            if timer.has_stalled(self.chief_cycle):
                 raise RunError(f"the {silent[0]} node has stalled for {limit_s:g} s")
             self.feed(self.next_cycle)
             self.listen(0.005)
@@ -121,8 +129,9 @@ class Ground:
         return bool(self._waiting) or self.next_cycle < stop_cycle
 
     def listen(self, wait_s: float) -> None:
-        """Take what has come; if that is nothing, wait."""
-        self.station.contact.hear()  # First, for a node that is no longer ours has other solutions.
+        """Takes the frames that have come, and waits if no more are queued."""
+        # This comes first, because it raises if the node's solutions are now another run's.
+        self.station.contact.hear()
         if not self._take_frames():
             self._wait(min(max(wait_s, 0.0), CHECK_S))
         if time.monotonic() >= self._check_due_s:
@@ -133,7 +142,7 @@ class Ground:
             self._show_progress()
 
     def _wait(self, wait_s: float) -> None:
-        """In lockstep, to wake for each solution would cost more than its cycle."""
+        """Only a paced flight wakes for each solution, since that costs more than a cycle does."""
         solutions = self.station.solutions
         if not self.times_solutions:
             time.sleep(wait_s)

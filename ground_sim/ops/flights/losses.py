@@ -1,4 +1,4 @@
-"""Finds what a run lost without the scenario's having ordered it."""
+"""Finds the data that a run lost, apart from what its scenario's faults were meant to lose."""
 
 from collections import Counter
 from contextlib import suppress
@@ -19,7 +19,7 @@ _STRAGGLING_SHARE = 0.02
 
 
 def received(status: dict[str, Any]) -> int:
-    """Every frame has exactly one fate."""
+    """The number of frames that DRO-B received, each of which it counts under exactly one fate."""
     return sum(status["fates"].values())
 
 
@@ -64,15 +64,18 @@ class PacedLosses:
         self._since = None
 
     def require_none(self, telemetry: Telemetry, has_redialled: bool = False) -> None:
-        """For a flight that has ended. Raises RunError. Solutions that went unsent while we made a
-        new connection are taken from the recording, or else are found missing there."""
+        """Raises RunError if a flight that has ended lost any data.
+
+        Solutions that went unsent while we made a new connection do not count here. They are
+        taken from the recording, or else are found to be missing there.
+        """
         status, scenario = telemetry.status, self._scenario
         self.count_up_to(status)
         channels = sum(map(Counter, telemetry.channels.values()), Counter[str]())
         sent, counts, ordered_late = channels["sent"], self._counts, self._ordered_late(channels)
         whole = _counters(status)
         if whole["late"] + whole["early"] - ordered_late > sent / 2:
-            counts = whole  # No restart excuses that: it has outlasted most of the flight.
+            counts = whole  # A restart cannot account for the loss of over half of the messages.
         # A kill takes with it the frames that were on their way.
         killed_cycles = len(scenario.downtimes("dro_b")) * scenario.filter.horizon_cycles
         unheard = sent - received(status) - killed_cycles * sent // scenario.cycles
@@ -86,7 +89,7 @@ class PacedLosses:
         }
         if found := [f"{count} {what}" for what, count in losses.items() if count > 0]:
             cause = describe_restarts(telemetry.stamped_events)
-            advice = "try a lower --speed, or none, for lockstep loses nothing"
+            advice = "try a lower --speed, or leave it out, since lockstep loses nothing"
             if counts["late"] > ordered_late:
                 advice += "; a slow network needs a larger filter.horizon_cycles"
             raise RunError(f"the run lost data: {', '.join(found)}; {cause or advice}")
@@ -148,7 +151,7 @@ def missing_results(scenario: Scenario, telemetry: Telemetry, unrecorded: int) -
     found, storage = [], telemetry.status.get("storage", {})
     if missing := scenario.cycles - len(telemetry.solutions):
         found.append(f"{missing} of {scenario.cycles} cycles have no solution")
-    # Release 1's manual gave no format for a recording, nor a count of its bytes.
+    # The manual of 0.1.0 gave no format for a recording, nor a count of its bytes.
     if unrecorded and "recorded_bytes" not in storage and not storage.get("last_error"):
         warn(f"DRO-B's recording lacks {unrecorded} cycles, which therefore cannot be replayed")
     elif unrecorded:
@@ -158,5 +161,5 @@ def missing_results(scenario: Scenario, telemetry: Telemetry, unrecorded: int) -
     if storage.get("last_error"):
         found.append(f"DRO-B could not write to its disk ({storage['last_error']})")
     elif storage.get("pruned_segments"):
-        found.append("the node keeps only its --max-recording-mb")
+        found.append("the node deleted older segments to stay within its --max-recording-mb")
     return RunError("; ".join(found))

@@ -37,9 +37,10 @@ _ORDER = b"order:"
 
 
 def order(name: str, *arguments: object) -> bytes:
-    """`hang_up`; `resume`, with DRO-B's `cycles` and any `links`; or `finish`.
+    """The frame of an order from the ground, which both peers answer.
 
-    Each is answered.
+    The orders are `hang_up`, `finish`, and `resume`, whose arguments are DRO-B's `cycles` and its
+    `links`, if it reports those.
     """
     frame: bytes = _ORDER + msgpack.packb([name, *arguments])
     return frame

@@ -74,9 +74,12 @@ def _replayed(rerun: Rerun, log: FlightLog, extras: Extras, progress: Progress) 
 
     solutions = Solutions.from_frames(telemetry.solutions)
     first, last = (int(solutions.cycles[end]) for end in (0, -1))
-    truths = [_over(each, *solutions.epochs_ns[[0, -1]].tolist()) for each in truths]
+    first_ns, last_ns = solutions.epochs_ns[[0, -1]].tolist()
+    truths = [_over(each, first_ns, last_ns) for each in truths]
     holes = last - first + 1 - recorded
-    losses = [*log.damage, *([f"the recording lacks {holes} cycles"] if holes else [])]
+    losses = list(log.damage)
+    if holes:
+        losses.append(f"the recording lacks {holes} cycles")
     if first and not losses:
         warn(f"the recording begins at cycle {first}")
     if different and not log.is_retuned:
@@ -143,7 +146,8 @@ def _flown(log: FlightLog, progress: Progress) -> tuple[Telemetry, int, int]:
             telemetry.solutions[cycle := navigator.cycle - 1] = solution
             if entry.solution:
                 recorded.add(cycle)
-                different += solution != entry.solution
+                if solution != entry.solution:
+                    different += 1
             if not (is_sampled or cycle % MOST_CYCLES) and (found := navigator.estimates()):
                 telemetry.estimates[cycle] = found
     except recording.RecordingError as error:
@@ -155,7 +159,7 @@ def _flown(log: FlightLog, progress: Progress) -> tuple[Telemetry, int, int]:
 
 
 def _read_truths(rerun: Rerun, origin: Path) -> list[Trajectory]:
-    """DRO-B's, and then DRO-A's if it is given or the run has left it."""
+    """DRO-B's true orbit, and then DRO-A's if it is given or is in the run's folder."""
     if rerun.truth is None:
         if rerun.chief_truth:
             raise InputError("--chief-truth needs --truth")

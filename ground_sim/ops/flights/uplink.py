@@ -78,15 +78,21 @@ class PacedUplink:
 
 
 class ReliableUplink:
-    """For lockstep. It keeps what it has sent, and never connects again of its own accord: that
-    would go on after a gap. So DRO-B has always had the frames up to some point, and no others."""
+    """For a flight in lockstep. It keeps what it has sent, so that it can send it again.
+
+    It reconnects only when it is told to, because ZeroMQ's own reconnection would skip the frames
+    that were lost. So DRO-B has always received every frame up to some point, and none after it.
+    """
 
     def __init__(
         self, context: "zmq.Context[Socket]", target: Target, port: int, is_local: bool = False
     ) -> None:
-        """To a node of the run's own, many frames go as the parts of one message: its queues hold
-        four messages, and to refill them frame by frame costs it more than its cycles do. Not so
-        across a network, where a long message could be slow enough to pass for a cut."""
+        """A local node is sent many frames as the parts of one message.
+
+        Its queues hold four messages, and refilling them frame by frame would cost it more than
+        its cycles do. A remote node is sent single frames, because a long message could take so
+        long to cross the network that the link would seem to be cut.
+        """
         self._context, self._target, self._port = context, target, port
         self._message_bytes = _LOCAL_MESSAGE_BYTES if is_local else 0
         self._socket: Socket | None = None
@@ -95,7 +101,8 @@ class ReliableUplink:
 
     def send(self, by_cycle: Iterable[list[bytes]]) -> None:
         """Each cycle's frames. In lockstep only a cycle of the warm-up has none."""
-        self._kept += (flown := list(filter(None, by_cycle)))
+        flown = [frames for frames in by_cycle if frames]
+        self._kept += flown
         while len(self._kept) > KEPT_CYCLES:
             forgotten = self._kept.popleft()
             self._first_cycle += 1

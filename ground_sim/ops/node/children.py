@@ -105,8 +105,8 @@ class Child:
         status = self._process.returncode
         how = f"exit status {status}" if status >= 0 else f"signal {signal.strsignal(-status)}"
         self._log.seek(0)
-        last_words = self._log.read().decode(errors="replace").strip().splitlines()[-1:]
-        return RunError(": ".join([f"the {self.name} died ({how})", *last_words]))
+        last_line = self._log.read().decode(errors="replace").strip().splitlines()[-1:]
+        return RunError(": ".join([f"the {self.name} died ({how})", *last_line]))
 
     def _is_suspended(self) -> bool:
         with suppress(AttributeError, ChildProcessError):  # Not every system has `waitid`.

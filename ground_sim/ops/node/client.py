@@ -128,13 +128,16 @@ class Commander:
         self,
         name: str,
         timeout_s: float = 20.0,
-        is_hopeful: Callable[[], bool] = lambda: True,
+        should_wait: Callable[[], bool] = lambda: True,
         **arguments: Any,
     ) -> dict[str, Any]:
-        """`is_hopeful` is asked while we wait, and can end the wait early. The node's warnings
-        are issued as ours."""
+        """Sends a command and returns the data of its acknowledgement.
+
+        `should_wait` is called during the wait, and can end it early. Any warnings from the node
+        are issued here.
+        """
         frame, address = self.frame(name, **arguments), self._target.address.endpoint()
-        if (answer := self._exchange(frame, timeout_s, is_hopeful)) is None:
+        if (answer := self._exchange(frame, timeout_s, should_wait)) is None:
             raise NoAnswerError(
                 f"DRO-B at {address} did not answer `{name}` in {timeout_s:g} s; "
                 f"is it running, and {self._hint(frame)}?"
@@ -144,7 +147,7 @@ class Commander:
         except messages.MessageError:
             reply = None
         if not isinstance(reply, Acknowledgement):
-            raise RunError(f"{address} is not a DRO-B node of this message version")
+            raise RunError(f"{address} is not a DRO-B node that uses this version of the messages")
         if not reply.accepted:
             raise RejectedError(f"DRO-B rejected `{name}`: {reply.detail}")
         for line in reply.detail.splitlines():
@@ -153,18 +156,18 @@ class Commander:
         return reply.data
 
     def _exchange(
-        self, frame: bytes, timeout_s: float, is_hopeful: Callable[[], bool]
+        self, frame: bytes, timeout_s: float, should_wait: Callable[[], bool]
     ) -> bytes | None:
         answer, is_sent, until_s = None, False, time.monotonic() + timeout_s
         try:
             while answer is None and (left_s := until_s - time.monotonic()) > 0:
                 if not is_sent:
-                    with suppress(zmq.Again):  # As it is for ever, once our keys have been refused.
+                    with suppress(zmq.Again):  # This goes on for ever if our keys were refused.
                         self._socket.send(frame, zmq.NOBLOCK)
                         is_sent = True
                 if self._socket.poll(min(_POLL_MS, round(left_s * 1000))):
                     answer = self._socket.recv()
-                elif not is_hopeful():
+                elif not should_wait():
                     break
         finally:
             if answer is None:
@@ -176,10 +179,6 @@ class Commander:
         if len(frame) > link.DEFAULT_COMMAND_BYTES:
             return f"is its --max-command-mib at least {len(frame) // 2**20 + 1}"
         return "are these keys on its allowed list" if self._target.keys else "does it need keys"
-
-    def fetch_recording(self, folder: Path) -> None:
-        """Stop the node, and copy this flight's recording into a folder."""
-        copy_segments(self, self("stop").get("segments", []), folder)
 
 
 def copy_segments(

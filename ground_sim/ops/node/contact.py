@@ -22,10 +22,10 @@ _RENEWAL_S = 2.0
 
 
 class Contact:
-    """With any node. Only a node of release 1, which has no claim, needs no more than this."""
+    """Contact with any node. It is used alone for a node of 0.1.0, which cannot be claimed."""
 
     def __init__(self, context: "zmq.Context[Socket]", target: Target) -> None:
-        self.report: dict[str, Any] = {}  # The latest.
+        self.report: dict[str, Any] = {}  # The latest housekeeping.
         self.breaks = 0  # How often a connection may have been lost.
         self.flight: int | None = None  # The node's number for the flight that we configured.
         self.solutions = target.connect(context, zmq.PULL, link.SOLUTION_PORT)
@@ -44,7 +44,8 @@ class Contact:
         while self._reports.poll(0):
             message = messages.decode(self._reports.recv())
             assert type(message) is Housekeeping
-            self.breaks += message.sequence <= self._sequence  # It has restarted.
+            if message.sequence <= self._sequence:  # The node has restarted.
+                self.breaks += 1
             self._sequence = message.sequence
             self.expect()
             self.note(message.report)
@@ -53,7 +54,7 @@ class Contact:
         """Take the node's housekeeping, and return it with all the keys that the ground reads."""
         report = release_1.with_defaults(report)
         if self.flight is not None and report["storage"]["flight"] > self.flight:
-            raise RunError("an operator or another run sent DRO-B `configure` under this run")
+            raise RunError("an operator or another run sent DRO-B `configure` during this run")
         self.report = report
         return report
 
@@ -68,7 +69,7 @@ class Contact:
 
 
 class ClaimedContact(Contact):
-    """With a node that this run has claimed."""
+    """Contact with a node that this run has claimed, and must go on claiming."""
 
     def __init__(
         self,
@@ -115,7 +116,7 @@ class ClaimedContact(Contact):
                 self._renewals.send(self._renewal, zmq.NOBLOCK)
 
     def _redial(self) -> None:
-        """Solutions that this drops on their way are in the recording."""
+        """Connects again. Any solutions that are lost by this are still in the recording."""
         self._dialled_s, self.breaks = time.monotonic(), self.breaks + 1
         for socket, port in (
             (self.solutions, link.SOLUTION_PORT),

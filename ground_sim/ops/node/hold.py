@@ -59,7 +59,7 @@ class Station:
 
     def _claim(self, target: Target) -> None:
         self.target, self.command = target, Commander(self.context, target)
-        status = self._greet("status")
+        status = self._ask_twice("status")
         self.is_release_1 = release_1.is_release_1(status)
         if self.is_release_1:
             if status.get("running"):
@@ -70,13 +70,13 @@ class Station:
             run = uuid.uuid4().hex
             self.command = Commander(self.context, target, run)
             began_s = time.monotonic()
-            self._greet("claim")
+            self._ask_twice("claim")
             dial_s, renewal = time.monotonic() - began_s, self.command.frame("status")
             self.contact = ClaimedContact(self.context, target, run, renewal, dial_s)
         self._is_claimed = True
         self.solutions = self.contact.solutions
 
-    def _greet(self, name: str) -> dict[str, Any]:
+    def _ask_twice(self, name: str) -> dict[str, Any]:
         try:
             return self.command(name, _BRIEF_S)
         except NoAnswerError:  # A restart may have swallowed it.
@@ -93,17 +93,17 @@ class Station:
             self._claim(Target(self._process.await_address()))
         if self.is_release_1:
             configuration = release_1.known_settings(configuration)
-            while self.solutions.poll(100):  # No claim has discarded the last flight's.
+            while self.solutions.poll(100):  # These are the previous flight's solutions.
                 self.solutions.recv()
         self.contact.flight = None
         self.insist("configure", **configuration)
         self.contact.flight = self.contact.note(self.insist("status"))["storage"]["flight"]
 
     def insist(self, name: str, **arguments: Any) -> dict[str, Any]:
-        """Send a command that is safe to repeat, through any restart or cut that we can bear."""
+        """Send a command that is safe to repeat, and repeat it through a restart or a brief cut."""
         until_s, is_upload = time.monotonic() + STALL_S, "table" in arguments
 
-        def is_hopeful() -> bool:
+        def should_wait() -> bool:
             self.check()
             return is_upload or self.contact.breaks == breaks
 
@@ -112,7 +112,7 @@ class Station:
             self.sent[name] += 1
             try:
                 return self.command(
-                    name, _UPLOAD_S if is_upload else _ANSWER_S, is_hopeful, **arguments
+                    name, _UPLOAD_S if is_upload else _ANSWER_S, should_wait, **arguments
                 )
             except NoAnswerError:
                 if time.monotonic() > until_s:
@@ -195,7 +195,7 @@ class Station:
                 copy_segments(command, [segment], self.folder / recording.FOLDER)
                 self._fetched.add(segment)
 
-    def _salvage(self) -> None:
+    def _fetch_partial_recording(self) -> None:
         """Fetch what there is of a flight that was cut short, if it is still there to fetch."""
         command = partial(self.command, timeout_s=_BRIEF_S)
         storage = release_1.with_defaults(command("status"))["storage"]
@@ -221,7 +221,7 @@ class Station:
     def _let_go(self) -> None:
         try:
             if self.contact.flight is not None:
-                self._salvage()
+                self._fetch_partial_recording()
         except (RunError, RejectedError, OSError) as error:
             warn(f"not all of DRO-B's recording was fetched: {describe(error)}")
             if isinstance(error, NoAnswerError):

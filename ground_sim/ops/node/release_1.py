@@ -1,4 +1,4 @@
-"""What it takes to fly a node of release 1, or one that was written from that release's manual.
+"""What it takes to fly a node of the first release, 0.1.0, or one written from its manual.
 
 Such a node cannot be claimed, takes fewer settings and no Ranges message, and was never told which
 keys its housekeeping should have.
@@ -15,9 +15,9 @@ if TYPE_CHECKING:
     from ground_sim.sim.scenario.schema import Scenario
 
 WHAT_IT_LACKS = (
-    "DRO-B is a node of release 1, or one written from its manual. It cannot be claimed, so "
-    "nothing keeps another run off it; it does not check its filter's integrity, or send its other "
-    "estimates; and it may count messages twice after a cut link or a restart"
+    "DRO-B is a node of release 0.1.0, or one written from its manual. It cannot be claimed, so "
+    "another run could interfere with this one. It does not check its filter's integrity or send "
+    "its other estimates, and it may count messages twice after a cut link or a restart"
 )
 _SETTINGS = (
     *("table", "first_epoch_ns", "guess", "position_sigma_m", "velocity_sigma_m_s", "filter"),
@@ -27,12 +27,12 @@ _SETTINGS = (
     *("relative_bias_sigma_m", "relative_drift_sigma_m_s", "dro_clock_white_m2_s"),
     *("leo_clock_white_m2_s", "dro_clock_walk_m2_s3", "leo_clock_walk_m2_s3"),
 )
-# No scenario asks for these by name, and release 1 flew its scenarios without them.
+# No scenario asks for these by name, and 0.1.0 flew its scenarios without them.
 _DISPENSABLE = ("estimates_every_cycles", "curvature_noise")
 
 
 def is_release_1(report: Mapping[str, Any]) -> bool:
-    """Judged by a node's own housekeeping, since the wording of a refusal was never specified."""
+    """The housekeeping shows this. A refused `claim` would not, as its wording was never fixed."""
     return "claim" not in report
 
 
@@ -64,8 +64,8 @@ def require_flyable(scenario: "Scenario") -> None:
 
 def _refusal(lacking: str, needed_by: str) -> InputError:
     return InputError(
-        f"DRO-B is a node of release 1, and lacks what {needed_by} needs: {lacking}; deploy this "
-        "release on it, or fly a scenario without them"
+        f"DRO-B is a node of release 0.1.0, and lacks what {needed_by} needs: {lacking}; deploy "
+        "this release on it, or fly a scenario without them"
     )
 
 

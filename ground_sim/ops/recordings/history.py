@@ -47,7 +47,7 @@ def read_history(
 
 
 class _HistoryReader:
-    """Releases 1 and 2 gave their events no data, so that is worked out from other entries."""
+    """Releases 0.1.0 and 0.2.0 gave their events no data, so it is found from other entries."""
 
     def __init__(self, log: FlightLog, ground_times: GroundTimes, times_lockstep: bool) -> None:
         self._timer = TimingReader(log.configuration, ground_times)

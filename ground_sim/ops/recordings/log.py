@@ -26,7 +26,7 @@ def recording_in(source: Path) -> Path:
 
 
 def flight_numbers(source: Path) -> list[int]:
-    """In order. Raises InputError if there are none."""
+    """The numbers of a folder's flights, in order. Raises InputError if there are none."""
     if not (segments := recording.list_segments(recording_in(source))):
         raise InputError(f"{source} holds no recording")
     return sorted({flight for flight, _ in segments})
@@ -128,6 +128,8 @@ class FlightLog:
         cycles are run with no input, and their entries hold no solution.
         """
         yield Entry(SNAPSHOT, 0, msgpack.packb(self._first))
+        # The recording has reached the first of these cycles, and we have yielded up to the second.
+        # After a restart the recording goes back, and what it repeats is skipped.
         recorded = given = self.first_cycle
         for entry in self.as_recorded():
             if entry.kind == SNAPSHOT:
@@ -138,9 +140,10 @@ class FlightLog:
                 given = max(given, recorded)
                 continue
             if recorded == given:
-                given += entry.kind == CYCLE
                 yield entry
-            recorded += entry.kind == CYCLE
+            if entry.kind == CYCLE:
+                recorded += 1
+                given = max(given, recorded)
 
     def heard(self) -> Iterator[tuple[list[bytes], list[messages.Command]]]:
         """For each cycle, the frames and the commands that came before it."""
@@ -158,7 +161,7 @@ class FlightLog:
                 frames, commands = [], []
 
     def as_recorded(self) -> Iterator[Entry]:
-        """Whatever settings have been given since."""
+        """The entries as they are on disk, regardless of any `retune`."""
         reader = recording.Reader.of_flight(self.place, self.flight)
         self.damage = reader.damage
         yield from reader

@@ -6,13 +6,14 @@ These are arguments of the `configure` command. docs/filters.md says how they we
 from flight.core.observations.light_time import SPEED_OF_LIGHT_M_S
 from ground_sim.astro.timescales import DAY_S
 
-# The sizes of the wanders are only where they start from, since their noise follows the data.
+# The sigmas of the empirical accelerations. They are only initial values, because covariance
+# matching adjusts their process noise to the data.
 FORCES = {
     "dro_wander_sigma_m_s2": 2.4e-9,
     "dro_push_sigma_m_s2": 3e-9,
     "leo_wander_sigma_m_s2": 1e-6,
 }
-# A clock that runs free may start this far from TT: 1 ms, and a rate of 1e-9.
+# A free-running clock may start with an offset of 1 ms from TT, and a rate error of 1e-9.
 CLOCK_ROOM_M, CLOCK_ROOM_M_S = 1e-3 * SPEED_OF_LIGHT_M_S, 1e-9 * SPEED_OF_LIGHT_M_S
 
 
@@ -23,7 +24,10 @@ def clock_noise(white_adev_1s: float, walk_adev_1day: float) -> tuple[float, flo
 
 
 def delay_settings(sigma_m: float, wander_m: float, wander_time_s: float) -> dict[str, float]:
-    """One Gauss-Markov state for a fixed delay and its wander: as large, and changing as fast."""
+    """Models a constant delay and its Gauss-Markov variation as a single Gauss-Markov state.
+
+    That state has the variance of the two together, and the process noise of the variation.
+    """
     variance_m2 = sigma_m**2 + wander_m**2
     time_s = wander_time_s * variance_m2 / wander_m**2 if wander_m else 1e18
     return {"delay_sigma_m": variance_m2**0.5, "delay_time_s": min(time_s, 1e18)}

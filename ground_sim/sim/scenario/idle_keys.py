@@ -16,13 +16,13 @@ _MOST_COMPARED = 100  # Comparing each entry with every other would make a longe
 
 
 class KeyRule(NamedTuple):
-    keys: str  # Dotted, with spaces between them.
+    keys: str  # Dotted keys, with spaces between them.
     is_idle: Callable[[Scenario], bool]
     reason: str
 
 
 class EntryRule(NamedTuple):
-    lists: str  # Under `faults`, with spaces between them.
+    lists: str  # The names of lists under `faults`, with spaces between them.
     is_idle: Callable[[Scenario, Any], bool]
     reason: str  # May quote the entry's keys, as {day}.
 
@@ -57,7 +57,7 @@ def _is_already_down(scenario: Scenario, restart: Restart) -> bool:
     return without.downtimes(restart.node) == scenario.downtimes(restart.node)
 
 
-_WANDER = "forces.density_sigma_fraction forces.density_time_s"
+_DENSITY_KEYS = "forces.density_sigma_fraction forces.density_time_s"
 
 KEY_RULES = (
     KeyRule("warmup_step_s", lambda s: not s.warmup_days, "there is no warm-up"),
@@ -94,17 +94,17 @@ KEY_RULES = (
     KeyRule(
         "forces.density_time_s",
         lambda s: not s.forces.density_sigma_fraction,
-        "forces.density_sigma_fraction is 0, so the density does not wander",
+        "forces.density_sigma_fraction is 0, so the density does not vary",
     ),
-    KeyRule(_WANDER, lambda s: not s.forces.cd, "forces.cd is 0, so there is no drag"),
+    KeyRule(_DENSITY_KEYS, lambda s: not s.forces.cd, "forces.cd is 0, so there is no drag"),
     KeyRule(
-        f"leo.cr forces.cd {_WANDER}",
+        f"leo.cr forces.cd {_DENSITY_KEYS}",
         lambda s: not s.leo.area_to_mass_m2_kg,
         "leo.area_to_mass_m2_kg is 0",
     ),
     KeyRule("dro_a.cr", lambda s: not s.dro_a.area_to_mass_m2_kg, "its area_to_mass_m2_kg is 0"),
     KeyRule("dro_b.cr", lambda s: not s.dro_b.area_to_mass_m2_kg, "its area_to_mass_m2_kg is 0"),
-    # Where both factors of a force are 0, one of them does switch it off: the area is spared.
+    # If both factors of a force are 0, one of them does switch it off, so only Cr is reported.
     KeyRule(
         "dro_a.area_to_mass_m2_kg",
         lambda s: s.dro_a.area_to_mass_m2_kg > 0 and not s.dro_a.cr,
@@ -147,7 +147,7 @@ ENTRY_RULES = (
     EntryRule(
         "outages",
         lambda s, outage: not _outage_cycles(s, outage),
-        "it is empty, for {days:g} days hold no step",
+        "it is empty, because {days:g} days hold no step",
     ),
     EntryRule("outages", _is_within_another_outage, "it lies within another outage"),
     EntryRule("restarts", _is_already_down, "another restart has {node} down then"),
@@ -163,7 +163,7 @@ def idle_keys_of_all(scenarios: Sequence[Scenario]) -> list[str]:
     """The same for a campaign's points: a value that has an effect at any of them is not idle."""
     verdicts: dict[tuple[str, str], list[str | None]] = {}
     for scenario in scenarios:
-        for key, value, reason in _judged(scenario):
+        for key, value, reason in _changed_keys(scenario):
             verdicts.setdefault((key, repr(value)), []).append(reason)
     sentences = (
         f"{key} has no effect: {reasons[0]}"
@@ -173,7 +173,7 @@ def idle_keys_of_all(scenarios: Sequence[Scenario]) -> list[str]:
     return list(dict.fromkeys(sentences))
 
 
-def _judged(scenario: Scenario) -> Iterator[tuple[str, object, str | None]]:
+def _changed_keys(scenario: Scenario) -> Iterator[tuple[str, object, str | None]]:
     """Each key and list entry that the user set, with its value, and why it is idle if it is."""
     shipped, values = _origin(scenario), values_by_key(scenario)
     for key in differing_keys(scenario, shipped):

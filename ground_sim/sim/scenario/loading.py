@@ -86,7 +86,7 @@ def write_scenario(path: Path, scenario: Scenario) -> None:
 
 
 def toml_text(tree: Mapping[str, Any]) -> str:
-    """TOML is UTF-8, so a path that is not is written with escapes, which `_anchored` undoes."""
+    """TOML must be UTF-8, so any other bytes of a path are escaped. `_anchored` restores them."""
     return escaped(tomli_w.dumps(tree), backslash="\\\\")
 
 
@@ -103,11 +103,14 @@ def _find(name: str, folder: Path, where: str = "") -> Path:
         )
     if path.suffix or path.exists():
         return path
-    raise InputError(f"{where}{name!r} is no file, nor a shipped scenario: {names}")
+    raise InputError(f"{where}{name!r} is neither a file nor a shipped scenario: {names}")
 
 
 def _anchored(text: str, folder: Path) -> Path:
-    """The file that a name means, which in a legacy code page is the one that is there."""
+    """The path that a name in a scenario means, relative to the scenario's folder.
+
+    A name in a legacy code page has several readings, and the one whose file exists is taken.
+    """
     if "\0" in text or len(text) > _MAX_PATH:
         raise InputError(f"{text[:40]!r} cannot be a file's name")
     readings = [text, unescaped(text), *sorted(other_readings(text))]
@@ -119,7 +122,7 @@ def _anchored(text: str, folder: Path) -> Path:
 
 def _read_chain(path: Path, extenders: list[Path], origins: dict[str, str]) -> dict[str, Any]:
     if path.resolve() in extenders or len(extenders) > 32:
-        raise InputError(f"{path}: `extends` goes round in a circle")
+        raise InputError(f"{path}: `extends` goes round in a circle, or is over 32 files deep")
     file = TextFile(path, MAX_SCENARIO_BYTES)
     text = file.read()
     try:
@@ -177,7 +180,7 @@ def _tidied(value: Any, folder: Path, key: str = "", depth: int = 0) -> Any:
 def _merge(
     tree: dict[str, Any], layer: dict[str, Any], origin: str, origins: dict[str, str], at: str = ""
 ) -> None:
-    if any(key in layer for key in START_KEYS):  # A new way of starting displaces the old.
+    if any(key in layer for key in START_KEYS):  # A satellite has only one of these keys.
         for key in START_KEYS:
             tree.pop(key, None)
     for key, value in layer.items():

@@ -18,8 +18,8 @@ from ground_sim.sim.scenario.unloadings import unloading_cycles
 
 OrderedBurn = tuple[str, int, list[float], float]  # Satellite, cycle, change of velocity, sigma.
 
-_HIDDEN_IN_A_ROW = 4
-_SPARSE_S = 300.0
+_HIDDEN_IN_A_ROW = 4  # The Earth may hide this many sparse ranges in a row.
+_SPARSE_S = 300.0  # With ranges further apart, the filters add noise for their nonlinearity.
 _LEAST_RANGE_SIGMA_M = 1e-3  # For a link with no noise; the models are no better than this.
 
 
@@ -60,7 +60,7 @@ def dro_clock_sigmas(scenario: Scenario, age_s: float) -> tuple[float, float]:
 
 
 def chief_sigmas(scenario: Scenario, cycle: int) -> Floats:
-    """Of the nav state that DRO-A starts or restarts from."""
+    """The sigmas of the nav state from which DRO-A starts or restarts."""
     tuning, forces, sigmas = scenario.dro_a_filter, scenario.forces, np.zeros(layout.NAV_STATES)
     for key, first, orbit_sigmas in (
         ("dro_a", layout.FIRST_DRO, (tuning.position_sigma_m, tuning.velocity_sigma_m_s)),
@@ -123,7 +123,7 @@ def _shared_settings(scenario: Scenario) -> dict[str, Any]:
 
 
 def chief_settings(scenario: Scenario) -> dict[str, Any]:
-    """For DRO-A's filter: arguments as of the `configure` command."""
+    """The settings of DRO-A's filter, named as the arguments of the `configure` command are."""
     tuning = scenario.dro_a_filter
     return _shared_settings(scenario) | {
         **(_flight_settings(scenario) if tuning.flight_model else {}),
@@ -144,7 +144,7 @@ def chief_warmup_settings(scenario: Scenario) -> dict[str, Any]:
 
 
 def deputy_settings(scenario: Scenario) -> dict[str, Any]:
-    """For DRO-B's `configure` command, less the table and the first guess."""
+    """The arguments of DRO-B's `configure` command, apart from the table and the first guess."""
     tuning, settings = scenario.filter, _shared_settings(scenario)
     bias_m, drift_m_s = dro_clock_sigmas(scenario, scenario.age_s(0))
     is_differential = tuning.name == "differential"
@@ -185,8 +185,9 @@ def burn_commands(
     ]
     planned += keeping
     for satellite in SATELLITE_NAMES:
-        unknown = [0.0] * 3, scenario.unloadings.sigma_m_s
-        planned += [(satellite, cycle, *unknown) for cycle in unloading_cycles(scenario, satellite)]
+        # An unloading is announced as a burn of zero, whose sigma covers its unknown impulse.
+        for cycle in unloading_cycles(scenario, satellite):
+            planned.append((satellite, cycle, [0.0, 0.0, 0.0], scenario.unloadings.sigma_m_s))
     return burns.commands(
         burns.Burn(satellite, scenario.epoch_ns(cycle), (x, y, z), sigma_m_s)
         for satellite, cycle, (x, y, z), sigma_m_s in planned

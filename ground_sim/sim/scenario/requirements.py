@@ -16,9 +16,9 @@ from ground_sim.common.text.limits import (
     summary_of,
 )
 
-# By key, or as the flag takes them.
+# Limits are given by key, or as the text that `--require` takes.
 Wanted: TypeAlias = Mapping[str, Any] | str | Sequence[str] | None
-# (FROM, TO) with None for an open end, or as the flag takes it.
+# A window is (FROM, TO), with None for an open end, or the text that `--window` takes.
 WantedDays: TypeAlias = Sequence[float | None] | str | None
 
 PERCENTS = {"p50": 50.0, "p95": 95.0, "p99": 99.0, "p997": 99.7, "p999": 99.9}
@@ -64,7 +64,7 @@ KEYS = (
     *FIGURES_OF_CYCLES,
     *dict.fromkeys(key for keys in WHOLE_FIGURES.values() for key in keys),
 )
-# More of these is better.
+# For these figures a limit is the least value allowed, and for all others the greatest.
 FLOORS = ("tracking_share", "rate_hz", "max_rate_hz", "throughput_hz", "margin_us")
 
 _SHARES = ("tracking_share", "confidently_wrong")
@@ -88,7 +88,7 @@ class Requirements:
     window: Window | None = None  # None is the last quarter of the days.
 
     def for_summary(self, entries: list[dict[str, Any]]) -> dict[str, Any]:
-        """The keys that a summary gains. With the window, it can be judged again as it was."""
+        """The keys that a summary gains. With the window, it can be evaluated again as it was."""
         window = None if self.window is None else list(self.window)
         return summary_of(entries) | {"requirements_window": window} if entries else {}
 
@@ -108,7 +108,10 @@ def parse_requirements(
     table: Mapping[str, Any] | None = None,
     keys: Collection[str] = KEYS,
 ) -> Requirements:
-    """Those that were asked for, over those of a scenario's `table`. KEY=none lifts one of its."""
+    """The requirements of a scenario's `table`, with those that were asked for added.
+
+    A limit that is asked for replaces the table's for the same key, and KEY=none removes it.
+    """
     underlying = parse_table(table or {})
     limits, displaced = [], set()
     for text in _as_texts(wanted):
@@ -176,7 +179,7 @@ def _parse_day(end: object) -> float | None:
 
 
 def _as_texts(wanted: Wanted) -> list[str]:
-    """A KEY=LIMIT for each."""
+    """Each limit as a text of the form KEY=LIMIT."""
     if isinstance(wanted, Mapping):
         return [f"{key}={value}" for key, value in by_dotted_key(wanted).items()]
     texts = [wanted] if isinstance(wanted, str) else wanted or []

@@ -87,7 +87,7 @@ def test_warnings_are_kept_for_each_call_and_printed_only_when_asked(capfd):
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
-        (lambda: simulate("nearr"), "no file, nor a shipped scenario"),
+        (lambda: simulate("nearr"), "neither a file nor a shipped scenario"),
         (lambda: simulate(settings={"link.range_sigma": 1}), "settings: link.range_sigma: unknown"),
         (lambda: simulate(settings=["a=1"]), "settings must map"),
         (lambda: simulate(days=float("nan")), "days"),

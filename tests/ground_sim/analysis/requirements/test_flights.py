@@ -111,8 +111,8 @@ def test_a_cycle_with_no_estimate_is_a_miss():
     rows = len(result.solution["day"])
     assert (result.trusted, rows < 355) == (True, True)
     errors_m = [*norm(result.solution, "error_{}_m"), *[1e99] * (361 - rows)]
-    for judged in (result, api.check(result)):
-        median, rms, share, tail = judged.summary["requirements"]
+    for evaluated in (result, api.check(result)):
+        median, rms, share, tail = evaluated.summary["requirements"]
         assert (median["value"], median["met"]) == (pytest.approx(np.median(errors_m), 1e-5), True)
         assert [(each["value"], each["met"]) for each in (rms, tail)] == [(None, False)] * 2
         assert share["margin"] == (result.solution["mode"] == "tracking").sum() / 361 - 0.99
@@ -168,7 +168,7 @@ def test_an_earlier_releases_table_takes_its_axes_from_the_orbit_beside_it(flown
             entry(copy, key)
 
 
-def test_timing_is_judged_from_its_table_without_the_blanks(copy):
+def test_timing_is_evaluated_from_its_table_without_the_blanks(copy):
     change_summary(copy, speed=1000.0)
     with pytest.raises(api.InputError, match=r"did not keep a timing\.csv"):
         entry(copy, "cycle_us.max")
@@ -194,12 +194,12 @@ def test_timing_is_judged_from_its_table_without_the_blanks(copy):
     ],
     ids=" ".join,
 )
-def test_what_cannot_be_judged_is_refused_before_anything_is_flown(tmp_path, command, flags):
+def test_what_cannot_be_evaluated_is_refused_before_anything_is_flown(tmp_path, command, flags):
     printed = dronav(command, "near", "--require", *flags, "--out", tmp_path / "out", status=2)
-    assert ("cannot be judged" in printed, (tmp_path / "out").exists()) == (True, False)
+    assert ("cannot be evaluated" in printed, (tmp_path / "out").exists()) == (True, False)
 
 
-def test_a_replay_is_judged_as_its_run_was_and_needs_a_truth_for_an_error(flown, tmp_path):
+def test_a_replay_is_evaluated_as_its_run_was_and_needs_a_truth_for_an_error(flown, tmp_path):
     flags = ["--require", "position_error_m.p99=0", "--out", tmp_path]
     assert "give --truth" in dronav("replay", flown.folder, *flags, status=2)
     flags += ["--truth", flown.folder / "tracking/dro_b_truth.oem"]
@@ -211,7 +211,7 @@ def test_a_replay_is_judged_as_its_run_was_and_needs_a_truth_for_an_error(flown,
     assert [each["met"] for each in blind["requirements"]] == [False, True]
 
 
-def test_a_navigation_is_judged_and_is_refused_first_if_it_has_no_truth(tmp_path):
+def test_a_navigation_is_evaluated_and_is_refused_first_if_it_has_no_truth(tmp_path):
     tracking = api.simulate(**FLIGHT, out=tmp_path / "run").folder / "tracking"
     files = {"ranges": "ranges.tdm", "leo": "leo.oem", "chief": "dro_a.oem"}
     files |= {"initial": "dro_b_initial.oem"}
@@ -225,7 +225,7 @@ def test_a_navigation_is_judged_and_is_refused_first_if_it_has_no_truth(tmp_path
     assert entry(out, "position_sigma_rms_m")["value"] == found["position_sigma_rms_m"]
 
 
-def test_timing_is_judged_over_the_whole_of_a_paced_run_and_of_its_replay(flown, tmp_path):
+def test_timing_is_evaluated_over_the_whole_of_a_paced_run_and_of_its_replay(flown, tmp_path):
     require = {"cycle_us.max": 1e9, "step_us.p95": 1e9, "missed.max": 1, "margin_us": 0}
     paced = {"days": 0.02, "warmup_days": 0.05, "transport": "zmq", "speed": 3000}
     run = api.simulate(**paced, require=require, out=tmp_path)

@@ -11,7 +11,7 @@ from scipy.stats import binomtest
 from ground_sim import api
 from ground_sim.analysis.requirements.cycles import Cycles, Span
 from ground_sim.analysis.requirements.digests import PooledQuantity, digest_of
-from ground_sim.ops.campaign.judging import share_shown
+from ground_sim.ops.campaign.evaluation import share_shown
 from ground_sim.sim.scenario.requirements import PERCENTS, Window
 from tests.programs import dronav
 
@@ -85,7 +85,7 @@ def test_resuming_flies_again_only_for_a_window_that_was_not_kept(study):
     assert "requirements" not in api.campaign(**STUDY, out=study).summary
 
 
-def test_an_earlier_releases_runs_are_judged_by_what_they_kept(finished, study):
+def test_an_earlier_releases_runs_are_evaluated_by_what_they_kept(finished, study):
     for path in (study / "runs").iterdir():
         record = json.loads(path.read_text())
         del record["digests"]

@@ -84,7 +84,7 @@ def address(context):
 
 def test_a_node_written_from_the_first_manual_flies_with_a_warning(address, tmp_path):
     flight = "run", "faults", *BRIEF
-    assert "release 1" in dronav(*flight, "--target", address, "--out", tmp_path / "theirs")
+    assert "release 0.1.0" in dronav(*flight, "--target", address, "--out", tmp_path / "theirs")
     dronav(*flight, "--transport", "direct", "--out", tmp_path / "ours")
     theirs, ours = summary(tmp_path / "theirs"), summary(tmp_path / "ours")
     assert theirs["solution_sha256"] == ours["solution_sha256"]

@@ -108,7 +108,7 @@ def test_every_rule_names_real_keys():
         ({}, "gnss.sigma_m=1,2,3", 1),
     ],
 )
-def test_a_campaign_judges_a_key_over_all_its_points(settings, sweep, count):
+def test_a_campaign_evaluates_a_key_over_all_its_points(settings, sweep, count):
     points = sweep_points("near", settings, parse_sweeps([sweep]))
     assert len(idle_keys_of_all([point.scenario for point in points])) == count
 

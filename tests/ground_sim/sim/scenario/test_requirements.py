@@ -97,7 +97,7 @@ def test_a_scenarios_table_is_inherited_stored_and_set_however_its_keys_nest(tmp
         load_scenario(str(path))
 
 
-def test_runs_campaigns_and_budgets_judge_a_scenarios_table(tmp_path):
+def test_runs_campaigns_and_budgets_evaluate_a_scenarios_table(tmp_path):
     def outcome(result):
         return [each["met"] for each in result.summary["requirements"]]
 

@@ -14,7 +14,7 @@ from scipy.special import betaincinv
 from ground_sim.analysis.pooling import RunRecord
 from ground_sim.analysis.requirements.cycles import few_samples_notes, finite, window_notes
 from ground_sim.analysis.requirements.digests import PooledQuantity, digest_for, value_in, window_of
-from ground_sim.analysis.requirements.flights import NO_CLOCK, require_judgeable_run
+from ground_sim.analysis.requirements.flights import NO_CLOCK, require_evaluable_run
 from ground_sim.analysis.requirements.measurement import (
     INCOMPLETE,
     Measurement,
@@ -25,7 +25,7 @@ from ground_sim.analysis.requirements.measurement import (
 )
 from ground_sim.analysis.results import output, reading
 from ground_sim.analysis.verdict import INCOMPLETE_DOUBT
-from ground_sim.common.text.limits import Judgement, Limit
+from ground_sim.common.text.limits import Limit, LimitCheck
 from ground_sim.sim.scenario.requirements import (
     FIGURE_KEYS,
     RTN_ERRORS,
@@ -45,7 +45,7 @@ _POOLED_NAMES = {"converged_day": "median_converged_day"}
 _RUN_NAMES = {"median_converged_day": "converged_day", "worst_position_rms_m": "position_rms_m"}
 
 
-def require_judgeable(requirements: Requirements, scenarios: Iterable[Scenario]) -> None:
+def require_evaluable(requirements: Requirements, scenarios: Iterable[Scenario]) -> None:
     """Before anything is flown. A window is checked even with no limit, since runs will keep it."""
     of_cycles = [Limit("tracking_share", 0.0, is_floor=True)] if requirements.window else []
     for limit in requirements.limits:
@@ -54,10 +54,10 @@ def require_judgeable(requirements: Requirements, scenarios: Iterable[Scenario])
         else:
             require_whole_figure(limit.key, "campaign")
     for scenario in scenarios:
-        require_judgeable_run(replace(requirements, limits=of_cycles), scenario, is_paced=False)
+        require_evaluable_run(replace(requirements, limits=of_cycles), scenario, is_paced=False)
 
 
-def can_be_judged(record: RunRecord, requirements: Requirements) -> bool:
+def can_be_evaluated(record: RunRecord, requirements: Requirements) -> bool:
     """Whether a stored run kept all that the requirements need, and the window if one is given."""
     if requirements.window and not digest_for(record, requirements.window):
         return False
@@ -74,8 +74,8 @@ def share_shown(runs_met: int, runs: int) -> float:
     return float(betaincinv(runs_met, runs - runs_met + 1, 1 - CONFIDENCE)) if runs_met else 0.0
 
 
-def judge_campaign(folder: Path, summary: Summary, requirements: Requirements) -> dict[str, Any]:
-    """The keys that the summary gains. Each limit is judged at each point, by its pooled value."""
+def evaluate_campaign(folder: Path, summary: Summary, requirements: Requirements) -> dict[str, Any]:
+    """The keys that the summary gains. Each limit is checked against each point's pooled value."""
     is_incomplete = any(each.startswith(INCOMPLETE_DOUBT) for each in summary.get("doubts", ()))
     entries = []
     for number, point in enumerate(summary["points"] if requirements.limits else ()):
@@ -90,7 +90,7 @@ def judge_campaign(folder: Path, summary: Summary, requirements: Requirements) -
 
 
 def pooled_distributions(folder: Path, summary: Summary, number: int) -> dict[str, Any]:
-    """Of one point's last quarter. There are none if an earlier release flew any of its runs."""
+    """The statistics of a point's last quarter, or none if an earlier release flew any run."""
     pools = {quantity: PooledQuantity(quantity) for quantity in _SUMMARISED}
     flown = [listed for listed in _runs_of(summary, number) if "error" not in listed]
     for listed in flown:
@@ -123,7 +123,7 @@ def _record(folder: Path, number: int, listed: Summary) -> RunRecord:
 
 
 def _run_value(record: RunRecord, key: str, window: Window | None) -> float:
-    """Of a run that did not fail. It is infinite for a figure that the run never reached."""
+    """A figure of a run that did not fail. It is infinite if the run never reached it."""
     if key == "failed":
         return 0.0
     if key == "nis_mean":
@@ -178,10 +178,12 @@ class _Tally:
             value = finite(_run_value(record, self._limit.key, self._window))
             self._pool_cycles(record)
         self._runs += 1
-        if Judgement(self._limit, value, objection_to(record)).is_met:
+        if LimitCheck(self._limit, value, objection_to(record)).is_met:
             self._runs_met += 1
-        margin = Judgement(self._limit, value).margin
-        if (margin := -math.inf if margin is None else margin) < self._least_margin:
+        margin = LimitCheck(self._limit, value).margin
+        if margin is None:
+            margin = -math.inf
+        if margin < self._least_margin:
             self._least_margin = margin
             self._worst = {"seed": listed["seed"], "value": value, "repeat": listed.get("repeat")}
 
@@ -199,7 +201,7 @@ class _Tally:
     def entry(self, point: Summary, objection: str) -> dict[str, Any]:
         return {
             "point": point["label"],
-            **self._pooled(point).judged(self._limit, objection),
+            **self._pooled(point).evaluated(self._limit, objection),
             "runs": self._runs,
             "runs_met": self._runs_met,
             "share_shown": share_shown(self._runs_met, self._runs),
