@@ -74,7 +74,7 @@ def propagate(
         terminal.say(result.fit.describe())
     terminal.say(f"Wrote {result.states} states to {out}")
     if result.miss_m is not None:
-        terminal.say(f"The last state is {result.miss_m:.3f} m from where {source} has it")
+        terminal.say(f"The last is {result.miss_m:.3f} m from where {source} has it")
     if result.fit and result.fit.doubts:
         raise RunError(f"the fit failed: {'; '.join(result.fit.doubts)}")
 
