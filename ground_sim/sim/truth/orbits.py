@@ -116,15 +116,23 @@ def _remembered(key: tuple[object, ...], integrate: Callable[[], Floats]) -> Flo
     return states
 
 
-def _surfaces_m2_kg(scenario: Scenario, key: str, count: int) -> Floats:
-    """A drawn Cr and density stand in for a shape and for weather, where the truth has none."""
-    satellite: Satellite = getattr(scenario, key)
+def drawn_cr_and_density(scenario: Scenario, key: str, count: int) -> tuple[float, Floats]:
+    """Return a satellite's Cr, and at each step the air's density over that of the shared model.
+
+    Drawn errors stand in for a shape and for weather, where the truth has none.
+    """
     forces, cr_error, density = scenario.forces, 0.0, np.ones(count)
     if key == "leo" or not forces.box_and_array:
         cr_error = forces.cr_sigma_fraction * stream(scenario.seed, f"{key} cr").standard_normal()
     if key == "leo" and not forces.nrlmsis:
         random = stream(scenario.seed, "density")
-        wander = gauss_markov(random, forces.density_time_s, scenario.steps_s, count)
-        density += forces.density_sigma_fraction * wander
-    factors = [np.full(count, satellite.cr * (1.0 + cr_error)), forces.cd * density]
-    return np.asarray(satellite.area_to_mass_m2_kg * np.maximum(np.stack(factors, axis=1), 0.0))
+        variation = gauss_markov(random, forces.density_time_s, scenario.steps_s, count)
+        density += forces.density_sigma_fraction * variation
+    return max(getattr(scenario, key).cr * (1.0 + cr_error), 0.0), np.maximum(density, 0.0)
+
+
+def _surfaces_m2_kg(scenario: Scenario, key: str, count: int) -> Floats:
+    satellite: Satellite = getattr(scenario, key)
+    cr, density = drawn_cr_and_density(scenario, key, count)
+    factors = [np.full(count, cr), scenario.forces.cd * density]
+    return np.asarray(satellite.area_to_mass_m2_kg * np.stack(factors, axis=1))

@@ -157,8 +157,13 @@ def _ranged(
 
 def _fixes_m(scenario: Scenario, steps_s: Floats, leo: Orbit) -> Floats:
     noise = stream(scenario.seed, "gnss").standard_normal((len(steps_s), 3))
-    bias = smooth_error(stream(scenario.seed, "gnss bias"), GNSS_BIAS_PERIODS_S, steps_s)
-    return leo.states[:, :3] + scenario.gnss.sigma_m * noise + scenario.gnss.bias_sigma_m * bias
+    return leo.states[:, :3] + scenario.gnss.sigma_m * noise + fix_bias_m(scenario, steps_s)
+
+
+def fix_bias_m(scenario: Scenario, times_s: Floats) -> Floats:
+    """Return the slow error of the LEO's GNSS fixes, at times since the start of the warm-up."""
+    bias = smooth_error(stream(scenario.seed, "gnss bias"), GNSS_BIAS_PERIODS_S, times_s)
+    return scenario.gnss.bias_sigma_m * bias
 
 
 def deputy_guess(scenario: Scenario, world: World) -> Floats:

@@ -32,10 +32,16 @@ def leo_clock_m(scenario: Scenario, tags: Tags) -> Floats:
     """GNSS steers it, so it has no relativistic rate. A delay in sending is a clock behind."""
     clock = scenario.clocks.leo
     behind_m = _free_running_m(scenario, "leo", onboard.transmitter_sigmas(scenario), clock, tags)
-    random = stream(scenario.seed, "leo steering")
-    steering = gauss_markov(random, clock.markov_time_s, scenario.steps_s, len(tags.at_steps))
-    steering_s = clock.markov_sigma_s * np.interp(tags.times_s, tags.step_times_s, steering)
+    steering_s = clock.markov_sigma_s * np.interp(
+        tags.times_s, tags.step_times_s, leo_steering(scenario)
+    )
     return np.asarray(SPEED_OF_LIGHT_M_S * steering_s - behind_m)
+
+
+def leo_steering(scenario: Scenario) -> Floats:
+    """Return the error with which GNSS steers the LEO's clock at each step, in its sigmas."""
+    random, count = stream(scenario.seed, "leo steering"), scenario.warmup_cycles + scenario.cycles
+    return gauss_markov(random, scenario.clocks.leo.markov_time_s, scenario.steps_s, count)
 
 
 def dro_clock_m(scenario: Scenario, key: str, tags: Tags, rates: Floats) -> Floats:

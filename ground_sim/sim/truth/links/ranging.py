@@ -39,7 +39,7 @@ def measure(
     is_hidden = signals.behind_earth | signals.behind_moon | off_beam
     is_taken = tags.is_due & ~is_hidden
 
-    ranges_m = signals.ranges_m + _delays_m(scenario, tags, name)
+    ranges_m = signals.ranges_m + delays_m(scenario, tags, name)
     ranges_m += scenario.link.range_sigma_m * stream(seed, f"{name} noise").standard_normal(count)
 
     chance, size, sign = stream(seed, f"{name} outliers").random((count, 3)).T
@@ -58,7 +58,8 @@ def measure(
     )
 
 
-def _delays_m(scenario: Scenario, tags: Tags, name: str) -> Floats:
+def delays_m(scenario: Scenario, tags: Tags, name: str) -> Floats:
+    """Return what one link's hardware adds to its range, at each tag."""
     link, random = scenario.link, stream(scenario.seed, f"{name} delay")
     steady_m = link.delay_sigma_m * random.standard_normal()
     steps = np.arange(scenario.warmup_cycles + scenario.cycles)

@@ -1,0 +1,134 @@
+"""The true values of the parameters that a filter estimates beside the orbits.
+
+They are worked out after a flight, for its report, and never reach a filter. Each has the name and
+the unit of the filter's state, such as `dro_b.clock.offset_m`.
+"""
+
+from dataclasses import fields
+
+import numpy as np
+
+from flight.compiler.arrays import Floats, Ints
+from flight.core.observations.light_time import SPEED_OF_LIGHT_M_S
+from ground_sim.astro.propagator import Propagator, Survey
+from ground_sim.sim.scenario.schema import Scenario
+from ground_sim.sim.truth.links.clocks import leo_steering
+from ground_sim.sim.truth.links.ranging import delays_m
+from ground_sim.sim.truth.links.tags import Tags
+from ground_sim.sim.truth.orbits import drawn_cr_and_density
+from ground_sim.sim.truth.perturbations import Body, Weather, perturbations
+from ground_sim.sim.truth.spacecraft import body_axes
+from ground_sim.sim.truth.world import World, fix_bias_m
+
+# By the filter's name for each path, the name under which the truth draws its delay.
+_DELAY_DRAWS = {
+    "dro_a.range_a": "dro_a",
+    "dro_b.range_b": "dro_b",
+    "dro_a.return_a": "return_a",
+    "dro_b.return_b": "return_b",
+}
+
+
+def true_parameters(
+    scenario: Scenario, world: World, epochs_ns: Ints, has_leo_clock: bool
+) -> dict[str, Floats]:
+    """Return each parameter at some of the world's epochs, with NaN where it has no meaning.
+
+    `has_leo_clock` says whether the filter has a state for the LEO's clock. A satellite that
+    follows an ephemeris has no known forces, and so no force parameters.
+    """
+    rows, tags = np.searchsorted(world.epochs_ns, epochs_ns), Tags.of(scenario)
+    found = _clocks(scenario, world, rows, has_leo_clock)
+    for path, draw in _DELAY_DRAWS.items():
+        found[f"{path}.delay_m"] = delays_m(scenario, tags, draw)[tags.at_steps[rows]]
+    found |= _by_axis("leo.fix_bias.{}_m", fix_bias_m(scenario, tags.step_times_s[rows]))
+    for key in world.orbits:
+        if not getattr(scenario, key).ephemeris:
+            found |= _force_parameters(scenario, world, key, rows)
+    return found
+
+
+def _by_axis(pattern: str, vectors: Floats) -> dict[str, Floats]:
+    return {pattern.format(axis): values for axis, values in zip("xyz", vectors.T, strict=True)}
+
+
+def _clocks(scenario: Scenario, world: World, rows: Ints, has_leo_clock: bool) -> dict[str, Floats]:
+    """Ranges show only differences of clocks, and the filter's state for the LEO's clock holds no
+    more than its steering error. So the rest of the LEO's offset appears in the DROs' states.
+    """
+    steering_sigma_s = scenario.clocks.leo.markov_sigma_s if has_leo_clock else 0.0
+    leo_s = steering_sigma_s * leo_steering(scenario)[rows]
+    reference_s = world.clocks_s["leo"][rows] - leo_s
+    found = {"leo.clock.offset_m": SPEED_OF_LIGHT_M_S * leo_s}
+    times_s = (world.epochs_ns[rows] - world.epochs_ns[0]) / 1e9
+    for key in ("dro_a", "dro_b"):
+        offsets_m = SPEED_OF_LIGHT_M_S * (world.clocks_s[key][rows] - reference_s)
+        found[f"{key}.clock.offset_m"] = offsets_m
+        if len(rows) > 1:
+            found[f"{key}.clock.drift_m_s"] = np.gradient(offsets_m, times_s)
+    return found
+
+
+def _force_parameters(scenario: Scenario, world: World, key: str, rows: Ints) -> dict[str, Floats]:
+    """Share out the true forces among the filter's states, so that the states add up to them.
+
+    A spacecraft with a shape has no single Cr, so it is given that of the sphere which would feel
+    the same force along the sunlight. Its thermal recoil is the constant empirical acceleration,
+    and all that then remains is the varying one.
+    """
+    forces, area_to_mass_m2_kg = scenario.forces, getattr(scenario, key).area_to_mass_m2_kg
+    drawn_cr, drawn_densities = drawn_cr_and_density(scenario, key, len(world.epochs_ns))
+    cr, density = np.full(len(rows), drawn_cr), drawn_densities[rows]
+    constant_m_s2, varying_m_s2 = np.zeros((2, len(rows), 3))
+    # A filter that has empirical accelerations also has the planets in its force model.
+    unmodelled = scenario.model_copy(
+        update={"forces": forces.model_copy(update={"planets": False})}
+    )
+    if extras := perturbations(unmodelled, key, world.table):
+        survey = _survey(world, key, rows)
+    for perturbation in extras:
+        acceleration_m_s2 = perturbation(survey)
+        if isinstance(perturbation, Weather):
+            drag_m_s2 = forces.cd * area_to_mass_m2_kg * survey.drag_n_m2
+            density = density + _multiples(acceleration_m_s2, drag_m_s2)
+            continue
+        if isinstance(perturbation, Body):
+            constant_m_s2[:] = forces.unmodelled_scale * perturbation.heat_m_s2
+            acceleration_m_s2 -= np.einsum("ni,nij->nj", constant_m_s2, _body_axes(survey))
+            if forces.box_and_array:
+                random_m_s2 = forces.unmodelled_scale * perturbation.wander_m_s2[rows]
+                light_m_s2 = area_to_mass_m2_kg * survey.light_n_m2
+                added_cr = _multiples(acceleration_m_s2 - random_m_s2, light_m_s2)
+                acceleration_m_s2 -= np.nan_to_num(added_cr)[:, None] * light_m_s2
+                cr = cr + added_cr
+        varying_m_s2 += acceleration_m_s2
+    return {
+        f"{key}.radiation.cr": cr,
+        f"{key}.air.density_scale": density,
+        **_by_axis(key + ".push.{}_m_s2", constant_m_s2),
+        **_by_axis(key + ".wander.{}_m_s2", varying_m_s2),
+    }
+
+
+def _body_axes(survey: Survey) -> Floats:
+    to_sun_m = survey.sun_m - survey.positions_m
+    return body_axes(survey.positions_m, to_sun_m / np.linalg.norm(to_sun_m, axis=1, keepdims=True))
+
+
+def _multiples(vectors: Floats, of: Floats) -> Floats:
+    """Return how many times each row of `of` fits along its row of `vectors`, or NaN for a zero."""
+    with np.errstate(invalid="ignore"):
+        return np.asarray((vectors * of).sum(axis=1) / (of * of).sum(axis=1))
+
+
+def _survey(world: World, key: str, rows: Ints) -> Survey:
+    """Survey each true state on its own, since a longer survey would forecast the later states."""
+    propagator, states = Propagator(world.table), world.orbits[key].states
+    no_surface = np.zeros((1, 2))
+    surveys = [
+        propagator.survey(states[row], world.epochs_ns[row : row + 1], no_surface) for row in rows
+    ]
+    names = [field.name for field in fields(Survey)]
+    return Survey(
+        **{name: np.concatenate([getattr(each, name) for each in surveys]) for name in names}
+    )
