@@ -18,6 +18,7 @@ from ground_sim.analysis.results.outcome import Outcome
 from ground_sim.analysis.scoring import Errors, innovation_squares
 from ground_sim.analysis.timing import timing_summary
 from ground_sim.analysis.verdict import doubts
+from ground_sim.sim.truth.parameters import true_parameters
 
 
 @dataclass(frozen=True)
@@ -37,9 +38,22 @@ class Assessment:
 
     @cached_property
     def bound_sigmas(self) -> Floats | None:
-        """The Cramer-Rao bound at each cycle of a simulation."""
+        """The Cramer-Rao bound of the paper's problem along a simulation's orbits, by cycle.
+
+        Every summary has had its last value since the first release. It bounds the errors only if
+        the scenario poses that problem, and only then is it shown.
+        """
         flown = self.results.simulation
         return cramer_rao_sigmas(flown.scenario, flown.world) if flown else None
+
+    @cached_property
+    def true_parameters(self) -> dict[str, Floats]:
+        """The truth of the estimated clocks, forces and delays, which only a simulation has."""
+        flown, estimates = self.results.simulation, self.results.estimates
+        if not (flown and estimates.values):
+            return {}
+        has_leo_clock = "leo.clock.offset_m" in estimates.values
+        return true_parameters(flown.scenario, flown.world, estimates.epochs_ns, has_leo_clock)
 
     @cached_property
     def doubts(self) -> list[str]:
@@ -60,7 +74,9 @@ class Assessment:
     @cached_property
     def summary(self) -> dict[str, Any]:
         """The content of `summary.json`."""
-        summary = self._scores() | self._of_the_world() | self._health() | {**self.results.about}
+        summary = (
+            self._scores() | self._simulation_figures() | self._health() | {**self.results.about}
+        )
         if self.own_filters:
             summary["own_filters"] = {
                 name: each._scores() | {"file": f"own_filter_{number}.csv", **each.results.about}
@@ -81,23 +97,22 @@ class Assessment:
             **self.cycles().distributions(),
         }
 
-    def _of_the_world(self) -> dict[str, Any]:
+    def _simulation_figures(self) -> dict[str, Any]:
         if not (self.results.simulation and self.errors) or self.bound_sigmas is None:
             return {}
         scenario, world = self.results.simulation.scenario, self.results.simulation.world
         flown = slice(scenario.warmup_cycles, None)
         separation_m = np.linalg.norm(world.relative_states()[flown, :3], axis=1)
-        paper = paper_comparison(float(separation_m.mean()), scenario.filter.name)
         return {
             "converged_day": self.errors.converged_day(scenario.converged_below_m),
-            "paper": None if scenario.station_keeping.dro_a else paper,
+            "paper": paper_comparison(scenario),
             "cramer_rao_final_m": float(np.linalg.norm(self.bound_sigmas[-1, :3])),
             "separation_m": [float(separation_m.min()), float(separation_m.max())],
             "beam_needed_deg": float(world.beam_needed_deg[flown].max()),
         }
 
     def _health(self) -> dict[str, Any]:
-        """The part that needs no truth."""
+        """The part of the summary that needs no truth."""
         solutions, telemetry = self.results.solutions, self.results.telemetry
         squares, status = innovation_squares(solutions)[1], telemetry.status
         traffic = {"fates": status.get("fates", {}), "ranges": status.get("ranges", {})}

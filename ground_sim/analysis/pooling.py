@@ -30,7 +30,7 @@ _LATER_FIGURES: dict[str, Callable[[Floats], float]] = {
 
 
 def run_record(results: Outcome, windows: Sequence[Window] = ()) -> RunRecord:
-    """Boil a simulation down to what a campaign keeps of it.
+    """Reduce a simulation to what a campaign keeps of it.
 
     That includes a digest of the cycles of the last quarter, and of each of the `windows`.
     """
@@ -75,7 +75,7 @@ def succeeded(results: Sequence[RunRecord]) -> list[RunRecord]:
 
 
 def without_series(record: RunRecord) -> RunRecord:
-    """All that `pooled` needs of a run, which is a fiftieth of the whole."""
+    """Return only what `pooled` needs of a run, which takes a fiftieth of the memory."""
     figures = {key: value for key, value in record.items() if key not in ("series", "digests")}
     if "error" not in record:
         figures |= {name: sum(record["series"][name]) for name in NIS_TOTALS}
@@ -132,7 +132,7 @@ def _pooled_doubts(results: Sequence[RunRecord]) -> list[str]:
 
 
 def pooled(results: Sequence[RunRecord]) -> dict[str, Any]:
-    """Of runs `without_series`. Every run counts alike.
+    """Pool the figures of runs that `without_series` has reduced. Every run has the same weight.
 
     A failed run is counted, but has no figures to pool.
     """

@@ -12,7 +12,8 @@ from ground_sim.astro.timescales import DAY_NS
 from ground_sim.common.invocation import warn
 from ground_sim.sim.truth.world import straying
 
-# A lone burn or clock step, found and recovered from, stays within these.
+# These shares are allowed, so that a single burn or clock step from which the filter recovers does
+# not cost a run its trust.
 _MISFIT_SHARE, _WRONG_SHARE, _REFUSED_SHARE = 0.05, 0.01, 0.2
 # A run's errors last for days, so its mean NEES is much like one draw of chi-squared with six
 # degrees of freedom. That passes 30 once in 25,000 draws, and 50 once in 200 million.
@@ -24,8 +25,8 @@ _MISFITS = {
     "too_large": "the innovations were too large for their sigmas",
     "biased": "the innovations were biased",
     "correlated": "the innovations were correlated",
-    "mostly_gated": "most measurements were gated",
-    "forced": "the filter was forced to accept its data",
+    "mostly_gated": "most measurements were gated (rejected as outliers)",
+    "forced": "editing was off, so the filter was forced to accept its data",
     "unsettled": "the filter kept raising alarms and resetting",
     "unmodelled": "the clocks run free or have stepped, and this filter has no state for that",
 }
@@ -38,7 +39,7 @@ def misfit_share(status: Mapping[str, Any]) -> float:
 
 
 def doubts_of_filter(status: Mapping[str, Any]) -> Iterator[str]:
-    """What the task's own housekeeping says against it."""
+    """Yield the doubts that the task's own housekeeping raises."""
     if not (integrity := status.get("integrity")):
         return
     ranges, share = status["ranges"], misfit_share(status)
@@ -88,7 +89,7 @@ def doubts(results: Outcome, errors: Errors | None) -> list[str]:
 
 
 def warn_of_short_truth(solutions: Solutions, truth: Truth) -> None:
-    """If the figures are not of the flight's last quarter, for want of a truth there."""
+    """Warn if the truth misses the flight's last quarter, since other days are then scored."""
     errors = Errors.of(solutions, truth)
     if not len(scored_days := errors.days[errors.is_scored]):
         return
@@ -111,7 +112,10 @@ def _doubts_of_truth(errors: Errors, is_smoothed: bool) -> Iterator[str]:
     is_far, scored = errors.position_m > WRONG_SIGMAS * errors.sigma_m, errors.is_scored
     is_promised = errors.is_tracking | is_smoothed
     if (share := errors.is_confidently_wrong.mean()) >= _WRONG_SHARE:
-        yield f"The truth shows it confidently wrong in {share:.1%} of its cycles."
+        yield (
+            f"The truth shows it confidently wrong in {share:.1%} of its cycles: it was tracking, "
+            "with an error of over four times its sigma."
+        )
     elif is_far[scored].mean() > 0.5:
         yield "The truth shows its errors to be over four times its sigmas."
     elif (share := (is_far & is_promised).mean()) >= _WRONG_SHARE:
@@ -119,7 +123,7 @@ def _doubts_of_truth(errors: Errors, is_smoothed: bool) -> Iterator[str]:
     elif not (nees := errors.nees[scored].mean()) <= _LARGEST_MEAN_NEES:
         yield (
             "The truth shows an error far outside the covariance in some direction: the mean NEES "
-            f"is {nees:,.0f}, where 6 is consistent."
+            f"(normalised estimation error squared) is {nees:,.0f}, where 6 is consistent."
         )
     elif (share := (is_promised & (errors.nees > _LARGEST_NEES)).mean()) > _MISFIT_SHARE:
         yield (

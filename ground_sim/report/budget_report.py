@@ -18,18 +18,22 @@ _SOURCES = {
     Source.DRO_A_CLOCK: ("DRO-A's clock", "its offset, drift and noise"),
     Source.DRO_B_CLOCK: ("DRO-B's clock", "its offset, drift and noise"),
     Source.LEO_CLOCK: ("The LEO's clock", "its offset, drift, noise and steering"),
-    Source.DELAYS: ("Delays", "of the hardware, fixed and wandering"),
+    Source.DELAYS: ("Delays", "of the hardware, both fixed and varying"),
     Source.RADIATION: ("Radiation forces", "each DRO's Cr, or its shape"),
-    Source.OTHER_FORCES: ("Other forces", "each DRO's heat and wander, and any planets left out"),
+    Source.OTHER_FORCES: (
+        "Other forces",
+        "each DRO's thermal recoil and random accelerations, and any planets left out",
+    ),
     Source.BURNS: ("Burns", "their errors, and the whole of any that is not announced"),
-    Source.UNLOADINGS: ("Unloadings", "the impulses that the wheels leave"),
+    Source.UNLOADINGS: ("Unloadings", "the impulses from unloading the reaction wheels"),
     Source.DRO_A_ORBIT: ("DRO-A's orbit", "its first guess, and the range noise of the warm-up"),
-    Source.LEO_ORBIT: ("The LEO's orbit", "its first guess, and its air, Cr and tides"),
+    Source.LEO_ORBIT: ("The LEO's orbit", "its first guess, and its air density, Cr and tides"),
     Source.GNSS: ("GNSS", "the noise and bias of the fixes"),
     Source.RELATIVITY: ("Relativity", "on clocks, signals and orbits, where it is left out"),
     Source.FIRST_GUESS: ("First guess", "of the relative state"),
 }
 _LEAST_DRAWN_SHARE = 1e-3
+_SHARE_LABEL = "Share of the mean square error (%)"
 
 
 def expected_rows(summary: Mapping[str, Any]) -> Rows:
@@ -46,7 +50,7 @@ def expected_rows(summary: Mapping[str, Any]) -> Rows:
 
 
 def source_rows(summary: Mapping[str, Any]) -> Rows:
-    """Those that the scenario has, largest first."""
+    """List the sources of error that the scenario has, largest first."""
     rows = [
         [title, each["position_rms_m"], f"{each['share']:.1%}", content]
         for each in summary["sources"]
@@ -63,14 +67,14 @@ def budget_page(scenario: Scenario, budget: Budget, summary: Mapping[str, Any]) 
     title = f"Error budget of {scenario.name}"
     page = Page(title, subtitle, summary["warnings"], verdict_lines(summary))
     note = (
-        "3D errors of the relative state over the last quarter of the days, as an RMS over all "
-        "the runs that the scenario can have. They come from a linear covariance analysis."
+        "These are 3D errors of the relative state over the last quarter of the days, as an RMS "
+        "over all possible seeds. They come from a linear covariance analysis."
     )
     page.add("Result", " ".join([note, *budget.notes]), rows=expected_rows(summary))
 
     ranked = {Source(each["name"]): each["share"] for each in summary["sources"]}
     shares = {_SOURCES[key][0]: 100.0 * share for key, share in ranked.items() if share}
-    bars = Chart("Share of the mean square", [Bars("Share", [*shares], [*shares.values()])], "%")
+    bars = Chart("Sources", [Bars("Share", [*shares], [*shares.values()])], _SHARE_LABEL)
     note = "A source's metres are the error that it would make alone. Their squares add up."
     page.add("What limits the accuracy", note, [bars], source_rows(summary))
 
@@ -89,7 +93,7 @@ def budget_page(scenario: Scenario, budget: Budget, summary: Mapping[str, Any]) 
         )
     ]
     page.add("Over time", "A filter whose sigma is under the error is too sure of itself.", charts)
-    note = f"Of those that ever have {_LEAST_DRAWN_SHARE:.1%} of the mean square."
+    note = f"A source is drawn if it ever has {_LEAST_DRAWN_SHARE:.1%} of the mean square error."
     page.add("Each source over time", note, _source_charts(budget, list(ranked)))
     page.add_origin(summary)
     page.add("Settings", rows=setting_rows(values_by_key(scenario)), is_folded=True)
@@ -107,5 +111,5 @@ def _source_charts(budget: Budget, ranked: list[Source]) -> list[Chart]:
     shown_m = _LEAST_DRAWN_SHARE**0.5 * whole_m.min(), 2.0 * whole_m.max()
     return [
         Chart("Position (m)", sizes, log_y=True, y_range=shown_m, height_px=340),
-        Chart("Share of the mean square (%)", shares, height_px=340),
+        Chart(_SHARE_LABEL, shares, height_px=340),
     ]

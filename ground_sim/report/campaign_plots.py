@@ -4,27 +4,30 @@ from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
-import scipy
 
 from flight.compiler.arrays import Floats
 from ground_sim.analysis.pooling import PooledSeries, RunRecord, succeeded
 from ground_sim.report.charts.chart import (
     BLACK,
     BLUE,
-    GREEN,
     GREY,
     MOST_LINES,
     ORANGE,
     PURPLE,
-    RED,
     Band,
     Chart,
     ChartMark,
     Dots,
     Histogram,
-    Level,
     Line,
     nth_colour,
+)
+from ground_sim.report.consistency_plots import (
+    NEES_FREEDOM,
+    NIS_FREEDOM,
+    NIS_TITLE,
+    consistent_nees,
+    mean_in_band,
 )
 from ground_sim.report.rows import FIGURES, in_full
 
@@ -36,11 +39,15 @@ _SWEPT_FIGURES = {
 _LOG_RATIO = 30.0  # Values that span more than this take a logarithmic axis.
 
 
-def statistics(results: Sequence[RunRecord], series: PooledSeries, below_m: float) -> list[Chart]:
+def statistics(
+    results: Sequence[RunRecord], series: PooledSeries, below_m: float, has_bound: bool
+) -> list[Chart]:
+    """Chart the runs of one point. `below_m` is the error under which a run has converged."""
     good, days = succeeded(results), series.days
-    bound = series.mean("bound_m")
     position = _percentiles(series, "position_m")
-    position.append(Line("Cramer-Rao bound", days, bound, "dashed", colour=BLACK))
+    if has_bound:
+        bound_m = series.mean("bound_m")
+        position.append(Line("Cramer-Rao bound", days, bound_m, "dashed", colour=BLACK))
     times = sorted(each["converged_day"] for each in good if each["converged_day"] is not None)
     shares = np.minimum(np.arange(len(times) + 2), len(times)) / len(results)
     converged = Line("Runs", [0, *times, days[-1]], shares, "stepped", colour=PURPLE)
@@ -50,10 +57,14 @@ def statistics(results: Sequence[RunRecord], series: PooledSeries, below_m: floa
     return [
         Chart("Position error (m)", position, log_y=True),
         Chart("Velocity error (m/s)", _percentiles(series, "velocity_m_s"), log_y=True),
-        Chart(f"Share under {below_m:g} m for good", [converged], y_range=(0, 1.05)),
-        _chi_square("NEES", days, nees_sums, runs, 6),
-        _chi_square("NIS of the measurements used", days, nis_sums, counts, 1),
-        Chart("Runs", [Histogram("Runs", edges, heights, colour=PURPLE)], "Position RMS (m)"),
+        Chart(f"Share converged to {below_m:g} m", [converged], y_range=(0, 1.05)),
+        mean_in_band("NEES", days, nees_sums, runs, NEES_FREEDOM),
+        mean_in_band(NIS_TITLE, days, nis_sums, counts, NIS_FREEDOM),
+        Chart(
+            "Share of runs",
+            [Histogram("Runs", edges, heights / len(good), colour=PURPLE)],
+            "Position RMS (m)",
+        ),
     ]
 
 
@@ -66,14 +77,6 @@ def _percentiles(series: PooledSeries, name: str) -> list[ChartMark]:
         Line("Median", days, median, colour=BLUE),
         Line("RMS", days, series.mean(name), colour=ORANGE),
     ]
-
-
-def _chi_square(title: str, days: Floats, sums: Floats, counts: Floats, freedom: int) -> Chart:
-    days, sums, counts = days[counts > 0], sums[counts > 0], counts[counts > 0]
-    low, high = (scipy.special.chdtri(freedom * counts, above) / counts for above in (0.975, 0.025))
-    band = Band("Chi-square, 95 %", days, low, high, colour=GREEN)
-    is_wild = bool((sums / counts > 10 * freedom).any())
-    return Chart(title, [band, Line("Mean", days, sums / counts, colour=RED)], log_y=is_wild)
 
 
 def overlaid(by_label: Sequence[tuple[str, PooledSeries]]) -> list[Chart]:
@@ -91,7 +94,7 @@ def against(
 ) -> list[Chart]:
     """The pooled figures against one swept key, with a line for each choice of the others.
 
-    A lone line has its runs around it, to show how much of its shape is chance.
+    If there is only one line, each run is drawn too, to show how much of its shape is chance.
     """
     values = [point["swept"][key] for point in points]
     names: list[str] = []
@@ -126,7 +129,7 @@ def against(
             doubted = places[is_doubted], heights[is_doubted]
             marks.append(Dots("Not trusted", *doubted, "cross", colour=BLACK))
         if figure == "nees_mean":
-            marks.append(Level("Consistent", 6.0, colour=GREY))
+            marks.append(consistent_nees())
         log_x, log_y = not names and _spans_decades(places), _spans_decades(heights)
         charts.append(Chart(title, marks, key, log_x=log_x, log_y=log_y, x_names=names))
     return charts

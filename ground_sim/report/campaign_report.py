@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ground_sim.analysis.pooling import PooledSeries, RunRecord, succeeded
+from ground_sim.analysis.published import paper_formation
 from ground_sim.report import campaign_plots
 from ground_sim.report.charts.chart import MOST_LINES
 from ground_sim.report.page import Page
@@ -29,8 +30,8 @@ _RUN_COLUMNS = {
     "trusted": "Trusted",
 }
 _STATISTICS_NOTE = (
-    "The bound is on the RMS. NEES and NIS are means over the runs: a consistent filter stays in "
-    "the chi-square band 95 per cent of the time, and a cautious one below it."
+    "NEES and NIS are means over the runs. A consistent filter stays in the chi-square band 95 % "
+    "of the time, and a cautious one stays below it."
 )
 
 
@@ -50,29 +51,30 @@ def campaign_page(
     subtitle = f"{summary['runs']} runs, on seeds {listed[0]['seed']} to {listed[-1]['seed']}."
     warnings = [*summary.get("warnings", ()), *failures]
     page = Page(f"dronav campaign: {names}", subtitle, warnings, verdict_lines(summary))
-    page.add("Pooled over the runs", SCORING_NOTE, rows=point_rows(summary))
+    note = f"A point is one choice of the swept settings, flown on every seed. {SCORING_NOTE}"
+    page.add("Pooled over the runs", note, rows=point_rows(summary))
     if spread := point_spread_rows(summary):
-        note = "Of the position's error, over the last quarter's cycles in all of a point's runs."
+        note = "These are position errors, over the last quarter's cycles in all of a point's runs."
         page.add("Spread of the errors", note, rows=spread)
     _add_sweeps(page, summary["points"], by_point)
     _add_points(page, summary["points"], scenarios, by_point, series)
     # A long table is cut short, so the runs that need looking into come first.
     ordered = sorted(listed, key=lambda run: bool(run.get("trusted")))
     rows = [[run.get(key) for key in _RUN_COLUMNS] for run in ordered]
-    note = f"Those not trusted are first. Any run repeats alone, as in: {ordered[0]['repeat']}"
+    note = f"Runs that are not trusted come first. To fly the first again: {ordered[0]['repeat']}"
     page.add("Every run", note, rows=[list(_RUN_COLUMNS.values()), *rows])
     page.add_origin(summary)
     first, *others = map(values_by_key, scenarios)
     shared = {key: value for key, value in first.items() if all(o[key] == value for o in others)}
     shared.pop("seed", None)
-    page.add("Settings", "Those of every point.", rows=setting_rows(shared), is_folded=True)
+    page.add("Settings", "Every point has these.", rows=setting_rows(shared), is_folded=True)
     return page
 
 
 def _add_sweeps(
     page: Page, points: Sequence[Mapping[str, Any]], by_point: Sequence[Sequence[RunRecord]]
 ) -> None:
-    """Points that differ by no key that they all have go by their labels."""
+    """Chart the figures against each swept key, or against the points' labels if there is none."""
     swept = [point.get("swept", {}) for point in points]
     keys = [key for key in swept[0] if all(key in each for each in swept)]
     counts = {key: len({in_full(each[key]) for each in swept}) for key in keys}
@@ -99,6 +101,7 @@ def _add_points(
         page.add("Over time", note if count < len(flown) else "", charts)
     for row in rows:
         below_m = scenarios[row].converged_below_m
-        charts = campaign_plots.statistics(by_point[row], series[row], below_m)
+        has_bound = paper_formation(values_by_key(scenarios[row])) is not None
+        charts = campaign_plots.statistics(by_point[row], series[row], below_m, has_bound)
         is_folded = count > _UNFOLDED_POINTS
         page.add(points[row]["label"], _STATISTICS_NOTE, charts, columns=3, is_folded=is_folded)

@@ -9,9 +9,17 @@ from ground_sim.analysis.assessment import Assessment
 from ground_sim.analysis.results.observations import OBSERVATIONS
 from ground_sim.analysis.results.outcome import Outcome, Simulation
 from ground_sim.analysis.results.solutions import Solutions
+from ground_sim.analysis.scoring import Errors
 from ground_sim.astro.ephemeris import moon_states
 from ground_sim.astro.timescales import DAY_NS, format_epoch
-from ground_sim.report import health_plots, orbit_plots, solution_plots, world_plots
+from ground_sim.report import (
+    consistency_plots,
+    health_plots,
+    orbit_plots,
+    parameter_plots,
+    solution_plots,
+    world_plots,
+)
 from ground_sim.report.charts.chart import Chart
 from ground_sim.report.history import add_history
 from ground_sim.report.page import Page
@@ -45,8 +53,9 @@ def flight_page(assessment: Assessment) -> Page:
         _add_rtn(page, results.solutions, assessment)
         for name, each in others:
             _add_rtn(page, results.solutions, each, name)
+    _add_consistency(page, assessment)
     _add_residuals(page, results)
-    _add_states(page, assessment)
+    _add_parameters(page, assessment)
     _add_orbits(page, results)
     if flown:
         _add_world(page, flown, results.telemetry.chief_estimates)
@@ -65,40 +74,60 @@ def _others(assessment: Assessment) -> list[tuple[str, Assessment]]:
 
 
 def _subtitle(results: Outcome) -> str:
-    took = f"The {results.about['filter']} filter"
+    flew = f"The {results.about['filter']} filter flew"
     if results.simulation:
         scenario = results.simulation.scenario
         days = f"{scenario.days:g} days after {scenario.warmup_days:g} of warm-up"
         start = f"Day 0 is {format_epoch(scenario.first_epoch_ns)} UTC."
-        return f"{scenario.description} {took}, seed {scenario.seed}, {days}. {start}"
+        return f"{scenario.description} {flew} {days}, on seed {scenario.seed}. {start}"
     first, last = (format_epoch(int(results.solutions.epochs_ns[end])) for end in (0, -1))
-    return f"{took}, from {first} to {last} UTC."
+    return f"{flew} from {first} to {last} UTC."
 
 
 def _add_result(page: Page, assessment: Assessment) -> None:
     summary, flown = assessment.summary, assessment.results.simulation
-    note = SCORING_NOTE if assessment.errors else ""
+    note = SCORING_NOTE if assessment.errors else "There is no truth, so the errors are unknown."
     if flown:
-        note += f" Converged means under {flown.scenario.converged_below_m:g} m from then on."
+        limit_m = flown.scenario.converged_below_m
+        note += f" The filter has converged once its error stays under {limit_m:g} m."
+    if summary.get("paper"):
+        note += " This is the problem of Li et al. (2023), so their figures stand beside ours."
     smoothed = [(_SMOOTHED, summary["smoothed"])] if assessment.smoothed else []
     scores = [(OUR_NAME, summary), *smoothed, *summary.get("own_filters", {}).items()]
-    page.add("Result", note, rows=figures_abreast(scores))
+    page.add("Result", note, rows=figures_abreast(scores), is_half_width=True)
+
+
+def _errors_by_filter(ours: Assessment) -> list[tuple[str, Errors]]:
+    estimators = (OUR_NAME, ours), *_others(ours)
+    return [(name, a.errors) for name, a in estimators if a.errors and len(a.errors.days)]
 
 
 def _add_errors(page: Page, ours: Assessment) -> None:
-    estimators = (OUR_NAME, ours), *_others(ours)
-    scored = [(name, a.errors) for name, a in estimators if a.errors and len(a.errors.days)]
+    scored, bound = _errors_by_filter(ours), None
     if not (scored and ours.errors and ours.results.truth):
         return
-    note, bound = f"Estimate less truth of {_STATES[ours.results.truth.which]}, in 3D.", None
-    if ours.bound_sigmas is not None:
+    if ours.summary.get("paper") and ours.bound_sigmas is not None:
         solutions = ours.results.solutions
         bound = ours.errors.days, ours.bound_sigmas[solutions.cycles[solutions.has_states]]
-        note += (
-            " The bound is for differenced one-way ranges, with all but the relative state known. "
-            "Uncertain forces or clocks keep a filter above it, and other data can take one below."
+    note = (
+        f"The error is the estimate less the truth of {_STATES[ours.results.truth.which]}, in 3D."
+    )
+    charts = solution_plots.error_sizes(scored, bound)
+    page.add("Errors", note, charts, columns=1, is_half_width=True)
+
+
+def _add_consistency(page: Page, ours: Assessment) -> None:
+    charts = []
+    if scored := _errors_by_filter(ours):
+        charts.append(consistency_plots.nees_over_time(scored))
+    if nis := consistency_plots.nis_over_time(ours.results.solutions):
+        charts.append(nis)
+    if charts:
+        note = (
+            "A filter whose covariance is right stays in the band 95 % of the time. Above the band "
+            "it is too sure of itself, and below the band it is cautious."
         )
-    page.add("Errors", note, solution_plots.error_sizes(scored, bound))
+        page.add("Consistency", note, charts)
 
 
 def _add_rtn(page: Page, ours: Solutions, assessed: Assessment, name: str = "") -> None:
@@ -115,52 +144,61 @@ def _add_rtn(page: Page, ours: Solutions, assessed: Assessment, name: str = "") 
     elif len(orbit):
         days = (epochs_ns - ours.first_epoch_ns) / DAY_NS
         charts = solution_plots.in_rtn(days, orbit, solutions.covariances("relative"))
-        note = f"Of the relative state. There is no truth to give errors. {_RTN_NOTE}"
+        note = f"These are the sigmas of the relative state. {_RTN_NOTE}"
         page.add(f"{prefix}Sigmas in RTN", note, charts)
 
 
 def _add_residuals(page: Page, results: Outcome) -> None:
     if len(results.solutions.innovations):
         note = (
-            "Measured less predicted, before the update. The scale is linear within about a sigma "
-            "and logarithmic beyond. The figures are of those that were used."
+            "A residual is the measurement less its prediction, before the update. Where a link "
+            "has several ranges in a cycle, it is that of their mean. The band is three times the "
+            "sigma that the filter usually expected at the time; just after a gap in a link it "
+            "expects more. The table's sizes are of the residuals that were used."
         )
-        note += " Where a link has several ranges in a cycle, the residual is that of their mean."
-        page.add("Residuals by link", note, *health_plots.residuals(results.solutions))
+        charts, rows = health_plots.residuals(results.solutions)
+        page.add("Residuals by link", note, charts, rows)
     if results.unused:
         note = f"Each of them is listed in {OBSERVATIONS}."
         page.add("Observations that were not used", note, rows=unused_rows(results.unused))
 
 
-def _add_states(page: Page, assessment: Assessment) -> None:
-    solutions, estimates = assessment.results.solutions, assessment.results.estimates
-    days = (estimates.epochs_ns - solutions.first_epoch_ns) / DAY_NS
-    sections = solution_plots.estimated_states(days, estimates.values, estimates.sigmas)
-    errors, truth = assessment.errors, assessment.results.truth
-    if truth and errors and errors.clock_errors_s is not None and len(errors.days):
-        sigmas_s = solutions.clocks["sigma_s"][np.isfinite(truth.states[:, 0])]
-        chart = solution_plots.clock_error(errors.days, errors.clock_errors_s, sigmas_s)
-        sections.setdefault("clocks", []).append(chart)
-    for name in sorted(sections, key=solution_plots.STATE_SECTIONS.index):
-        page.add(f"Estimated {name}", "With 3-sigma bands.", sections[name], columns=3)
+def _add_parameters(page: Page, assessment: Assessment) -> None:
+    estimates, truths = assessment.results.estimates, assessment.true_parameters
+    days = (estimates.epochs_ns - assessment.results.solutions.first_epoch_ns) / DAY_NS
+    sections = parameter_plots.estimated_parameters(days, estimates, truths)
+    errors = assessment.errors
+    if errors and len(errors.days) and (chart := parameter_plots.served_time_error(errors)):
+        sections.setdefault(parameter_plots.CLOCKS, []).append(chart)
+    for section in parameter_plots.SECTIONS:
+        if section in sections:
+            note = f"{section.note} {section.truth_note}" if truths else section.note
+            page.add(section.title, note, sections[section], columns=3)
 
 
 def _add_orbits(page: Page, results: Outcome) -> None:
     solutions, flown, name = results.solutions, results.simulation, results.object_name
     if flown:
-        source, moon = "True", flown.world.moon
+        source, moon = "true", flown.world.moon
         days = world_plots.world_days(flown.scenario, flown.world)
         chief, deputy = (flown.world.orbits[key].states for key in ("dro_a", "dro_b"))
     elif len(solutions.states):
-        source, moon = "Estimated", moon_states(solutions.state_epochs_ns)
+        source, moon = "estimated", moon_states(solutions.state_epochs_ns)
         days = (solutions.state_epochs_ns - solutions.first_epoch_ns) / DAY_NS
         deputy = solutions.states["absolute"]
         chief = deputy - solutions.states["relative"]
     else:
         return
-    note = f"{source} orbits in the Earth-Moon rotating frame, centred on the Moon."
+    warmup = " They include the warm-up." if days[0] < 0 else ""
+    note = (
+        f"These are the {source} orbits in the Earth-Moon rotating frame, centred on the Moon."
+        f"{warmup} All three views have one scale."
+    )
     charts = orbit_plots.rotating_frame(moon, [("DRO-A", chief), (name, deputy)])
     page.add("Orbits", note, charts, columns=3)
+    note = f"This is the {source} path of {name} about DRO-A, in the same axes and to one scale."
+    charts = orbit_plots.relative_orbit(moon, chief, name, deputy)
+    page.add("Relative orbit", note, charts, columns=3)
     note = "The separation is DRO-B less DRO-A, in the axes of DRO-A's geocentric orbit."
     note += " Negative days are the warm-up." if days[0] < 0 else ""
     charts = [
@@ -173,12 +211,16 @@ def _add_orbits(page: Page, results: Outcome) -> None:
 def _add_world(page: Page, flown: Simulation, chief_estimates: list[bytes]) -> None:
     scenario, world = flown.scenario, flown.world
     if world.keeping:
-        page.add("Station keeping", "As ordered.", rows=world_plots.keeping_rows(world))
+        page.add(
+            "Station keeping",
+            "These are the burns as ordered, without their errors.",
+            rows=world_plots.keeping_rows(world),
+        )
     note = f"The beam is {scenario.link.beam_width_deg:g} degrees wide."
     page.add("Link visibility", note, world_plots.visibility(scenario, world), columns=1)
     if chief_estimates:
         estimates = np.frombuffer(b"".join(chief_estimates), ESTIMATE)
-        note = "DRO-A's own LiAISON solution, which DRO-B is sent."
+        note = "These are the errors of DRO-A's own LiAISON solution, which it sends to DRO-B."
         page.add("DRO-A and the LEO", note, world_plots.chief_errors(scenario, world, estimates))
 
 
@@ -189,7 +231,7 @@ def _add_history(page: Page, results: Outcome, summary: Mapping[str, Any]) -> No
         lanes += world_plots.injected_faults(flown.scenario, flown.world) if flown else []
         page.add("Timeline", "", [Chart("Modes and events", lanes)])
     if summary["messages"]["fates"]:
-        note = "A mark says that a link has nothing for a cycle."
+        note = "This is what became of each frame. A mark says that a link has no data for a cycle."
         page.add("Messages", note, rows=message_rows(summary["messages"]))
     telemetry = results.telemetry
     add_history(page, telemetry.stamped_events, telemetry.node_commands, solutions.first_epoch_ns)

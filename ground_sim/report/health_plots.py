@@ -1,6 +1,7 @@
 """Charts of how a filter fared, which need no truth: its residuals, modes and events."""
 
 from collections.abc import Iterator, Sequence
+from typing import Literal
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from ground_sim.report.charts.chart import (
     ORANGE,
     PURPLE,
     RED,
+    Band,
     Chart,
     ChartMark,
     Dots,
@@ -27,11 +29,14 @@ from ground_sim.report.charts.chart import (
     Line,
     spans,
 )
-from ground_sim.report.rows import Rows
+from ground_sim.report.rows import Rows, shown
 
 _MODE_COLOURS = (GREY, ORANGE, GREEN, BLUE, RED)
+_VERDICT_COLOURS = {USED: BLUE, GATED: RED}
+_PERCENT_IN_VIEW = 80.0  # The scale is twice what this many of the residuals and their bands need.
+_BAND_POINTS = 400  # This is about a chart's width in pixels.
 _HISTOGRAM_EDGES = np.linspace(-6.0, 6.0, 61)
-# A measurement that is not listed goes by its own name.
+# A measurement that is not listed here is shown under its own name.
 _LINKS = {
     "difference": "Difference of the two ranges",
     "range_a": "LEO to DRO-A",
@@ -72,15 +77,33 @@ def residuals(solutions: Solutions) -> tuple[list[Chart], Rows]:
 
 
 def _residual_chart(link: str, days: Floats, records: Records) -> Chart:
-    marks = []
-    for verdict in np.flatnonzero(np.bincount(records["verdict"])):
+    """The scale is linear and suits the bulk of the residuals. Others are marked at its edges."""
+    values_m, widths_m = records["value_m"], 3.0 * records["sigma_m"]
+    sizes_m = np.maximum(np.abs(values_m), widths_m)
+    edge_m = 2.0 * float(np.percentile(sizes_m, _PERCENT_IN_VIEW, method="lower")) or 1.0
+    marks: list[ChartMark] = [_sigma_band(days, widths_m)]
+    for verdict in np.flatnonzero(np.bincount(records["verdict"])).tolist():
         chosen, name = records["verdict"] == verdict, VERDICT_NAMES[verdict].replace("_", " ")
-        colour = BLUE if verdict == USED else RED if verdict == GATED else PURPLE
-        points = days[chosen], records["value_m"][chosen]
-        marks.append(Dots(name, *points, "dot" if verdict == USED else "cross", colour=colour))
-    sigmas_m = records["sigma_m"][records["sigma_m"] > 0]
-    usual_m = float(np.median(sigmas_m)) if len(sigmas_m) else 1.0
-    return Chart(f"{link} (m)", marks, linear_within=usual_m)
+        symbol: Literal["dot", "cross"] = "dot" if verdict == USED else "cross"
+        colour = _VERDICT_COLOURS.get(verdict, PURPLE)
+        marks.append(Dots(name, days[chosen], values_m[chosen], symbol, colour=colour))
+        if len(beyond := np.flatnonzero(chosen & (np.abs(values_m) > edge_m))):
+            at_edge_m = np.copysign(edge_m, values_m[beyond])
+            labels = [f"{shown(value_m)} m" for value_m in values_m[beyond].tolist()]
+            name += ", off the scale"
+            marks.append(Dots(name, days[beyond], at_edge_m, "diamond", labels, colour=colour))
+    return Chart(f"{link} (m)", marks, y_range=(-1.08 * edge_m, 1.08 * edge_m))
+
+
+def _sigma_band(days: Floats, widths_m: Floats) -> Band:
+    """The sigma leaps after every gap in a link, and hundreds of such spikes would fill the chart.
+
+    So a long series is cut into parts, and the band has the median width of each.
+    """
+    parts = np.array_split(np.arange(len(days)), min(len(days), _BAND_POINTS))
+    usual_m = np.array([np.median(widths_m[rows]) for rows in parts])
+    middle_days = days[[rows[len(rows) // 2] for rows in parts]]
+    return Band("3 sigma", middle_days, -usual_m, usual_m, colour=ORANGE)
 
 
 def _spread(sizes: Floats) -> Chart:
@@ -90,7 +113,7 @@ def _spread(sizes: Floats) -> Chart:
         Histogram("all that were used", edges, counts / len(sizes) / np.diff(edges), colour=BLUE),
         Line("standard normal", edges, np.exp(-(edges**2) / 2) / np.sqrt(2 * np.pi), colour=BLACK),
     ]
-    return Chart("Density, over all links", marks, "Residual / its sigma")
+    return Chart("Probability density, over all links", marks, "Residual over its sigma")
 
 
 def timeline(solutions: Solutions, events: Sequence[Event]) -> list[Lane]:

@@ -17,6 +17,7 @@ from ground_sim.common.interruptions import interruptions_deferred
 from ground_sim.common.text.limits import with_objection
 from ground_sim.report.charts.chart import Chart, ChartMark, Dots, Lane, Level, Line, nth_colour
 from ground_sim.report.charts.drawing import Drawing, library, series_sizes
+from ground_sim.report.glossary import Term, first_uses
 from ground_sim.report.requirement_rows import requirement_lines, requirement_rows
 from ground_sim.report.rows import Rows, origin_rows, shown
 
@@ -32,11 +33,20 @@ class _Section:
     charts: Sequence[Chart]
     rows: Rows
     columns: int
-    is_folded: bool
+    is_folded: bool = False
+    is_half_width: bool = False
+
+    @property
+    def wording(self) -> str:
+        """All the text that a reader meets in it."""
+        marks = [mark.name for chart in self.charts for mark in chart.marks]
+        cells = [str(cell) for row in [*self.rows[:1], *self.listed_rows] for cell in row]
+        titles = [chart.title for chart in self.charts]
+        return "\n".join([self.title, self.note, *titles, *marks, *cells])
 
     @property
     def colours(self) -> dict[str, str]:
-        """Of each name, in the order in which they appear."""
+        """The colour of each name, in the order in which the names appear."""
         colours: dict[str, str] = {}
         for mark in (mark for chart in self.charts for mark in chart.marks):
             colours.setdefault(mark.name, mark.colour or nth_colour(len(colours)))
@@ -52,7 +62,7 @@ class _Section:
 
     @property
     def listed_rows(self) -> Rows:
-        """Below the heading, up to the one that fills the table's share of the page."""
+        """The rows below the heading, as far as the table's share of the page's size allows."""
         rows, size = [], 0
         for row in self.rows[1:]:
             if size > _TABLE_BYTES:
@@ -93,15 +103,20 @@ class Page:
         *,
         columns: int = 2,
         is_folded: bool = False,
+        is_half_width: bool = False,
     ) -> None:
-        """Charts stand up to `columns` abreast. The first of a table's rows is its heading."""
+        """Add a section. The first of a table's rows is its heading.
+
+        In a wide window, charts stand up to `columns` abreast, and two sections of half width
+        stand side by side.
+        """
         columns = min(columns, len(charts))
-        self.sections.append(_Section(title, note, charts, rows, columns, is_folded))
+        self.sections.append(_Section(title, note, charts, rows, columns, is_folded, is_half_width))
 
     def add_requirements(self, summary: Mapping[str, Any]) -> None:
-        """Their table comes before all else, whenever it is added."""
+        """Add the table of requirements, which always stands at the top of the page."""
         if entries := summary.get("requirements"):
-            table = _Section("Requirements", "", (), requirement_rows(entries), 0, is_folded=False)
+            table = _Section("Requirements", "", (), requirement_rows(entries), columns=0)
             lines = requirement_lines(entries)
             self.requirements = _Requirements(summary["requirements_met"], lines, table)
 
@@ -115,11 +130,18 @@ class Page:
         environment.filters |= {"shown": shown, "first_few": _first_few}
         environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
         template = environment.get_template("report.html.j2")
-        text = template.render(page=self, most_points=self._most_points(), library=library())
+        text = template.render(
+            page=self, terms=self._terms(), most_points=self._most_points(), library=library()
+        )
         write_whole(path, escaped(text))
 
+    def _terms(self) -> list[list[Term]]:
+        """Return the terms to explain below the page's heading, and then below each section."""
+        heading = "\n".join([self.subtitle, *_first_few(self.verdict), *_first_few(self.warnings)])
+        return first_uses([heading, *(section.wording for section in self.sections)])
+
     def _most_points(self) -> int:
-        """Of any one series. The short ones leave their share to the long."""
+        """Return how many points a series may keep. Short ones leave their share to the long."""
         marks = (mark for each in self.sections for chart in each.charts for mark in chart.marks)
         sizes, most = [size for mark in marks for size in series_sizes(mark)], _SERIES_POINTS
         while sum(min(points, most) * each for points, each in sizes) > _SERIES_BYTES:
@@ -148,7 +170,7 @@ def write_report_and_summary(
 
 
 def _look(mark: ChartMark) -> str:
-    """The class of its swatch in the style sheet."""
+    """Return the style sheet's class for a mark's swatch in the legend."""
     match mark:
         case Line():
             return mark.style

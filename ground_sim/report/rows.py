@@ -11,6 +11,7 @@ Rows: TypeAlias = Sequence[Sequence[object]]
 
 OUR_NAME = "dronav"
 SCORING_NOTE = "Errors and NEES are over the last quarter of the days."
+BOUND_KEY = "cramer_rao_final_m"  # It is shown only for the paper's problem.
 FIGURES = {
     "position_rms_m": "Position RMS (m)",
     "velocity_rms_m_s": "Velocity RMS (m/s)",
@@ -19,7 +20,7 @@ FIGURES = {
     "nis_mean": "Mean NIS (1 is consistent)",
     "converged_day": "Converged on day",
     "final_position_sigma_m": "Final position sigma (m)",
-    "cramer_rao_final_m": "Final Cramer-Rao bound (m)",
+    BOUND_KEY: "Final Cramer-Rao bound (m)",
     "beam_needed_deg": "Beam width needed (deg)",
     "cycles": "Cycles",
     "cycles_that_differ": "Cycles that differ from the recording",
@@ -33,7 +34,8 @@ SPREAD = {
     ("transverse_error_m", "rms"): "Transverse RMS (m)",
     ("normal_error_m", "rms"): "Normal RMS (m)",
 }
-_ALWAYS = {"position_rms_m", "converged_day"}  # Their having no value is news.
+# These are listed even with no value, since that itself tells the reader something.
+_ALWAYS = {"position_rms_m", "converged_day"}
 
 
 def shown(cell: object) -> str:
@@ -63,7 +65,9 @@ def figures_abreast(named: Sequence[tuple[str, Mapping[str, Any]]]) -> Rows:
     first = named[0][1]
     keys = [key for key in FIGURES if first.get(key) is not None or key in _ALWAYS & first.keys()]
     if paper := first.get("paper"):
-        named = [*named, (f"Paper ({paper['case']})", paper)]
+        named = [*named, (f"Paper ({paper['case']}), days 30 to 40", paper)]
+    else:
+        keys = [key for key in keys if key != BOUND_KEY]
     rows = [[FIGURES[key], *(each.get(key, "") for _, each in named)] for key in keys]
     if "position_error_m" in first:
         spread = [
@@ -75,13 +79,13 @@ def figures_abreast(named: Sequence[tuple[str, Mapping[str, Any]]]) -> Rows:
 
 
 def spread_figure(summary: Mapping[str, Any], quantity: str, statistic: str) -> float | str:
-    """Blank if the summary lacks it. One that cycles with no estimate decide has no number."""
+    """It is blank if the summary lacks it, and has no number if too many cycles had no estimate."""
     value: float | str | None = summary.get(quantity, {}).get(statistic, "")
     return "no estimate" if value is None else value
 
 
 def point_spread_rows(summary: Mapping[str, Any]) -> Rows:
-    """Of a campaign: over the cycles of all of a point's runs. Empty if it kept none."""
+    """A campaign's error statistics over all the cycles of each point, if it kept them."""
     rows = [
         [point["label"], *(spread_figure(point, *key) for key in SPREAD)]
         for point in summary["points"]
@@ -149,7 +153,7 @@ def trusted_sentence(summary: Mapping[str, Any]) -> str:
 
 
 def _error_bar(summary: Mapping[str, Any]) -> str:
-    """Its size over the last quarter, or at the end if an earlier release kept only that."""
+    """Describe the sigma over the last quarter, or at the end if a release kept only that."""
     sigmas_m = [
         each.get("position_sigma_rms_m")
         or each.get("position_sigma_m", {}).get("rms")

@@ -42,7 +42,7 @@ def write_report(
     timing: Timing,
     history: History | None = None,
 ) -> None:
-    """Only a recorded flight has a history."""
+    """Write a profile's page. Only a recorded flight has a `history` of events and restarts."""
     samples = {name: values for name, values in samples.items() if len(values)}
     page = Page(
         "dronav profile", _subtitle(summary), summary.get("warnings", ()), _verdict(summary)
@@ -60,7 +60,7 @@ def write_report(
         "percentile is left out where there are too few cycles to show it."
     )
     if history is None:
-        note += " The first latency is from lockstep at the same rate, and all else is paced."
+        note += " The first latency was measured in lockstep at the same rate, and the rest paced."
     page.add("Times", note, rows=distribution_rows(summary, DISTRIBUTIONS))
     page.add("Resources", rows=scalar_rows(summary))
     add_message_timing(page, timing)
@@ -73,7 +73,7 @@ def write_report(
     page.add("By stage", "", _histograms(samples, stages, []), columns=3)
     names = ["cycle_us", "jitter_us"] if timing.is_paced else ["cycle_us"]
     charts = [by_cycle(timing, name) for name in names]
-    page.add("Over time", "Every cycle, of both kinds.", charts, columns=1)
+    page.add("Over time", "Every cycle is drawn, with a measurement or without.", charts, columns=1)
     if history:
         add_history(page, history.events, history.node_commands, timing.first_epoch_ns)
     page.add_origin(summary)
@@ -114,7 +114,7 @@ def _histograms(
     for name in names:
         keys = {NODE: name, _BASELINE: _BASELINES.get(name, "")}
         if found := {who: samples_us[key] for who, key in keys.items() if key in samples_us}:
-            charts.append(_histogram(DISTRIBUTIONS[name].strip(), found, levels))
+            charts.append(_histogram(f"{DISTRIBUTIONS[name].strip()}: count", found, levels))
     return charts
 
 

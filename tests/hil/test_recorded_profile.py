@@ -61,7 +61,7 @@ def test_the_worst_miss_and_the_deadline_lie_within_their_charts(flight, tmp_pat
     with chromium() as browser, opened(browser, tmp_path / "out/report.html") as tab:
         for title, axis, least_us, most_us in (
             ("From due to done (µs)", "y", 20, 500_000),
-            ("From due to done", "x", 20, 500_000),
+            ("From due to done: count", "x", 20, 500_000),
             ("Cycle (all six stages) (µs)", "y", 6, 1300),
         ):
             exponents = chart(tab, title).evaluate(f"(chart) => chart.layout.{axis}axis.range")

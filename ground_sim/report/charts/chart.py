@@ -37,7 +37,7 @@ class ChartMark:
 
 @dataclass(frozen=True)
 class Line(ChartMark):
-    """A NaN breaks it."""
+    """A NaN in `y` leaves a gap in the line."""
 
     x: ArrayLike
     y: ArrayLike
@@ -55,7 +55,7 @@ class Band(ChartMark):
 class Dots(ChartMark):
     x: ArrayLike
     y: ArrayLike
-    symbol: Literal["dot", "disc", "cross"] = "dot"
+    symbol: Literal["dot", "disc", "cross", "diamond"] = "dot"
     labels: Sequence[str] = ()  # One for each dot, shown on hovering.
 
 
@@ -67,7 +67,7 @@ class Histogram(ChartMark):
 
 @dataclass(frozen=True)
 class Bars(ChartMark):
-    """Horizontal, with the first on top. Those of one chart must have the same labels."""
+    """Horizontal bars, with the first on top. All the bars of a chart have the same labels."""
 
     labels: Sequence[str]
     values: ArrayLike
@@ -105,8 +105,9 @@ class Chart:
     _: KW_ONLY
     log_x: bool = False
     log_y: bool = False
-    linear_within: float = 0.0  # If given, y is linear near zero and logarithmic beyond this.
-    y_range: tuple[float, float] | None = None  # Of the first view.
+    # These set the first view. A double-click shows all the data.
+    x_range: tuple[float, float] | None = None
+    y_range: tuple[float, float] | None = None
     x_names: Sequence[str] = ()  # Makes x a list of categories, at 0, 1, 2...
     is_to_scale: bool = False  # Both axes have one scale, as for an orbit.
     zooms_alone: bool = False

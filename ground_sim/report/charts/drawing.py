@@ -1,6 +1,7 @@
 """A chart as the JSON that plotly.js draws. Its traces are all SVG, which needs no graphics card.
 
 plotly's Python side is slow to import and to validate, so only its copy of plotly.js is used.
+The ticks depend on the reader's window and zoom, so `templates/ticks.js` chooses them.
 """
 
 import base64
@@ -30,7 +31,7 @@ _Json: TypeAlias = dict[str, Any]
 _MOST_DOTS, _MOST_SPANS = 2400, 1000
 _POINT_BYTES = 2 * 4 * 4 / 3  # Two singles, in base64.
 _LISTED_ON_HOVER = 12  # With more marks than this, hovering names only the nearest.
-_TICK_HEAD, _TICK_TAIL = 16, 30  # What is kept of a long name.
+_ROW_PX = 30  # A bar or a lane has room for a name of two lines.
 _LINE_STYLES: dict[str, _Json] = {
     "solid": {"width": 1.2},
     "dashed": {"width": 1.2, "dash": "dash"},
@@ -41,6 +42,7 @@ _SYMBOLS: dict[str, _Json] = {
     "dot": {"size": 3, "opacity": 0.6},
     "disc": {"size": 8, "opacity": 0.85},
     "cross": {"size": 7, "symbol": "x"},
+    "diamond": {"size": 6, "symbol": "diamond"},
 }
 
 
@@ -52,7 +54,7 @@ def library() -> str:
 
 
 def series_sizes(mark: ChartMark) -> list[tuple[int, float]]:
-    """Of each series that thinning can shorten, its points and the bytes that one takes."""
+    """For each series that thinning can shorten, return its points and the bytes of one point."""
     match mark:
         case Line():
             return [(np.size(mark.x), _POINT_BYTES)]
@@ -75,48 +77,43 @@ class Drawing:
         self._row_names: list[str] = []  # Of bars or lanes.
         self._traces: list[_Json] = []
         self._shapes: list[_Json] = []
+        self._lists_all_on_hover = len(chart.marks) <= _LISTED_ON_HOVER and not (
+            chart.is_to_scale or any(isinstance(mark, Dots | Lane | Bars) for mark in chart.marks)
+        )
         for mark in chart.marks:
             self._draw(mark, mark.colour or colours[mark.name])
         rows = len(self._row_names)
-        self.height_px = 70 + 24 * rows if rows else chart.height_px
+        self.height_px = 70 + _ROW_PX * rows if rows else chart.height_px
 
     @property
     def figure(self) -> _Json:
         chart = self._chart
-        is_listed = len(chart.marks) <= _LISTED_ON_HOVER and not (
-            chart.is_to_scale or any(isinstance(mark, Dots | Lane | Bars) for mark in chart.marks)
-        )
         layout = {
             "xaxis": self._x_axis(),
             "yaxis": self._y_axis(),
             "shapes": self._shapes,
-            "hovermode": "x unified" if is_listed else "closest",
+            "hovermode": "x unified" if self._lists_all_on_hover else "closest",
             "barmode": "group" if any(isinstance(m, Bars) for m in chart.marks) else "overlay",
         }
         link = None if chart.zooms_alone else chart.x_label
-        return {"data": self._traces, "layout": layout, "link": link}
+        # Names stand at whole numbers, since plotly would take some of them for dates or numbers.
+        names = {"xaxis": list(chart.x_names), "yaxis": self._row_names}
+        return {"data": self._traces, "layout": layout, "link": link, "names": names}
 
     def _x_axis(self) -> _Json:
         chart = self._chart
-        axis = _axis(chart.log_x) | {"title": {"text": _text(chart.x_label)}}
-        if chart.log_x:  # With more, the labels of a wide range run into each other.
-            axis["nticks"] = 6
+        axis = _axis(chart.log_x, chart.x_range) | {"title": {"text": _text(chart.x_label)}}
         if chart.x_names:
-            axis |= _named(chart.x_names, "bottom") | {"range": [-0.5, len(chart.x_names) - 0.5]}
+            axis["range"] = [-0.5, len(chart.x_names) - 0.5]
         return axis
 
     def _y_axis(self) -> _Json:
         chart = self._chart
-        axis = _axis(chart.log_y)
-        if names := self._row_names:
-            top_down = {"range": [len(names) - 0.5, -0.5], "fixedrange": True}
-            return axis | _named(names, "left") | top_down
-        if chart.linear_within:
-            axis |= _decades(chart.linear_within)
+        axis = _axis(chart.log_y, chart.y_range)
+        if self._row_names:
+            axis |= {"range": [len(self._row_names) - 0.5, -0.5], "fixedrange": True}
         if chart.is_to_scale:
             axis["scaleanchor"] = "x"
-        if chart.y_range and np.isfinite(chart.y_range).all():
-            axis["range"] = (np.log10 if chart.log_y else np.array)(chart.y_range).tolist()
         return axis
 
     def _draw(self, mark: ChartMark, colour: str) -> None:
@@ -135,6 +132,8 @@ class Drawing:
             case Dots():
                 points = self._points(mark.x, mark.y, mark.labels, is_scatter=True)
                 marker = _SYMBOLS[mark.symbol] | {"color": colour}
+                if mark.symbol == "diamond":  # It stands for a value that lies elsewhere.
+                    points["hovertemplate"] = "%{hovertext}"
                 self._add(mark, **points, mode="markers", marker=marker)
             case Histogram():
                 heights = np.asarray(mark.heights, float)
@@ -193,10 +192,10 @@ class Drawing:
         rows = kept_rows(y, min(self._most, _MOST_DOTS) if is_scatter else self._most, is_scatter)
         self.is_thinned |= len(rows) < len(y)
         points: _Json = {"x": _packed(x[rows]), "y": _packed(y[rows])}
-        if scale := self._chart.linear_within:
-            points["customdata"], points["y"] = points["y"], _packed(np.arcsinh(y[rows] / scale))
-            points["hovertemplate"] = "(%{x}, %{customdata:.5~g})"
+        # Without a format of its own, a value near a tick would be given as that tick.
+        points["hovertemplate"] = "%{y:.5~g}" if self._lists_all_on_hover else "(%{x}, %{y:.5~g})"
         if labels:
+            points["hovertemplate"] += "<br>%{hovertext}"
             points["hovertext"] = [_text(labels[row]) for row in rows]
         return points
 
@@ -208,29 +207,11 @@ class Drawing:
         self._traces.append({"name": _text(mark.name), "legendgroup": mark.name, **trace})
 
 
-def _axis(is_log: bool) -> _Json:
-    return {"type": "log", "tickformat": ".4~g"} if is_log else {"type": "linear"}
-
-
-def _decades(linear_within: float) -> _Json:
-    """The ticks of an axis on which a value stands at arcsinh(value / linear_within)."""
-    sizes = 10.0 ** (np.ceil(np.log10(2.0 * linear_within)) + np.arange(12))
-    ticks = np.concatenate([-sizes[::-1], [0.0], sizes])
-    texts = [f"{tick:g}" for tick in ticks]
-    return {"tickvals": np.arcsinh(ticks / linear_within).tolist(), "ticktext": texts}
-
-
-def _named(names: Sequence[str], side: str) -> _Json:
-    """Names are ticks at whole numbers, since plotly would take some for dates or numbers."""
-    ticks = [
-        n if len(n) <= _TICK_HEAD + _TICK_TAIL else f"{n[:_TICK_HEAD]}…{n[-_TICK_TAIL:]}"
-        for n in names
-    ]
-    return {
-        "tickvals": list(range(len(names))),
-        "ticktext": list(map(_text, ticks)),
-        "automargin": side,
-    }
+def _axis(is_log: bool, first_view: tuple[float, float] | None) -> _Json:
+    axis: _Json = {"type": "log" if is_log else "linear"}
+    if first_view and np.isfinite(first_view).all():
+        axis["range"] = np.log10(first_view).tolist() if is_log else list(first_view)
+    return axis
 
 
 def _text(label: str) -> str:

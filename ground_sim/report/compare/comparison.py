@@ -60,6 +60,7 @@ def _listed(entrant: Entrant) -> dict[str, Any]:
         "folder": str(entrant.folder.absolute()),
         "kind": entrant.kind,
         "scored": entrant.scored,
+        "is_papers_problem": entrant.is_papers_problem,
         "trusted": not entrant.doubts,
         "doubts": entrant.doubts,
         **{key: entrant.figures.get(key) for key in (*COMPARED_FIGURES, "solution_sha256")},

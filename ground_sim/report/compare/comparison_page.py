@@ -6,18 +6,17 @@ from typing import Any
 import numpy as np
 
 from ground_sim.report.charts.chart import (
-    GREY,
     MOST_LINES,
     Bars,
     Chart,
     ChartMark,
-    Level,
     Line,
     nth_colour,
 )
 from ground_sim.report.compare.entrants import COMPARED_FIGURES, Entrant
+from ground_sim.report.consistency_plots import consistent_nees
 from ground_sim.report.page import Page
-from ground_sim.report.rows import FIGURES, SCORING_NOTE, Rows, in_full
+from ground_sim.report.rows import BOUND_KEY, FIGURES, SCORING_NOTE, Rows, in_full
 
 _BARS = ("position_rms_m", "velocity_rms_m_s", "nees_mean", "final_position_sigma_m")
 _CURVES = {
@@ -35,6 +34,9 @@ def figure_table(summary: Mapping[str, Any]) -> Rows:
     compared = summary["compared"]
     labels = {"kind": "Kind", "trusted": "Trusted", "scored": "State scored", **COMPARED_FIGURES}
     rows = {label: [each[key] for each in compared] for key, label in labels.items()}
+    rows[FIGURES[BOUND_KEY]] = [
+        each[BOUND_KEY] if each["is_papers_problem"] else None for each in compared
+    ]
     rows["Solution's SHA-256"] = [(each["solution_sha256"] or "")[:12] or None for each in compared]
     known = {label: row for label, row in rows.items() if any(cell is not None for cell in row)}
     return _side_by_side(summary, known)
@@ -64,7 +66,7 @@ def comparison_page(summary: Mapping[str, Any], entrants: Sequence[Entrant]) -> 
     count, by_folder = len(entrants), {each.folder: each for each in entrants}
     subtitle = f"{count} results, from {len(by_folder)} folders."
     page = Page("dronav compare", subtitle, summary["warnings"], verdicts(summary))
-    note = f"{SCORING_NOTE} A campaign's are pooled over the runs of each point."
+    note = f"{SCORING_NOTE} A campaign's figures are pooled over the runs of each point."
     page.add("Figures", note, rows=figure_table(summary))
     settings = setting_table(summary)
     note = "A dash is a setting that is unset, not recorded, or not of this kind of result."
@@ -89,13 +91,15 @@ def comparison_page(summary: Mapping[str, Any], entrants: Sequence[Entrant]) -> 
 
 
 def _over_time(entrants: Sequence[Entrant]) -> list[Chart]:
-    lines: dict[str, list[Line]] = {key: [] for key in _CURVES}
+    lines: dict[str, list[ChartMark]] = {key: [] for key in _CURVES}
     for index, entrant in enumerate(entrants):
         curves = entrant.read_curves()
         for key in lines.keys() & curves.keys():
             lines[key].append(
                 Line(entrant.name, curves["days"], curves[key], colour=nth_colour(index))
             )
+    if lines["nees"]:
+        lines["nees"].append(consistent_nees())
     return [
         Chart(_CURVES[key], its, log_y=True, height_px=300) for key, its in lines.items() if its
     ]
@@ -106,7 +110,7 @@ def _bars(entrants: Sequence[Entrant]) -> list[Chart]:
     for key in _BARS:
         values = np.array([each.figures.get(key) for each in entrants], float)
         if np.isfinite(values).sum() > 1:
-            marks: list[ChartMark] = [Bars("Figure", names, values)]
-            marks += [Level("Consistent", 6.0, "x", colour=GREY)] if key == "nees_mean" else []
+            marks: list[ChartMark] = [Bars("Value", names, values)]
+            marks += [consistent_nees("x")] if key == "nees_mean" else []
             charts.append(Chart(FIGURES[key], marks, "", zooms_alone=True))
     return charts

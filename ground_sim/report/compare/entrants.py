@@ -13,6 +13,7 @@ import numpy as np
 
 from flight.compiler.arrays import Floats
 from ground_sim.analysis.pooling import PooledSeries, RunRecord, pooled, without_series
+from ground_sim.analysis.published import paper_formation
 from ground_sim.analysis.results import output, reading, stored
 from ground_sim.common.errors import InputError
 from ground_sim.common.invocation import note_input
@@ -63,6 +64,12 @@ class Entrant:
     def is_simulated(self) -> bool:
         """If so its settings are a scenario's keys, and otherwise the filter's arguments."""
         return self.kind in ("run", "campaign")
+
+    @property
+    def is_papers_problem(self) -> bool:
+        """It goes by the settings, since earlier releases cited the paper for any scenario."""
+        has_scenario = self.is_simulated and "epoch" in self.settings
+        return has_scenario and paper_formation(self.settings) is not None
 
     @property
     def scored(self) -> str | None:

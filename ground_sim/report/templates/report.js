@@ -2,16 +2,16 @@
 (() => {
   const axis = {
     zeroline: false, gridcolor: "#e9edf1", linecolor: "#9aa5b1", showline: true,
-    exponentformat: "e", minexponent: 5, title: { standoff: 6, font: { size: 12 } },
+    ticklabelstandoff: 6, tickangle: 0, title: { standoff: 6, font: { size: 12 } },
   };
   const template = {
     layout: {
       font: { family: "system-ui, sans-serif", size: 11, color: "#4a5563" },
-      margin: { l: 64, r: 16, t: 6, b: 44 },
+      margin: { l: 64, r: 20, t: 10, b: 52 },
       showlegend: false,
       hoverlabel: { namelength: -1 },
-      xaxis: { ...axis, hoverformat: ".6~g", spikethickness: 1 },
-      yaxis: { ...axis, hoverformat: ".5~g" },
+      xaxis: { ...axis, automargin: "bottom", hoverformat: ".6~g", spikethickness: 1 },
+      yaxis: { ...axis, automargin: "left" },
     },
   };
   const config = {
@@ -26,15 +26,22 @@
   const zooms = new Map(); // By link: the x range that its charts share, or null for all of it.
   const behind = new Set(); // Charts that take their link's zoom when they come into view.
 
+  // A chart is marked busy from any change of its size or its ranges until its ticks suit them.
+  const needsTicks = (chart) => !undrawn.has(chart) && chart.ariaBusy === "true";
+
   async function draw(chart) {
     const { data, layout, link } = figures.get(chart);
     undrawn.delete(chart);
+    // plotly's own ticks would only be replaced.
+    for (const name of ["xaxis", "yaxis"]) layout[name].tickvals = [];
     await Plotly.newPlot(chart, data, { ...layout, template }, config);
     chart.on("plotly_relayout", (change) => {
       const isZoom = Object.keys(change).some((key) => /^xaxis\.(auto)?range/.test(key));
-      if (link === null || !isZoom) return;
-      zooms.set(link, chart.layout.xaxis.autorange ? null : [...chart.layout.xaxis.range]);
-      charts.filter((each) => each !== chart && figures.get(each).link === link).forEach((each) => behind.add(each));
+      if (link !== null && isZoom) {
+        zooms.set(link, chart.layout.xaxis.autorange ? null : [...chart.layout.xaxis.range]);
+        charts.filter((each) => each !== chart && figures.get(each).link === link).forEach((each) => behind.add(each));
+      }
+      chart.ariaBusy = true;
       work();
     });
   }
@@ -43,7 +50,21 @@
   function follow(chart) {
     const range = zooms.get(figures.get(chart).link);
     behind.delete(chart);
+    chart.ariaBusy = true;
     return Plotly.update(chart, {}, range ? { "xaxis.range": [...range] } : { "xaxis.autorange": true });
+  }
+
+  // Long labels widen a margin, which leaves less room for the other axis. So the ticks are chosen
+  // again until they no longer change, which a few rounds ensure.
+  async function label(chart) {
+    let previous;
+    for (let round = 0; round < 4; round++) {
+      const ticks = ticksOf(chart, figures.get(chart).names);
+      if (JSON.stringify(ticks) === previous) break;
+      previous = JSON.stringify(ticks);
+      await Plotly.update(chart, {}, ticks);
+    }
+    chart.ariaBusy = false;
   }
 
   let isWorking = false;
@@ -52,10 +73,13 @@
     isWorking = true;
     for (;;) {
       const chart =
+        charts.find(needsTicks) ??
         charts.find((each) => inView.has(each) && (undrawn.has(each) || behind.has(each))) ??
         charts.find((each) => undrawn.has(each) && each.closest("details").open);
       if (!chart) break;
-      await (undrawn.has(chart) ? draw(chart) : follow(chart));
+      if (undrawn.has(chart)) await draw(chart);
+      else if (behind.has(chart)) await follow(chart);
+      await label(chart);
       await new Promise((resume) => setTimeout(resume));
     }
     isWorking = false;
@@ -71,8 +95,13 @@
         if (each.legendgroup === name) each.visible = visible;
       }
       if (!undrawn.has(chart)) Plotly.redraw(chart);
+      chart.ariaBusy = true;
     }
+    work();
   }
+
+  // Without this a crowded table gives a sentence the width of one word, and a hash all it asks for.
+  for (const cell of document.querySelectorAll("th, td")) cell.classList.toggle("wordy", cell.textContent.length > 24);
 
   const observer = new IntersectionObserver((entries) => {
     for (const { target, isIntersecting } of entries) inView[isIntersecting ? "add" : "delete"](target);

@@ -3,7 +3,7 @@ import pytest
 from ground_sim.analysis.results.stored import load
 from ground_sim.ops.flights.budget import write_budget
 from ground_sim.sim.scenario.loading import load_scenario
-from tests.browser import chart, opened, traces
+from tests.browser import assert_readable, chart, opened, traces
 
 
 def test_the_page_the_table_and_the_summary_agree(browser, tmp_path):
@@ -21,3 +21,4 @@ def test_the_page_the_table_and_the_summary_agree(browser, tmp_path):
         (_, _, errors_m), (_, _, sigmas_m) = traces(chart(tab, "Position (m)"))
         assert errors_m == pytest.approx(table["position_m"], rel=1e-4)
         assert sigmas_m == pytest.approx(table["position_sigma_m"], rel=1e-4)
+        assert_readable(tab)

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from ground_sim.analysis.assessment import Assessment
 from ground_sim.analysis.pooling import PooledSeries, pooled, without_series
+from ground_sim.analysis.results.estimates import OtherStates
 from ground_sim.analysis.results.outcome import Outcome
 from ground_sim.analysis.results.output import read_json
 from ground_sim.report import campaign_plots
@@ -20,7 +21,8 @@ from ground_sim.report.charts.chart import Band, Chart, Dots, Line
 from ground_sim.report.charts.thinning import joined_spans, kept_rows
 from ground_sim.report.flight_report import flight_page
 from ground_sim.report.page import Page
-from ground_sim.report.solution_plots import estimated_states, in_rtn
+from ground_sim.report.parameter_plots import estimated_parameters
+from ground_sim.report.solution_plots import in_rtn
 from ground_sim.report.world_plots import keeping_rows
 from ground_sim.sim.scenario.loading import load_scenario
 from ground_sim.sim.truth.orbits import Orbit
@@ -133,10 +135,22 @@ def test_errors_and_sigmas_are_turned_into_rtn():
 
 def test_states_are_shown_in_their_units_and_one_unknown_by_its_name():
     values = {"dro_b.clock.offset_m": np.array([0.299792458]), "leo.new.size_m": np.array([2.0])}
-    sections = estimated_states(np.zeros(1), values, values)
-    (clock,), (other,) = sections["clocks"], sections["other states"]
-    assert (clock.title, other.title) == ("DRO-B clock less TT (ns)", "leo.new.size_m")
-    assert (clock.marks[1].y[0], clock.marks[0].high[0]) == pytest.approx((1, 4))
+    truths = {"dro_b.clock.offset_m": np.array([0.599584916])}
+    sections = estimated_parameters(np.zeros(1), OtherStates(np.zeros(1), values, values), truths)
+    (clock,), (other,) = sections.values()
+    assert (clock.title, other.title) == ("DRO-B clock offset (ns)", "leo.new.size_m")
+    band, truth, estimate = clock.marks
+    assert (estimate.y[0], band.high[0], truth.y[0]) == pytest.approx((1, 4, 2))
+    assert [mark.name for mark in other.marks] == ["3 sigma", "Estimate"]
+
+
+def test_a_term_is_explained_once_below_the_section_that_first_uses_it(tmp_path):
+    page = Page("", "")
+    page.add("First", "KNEES are no term.")
+    page.add("Second", rows=[["", ""], ["Mean NEES", 6.0]])
+    page.add("Third", "NEES again, and", [Chart("NIS", [])])
+    sections = written(page, tmp_path).partition("</main>")[0].split("<details")[1:]
+    assert [re.findall("<dfn>(.*?)</dfn>", each) for each in sections] == [[], ["NEES"], ["NIS"]]
 
 
 def test_a_users_filter_is_shown_beside_ours(folders):

@@ -1,20 +1,35 @@
 """Every kind of page, in a real browser."""
 
 import hashlib
+import re
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
+from ground_sim.analysis.results.stored import load
 from ground_sim.report.charts.chart import Band, Bars, Chart, Dots, Lane, Line
 from ground_sim.report.compare.comparison import compare
 from ground_sim.report.page import Page
 from hil.workload import make_workload
-from tests.browser import await_charts, chart, headings, opened, traces
+from tests.browser import (
+    assert_readable,
+    await_charts,
+    chart,
+    headings,
+    label_faults,
+    opened,
+    resize,
+    traces,
+)
 from tests.ground_sim.report.conftest import MARKUP, MARKUP_NAME
 from tests.programs import dronav, summary
 from tests.recordings import MadeUpFlight
 from tests.reference import DATA
 
 X_RANGE = "(chart) => chart.layout.xaxis.range"
+PIXELS_PER_UNIT = """(charts) => charts.map(({ _fullLayout: { xaxis, yaxis } }) =>
+    [xaxis, yaxis].map((axis) => axis._length / (axis.range[1] - axis.range[0])))"""
 
 
 def assert_no_markup(tab):
@@ -26,21 +41,29 @@ def test_a_run_shows_its_verdict_first_and_what_made_it_last(browser, folders):
         assert tab.title() == f"dronav run: {MARKUP}"
         assert tab.locator("h1 + .verdict").inner_text().startswith("Trusted")
         assert tab.locator(".verdict + p").inner_text().startswith(MARKUP)
-        assert headings(tab)[:10] == [
+        assert headings(tab)[:13] == [
             *("Result", "Errors", "Errors and sigmas in RTN", "Smoothed: Errors and sigmas in RTN"),
-            *("Residuals by link", "Observations that were not used"),
-            *("Estimated clocks", "Estimated accelerations", "Estimated delays", "Orbits"),
+            *("Consistency", "Residuals by link", "Observations that were not used"),
+            *("Estimated clocks", "Estimated radiation pressure and drag"),
+            *("Estimated empirical accelerations", "Estimated delays and biases"),
+            *("Orbits", "Relative orbit"),
         ]
-        gated = chart(tab, "LEO to DRO-B (m)").locator(".trace").last.locator(".point")
-        assert [each[0] for each in traces(chart(tab, "LEO to DRO-B (m)"))] == ["used", "gated"]
+        residuals = {name: y for name, _, y in traces(chart(tab, "LEO to DRO-B (m)"))}
         row = tab.locator("tr", has_text="LEO to DRO-B").first.locator("td").all_inner_texts()
-        assert gated.count() == int(row[2]) > 0
+        assert len(residuals["gated"]) == len(residuals["gated, off the scale"]) == int(row[2]) > 0
+        assert -3 < np.median(residuals["3 sigma"]) < -1.5  # The ranges have 0.5 m of noise.
+        nees = {name: y for name, _, y in traces(chart(tab, "NEES"))}
+        assert nees["dronav"] == pytest.approx(load(folders["run"]).solution["nees"], rel=1e-4)
+        assert nees["Chi-square, 95 %"] == pytest.approx([1.237] * 2, abs=1e-3)
+        assert "Truth" in [name for name, _, _ in traces(chart(tab, "DRO-B Cr"))]
+        assert not re.search("Cramer|Paper|wander|push", tab.locator("main").inner_text())
 
         scenario = folders["run"].parent / f"{MARKUP_NAME}.toml"
         origin = tab.locator("details", has_text="What made it").inner_text()
         assert f"{scenario}\nSHA-256 {hashlib.sha256(scenario.read_bytes()).hexdigest()}" in origin
         assert summary(folders["run"])["made_by"]["command"] in origin
         assert_no_markup(tab)
+        assert_readable(tab)
 
 
 @pytest.mark.parametrize(
@@ -54,7 +77,17 @@ def test_a_flight_with_no_world_shows_the_orbit_that_it_estimated(browser, folde
         # The pair starts 70,000 km from the Moon towards the Earth, and circles it backwards.
         assert (x[0], y[0]) == pytest.approx((-70, 1), abs=3)
         assert y[-1] > y[0]
+        _, x, y = traces(chart(tab, "y, along the Moon's motion (km)"))[0]
+        _, _, z = traces(chart(tab, "z, north (km)"))[0]
+        separation_km = summary(folders["plain"])["separation_m"][0] / 1e3
+        assert np.linalg.norm([x[-1], y[-1], z[-1]]) == pytest.approx(separation_km, abs=2)
+        for section in ("Orbits", "Relative orbit"):
+            heading = tab.get_by_role("heading", name=section, exact=True)
+            views = tab.locator("details", has=heading).locator(".chart")
+            scales = np.ravel(views.evaluate_all(PIXELS_PER_UNIT))
+            assert scales == pytest.approx([scales[0]] * 6, rel=0.01)
         assert_no_markup(tab)
+        assert_readable(tab)
 
 
 def test_a_sweep_is_plotted_against_each_of_its_parameters(browser, folders):
@@ -78,6 +111,7 @@ def test_a_sweep_is_plotted_against_each_of_its_parameters(browser, folders):
         await_charts(tab)
         assert chart(tab, "NEES").locator(".trace").count() == 3
         assert_no_markup(tab)
+        assert_readable(tab)
 
 
 def test_a_profile_shows_its_deadline_even_when_far_from_it(browser, tmp_path):
@@ -94,19 +128,22 @@ def test_a_profile_shows_its_deadline_even_when_far_from_it(browser, tmp_path):
         )
         assert area["y"] < deadline["y"] < area["y"] + 0.2 * area["height"]
         assert_no_markup(tab)
+        assert_readable(tab)
 
 
 def test_a_comparison_overlays_every_kind(browser, folders, tmp_path):
     compared = compare([*folders.values(), DATA / "format-1/campaign"], tmp_path)["compared"]
     with opened(browser, tmp_path / "report.html") as tab:
         names = [each["name"] for each in compared]
-        assert tab.locator(".legend").first.locator("button").count() == len(names) == 11
-        assert set(tab.locator(".legend").first.locator("button").all_inner_texts()) == set(names)
+        legend = tab.locator(".legend").first.locator("button").all_inner_texts()
+        assert len(names) == 11
+        assert sorted(legend) == sorted([*names, "Consistent NEES"])
         assert len(traces(chart(tab, "Position error (m)"))) == 10  # The replay has no truth.
         assert (
             "campaign: 1 of 1 runs were flown by a release" in tab.locator(".doubted").inner_text()
         )
         assert_no_markup(tab)
+        assert_readable(tab)
 
 
 @pytest.fixture(scope="module")
@@ -116,7 +153,7 @@ def explored(browser, tmp_path_factory):
         Chart(
             "Line", [Line(MARKUP, [0, 25, 50], [1, 1.5, 1]), Band("Band", [0, 50], [0, 0], [2, 2])]
         ),
-        Chart("Dots", [Dots("Dots", [0, 25, 50], [-9e3, 0.25, 9e3], "disc")], linear_within=1),
+        Chart("Dots", [Dots("Dots", [0, 25, 50], [-9e3, 0.25, 9e3], "disc")]),
         Chart("Labels", [Dots(MARKUP, [0], [0], "disc", [MARKUP])], MARKUP, x_names=["<b>&lt;"]),
         Chart(
             "Bars",
@@ -181,3 +218,33 @@ def test_a_legend_hides_and_shows_its_marks(explored):
     for count in (2, 3):
         explored.locator(".legend button").first.click()
         assert chart(explored, "Line").locator(".trace").count() == count
+
+
+def test_awkward_axes_are_readable_at_any_width_and_zoom(browser, tmp_path):
+    names = [f"filter.process_noise_m_s2={n}e-10, link.range_sigma_m={n}" for n in range(40)]
+    spans = [(1e-7, 1e-3), (1e-30, 1e30), (4, 5), (0.9, 11), (1e6, 1e6 + 0.01), (2e-9, 3e-9)]
+    charts = [
+        Chart(f"{ends} {is_log}", [Line("", ends, ends)], "x", log_x=is_log, log_y=is_log)
+        for ends in spans
+        for is_log in (False, True)
+    ]
+    charts += [Chart("", [Line("", [0, 1], [0, 1])], x_names=names[:n]) for n in (3, 12, 40)]
+    charts.append(Chart("Rows", [Bars("", names[:5], [1, 2, 3, 4, 5e4])], ""))
+    page = Page("", "")
+    page.add("", "", [replace(each, zooms_alone=True) for each in charts], columns=3)
+    page.write(tmp_path / "report.html")
+    with opened(browser, tmp_path / "report.html") as tab:
+        assert_readable(tab)
+        small = chart(tab, "(1e-07, 0.001) True")
+        numbers = small.locator(".ytick").all_text_contents()
+        assert [each.replace("\N{MINUS SIGN}", "-") for each in numbers] == [
+            *("1e-7", "1e-6", "1e-5", "1e-4", "1e-3")
+        ]
+        resize(tab, 720)
+        small.evaluate("(chart) => Plotly.relayout(chart, {'yaxis.range': [-5.01, -5]})")
+        await_charts(tab)
+        assert label_faults(tab) == []
+
+        crowded = "{'yaxis.tickvals': [9.9e-6, 9.901e-6], 'yaxis.ticktext': ['0.1', '1e-7']}"
+        small.evaluate(f"(chart) => Plotly.update(chart, {{}}, {crowded})")
+        assert len(label_faults(tab)) == 2  # The check itself sees overprints and mixed notations.
