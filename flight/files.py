@@ -14,7 +14,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, TextIO
 
-UNFINISHED = ".partial"
+UNFINISHED = ".partial"  # This ends the name of a file that is still being written.
 
 
 @contextmanager
@@ -50,7 +50,10 @@ def whole_file(path: Path, *, may_replace: bool = True) -> Iterator[BinaryIO]:
 
 
 def _name_if_unused(unfinished: Path, target: Path) -> None:
-    """Of two writers only one can make the link, where both could find the name free."""
+    """Give the file its name, or raise FileExistsError.
+
+    Two writers could both find the name free, but only one of them can make a hard link to it.
+    """
     try:
         target.hardlink_to(unfinished)
     except OSError:  # The name is taken, or the file system has no links, as FAT has none.
@@ -75,7 +78,7 @@ def write_whole(path: Path, content: bytes | str, *, may_replace: bool = True) -
 
 
 def sync_folder(folder: Path) -> None:
-    """Have the files' new names survive a power cut, which could otherwise bring back the old."""
+    """Make the renaming of a folder's files survive a power cut, which could otherwise undo it."""
     descriptor = os.open(folder, os.O_RDONLY)
     try:
         os.fsync(descriptor)

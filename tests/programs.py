@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 
 from flight.node import link
 from flight.node.link import Address
+from flight.node.sockets import Sockets
 from ground_sim.analysis.results.telemetry import Telemetry
 from ground_sim.cli.app import app
 from ground_sim.ops.node.children import FlightProcess
@@ -97,6 +98,6 @@ class RunningNode:
 
 def free_address():
     """Of five free ports in a row, on loopback."""
-    sockets = link.Sockets(Address("127.0.0.1", 0), None)
+    sockets = Sockets(Address("127.0.0.1", 0), None)
     sockets.close()
     return sockets.address

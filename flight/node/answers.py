@@ -10,7 +10,7 @@ from flight.messages import Acknowledgement
 from flight.node.requests import Request
 from flight.recording.writer import Receipt
 
-_PATIENCE_NS = 3 * 10**9  # Less than the 5 s for which `dronav command` waits.
+_LONGEST_HOLD_NS = 3 * 10**9  # This is less than the 5 s for which `dronav command` waits.
 _MOST_HELD = 16
 
 
@@ -22,7 +22,7 @@ class _Held(NamedTuple):
 
 
 class Answers:
-    """They leave in the order of their commands."""
+    """The acknowledgements that have yet to be sent. They leave in the order of their commands."""
 
     def __init__(self, clock_ns: Callable[[], int]) -> None:
         self._clock_ns = clock_ns
@@ -33,19 +33,19 @@ class Answers:
         return bool(self._held)
 
     def add(self, request: Request, reply: Acknowledgement, receipt: Receipt | None) -> None:
-        """A command that stored nothing has no receipt."""
-        request.body.clear()  # A rejected one may be long, and only its envelope is needed.
-        until_ns = self._clock_ns() + _PATIENCE_NS
+        """Hold a reply until its receipt is done. A command that stored nothing has no receipt."""
+        request.body.clear()  # A rejected request may be long, and only its envelope is needed.
+        until_ns = self._clock_ns() + _LONGEST_HOLD_NS
         self._held.append(_Held(request, reply, receipt or Receipt(is_done=True), until_ns))
         self.send_due()
 
     def send_due(self) -> None:
-        while self._held and (
-            self._held[0].receipt.is_done
-            or self._clock_ns() >= self._held[0].until_ns
-            or len(self._held) > _MOST_HELD
-        ):
+        while self._held and self._is_due(self._held[0]):
             _send(self._held.popleft())
+
+    def _is_due(self, oldest: _Held) -> bool:
+        is_too_many = len(self._held) > _MOST_HELD
+        return oldest.receipt.is_done or is_too_many or self._clock_ns() >= oldest.until_ns
 
     def send_all(self) -> None:
         while self._held:
@@ -58,7 +58,8 @@ def with_warning(reply: Acknowledgement, warning: str) -> Acknowledgement:
 
 def _send(held: _Held) -> None:
     reply = held.reply
-    if cause := held.receipt.error if held.receipt.is_done else "the disk has not answered yet":
+    cause = held.receipt.error if held.receipt.is_done else "the disk has not answered yet"
+    if cause:
         warning = f"it is not stored, so a restart may undo it ({cause})"
         reply = with_warning(reply, warning)
     held.request.answer(messages.encode(reply))

@@ -1,26 +1,29 @@
-"""What the node appends to an event, and the task cannot know or does not keep.
+"""Stamps the task's events with what only the node knows.
 
-The task has no clock, so that a replay gives the same frames. The node appends its wall time and a
-map of data, which a reader of an earlier release skips.
+The task has no clock, so that a replay gives the same frames. The node appends the fields of
+`messages.EventAppendix`, which are its wall time and a map of data.
 """
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple, Self
 
 from flight import messages
+from flight.housekeeping import LoggedEvent
 from flight.messages import DRO_B, Event
 
-_UNSTAMPED_EVENT = messages.prefix(Event)
+_UNSTAMPED_EVENT_PREFIX = messages.prefix(Event)
 
 
 class StampedEvent(NamedTuple):
+    """An Event, with the fields of its `messages.EventAppendix`."""
+
     event: Event
-    wall_ns: int | None  # Unix time on the node's clock. Earlier releases did not give it.
-    data: dict[str, Any]  # A command's arguments, or the `downtime_s` of `resumed`.
+    wall_ns: int | None
+    data: dict[str, Any]
 
     @classmethod
     def of_frame(cls, frame: bytes) -> Self:
-        """The frame is an Event of any release."""
+        """Read an Event of any release. Those of releases 1 and 2 have no appendix."""
         event = messages.decode(frame)
         assert isinstance(event, Event)
         match messages.appended(frame):
@@ -36,24 +39,25 @@ class StampedEvent(NamedTuple):
 
     @property
     def content(self) -> tuple[int, str, str]:
-        """What stays the same when a restarted node, or a replay, tells the event again."""
+        """What stays the same when a restarted node, or a replay, reports the event again."""
         return self.event.epoch_ns, self.event.name, self.event.detail
 
     def frame(self) -> bytes:
         return messages.encode(self.event, self.wall_ns, self.data)
 
-    def as_map(self) -> dict[str, Any]:
+    def as_map(self) -> LoggedEvent:
         """An item of the `event_log` in the answer to `status`."""
         epoch_ns, name, detail = self.content
-        told = {"epoch_ns": epoch_ns, "name": name, "detail": detail}
-        return told | {"wall_ns": self.wall_ns, "data": self.data}
+        return LoggedEvent(
+            epoch_ns=epoch_ns, name=name, detail=detail, wall_ns=self.wall_ns, data=self.data
+        )
 
 
 def stamped(
     frame: bytes, wall_ns: int | None, data_by_name: Mapping[str, dict[str, Any]]
 ) -> StampedEvent | None:
-    """For a frame from `Task.take_events`. Returns None if that is Estimates, and no Event."""
-    if not frame.startswith(_UNSTAMPED_EVENT):
+    """Stamp a frame from `Task.take_events`. Returns None if the frame holds Estimates instead."""
+    if not frame.startswith(_UNSTAMPED_EVENT_PREFIX):
         return None
     event = StampedEvent.of_frame(frame).event
     return StampedEvent(event, wall_ns, data_by_name.get(event.name, {}))

@@ -1,4 +1,7 @@
-"""`dronav-flight`: the DRO-B node alone."""
+"""`dronav-flight`, the program that runs the DRO-B node.
+
+Whatever loads numba is imported late, so that a mistake in the options is reported at once.
+"""
 
 import argparse
 import os
@@ -8,15 +11,26 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from enum import IntEnum
 from pathlib import Path
+from typing import cast
 
 from flight.core.table import MAX_TABLE_BYTES
+from flight.housekeeping import RealtimeReport
 from flight.node.host import realtime, watchdog
 from flight.node.host.lifeline import end_with_stdin, interrupt, on_interruption, tell
-from flight.node.link import DEFAULT_COMMAND_BYTES, DEFAULT_PORT, Address, LinkError, Sockets
+from flight.node.link import DEFAULT_COMMAND_BYTES, DEFAULT_PORT, Address, LinkError
+from flight.node.sockets import Sockets
 
-_BAD_INPUT = 2
-_MB, _MIB = 10**6, 2**20
+_MB = 10**6
+_MIB = 2**20
+
+
+class _ExitStatus(IntEnum):
+    SUCCESS = 0
+    FAILURE = 1
+    BAD_INPUT = 2
+    INTERRUPTED = 130  # This is what a shell reports for SIGINT.
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -101,14 +115,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
             from flight.node.host.warmup import warm_up
 
             warm_up()
-            return 0
+            return _ExitStatus.SUCCESS
         return _fly(options, began_s)
     except KeyboardInterrupt:
-        return 130
+        return _ExitStatus.INTERRUPTED
 
 
 def _fly(options: argparse.Namespace, began_s: float) -> int:
-    try:  # Before numba is loaded, so that a mistake is told at once.
+    try:
         sockets = Sockets(Address.parse(options.bind), options.keys, options.max_command_mib * _MIB)
     except LinkError as error:
         return _refuse(error)
@@ -131,19 +145,13 @@ def _fly(options: argparse.Namespace, began_s: float) -> int:
         warm_up_leanly()
         node = Node(sockets, storage)
         on_interruption(node.shut_down)
-        # These two start their threads now, so that those are not real-time ones.
-        stack.enter_context(polling_throttling(node.throttling.note))
+        # A thread inherits its scheduling, so these two start theirs before the real-time set-up.
+        stack.enter_context(polling_throttling(node.state.throttling.note))
         guard = Guard(sockets, node.needed_bytes)
-        if options.realtime:
-            options.core = realtime.last_core() if options.core is None else options.core
-            options.priority = options.priority or realtime.DEFAULT_PRIORITY
-        setup = realtime.prepare(options.core, options.priority, is_dedicated=options.realtime)
-        for name, outcome in setup.items():
-            if outcome.startswith("not "):
-                tell(f"dronav-flight: {name}: {outcome}; carrying on", sys.stderr)
-        node.about = {
+        realtime_report = _set_up_realtime(options)
+        node.state.start_report = {
             "machine": platform.machine(),
-            "realtime": setup,
+            "realtime": realtime_report,
             "start_s": time.monotonic() - began_s,
             "compile_s": compile_time_s(),
         }
@@ -151,13 +159,26 @@ def _fly(options: argparse.Namespace, began_s: float) -> int:
         watchdog.notify("READY=1")
         if cause := node.run(guard):
             tell(f"dronav-flight: the latest state could not be stored: {cause}", sys.stderr)
-            return 1
-    return 0
+            return _ExitStatus.FAILURE
+    return _ExitStatus.SUCCESS
+
+
+def _set_up_realtime(options: argparse.Namespace) -> RealtimeReport:
+    """Take each step that was asked for, and warn of any that the host refuses."""
+    core, priority = options.core, options.priority
+    if options.realtime:
+        core = realtime.last_core() if core is None else core
+        priority = priority or realtime.DEFAULT_PRIORITY
+    outcomes = realtime.prepare(core, priority, is_dedicated=options.realtime)
+    for step, outcome in outcomes.items():
+        if realtime.has_failed(outcome):
+            tell(f"dronav-flight: {step}: {outcome}; carrying on", sys.stderr)
+    return cast(RealtimeReport, outcomes)
 
 
 def _refuse(cause: object) -> int:
     tell(f"dronav-flight: {cause}", sys.stderr)
-    return _BAD_INPUT
+    return _ExitStatus.BAD_INPUT
 
 
 if __name__ == "__main__":

@@ -5,25 +5,32 @@ from collections import deque
 import zmq
 
 from flight.node.events import StampedEvent
-from flight.node.link import Sockets
+from flight.node.sockets import NO_WAIT, Sockets
 
-_MAX_WAITING, _RECENT_EVENTS = 1024, 16
-_NOBLOCK = int(zmq.NOBLOCK)
+_MAX_WAITING = 1024
+_RECENT_EVENTS = 16
 
 
 class Publisher:
-    """Never blocks. A frame that the consumer cannot take yet is kept if lossless, else dropped."""
+    """Sends frames without ever blocking.
+
+    A frame that the consumer cannot take yet is kept in `waiting` if the publisher is lossless, as
+    it is in lockstep. Otherwise it is dropped, and counted in `unsent`.
+    """
 
     def __init__(self, sockets: Sockets) -> None:
         self.is_lossless = False
-        self.is_holding = False  # Whether frames are to wait for `retry`.
+        self.is_holding = False  # While this is set, every frame waits for `retry`.
         self.waiting: deque[bytes] = deque()
         self.recent_events: deque[StampedEvent] = deque(maxlen=_RECENT_EVENTS)
-        self.unsent = self.sent_bytes = 0
+        self.unsent = 0
+        self.sent_bytes = 0
         self._sockets = sockets
 
     def send(self, frame: bytes) -> None:
-        if not (self.waiting or self.is_holding) and self._try_to_send(frame):
+        """Send a frame to the consumer, after any that are waiting."""
+        must_wait = bool(self.waiting) or self.is_holding
+        if not must_wait and self._try_to_send(frame):
             return
         if self.is_lossless and len(self.waiting) < _MAX_WAITING:
             self.waiting.append(frame)
@@ -31,6 +38,7 @@ class Publisher:
             self.unsent += 1
 
     def broadcast(self, frame: bytes) -> None:
+        """Send a frame to the listeners. One that has no room for it goes without."""
         self._sockets.broadcast(frame)
 
     def retry(self) -> None:
@@ -39,7 +47,7 @@ class Publisher:
 
     def _try_to_send(self, frame: bytes) -> bool:
         try:
-            self._sockets.solutions.send(frame, _NOBLOCK)
+            self._sockets.solutions.send(frame, NO_WAIT)
         except zmq.Again:
             return False
         self.sent_bytes += len(frame)

@@ -11,11 +11,16 @@ from flight.core.names import LARGEST_INTEGER
 from flight.files import UNFINISHED, sync_folder, whole_file
 from flight.recording.segments import Position
 
-NAMES = ("checkpoint", "checkpoint.previous")  # Newest first.
+NEWEST = "checkpoint"
+PREVIOUS = "checkpoint.previous"
+NAMES = (NEWEST, PREVIOUS)
 
-_STAGED = f"checkpoint{UNFINISHED}"  # The older ones move only once this is on the disk.
-_MAGIC, _VERSION = b"DRONAVCK", 2
-_HEADER = struct.Struct("<8sI32s")  # Magic, version, and the SHA-256 of all that follows.
+# A new checkpoint is written under this name, and the older ones move only once it is on the disk.
+_STAGED = f"checkpoint{UNFINISHED}"
+_MAGIC = b"DRONAVCK"
+_VERSION = 2
+# The header is the magic bytes, the version, and the SHA-256 of all that follows.
+_HEADER = struct.Struct("<8sI32s")
 _POSITION = struct.Struct("<3q")
 
 
@@ -25,20 +30,21 @@ class CheckpointError(ValueError):
 
 def write_checkpoint(folder: Path, position: Position, snapshot: bytes) -> None:
     """Replace the newest checkpoint in one step, keeping it as the one before."""
-    place = _POSITION.pack(*position)
+    place = _POSITION.pack(position.flight, position.segment, position.offset)
     digest = hashlib.sha256(place)
     digest.update(snapshot)
-    staged, newest = folder / _STAGED, folder / NAMES[0]
+    staged, newest = folder / _STAGED, folder / NEWEST
     with whole_file(staged) as file:
         file.write(_HEADER.pack(_MAGIC, _VERSION, digest.digest()) + place)
         file.write(snapshot)
     if newest.exists():
-        newest.replace(folder / NAMES[1])
+        newest.replace(folder / PREVIOUS)
     staged.replace(newest)
     sync_folder(folder)
 
 
 def read_checkpoint(path: Path) -> tuple[Position, dict[str, Any]]:
+    """The place in the recording, and the snapshot. Raises CheckpointError or OSError."""
     data = path.read_bytes()
     if len(data) < _HEADER.size + _POSITION.size or not data.startswith(_MAGIC):
         raise CheckpointError("it is not a checkpoint")
@@ -48,7 +54,7 @@ def read_checkpoint(path: Path) -> tuple[Position, dict[str, Any]]:
     body = memoryview(data)[_HEADER.size :]
     if hashlib.sha256(body).digest() != digest:
         raise CheckpointError("its checksum does not match")
-    position = Position(*_POSITION.unpack_from(body))
+    position = Position._make(_POSITION.unpack_from(body))
     if not all(0 <= number <= LARGEST_INTEGER for number in position):
         raise CheckpointError("its place in the recording is impossible")
     return position, msgpack.unpackb(body[_POSITION.size :])

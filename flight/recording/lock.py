@@ -2,7 +2,6 @@
 
 import fcntl
 import os
-from contextlib import suppress
 from pathlib import Path
 
 
@@ -23,11 +22,8 @@ class FolderLock:
         Call this before each write. A full disk may have kept the folder from being made, or
         someone may have moved it away, and by now the name may be another node's.
         """
-        with suppress(FileNotFoundError):
-            if self._descriptor is not None and os.path.samestat(
-                os.fstat(self._descriptor), self._folder.stat()
-            ):
-                return
+        if self._is_held():
+            return
         self.release()
         self._folder.mkdir(parents=True, exist_ok=True)
         descriptor = os.open(self._folder, os.O_RDONLY)
@@ -37,6 +33,15 @@ class FolderLock:
             os.close(descriptor)
             raise StorageError(f"{self._folder} is in use by another node or command") from None
         self._descriptor = descriptor
+
+    def _is_held(self) -> bool:
+        """Whether the folder that we locked is still the one that has its name."""
+        if self._descriptor is None:
+            return False
+        try:
+            return os.path.samestat(os.fstat(self._descriptor), self._folder.stat())
+        except FileNotFoundError:
+            return False
 
     def release(self) -> None:
         if self._descriptor is not None:

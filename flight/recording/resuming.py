@@ -2,36 +2,46 @@
 
 from pathlib import Path
 
-from flight import recording
+from flight.events import EventName
 from flight.recording import checkpoint
-from flight.recording.segments import Player, Position, Reader
+from flight.recording.player import Player
+from flight.recording.segments import FOLDER, EntryKind, Position, Reader, list_segments
 
 _BEGINNING = Position(0, 0, 0)
 
 
 def resume(folder: Path) -> tuple[Player, Position]:
-    """Returns the task, with events that say how it fared, and the place of its snapshot."""
-    player, recordings, damage = Player(), folder / recording.FOLDER, list[str]()
+    """Restore the newest undamaged snapshot, and play all that was recorded after it.
+
+    Returns the player and the snapshot's place. The player's task has events queued that say what
+    was damaged, and what it resumed from.
+    """
+    player = Player()
+    damage: list[str] = []
     origin, start = _restore_checkpoint(player, folder, damage)
-    if later := _restore_segment(player, recordings, start, damage):
-        origin, start = origin or "the recording", later
-    try:
-        for entry in Reader(recordings, start) if origin else ():
-            player.play(entry)
-    except (OSError, ValueError) as error:
-        damage.append(f"the recording: {error}")
-    player.task.take_events()  # They were published the first time round.
+    if later_start := _restore_segment(player, folder / FOLDER, start, damage):
+        origin = origin or "the recording"
+        start = later_start
+    if origin:
+        try:
+            for entry in Reader(folder / FOLDER, start):
+                player.play(entry)
+        except (OSError, ValueError) as error:
+            damage.append(f"the recording: {error}")
+
+    task = player.task
+    task.take_events()  # These were published before the restart, so they are discarded.
     for detail in damage:
-        player.task.tell("stored_state_damaged", detail)
-    if player.task.next_cycle is not None:
-        player.task.tell("resumed", f"from {origin}, at cycle {player.task.next_cycle}")
+        task.tell(EventName.STORED_STATE_DAMAGED, detail)
+    if task.next_cycle is not None:
+        task.tell(EventName.RESUMED, f"from {origin}, at cycle {task.next_cycle}")
     return player, start
 
 
 def _restore_checkpoint(
     player: Player, folder: Path, damage: list[str]
 ) -> tuple[str | None, Position]:
-    """From the newest that is sound. Returns its name, if there is one, and its place."""
+    """Restore the newest undamaged checkpoint. Returns its name, or else None, and its place."""
     for name in checkpoint.NAMES:
         try:
             position, snapshot = checkpoint.read_checkpoint(folder / name)
@@ -48,18 +58,19 @@ def _restore_checkpoint(
 def _restore_segment(
     player: Player, folder: Path, after: Position, damage: list[str]
 ) -> Position | None:
-    """Every segment opens with a snapshot, so none before the last sound one need be read.
+    """Restore the newest undamaged snapshot that opens a segment later than a checkpoint's.
 
-    Returns where that segment begins, or None if there is no sound one after this place.
+    Returns where that segment begins, or None if there is none.
     """
-    for flight, segment in reversed(recording.list_segments(folder)):
-        if (flight, segment) <= after[:2]:
+    for segment_id in reversed(list_segments(folder)):
+        if segment_id <= after.segment_id:
             break
+        start = Position(segment_id.flight, segment_id.segment, 0)
         try:
-            first = next(iter(Reader(folder, Position(flight, segment, 0))), None)
-            if first and first.kind == recording.SNAPSHOT:
+            first = next(iter(Reader(folder, start)), None)
+            if first and first.kind == EntryKind.SNAPSHOT:
                 player.play(first)
-                return Position(flight, segment, 0)
+                return start
         except (OSError, ValueError) as error:
-            damage.append(f"{recording.segment_path(folder, flight, segment).name}: {error}")
+            damage.append(f"{segment_id.path(folder).name}: {error}")
     return None

@@ -1,4 +1,4 @@
-"""The thread that touches the disk. Its calls release the interpreter while they wait."""
+"""The thread that writes to the disk, so that the cycle's thread never waits for it."""
 
 import errno
 import math
@@ -10,36 +10,51 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
-from flight import recording
 from flight.files import write_whole
 from flight.recording import checkpoint
 from flight.recording.lock import FolderLock
-from flight.recording.segments import Position
+from flight.recording.segments import FOLDER, Position, SegmentId, list_segments
 
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT)
 
 
 @dataclass
 class Receipt:
-    """Filled in by the writer's thread, once it has done the jobs that came before."""
+    """The writer's thread fills this in, once it has done the jobs that were queued before it."""
 
     is_done: bool = False
-    error: str = ""  # Why something is not on the disk.
+    error: str = ""  # This says why something is not on the disk.
+
+
+class _Job(NamedTuple):
+    action: Callable[[], None]
+    size_bytes: int  # This is the memory that the job holds until it is done.
 
 
 class Writer:
-    """Every call but `wait` returns at once. A job that fails is counted, and its cause kept."""
+    """A queue of jobs, and the thread that does them in order.
+
+    Every public method but `wait` queues a job and returns at once. A job that fails is counted,
+    and its cause is kept in `error`. Only one thread writes each count, so none needs a lock.
+    """
 
     def __init__(self, folder: Path, lock: FolderLock, limit_bytes: int | None) -> None:
         """With no limit, no recording is ever deleted, even from a full disk."""
         self.error = ""
-        self.lost_segment: tuple[int, ...] | None = None
-        self.failures = self.checkpoints = self.pruned_segments = 0
-        self._folder, self._lock, self._limit_bytes = folder, lock, limit_bytes
-        self._queued_bytes = self._done_bytes = 0
-        self._room_bytes = 0  # What may be appended before the recording is measured again.
-        self._jobs: queue.SimpleQueue[tuple[Callable[[], None], int] | None] = queue.SimpleQueue()
+        # After a failed write a segment has a hole, so nothing more is appended to it.
+        self.lost_segment: SegmentId | None = None
+        self.failures = 0
+        self.checkpoints = 0
+        self.pruned_segments = 0
+        self._folder = folder
+        self._lock = lock
+        self._limit_bytes = limit_bytes
+        self._queued_bytes = 0
+        self._done_bytes = 0
+        self._room_bytes = 0  # This much may be appended before the recording is measured again.
+        self._jobs: queue.SimpleQueue[_Job | None] = queue.SimpleQueue()
         threading.Thread(target=self._work, name="storage", daemon=True).start()
 
     @property
@@ -56,10 +71,10 @@ class Writer:
         self._submit(partial(self._replace, path, content), len(content))
 
     def receipt(self, position: Position, earlier_failures: int) -> Receipt:
-        """It has an error if the position's segment is lost, or any further job has failed."""
+        """It gets an error if the position's segment is lost, or if a further job has failed."""
 
         def fill_in() -> None:
-            if self.failures > earlier_failures or position[:2] == self.lost_segment:
+            if self.failures > earlier_failures or position.segment_id == self.lost_segment:
                 receipt.error = self.error
             receipt.is_done = True
 
@@ -68,7 +83,8 @@ class Writer:
         return receipt
 
     def wait(self, timeout_s: float) -> None:
-        self._submit((done := threading.Event()).set, 0)
+        done = threading.Event()
+        self._submit(done.set, 0)
         done.wait(timeout_s)
 
     def close(self) -> None:
@@ -76,16 +92,17 @@ class Writer:
 
     def _submit(self, action: Callable[[], None], size_bytes: int) -> None:
         self._queued_bytes += size_bytes
-        self._jobs.put((action, size_bytes))
+        self._jobs.put(_Job(action, size_bytes))
 
     def _work(self) -> None:
         while job := self._jobs.get():
             try:
-                job[0]()
+                job.action()
             except OSError as error:
-                self.error, self.failures = error.strerror or str(error), self.failures + 1
-            self._done_bytes += job[1]
-            del job  # It may hold a snapshot, and the next may be a minute away.
+                self.error = error.strerror or str(error)
+                self.failures += 1
+            self._done_bytes += job.size_bytes
+            del job  # It may hold a snapshot, and the next job may be a minute away.
 
     def _checkpoint(self, position: Position, snapshot: bytes) -> None:
         def write() -> None:
@@ -99,16 +116,16 @@ class Writer:
         self._write(partial(write_whole, path, content), len(content), None)
 
     def _append(self, position: Position, entries: bytearray) -> None:
-        if position[:2] == self.lost_segment:
+        if position.segment_id == self.lost_segment:
             return
         try:
             self._write(partial(self._write_entries, position, entries), len(entries), position)
         except OSError:
-            self.lost_segment = position[:2]
+            self.lost_segment = position.segment_id
             raise
 
     def _write_entries(self, position: Position, entries: bytearray) -> None:
-        path = recording.segment_path(self._folder / recording.FOLDER, *position[:2])
+        path = position.segment_id.path(self._folder / FOLDER)
         if self._limit_bytes and len(entries) > self._room_bytes:
             self._prune_to_limit(self._limit_bytes, len(entries))
         if position.offset:
@@ -122,10 +139,10 @@ class Writer:
         self._room_bytes -= len(entries)
 
     def _write(self, write: Callable[[], None], size_bytes: int, position: Position | None) -> None:
-        """While the disk is full, delete the oldest segment and try again.
+        """Call `write`. While the disk is full, delete the oldest segment and call it again.
 
-        The position's segment stays, or with no position the newest. All stay if their room would
-        not be enough.
+        The position's segment is never deleted, nor the newest if there is no position. None is
+        deleted if deleting them all would not make enough room.
         """
         while True:
             try:
@@ -141,12 +158,12 @@ class Writer:
                 self._prune(old[0])
 
     def _segment_paths(self, before: Position | None = None) -> list[Path]:
-        """Oldest first."""
-        folder = self._folder / recording.FOLDER
+        """The segments before a position, or else all of them, with the oldest first."""
+        folder = self._folder / FOLDER
         return [
-            recording.segment_path(folder, *each)
-            for each in recording.list_segments(folder)
-            if before is None or each < before[:2]
+            each.path(folder)
+            for each in list_segments(folder)
+            if before is None or each < before.segment_id
         ]
 
     def _prune_to_limit(self, limit_bytes: int, needed_bytes: int) -> None:
@@ -167,16 +184,17 @@ class Writer:
         usage = shutil.disk_usage(self._folder)
         if not usage.total:  # Some file systems do not say.
             return math.inf
-        return usage.free if os.geteuid() else usage.total - usage.used  # Root has a reserve.
+        is_root = os.geteuid() == 0  # Root may also use the file system's reserve.
+        return usage.total - usage.used if is_root else usage.free
 
     def _require_room(self, size_bytes: int) -> None:
-        """A snapshot that is tried again and again on a nearly full card would wear it out."""
+        """Fail before writing, since repeated attempts at a snapshot would wear out a full card."""
         if self._free_bytes() < size_bytes:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
 
 def _create(path: Path, entries: bytearray) -> None:
-    """A segment is of no use without the whole of the snapshot that opens it."""
+    """Begin a segment, or leave no file: one is of no use without its whole opening snapshot."""
     file = path.open("xb")
     try:
         with file:

@@ -12,8 +12,9 @@ import zmq
 from flight import recording
 from flight.node import link
 from flight.node.cycler import Cycler
-from flight.node.link import Address, Socket, Sockets
+from flight.node.link import Address, Socket
 from flight.node.pacing import Pacing
+from flight.node.sockets import Sockets
 from flight.recording.state_folder import Storage
 from flight.task import Task
 from ground_sim.ops.node.client import Target

@@ -1,6 +1,7 @@
 """The declarations of messages, commands, events and housekeeping, beside what really happens."""
 
 import ast
+import inspect
 from collections import defaultdict
 from types import UnionType
 from typing import Any, get_args, get_origin, is_typeddict
@@ -10,13 +11,14 @@ import pytest
 import zmq
 
 from flight import housekeeping, messages
-from flight.commands import COMMANDS, RUN
+from flight.commands import COMMANDS, NODE_COMMANDS, RUN
 from flight.core.names import INCIDENT_NAMES
 from flight.declarations import fields_of
 from flight.events import EventName
 from flight.housekeeping import NodeReport, RealtimeReport, Status, TaskReport
 from flight.messages import LEO, Housekeeping, Range
 from flight.node import link
+from flight.node.handlers import NODE_HANDLERS
 from flight.node.host import realtime
 from flight.task import Task
 from tests.flights import clean_inputs
@@ -63,6 +65,13 @@ def test_the_declared_limits_of_a_range_are_those_that_the_task_applies():
 
     assert fate(about.low + 1) == fate(about.high - 1) == "filed"
     assert fate(about.low - 1) == fate(about.high + 1) == "implausible"
+
+
+def test_each_command_of_the_node_has_a_handler_that_takes_its_arguments():
+    assert {*NODE_HANDLERS, "claim"} == set(NODE_COMMANDS)
+    for name, handler in NODE_HANDLERS.items():
+        _state, *arguments = inspect.signature(handler).parameters
+        assert arguments == list(NODE_COMMANDS[name])
 
 
 def test_every_event_that_the_source_names_is_declared():

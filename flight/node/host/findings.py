@@ -4,16 +4,19 @@ import platform
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import TypeAlias
+from typing import NamedTuple
 
 from flight.node.host.host_files import SYSTEM, read_text
 from flight.node.host.throttling import read_throttling
 
-# A sentence, and whether it is good for timing, or None where this host does not say.
-Finding: TypeAlias = tuple[str, bool | None]
-
-# Whether each model lets a real-time thread interrupt the kernel. `lazy` delays only the others.
+# This says whether each preemption model lets a real-time thread interrupt the kernel. `lazy`
+# delays only ordinary threads.
 _PREEMPTS = {"none": False, "voluntary": False, "full": True, "lazy": True}
+
+
+class Finding(NamedTuple):
+    text: str
+    is_good: bool | None  # This is whether it is good for timing, or None if that is not known.
 
 
 def host_findings(system: Path = SYSTEM, throttled_by: Iterable[str] = ()) -> Iterator[Finding]:
@@ -27,36 +30,47 @@ def _governor(system: Path) -> Finding:
     paths = system.glob("devices/system/cpu/cpu[0-9]*/cpufreq/scaling_governor")
     governors = ", ".join(sorted(set(map(read_text, paths)) - {""}))  # An offline core has none.
     if not governors:
-        return "CPU governor: not exposed", None
-    advice = "" if governors == "performance" else "; `performance` keeps the clock steady"
-    return f"CPU governor: {governors}{advice}", not advice
+        return Finding("CPU governor: not exposed", is_good=None)
+    if governors == "performance":
+        return Finding("CPU governor: performance", is_good=True)
+    advice = "`performance` keeps the clock steady"
+    return Finding(f"CPU governor: {governors}; {advice}", is_good=False)
 
 
 def _throttling(system: Path, throttled_by: Iterable[str]) -> Finding:
     reading = read_throttling(system)
     if causes := sorted({*throttled_by, *(reading.causes or ())}):
-        return f"throttling: {', '.join(causes)}", False
+        return Finding(f"throttling: {', '.join(causes)}", is_good=False)
     if reading.causes is None:
-        return f"throttling: {reading.why_unknown}", None
-    return "throttling: none at present; the kernel keeps no record of it since boot", True
+        return Finding(f"throttling: {reading.why_unknown}", is_good=None)
+    return Finding(
+        "throttling: none at present; the kernel keeps no record of it since boot", is_good=True
+    )
 
 
 def _preemption(system: Path) -> Finding:
     build = platform.version().split()
     if "PREEMPT_RT" in build or "PREEMPT" in build:
-        return "kernel: preemptible", True
+        return Finding("kernel: preemptible", is_good=True)
     if "PREEMPT_DYNAMIC" not in build:
-        return "kernel: not preemptible", False
+        return Finding("kernel: not preemptible", is_good=False)
     advice = "boot with preempt=full"
     if (model := _dynamic_model(system)) not in _PREEMPTS:
-        return f"kernel: preemption is chosen at boot, and is not known; to be sure, {advice}", None
+        return Finding(
+            f"kernel: preemption is chosen at boot, and is not known; to be sure, {advice}",
+            is_good=None,
+        )
     if _PREEMPTS[model]:
-        return f"kernel: preemptible (preempt={model})", True
-    return f"kernel: not preemptible (preempt={model}); {advice}", False
+        return Finding(f"kernel: preemptible (preempt={model})", is_good=True)
+    return Finding(f"kernel: not preemptible (preempt={model}); {advice}", is_good=False)
 
 
 def _dynamic_model(system: Path) -> str:
-    """The model in force, which only root may read; else the boot's choice; else the build's."""
+    """The preemption model of a kernel that chooses it at boot, or empty if it is not known.
+
+    Only root may read the model in force. Failing that, this takes the one on the kernel's command
+    line, and then the default with which the kernel was built.
+    """
     if in_force := re.search(r"\((\w+)\)", read_text(system / "kernel/debug/sched/preempt")):
         return in_force[1]
     root = system.parent

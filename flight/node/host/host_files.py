@@ -7,7 +7,7 @@ SYSTEM = Path("/sys")
 
 
 def read_text(path: Path) -> str:
-    """Empty if this host lacks the file, or does not let us read it."""
+    """A file's text, which is empty if this host lacks the file or does not let us read it."""
     try:
         data = path.read_bytes()
         return (gzip.decompress(data) if path.suffix == ".gz" else data).decode().strip()

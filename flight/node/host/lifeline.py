@@ -14,7 +14,7 @@ def end_with_stdin() -> None:
     """Send ourselves SIGTERM once standard input closes."""
 
     def watch() -> None:
-        with contextlib.suppress(OSError):  # As from a terminal that has hung up.
+        with contextlib.suppress(OSError):  # A terminal that has hung up gives this.
             while os.read(0, 4096):
                 pass
         os.kill(os.getpid(), signal.SIGTERM)
@@ -26,12 +26,14 @@ def on_interruption(action: Callable[[], None]) -> None:
     """Take SIGINT, SIGTERM and SIGHUP alike, but leave SIGHUP ignored under `nohup`."""
 
     def handle(number: int, _: object) -> None:
-        if number == signal.SIGHUP:  # Both the shell and the kernel tell of one closed terminal.
+        if number == signal.SIGHUP:
+            # Both the shell and the kernel signal a closed terminal, so the second is ignored.
             signal.signal(number, lambda *_: None)
         action()
 
     for number in INTERRUPTIONS:
-        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
+        is_under_nohup = number == signal.SIGHUP and signal.getsignal(number) == signal.SIG_IGN
+        if not is_under_nohup:
             signal.signal(number, handle)
 
 
@@ -48,7 +50,7 @@ def abandon(stream: TextIO) -> None:
 
 
 def tell(line: str, stream: TextIO) -> None:
-    """Print a line that is not worth failing for."""
+    """Print a line, and carry on if the stream is broken."""
     try:
         print(line, file=stream, flush=True)
     except OSError:

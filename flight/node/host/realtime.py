@@ -1,4 +1,4 @@
-"""Everything that prepares a process for punctual cycles, and what it then uses."""
+"""Everything that prepares a process for punctual cycles."""
 
 import contextlib
 import ctypes
@@ -6,21 +6,23 @@ import gc
 import os
 import re
 import resource
-import sys
 from collections.abc import Callable
 from pathlib import Path
 
 from flight.node.host.host_files import SYSTEM, read_text
+from flight.node.host.usage import memory_sizes_bytes
 
-# Pages are locked only as they are touched, since most of LLVM never is.
-_MCL_CURRENT, _MCL_FUTURE, _MCL_ONFAULT = 1, 2, 4
+# These are Linux's numbers for the flags of mlockall(2), and for an option of prctl(2).
+_MCL_CURRENT = 1
+_MCL_FUTURE = 2
+_MCL_ONFAULT = 4
 _PR_SET_TIMERSLACK = 29
 _WAKE_LATENCY_DEVICE = Path("/dev/cpu_dma_latency")
 DEFAULT_PRIORITY = 50
 
 
 def prepare(core: int | None, priority: int | None, is_dedicated: bool) -> dict[str, str]:
-    """Set up the calling thread. Returns how each step went; a refusal stops nothing.
+    """Set up the calling thread. Returns how each step went, and goes on if one is refused.
 
     Threads that are already running, such as ZeroMQ's and the disk writer, are left as they are.
     On a machine that is dedicated to this process, also lock its memory and keep the cores awake.
@@ -43,8 +45,13 @@ def prepare(core: int | None, priority: int | None, is_dedicated: bool) -> dict[
     return report
 
 
+def has_failed(outcome: str) -> bool:
+    """Whether a step of `prepare` did less than was asked."""
+    return outcome.startswith("not ")
+
+
 def _lock_memory() -> str:
-    """Lock future mappings too, but only if there is no limit on locked memory.
+    """Lock the process in memory. Its future mappings are locked only if there is no limit.
 
     Under a limit each of them would count against it, touched or not, and the first that passed
     it would fail, perhaps days into a flight.
@@ -54,19 +61,20 @@ def _lock_memory() -> str:
         with contextlib.suppress(OSError, ValueError):
             resource.setrlimit(resource.RLIMIT_MEMLOCK, (limit, limit))
     limit_bytes = resource.getrlimit(resource.RLIMIT_MEMLOCK)[0]
+    # Pages are locked only as they are touched, since most of LLVM never is.
     current = _MCL_CURRENT | _MCL_ONFAULT
     if limit_bytes != resource.RLIM_INFINITY:
         partly = f"not locked beyond what is mapped now, as the limit is {limit_bytes / 1e6:.0f} MB"
         outcome = _attempt(lambda: _libc("mlockall", current), partly)
         # A process that could lock more than its limit is exempt from it, as root usually is.
-        if outcome != partly or _locked_bytes() <= limit_bytes:
+        is_exempt = outcome == partly and _locked_bytes() > limit_bytes
+        if not is_exempt:
             return outcome
     return _attempt(lambda: _libc("mlockall", current | _MCL_FUTURE), "locked")
 
 
 def _locked_bytes() -> int:
-    locked_kib = re.search(r"VmLck:\s*(\d+)", read_text(Path("/proc/self/status")))
-    return 1024 * int(locked_kib[1]) if locked_kib else 0
+    return memory_sizes_bytes().get("VmLck", 0)
 
 
 def forbid_idle_states(device: Path = _WAKE_LATENCY_DEVICE) -> dict[str, str]:
@@ -93,13 +101,14 @@ def last_core(system: Path = SYSTEM) -> int:
     allowed = os.sched_getaffinity(0)
     online = _cores(system / "devices/system/cpu/online")
     isolated = _cores(system / "devices/system/cpu/isolated") & online
-    if allowed >= online - isolated:
+    is_narrowed = not allowed >= online - isolated
+    if not is_narrowed:
         allowed |= isolated
-    return max(allowed & isolated or allowed)
+    return max((allowed & isolated) or allowed)
 
 
 def _cores(path: Path) -> set[int]:
-    """Those of a list such as `0-2,5`."""
+    """The cores in a file that lists them as the kernel does, such as `0-2,5`."""
     cores: set[int] = set()
     for first, last in re.findall(r"(\d+)(?:-(\d+))?", read_text(path)):
         cores.update(range(int(first), int(last or first) + 1))
@@ -107,16 +116,17 @@ def _cores(path: Path) -> set[int]:
 
 
 def collect_seldom() -> None:
-    """For a process's start. Imports make many objects and no garbage, yet set off full passes."""
+    """Call this as a process starts. Imports make no garbage, yet set off many collections."""
     gc.set_threshold(20_000)
 
 
 def collect_garbage() -> None:
-    """For use between cycles. With the start-up's objects frozen, a full pass is short."""
+    """Call this between cycles. With the start-up's objects frozen, a full pass is short."""
     gc.collect()
 
 
 def _attempt(action: Callable[[], None], outcome: str) -> str:
+    """Returns the outcome if the action succeeds, and otherwise why it did not."""
     try:
         action()
     except OSError as error:
@@ -127,25 +137,7 @@ def _attempt(action: Callable[[], None], outcome: str) -> str:
 
 
 def _libc(name: str, *arguments: int) -> None:
-    if getattr(ctypes.CDLL(None, use_errno=True), name)(*map(ctypes.c_ulong, arguments)):
+    """Call a function of the C library, and raise OSError if it fails."""
+    function = getattr(ctypes.CDLL(None, use_errno=True), name)
+    if function(*map(ctypes.c_ulong, arguments)) != 0:
         raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
-
-
-def reset_peak_memory() -> None:
-    """Have the kernel count this process's peak from its present size. Only Linux can."""
-    with contextlib.suppress(OSError):
-        Path("/proc/self/clear_refs").write_text("5")  # The code for this, in proc(5).
-
-
-def usage() -> dict[str, float]:
-    """This process's processor time and resident memory."""
-    own = resource.getrusage(resource.RUSAGE_SELF)
-    try:  # Linux's ru_maxrss carries over from the parent, so ask /proc.
-        fields = dict(
-            line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines()
-        )
-        now_bytes, peak_bytes = (1024 * int(fields[key].split()[0]) for key in ("VmRSS", "VmHWM"))
-    except (OSError, KeyError):
-        now_bytes = peak_bytes = own.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    cpu_s = own.ru_utime + own.ru_stime
-    return {"cpu_s": cpu_s, "rss_mb": now_bytes / 1e6, "peak_rss_mb": peak_bytes / 1e6}

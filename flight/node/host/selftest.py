@@ -3,6 +3,7 @@
 import math
 import platform
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,29 +13,44 @@ from flight.core import layout
 from flight.core.observations.light_time import SPEED_OF_LIGHT_M_S
 from flight.messages import DRO_A, LEO, NavState, Range, Solution
 from flight.node.host import realtime
-from flight.node.host.findings import host_findings
+from flight.node.host.findings import Finding, host_findings
 from flight.node.host.throttling import polling_throttling
 from flight.node.host.warmup import EARTH_GM_M3_S2, STEP_NS, kepler_table, warm_up
 from flight.task import Task
 
-# A circular orbit about a spherical Earth: its radius in m, and its tilt and phase in rad.
-Circle = tuple[float, float, float]
-LOW, CHIEF, DEPUTY = (7.5e6, 1.2, 0.0), (3.8e8, 0.0, 1.0), (3.8002e8, 1e-4, 1.0001)
+
+class Circle(NamedTuple):
+    """A circular orbit about a spherical Earth, whose ascending node is on the x axis."""
+
+    radius_m: float
+    inclination_rad: float
+    phase_rad: float  # This is the argument of latitude at time zero.
+
+
+LOW = Circle(radius_m=7.5e6, inclination_rad=1.2, phase_rad=0.0)
+CHIEF = Circle(radius_m=3.8e8, inclination_rad=0.0, phase_rad=1.0)
+DEPUTY = Circle(radius_m=3.8002e8, inclination_rad=1e-4, phase_rad=1.0001)
 _CYCLES = 1440
+_LABELS = {True: "good", False: "WARN", None: "note"}
 _KNOWN_FRAME = bytes.fromhex("97010100070acb3ff8000000000000c400ce")
 
 
 def circling(orbit: Circle, times_s: Floats) -> Floats:
-    """The state at each time."""
-    radius_m, tilt_rad, phase_rad = orbit
+    """The position and velocity on the orbit, with a row for each time."""
+    radius_m, inclination_rad, phase_rad = orbit
     rate_rad_s = math.sqrt(EARTH_GM_M3_S2 / radius_m**3)
-    cos, sin = (f(phase_rad + rate_rad_s * times_s)[:, None] for f in (np.cos, np.sin))
-    node, apex = radius_m * np.array([[1, 0, 0], [0, math.cos(tilt_rad), math.sin(tilt_rad)]])
+    angles_rad = (phase_rad + rate_rad_s * times_s)[:, None]
+    cos, sin = np.cos(angles_rad), np.sin(angles_rad)
+    # These are the positions at the ascending node, and a quarter of a turn later.
+    node = radius_m * np.array([1.0, 0.0, 0.0])
+    apex = radius_m * np.array([0.0, math.cos(inclination_rad), math.sin(inclination_rad)])
     return np.hstack([cos * node + sin * apex, rate_rad_s * (cos * apex - sin * node)])
 
 
 def light_time_ranges_m(receiver: Circle, times_s: Floats) -> Floats:
-    ranges_m, positions_m = np.zeros(len(times_s)), circling(receiver, times_s)[:, :3]
+    """The ranges from the low orbit that are received at these times, found by iteration."""
+    positions_m = circling(receiver, times_s)[:, :3]
+    ranges_m = np.zeros(len(times_s))
     for _ in range(4):
         sources_m = circling(LOW, times_s - ranges_m / SPEED_OF_LIGHT_M_S)[:, :3]
         ranges_m = np.linalg.norm(positions_m - sources_m, axis=1)
@@ -46,7 +62,8 @@ def _miss_m(filter_name: str, guess_error_m: float, with_ranges: bool) -> float:
     times_s = np.arange(_CYCLES + 1) * STEP_NS / 1e9
     chief, deputy, leo = (circling(orbit, times_s) for orbit in (CHIEF, DEPUTY, LOW))
     ranges_a_m, ranges_b_m = (light_time_ranges_m(o, times_s).tolist() for o in (CHIEF, DEPUTY))
-    task, state = Task(), np.zeros(layout.NAV_STATES)
+    task = Task()
+    state = np.zeros(layout.NAV_STATES)
     configuration = {
         "table": kepler_table().to_bytes(),
         "first_epoch_ns": 0,
@@ -59,7 +76,9 @@ def _miss_m(filter_name: str, guess_error_m: float, with_ranges: bool) -> float:
     task.command("configure", configuration)
     covariance = bytes(messages.NAV_COVARIANCE_BYTES)
     for cycle in range(len(times_s)):
-        state[:6], state[layout.LEO :][:6], epoch_ns = chief[cycle], leo[cycle], cycle * STEP_NS
+        epoch_ns = cycle * STEP_NS
+        state[:6] = chief[cycle]
+        state[layout.LEO : layout.LEO + 6] = leo[cycle]
         nav_state = NavState(DRO_A, cycle, epoch_ns, state.tobytes(), covariance, epoch_ns)
         if with_ranges:
             nav_state = nav_state._replace(range_m=ranges_a_m[cycle])
@@ -72,6 +91,7 @@ def _miss_m(filter_name: str, guess_error_m: float, with_ranges: bool) -> float:
 
 
 def known_answers() -> Iterator[tuple[str, bool]]:
+    """A description of each check, and whether it passed."""
     frame = messages.encode(Range(LEO, 7, 10, 1.5))
     yield "a message has the documented bytes", frame.startswith(_KNOWN_FRAME)
     miss_m = _miss_m("differential", 0.0, with_ranges=False)
@@ -91,7 +111,9 @@ def self_test() -> int:
     for text, is_right in answers:
         print(f"{'pass' if is_right else 'FAIL'}  {text}")
     setup = realtime.prepare(realtime.last_core(), realtime.DEFAULT_PRIORITY, is_dedicated=True)
-    permissions = [(f"{name}: {how}", not how.startswith("not ")) for name, how in setup.items()]
-    for text, is_good in (*host_findings(throttled_by=throttled_by), *permissions):
-        print(f"{'note' if is_good is None else 'good' if is_good else 'WARN'}  {text}")
+    findings = list(host_findings(throttled_by=throttled_by))
+    for step, outcome in setup.items():
+        findings.append(Finding(f"{step}: {outcome}", is_good=not realtime.has_failed(outcome)))
+    for finding in findings:
+        print(f"{_LABELS[finding.is_good]}  {finding.text}")
     return 0 if all(is_right for _, is_right in answers) else 1

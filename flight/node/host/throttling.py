@@ -17,18 +17,36 @@ from typing import NamedTuple
 
 from flight.node.host.host_files import SYSTEM, read_text
 
+# Each cause has a bit that says it is present, and one 16 places up that says it has occurred.
 _CAUSES = {0: "under-voltage", 1: "a capped frequency", 2: "throttling", 3: "a heat limit"}
 _HAS_OCCURRED_SHIFT = 16
 _POLL_S = 1.0
+_REMEMBERED_POLLS = 5
 
 
 class Reading(NamedTuple):
-    causes: list[str] | None  # None where this host does not say.
+    causes: list[str] | None  # This is None where the host does not say.
     why_unknown: str = ""
 
 
+class RecentThrottling:
+    """Remembers a few polls, so that a listener who misses one report still hears of a dip."""
+
+    def __init__(self) -> None:
+        self._polls: list[list[str] | None] = []
+
+    def note(self, causes: list[str] | None) -> None:
+        """The polling thread calls this. The list is replaced whole, so no lock is needed."""
+        self._polls = [*self._polls, causes][-_REMEMBERED_POLLS:]
+
+    def causes(self) -> list[str] | None:
+        """Every cause in the remembered polls, or None where the host does not say."""
+        known = [causes for causes in self._polls if causes is not None]
+        return sorted({cause for causes in known for cause in causes}) if known else None
+
+
 def read_throttling(system: Path = SYSTEM) -> Reading:
-    """May have to run vcgencmd, so it is not for the cycle's thread."""
+    """This may have to run vcgencmd, so the cycle's thread must not call it."""
     # The bus is `soc` up to the Pi 4, and `soc@107c000000` on the Pi 5.
     devices = system / "devices/platform"
     files = [*devices.glob("*firmware/get_throttled"), *devices.glob("*/*firmware/get_throttled")]
@@ -77,9 +95,9 @@ def polling_throttling(
 
 def _causes(flags: int) -> Iterator[str]:
     for bit, cause in _CAUSES.items():
-        if flags & 1 << bit:
+        if flags & (1 << bit):
             yield cause
-        elif flags & 1 << (bit + _HAS_OCCURRED_SHIFT):
+        elif flags & (1 << (bit + _HAS_OCCURRED_SHIFT)):
             yield f"{cause} earlier"
 
 

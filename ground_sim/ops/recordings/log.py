@@ -9,8 +9,8 @@ import msgpack
 from flight import messages, recording
 from flight.commands import CommandError, checked_arguments
 from flight.navigation.limits import SnapshotError
+from flight.recording import CYCLE, SNAPSHOT, Entry
 from flight.recording.migrations import migrated
-from flight.recording.segments import CYCLE, SNAPSHOT, Entry
 from flight.task import Task
 from ground_sim.common.errors import InputError
 from ground_sim.common.invocation import note_input, warn

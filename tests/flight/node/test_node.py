@@ -16,9 +16,11 @@ import zmq
 from flight import messages
 from flight.node import link
 from flight.node.host import realtime
-from flight.node.link import Address, Sockets
+from flight.node.host.usage import usage
+from flight.node.link import Address
 from flight.node.pacing import Pacing
 from flight.node.server import Node
+from flight.node.sockets import Sockets
 from flight.recording.state_folder import Storage
 from ground_sim.ops.node.client import Commander, NoAnswerError, RejectedError, Target, make_keys
 from tests.flights import Published, clean_inputs, cycle
@@ -207,7 +209,7 @@ def test_a_refused_real_time_step_is_reported_and_stops_nothing():
     code = "from flight.node.host import realtime; print(realtime.prepare(4000, None, False))"
     output = subprocess.check_output([sys.executable, "-c", code], text=True, timeout=60)
     assert "'core': 'not permitted" in output
-    assert realtime.usage()["peak_rss_mb"] > 10
+    assert usage()["peak_rss_mb"] > 10
 
 
 def test_idle_states_are_forbidden_by_a_request_that_stays_open(tmp_path):

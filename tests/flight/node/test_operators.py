@@ -12,8 +12,9 @@ import pytest
 
 from flight.core.table import Table
 from flight.node import answers
-from flight.node.link import Address, Sockets
+from flight.node.link import Address
 from flight.node.server import Node
+from flight.node.sockets import Sockets
 from flight.recording import writer
 from flight.recording.state_folder import Storage
 from ground_sim.ops.flights.ground import Ground
@@ -26,7 +27,7 @@ from tests.programs import dronav, summary, wait_until
 def node_in_a_thread(context, state):
     sockets, storage = Sockets(Address("127.0.0.1", 0), None), Storage(state)
     node = Node(sockets, storage)
-    node.about = {"start_s": 1.0}
+    node.state.start_report = {"start_s": 1.0}
     (thread := threading.Thread(target=node.run)).start()
     address = sockets.address.endpoint()
     try:
@@ -87,7 +88,7 @@ def test_a_command_that_could_not_be_stored_says_so(node, monkeypatch, words):
 def test_cycles_go_on_while_an_answer_waits_for_the_disk(node, monkeypatch):
     node.command("start", speed=6000.0)
     is_released = threading.Event()
-    monkeypatch.setattr(answers, "_PATIENCE_NS", 300_000_000)
+    monkeypatch.setattr(answers, "_LONGEST_HOLD_NS", 300_000_000)
     monkeypatch.setattr(writer.Writer, "_write", lambda *_: is_released.wait(60))
     try:
         assert "the disk has not answered yet" in node.typed("inhibit")

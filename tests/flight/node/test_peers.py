@@ -13,8 +13,9 @@ import zmq
 from flight import messages, recording
 from flight.messages import GROUND, Command
 from flight.node import link
-from flight.node.link import Address, LinkError, Sockets
-from ground_sim.ops.node.client import Commander, Target, make_keys
+from flight.node.link import Address, LinkError
+from flight.node.sockets import Sockets
+from ground_sim.ops.node.client import Commander, NoAnswerError, Target, make_keys
 from tests.flights import clean_inputs
 from tests.programs import RunningNode, dronav, summary, wait_until
 
@@ -108,6 +109,15 @@ FLOODS = {
 QUICK = ("endless parts", "subscriptions", "commands of many objects")
 
 
+def status_after_a_flood(node):
+    """The guard can still be at work just after a flood, and may cut an innocent connection or
+    close the command port. That loses the command that is on it, so the command is sent again."""
+    for _ in range(10):
+        with suppress(NoAnswerError):
+            return node.command("status", timeout_s=2.0)
+    return node.command("status")
+
+
 @pytest.mark.parametrize(
     ("name", "seconds"),
     [
@@ -119,7 +129,7 @@ def test_no_flood_stops_the_cycles_or_fills_the_memory(node, name, seconds):
     port, pieces, connections = FLOODS[name]
     before = node.command("status")
     flood(node, port, pieces(), connections, seconds)
-    after = node.command("status")
+    after = status_after_a_flood(node)
     cycles, misses = (after[key] - before[key] for key in ("cycles", "deadline_misses"))
     print(f"{name}: {after['process']['peak_rss_mb']:.0f} MB, {misses} of {cycles} cycles late")
     assert cycles > 10 * seconds

@@ -17,8 +17,7 @@ from flight.core import layout
 from flight.navigation.fields import STORED_NAMES
 from flight.navigation.limits import LIMITS, SnapshotError, numbers_by_path
 from flight.node.pacing import Pacing
-from flight.recording import checkpoint
-from flight.recording.segments import Player, Reader
+from flight.recording import Player, Reader, checkpoint
 from tests.flight.recording.test_storage import resumed, state  # noqa: F401
 from tests.flight.test_commands import burn
 from tests.flights import FILTERS, clean_inputs, cycle

@@ -7,9 +7,8 @@ from pathlib import Path
 import pytest
 
 from flight import messages, recording
-from flight.recording import checkpoint
+from flight.recording import Player, Reader, RecordingError, checkpoint
 from flight.recording.lock import StorageError
-from flight.recording.segments import Player, Reader, RecordingError
 from flight.recording.state_folder import Storage
 from tests.flights import clean_inputs, event_names
 

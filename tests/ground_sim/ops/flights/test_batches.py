@@ -5,7 +5,8 @@ import zmq
 
 from flight import messages
 from flight.node import link
-from flight.node.link import Address, Sockets
+from flight.node.link import Address
+from flight.node.sockets import Sockets
 from ground_sim.analysis.results.telemetry import Telemetry
 from ground_sim.ops.flights.deputy import Deputy
 from ground_sim.ops.flights.losses import fill_from_recording

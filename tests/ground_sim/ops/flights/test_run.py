@@ -7,7 +7,7 @@ import subprocess
 import psutil
 import pytest
 
-from flight.recording.segments import CYCLE, Reader
+from flight.recording import CYCLE, Reader
 from ground_sim.formats.ccsds.oem import read_oem
 from tests.programs import DRONAV, SHORT, dronav, started, summary, wait_until
 

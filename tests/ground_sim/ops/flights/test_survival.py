@@ -19,8 +19,9 @@ import zmq
 
 from flight.files import whole_file
 from flight.node import link
-from flight.node.link import Address, Sockets
-from flight.recording.segments import CYCLE, Reader
+from flight.node.link import Address
+from flight.node.sockets import Sockets
+from flight.recording import CYCLE, Reader
 from ground_sim.analysis.results.telemetry import Telemetry
 from ground_sim.common.errors import RunError
 from ground_sim.ops.flights.losses import PacedLosses
