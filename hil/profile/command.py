@@ -248,5 +248,5 @@ def _hold_to_budget(subject: "StoredProfile", limits: "list[Limit]") -> None:
     if subject.summary.get("cut_short_by"):
         return  # The command fails for that, whatever the figures are.
     if found := breaches(checks):
-        raise RunError("over budget: " + "; ".join(found))
+        raise RunError("the profile is over budget: " + "; ".join(found))
     terminal.say("Within budget")

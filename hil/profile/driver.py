@@ -67,8 +67,8 @@ class Replies:
         if (latencies_ns <= 0).any():
             cycle = self.cycles[int(np.argmax(latencies_ns <= 0))]
             raise RunError(
-                f"an impossible latency: the solution of cycle {cycle} came before its messages "
-                "were sent; is another program feeding the node?"
+                f"there is an impossible latency: the solution of cycle {cycle} came before its "
+                "messages were sent; is another program feeding the node?"
             )
         return latencies_ns
 

@@ -44,8 +44,8 @@ def profile_recording(
         raise log.without_cycles()
     if (timing := history.timing) is None:
         raise InputError(
-            f"{source} has no times: no node flew it, as with `--transport direct` or `navigate`; "
-            "for deadlines, fly `dronav run` with --speed"
+            f"{source} has no times: no node flew it, as with `--transport direct` or `navigate`. "
+            "To measure deadlines, fly `dronav run` with --speed"
         )
     summary = _description(source, log, history) | timing_figures(timing)
     if rate_hz := summary["rate_hz"]:

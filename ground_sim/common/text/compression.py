@@ -71,16 +71,20 @@ def unpacked(data: bytes, limit_bytes: int) -> bytes:
         except (EOFError, *_FAULTS) as error:
             cause = f"cannot unpack this {kinds[0]} file ({error}); is it damaged or cut short?"
             raise ValueError(cause) from None
-    raise ValueError(f"compressed more than {_MAX_LAYERS} times over")
+    raise ValueError(f"the file is compressed more than {_MAX_LAYERS} times over")
 
 
 def _unpack(data: bytes, kind: str, limit_bytes: int) -> bytes:
     if (opener := _KINDS[kind][1]) is None:
-        raise ValueError(f"compressed with {kind}; unpack it, or use gzip, bzip2, xz or zip")
+        raise ValueError(
+            f"the file is compressed with {kind}; unpack it, or use gzip, bzip2, xz or zip"
+        )
     size = 0
     with opener(io.BytesIO(data)) as stream:  # Measured first, so that too much costs no memory.
         while block := stream.read(_BLOCK_BYTES):
             if (size := size + len(block)) > limit_bytes:
-                raise ValueError(f"unpacks to more than the limit of {limit_bytes / 2**20:g} MiB")
+                raise ValueError(
+                    f"the file unpacks to more than the limit of {limit_bytes / 2**20:g} MiB"
+                )
     with opener(io.BytesIO(data)) as stream:
         return stream.read(size)

@@ -104,11 +104,14 @@ def read_sheet(
             headings = _with_units(headings, cells)
             continue
         if any(cells[width:]):
-            cause = f"more cells than the header's {width}; a decimal comma needs quotes around it"
+            cause = (
+                f"the row has more cells than the header's {width}; a decimal comma needs quotes "
+                "around it"
+            )
             raise error_at(path, line, cause)
         row = dict(zip(names, cells, strict=False))
         if missing := [name for name in columns if not row.get(name)]:
-            raise error_at(path, line, f"no value for {', '.join(missing)}")
+            raise error_at(path, line, f"there is no value for {', '.join(missing)}")
         rows.append(Row(line, {name: row[name] for name in columns}))
     marks = {
         match[1]

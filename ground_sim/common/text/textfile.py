@@ -41,7 +41,7 @@ def read_bytes(path: Path, limit_bytes: int) -> bytes:
 
 
 def _too_large(path: Path, limit_bytes: int) -> InputError:
-    return InputError(f"{path}: larger than the limit of {limit_bytes / 2**20:g} MiB")
+    return InputError(f"{path}: the file is larger than the limit of {limit_bytes / 2**20:g} MiB")
 
 
 class TextFile:
@@ -90,7 +90,7 @@ class TextFile:
             raise error_at(self.path, line + block.count("\n"), cause)
         block += rest
         if "\0" in block:
-            cause = "a NUL character: this is not a text file, or it is incomplete"
+            cause = "there is a NUL character, so this is not a text file, or it is incomplete"
             raise error_at(self.path, line + block.count("\n", 0, block.index("\0")), cause)
         return block.replace("\N{NO-BREAK SPACE}", " ").replace("\ufeff", "").rstrip("\x1a")
 

@@ -38,7 +38,7 @@ def abridged(path: Path, warnings: list[str]) -> list[str]:
     more = len(warnings) - _MAX_WARNINGS
     if more <= 0:
         return list(warnings)
-    return [*warnings[:_MAX_WARNINGS], f"{path}: and {more} more warnings"]
+    return [*warnings[:_MAX_WARNINGS], f"{path}: there are {more} more warnings"]
 
 
 @dataclass(frozen=True)
@@ -146,7 +146,7 @@ def read_segments(
             cause = f"{entry.key[:40]} is not a key of the header, and is passed over"
             warnings.append(str(error_at(path, entry.line, cause)))
     if not opening:
-        raise InputError(f"{path}: no META_START, so the file holds no segment; is it cut short?")
+        raise InputError(f"{path}: the file has no META_START, and so no segment; is it cut short?")
     while opening:
         yield _read_metadata(path, opening.pop().line, entries, keys), data()
 

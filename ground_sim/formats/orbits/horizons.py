@@ -124,7 +124,7 @@ def _tables(path: Path, lines: Iterator[tuple[int, str]]) -> Iterator[_Table]:
     if start_line:
         raise error_at(path, start_line, "$$SOE has no $$EOE; is the file cut short?")
     if not count or table.settings.entries:
-        cause = "no $$SOE, so Horizons gave no table here; is the file cut short?"
+        cause = "there is no $$SOE, so Horizons gave no table here; is the file cut short?"
         raise error_at(path, number, cause)
 
 

@@ -112,7 +112,10 @@ def _check_axes(axes: Mapping[str, Sequence[object]], overrides: Mapping[str, ob
         if key.lower() == "seed":
             raise InputError("--sweep: seeds are chosen with --seed and --runs")
         if key.lower().startswith("requirements"):
-            raise InputError(f"--sweep {key}: a requirement is not flown; try others with `check`")
+            raise InputError(
+                f"--sweep {key}: a requirement does not change the flight, so it cannot be swept; "
+                "try other limits with `dronav check`"
+            )
         if not values:
             raise InputError(f"--sweep {key} has no values")
         if (count := count * len(values)) > MAX_POINTS:

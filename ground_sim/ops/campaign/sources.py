@@ -73,7 +73,7 @@ def _still_holds(path: Path, sha256: str) -> bool:
 
 def _sha256(path: Path) -> str:
     if path.exists() and not path.is_file():
-        raise InputError(f"{path}: not a plain file, and a campaign reads it more than once")
+        raise InputError(f"{path} is not a plain file, and a campaign reads it more than once")
     return hashlib.sha256(read_bytes(path, MAX_FILE_BYTES)).hexdigest()
 
 

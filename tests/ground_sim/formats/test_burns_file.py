@@ -43,11 +43,11 @@ def test_a_spreadsheets_habits_give_the_clean_result(tmp_path, text):
     [
         ("2023-01-02T", "01/02/2023 ", "line 2: epoch: .* is ambiguous"),
         ("1.125", '"1,125"', "line 2: dvx_m_s: '1,125' is ambiguous"),
-        ("1.125", "1,125", "line 2: more cells than the header's 6"),
+        ("1.125", "1,125", "line 2: the row has more cells than the header's 6"),
         ("1.125", "1001", "line 2: .* from -1000 to 1000"),
         ("1.125", "nan", "line 2: dvx_m_s: 'nan' is not a finite number"),
         ("0.0005", "-1", "line 2: sigma_m_s must be from 0"),
-        (",0.0005", "", "line 2: no value for sigma_m_s"),
+        (",0.0005", "", "line 2: there is no value for sigma_m_s"),
         ("dro_b", "leo", "line 2: satellite: 'leo' is not one of dro_a, dro_b"),
         ("dro_b", '"dro_b', "line 2: the quotes"),
         ("dvy_m_s", "dvy_km_s", "line 1: the header has no dvy_m_s"),
