@@ -105,7 +105,7 @@ class Solution(NamedTuple):
 
 
 class SolutionAppendix(NamedTuple):
-    """What follows a Solution's fields if `configure` has set `time_service`."""
+    """These follow a Solution's fields if `configure` has set `time_service`."""
 
     clock: Annotated[bytes, About("One `clock` record, or empty if there is no estimate.")]
 
@@ -121,7 +121,7 @@ class Event(NamedTuple):
 
 
 class EventAppendix(NamedTuple):
-    """What a node appends to an Event's fields. Releases 1 and 2 send none of it."""
+    """A node appends these to an Event's fields, except in 0.1.0 and 0.2.0."""
 
     wall_ns: Annotated[
         int | None, About("The Unix time at which the node published it, by its own clock.", "ns")
