@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ground_sim.analysis.requirements.cycles import Span
-from ground_sim.analysis.requirements.flights import require_judgeable
+from ground_sim.analysis.requirements.flights import require_evaluable
 from ground_sim.analysis.results import output
 from ground_sim.analysis.results.outcome import Outcome, Truth
 from ground_sim.analysis.results.solutions import Solutions
@@ -61,7 +61,7 @@ def _navigated(
     step_ns = tuning.checked(options.settings)["step_ns"]
     with stage(progress, "Reading the files"):
         case = load_case(sources, step_ns)
-    _require_judgeable(requirements, case, step_ns)
+    _require_evaluable(requirements, case, step_ns)
     compile_once(progress)
     with stage(progress, "Reducing the ranges"):
         case = reduced(case, options)
@@ -77,14 +77,14 @@ def _navigated(
     return Flight(results, recorded, is_unrecorded=not results.about["complete"])
 
 
-def _require_judgeable(requirements: Requirements, case: Case, step_ns: int) -> None:
+def _require_evaluable(requirements: Requirements, case: Case, step_ns: int) -> None:
     if not requirements.limits:
         return
     has_truth = None
     if case.truth:
         epochs_ns = case.first_ns + step_ns * np.arange(case.cycles)
         has_truth = np.isfinite(case.truth.states_at(epochs_ns)[:, 0])
-    require_judgeable(requirements, "navigation", Span(0, case.cycles - 1, step_ns).days, has_truth)
+    require_evaluable(requirements, "navigation", Span(0, case.cycles - 1, step_ns).days, has_truth)
 
 
 def _checked(case: Case, options: Options) -> list[Finding]:

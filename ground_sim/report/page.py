@@ -11,6 +11,7 @@ import jinja2
 from flight.files import write_whole
 from ground_sim.analysis.requirements.measurement import INCOMPLETE
 from ground_sim.analysis.results import output
+from ground_sim.analysis.verdict import incomplete_doubt
 from ground_sim.common.errors import InputError, RunError, describe
 from ground_sim.common.escapes import escaped
 from ground_sim.common.interruptions import interruptions_deferred
@@ -162,7 +163,7 @@ def write_report_and_summary(
             raise
         except Exception as error:
             cause = f"the report could not be written: {describe(error)}"
-            doubts = [*summary["doubts"], f"The result is not complete: {cause}."]
+            doubts = [*summary["doubts"], incomplete_doubt(cause)]
             doubted = with_objection(summary, INCOMPLETE) | {"trusted": False, "doubts": doubts}
             output.write_summary(folder, doubted, began_s)
             raise RunError(cause) from error

@@ -53,10 +53,10 @@ def extras_writers(folder: Path, assessment: Assessment, is_kept: bool) -> list[
     return writers
 
 
-def write_report(folder: Path, assessment: Assessment, judged: Mapping[str, Any]) -> None:
-    """`judged` has the keys that the summary gained from its requirements, if there are any."""
+def write_report(folder: Path, assessment: Assessment, evaluated: Mapping[str, Any]) -> None:
+    """`evaluated` has the keys that the summary gained from its requirements, if there are any."""
     page = flight_page(assessment)
-    page.add_requirements(judged)
+    page.add_requirements(evaluated)
     page.write(folder / REPORT)
 
 

@@ -151,17 +151,17 @@ def require_evaluable_run(requirements: Requirements, scenario: Scenario, is_pac
     if requirements.limits:
         days = Span(0, scenario.cycles - 1, scenario.step_ns).days
         has_clock = bool(onboard.deputy_settings(scenario).get("time_service"))
-        require_judgeable(requirements, "run", days, np.ones(len(days), bool), has_clock, is_paced)
+        require_evaluable(requirements, "run", days, np.ones(len(days), bool), has_clock, is_paced)
 
 
 def require_evaluable_replay(requirements: Requirements, has_truth: bool) -> None:
     """A recording's days and its pace are known only once it is flown, and are left for then."""
     covered = np.ones(1, bool) if has_truth else None
     any_days = replace(requirements, window=None)
-    require_judgeable(any_days, "replay", np.zeros(1), covered, is_paced=True)
+    require_evaluable(any_days, "replay", np.zeros(1), covered, is_paced=True)
 
 
-def require_judgeable(
+def require_evaluable(
     requirements: Requirements,
     kind: str,
     days: Floats,

@@ -21,7 +21,6 @@ from ground_sim.sim.scenario.schema import Scenario
 _Data: TypeAlias = Range | Ranges | NavState | Mark
 
 TITLES = {"leo": "LEO", "dro_a": "DRO-A"}
-DEFAULT_ADDRESS = "tcp://127.0.0.1:5580"
 # Counted from the address. Frames come in on the ports that DRO-B has for them.
 _ANSWER_PORTS, _FEED_PORTS = {"leo": 1, "dro_a": 2}, {"leo": 3, "dro_a": 4}
 _KINDS: dict[str, tuple[type[_Data], ...]] = {
