@@ -18,7 +18,7 @@ _MOST_NAMED_RESTARTS = 5
 
 
 def timing_samples(timing: Timing) -> dict[str, Floats]:
-    """By distribution. A cycle with no measurement does less, and would flatter the others."""
+    """Return each distribution's samples. The quicker cycles with no measurement stand apart."""
     columns, is_measured = timing.columns, timing.cycles["is_measured"]
     stages = {f"{stage}_us": columns[f"{stage}_us"] for stage in STAGES}
     totals = {
@@ -38,7 +38,7 @@ def known(values: Floats) -> Floats:
 
 
 def timing_figures(timing: Timing) -> dict[str, Any]:
-    """Those that need deadlines are None for a flight in lockstep."""
+    """Return the timing figures. Those that need deadlines are None for a flight in lockstep."""
     cycles, period_ns = timing.cycles, timing.period_ns
     margins_us = known(timing.columns["margin_us"][~cycles["is_catching_up"]])
     figures = {
@@ -60,7 +60,7 @@ def timing_figures(timing: Timing) -> dict[str, Any]:
 
 
 def restarts(events: Sequence[StampedEvent]) -> list[dict[str, Any]]:
-    """Each with the epoch at which the node resumed, its wall time then, and its downtime."""
+    """List each restart, with the epoch and wall time at which it resumed, and its downtime."""
     return [
         {
             "epoch_utc": format_epoch(each.event.epoch_ns),
@@ -74,7 +74,7 @@ def restarts(events: Sequence[StampedEvent]) -> list[dict[str, Any]]:
 
 
 def timing_summary(telemetry: Telemetry) -> dict[str, Any]:
-    """What the summary of a run or a replay gains."""
+    """Return the timing keys for the summary of a run or a replay."""
     figures = timing_figures(telemetry.timing) if telemetry.timing else {}
     return figures | {"restarts": restarts(telemetry.stamped_events)}
 

@@ -20,7 +20,7 @@ def fewest_samples(percent: float) -> int:
 
 
 def percentile(values: Floats, percent: float) -> float | None:
-    """A value that was observed. Between two samples it is the higher, so it never flatters."""
+    """Return an observed value: the higher of two neighbours, so that no time is understated."""
     if len(values) < fewest_samples(percent):
         return None
     return float(np.percentile(values, percent, method="higher"))

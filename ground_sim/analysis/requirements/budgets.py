@@ -48,7 +48,7 @@ _HEIGHTS, _LONGITUDES = 32, 6  # Of the directions that stand for an octant of t
 def evaluate_budget(
     requirements: Requirements, table: Mapping[str, Floats], summary: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """The keys that the summary gains. `table` has the columns of budget.csv."""
+    """Return the summary's keys on requirements. `table` has the columns of budget.csv."""
     entries = [
         _measure(limit.key, table, requirements.window).evaluated(limit, objection_to(summary))
         for limit in requirements.limits
@@ -57,7 +57,7 @@ def evaluate_budget(
 
 
 def expected_distributions(table: Mapping[str, Floats]) -> dict[str, dict[str, float | None]]:
-    """Over the last quarter, by the names that a run's summary gives them."""
+    """Return the errors' statistics over the last quarter, named as in a run's summary."""
     return {
         quantity: {name: _measure(f"{quantity}.{name}", table).value for name in ("rms", *PERCENTS)}
         for quantity in SIGMA_COLUMNS

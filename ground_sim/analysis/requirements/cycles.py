@@ -16,7 +16,7 @@ from ground_sim.sim.scenario.requirements import ERRORS, PERCENTS, QUANTITIES, S
 
 NEEDS_TRUTH = (*ERRORS, "nees", "is_confidently_wrong")
 _DAY_DECIMALS = 8  # As in solution.csv, so that a window picks the same cycles here and there.
-_LEAST_TRUTH_SHARE = 0.9  # Of a window's estimates. Fewer do not speak for it.
+_LEAST_TRUTH_SHARE = 0.9  # The truth must cover this share of a window's estimates.
 
 
 class Span(NamedTuple):
@@ -111,7 +111,7 @@ def rows_within(key: str, days: Floats, window: Window | None) -> Bools:
 
 
 def days_of(days: Floats) -> list[float]:
-    """The first and the last."""
+    """Return the first and the last day of these rows."""
     return [round(float(day), _DAY_DECIMALS) for day in (days[0], days[-1])]
 
 
@@ -145,5 +145,5 @@ def statistic(values: Floats, name: str) -> float:
 
 
 def finite(value: float) -> float | None:
-    """As JSON can hold it."""
+    """Return the value in a form that JSON can hold."""
     return value if math.isfinite(value) else None

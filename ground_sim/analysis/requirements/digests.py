@@ -57,7 +57,7 @@ def window_of(digest: Digest) -> Window | None:
 
 
 def digest_for(record: Mapping[str, Any], window: Window | None) -> Digest | None:
-    """That of a run's record, if it kept one for this window."""
+    """Return the digest that a run's record kept for this window, if it kept one."""
     return next((each for each in record.get("digests", ()) if window_of(each) == window), None)
 
 

@@ -35,7 +35,7 @@ def evaluate_profile(
     """The keys that the summary gains. A key that it lacks may still be a column of its timing."""
     if requirements.window is not None:
         raise InputError("--window: a profile's figures are of all its cycles")
-    if faults := impossible_figures(summary):  # One discredits the whole measurement.
+    if faults := impossible_figures(summary):  # Even one discredits the whole profile.
         found = "; ".join(faults.values())
         raise InputError(f"the profile has impossible figures: {found}. Make it again.")
     figures, entries = profile_figures(summary), []

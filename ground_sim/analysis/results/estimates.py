@@ -8,7 +8,7 @@ import numpy as np
 from flight import messages
 from flight.compiler.arrays import Floats, Ints
 
-# Often enough for a plot, and too seldom to slow the flight.
+# The states are sampled often enough for a plot, and seldom enough not to slow the flight.
 _SAMPLES, _LEAST_CYCLES, MOST_CYCLES = 500, 5, 60
 
 
@@ -19,7 +19,10 @@ def sampling_cycles(cycles: int) -> int:
 
 @dataclass(frozen=True)
 class OtherStates:
-    """By the name of a state, such as `dro_b.clock.offset_m`. The differential filter has none."""
+    """The estimated states other than orbits, by names such as `dro_b.clock.offset_m`.
+
+    The differential filter has none.
+    """
 
     epochs_ns: Ints
     values: dict[str, Floats]

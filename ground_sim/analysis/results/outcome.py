@@ -44,14 +44,14 @@ class Outcome:
     about: Mapping[str, Any] = field(default_factory=dict)  # How it was made, for the summary.
     warnings: Sequence[str] = ()
     truth: Truth | None = None
-    doubts: Sequence[str] = ()  # Those that whoever flew it already has.
+    doubts: Sequence[str] = ()  # Doubts that arose while it was flown.
     simulation: Simulation | None = None
     object_name: str = "DRO-B"
     object_id: str | None = None
     unused: Sequence[Observation] = ()  # The observations that it did not use, in order of tag.
     own_filters: Mapping[str, "Outcome"] = field(default_factory=dict)  # The user's own filters.
     smoothed: "Outcome | None" = None
-    is_smoothed: bool = False  # Whether these are another's `smoothed`.
+    is_smoothed: bool = False  # Whether this is the `smoothed` of another outcome.
 
     @cached_property
     def estimates(self) -> OtherStates:

@@ -127,7 +127,7 @@ def read_json(path: Path) -> dict[str, Any]:
 
 
 def _require_shallow(values: Collection[Any], depth: int = 0) -> None:
-    """What the parser only just takes would overflow the stack of whatever handled it next."""
+    """Nesting that the parser only just accepts would overflow the stack of later code."""
     if depth > _MAX_DEPTH:
         raise RecursionError
     if {dict, list}.isdisjoint(map(type, values)):  # This is quick for a long series of numbers.

@@ -42,7 +42,7 @@ class Solutions:
 
     @classmethod
     def from_frames(cls, frames: dict[int, bytes]) -> "Solutions":
-        """The frames have been checked, or come straight from the task."""
+        """Read solution frames that have been checked, or that come straight from the task."""
         digest, numbers = hashlib.sha256(), sorted(frames)
         states, innovations, clocks = bytearray(), bytearray(), bytearray()
         rows = np.empty((5, len(frames)), np.int64)
@@ -77,7 +77,7 @@ class Solutions:
 
     @property
     def first_epoch_ns(self) -> int:
-        """Of cycle 0, even if that was not heard."""
+        """The epoch of cycle 0, even if that cycle's solution was not received."""
         if len(self.cycles) < 2:
             return int(self.epochs_ns.sum())
         step_ns = (self.epochs_ns[1] - self.epochs_ns[0]) // (self.cycles[1] - self.cycles[0])

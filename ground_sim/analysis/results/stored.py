@@ -107,7 +107,7 @@ class Result:
 
 
 def load(folder: Path) -> Result:
-    """Of this release or an earlier one. Raises InputError."""
+    """Read a folder that this release or an earlier one wrote. Raises InputError."""
     folder = expanded(folder)
     summary = reading.read_summary(folder)
     if unpooled := reading.unpooled_runs(folder, summary):
@@ -145,7 +145,7 @@ def _parsed(data: bytes) -> Columns:
 
 
 def _as_columns(rows: list[dict[str, Any]]) -> Columns:
-    """Of the keys that hold single values. A missing number is NaN, and missing text is empty."""
+    """Make a column of each key with single values. What is missing is NaN, or empty text."""
     columns = {}
     for key in dict.fromkeys(key for row in rows for key in row):
         values = [row.get(key) for row in rows]
