@@ -5,8 +5,8 @@ from typing import Any
 
 from ground_sim.analysis.budget.expectation import Budget
 from ground_sim.analysis.budget.ledger import Source
-from ground_sim.astro.timescales import format_epoch
 from ground_sim.report.charts.chart import BLACK, BLUE, ORANGE, Bars, Chart, Line, nth_colour
+from ground_sim.report.flight_report import span_of
 from ground_sim.report.page import Page
 from ground_sim.report.rows import SPREAD, Rows, setting_rows, verdict_lines
 from ground_sim.sim.scenario.keys import values_by_key
@@ -61,9 +61,7 @@ def source_rows(summary: Mapping[str, Any]) -> Rows:
 
 
 def budget_page(scenario: Scenario, budget: Budget, summary: Mapping[str, Any]) -> Page:
-    days = f"{scenario.days:g} days after {scenario.warmup_days:g} of warm-up"
-    start = f"Day 0 is {format_epoch(scenario.first_epoch_ns)} UTC."
-    subtitle = f"{scenario.description} The {scenario.filter.name} filter, {days}. {start}"
+    subtitle = f"{scenario.description} The {scenario.filter.name} filter flies {span_of(scenario)}"
     title = f"Error budget of {scenario.name}"
     page = Page(title, subtitle, summary["warnings"], verdict_lines(summary))
     note = (

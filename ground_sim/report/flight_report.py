@@ -35,6 +35,7 @@ from ground_sim.report.rows import (
 from ground_sim.report.timing_report import add_timing
 from ground_sim.sim.peers.chief import ESTIMATE
 from ground_sim.sim.scenario.keys import values_by_key
+from ground_sim.sim.scenario.schema import Scenario
 
 _SMOOTHED = "Smoothed"
 _STATES = {"relative": "the relative state", "absolute": "DRO-B's own state"}
@@ -73,13 +74,18 @@ def _others(assessment: Assessment) -> list[tuple[str, Assessment]]:
     return [*smoothed, *assessment.own_filters.items()]
 
 
+def span_of(scenario: Scenario) -> str:
+    """Finish a sentence with how long a scenario lasts, and say when it begins."""
+    days = "1 day" if scenario.days == 1 else f"{scenario.days:g} days"
+    start = format_epoch(scenario.first_epoch_ns)
+    return f"for {days}, after {scenario.warmup_days:g} of warm-up. Day 0 is {start} UTC."
+
+
 def _subtitle(results: Outcome) -> str:
     flew = f"The {results.about['filter']} filter flew"
     if results.simulation:
         scenario = results.simulation.scenario
-        days = f"{scenario.days:g} days after {scenario.warmup_days:g} of warm-up"
-        start = f"Day 0 is {format_epoch(scenario.first_epoch_ns)} UTC."
-        return f"{scenario.description} {flew} {days}, on seed {scenario.seed}. {start}"
+        return f"{scenario.description} {flew} on seed {scenario.seed} {span_of(scenario)}"
     first, last = (format_epoch(int(results.solutions.epochs_ns[end])) for end in (0, -1))
     return f"{flew} from {first} to {last} UTC."
 
@@ -131,7 +137,7 @@ def _add_consistency(page: Page, ours: Assessment) -> None:
 
 
 def _add_rtn(page: Page, ours: Solutions, assessed: Assessment, name: str = "") -> None:
-    """Our filter gives the axes, since another may estimate only the relative state."""
+    """The axes come from our own filter's orbit, since another may give only the relative state."""
     solutions, truth, errors = assessed.results.solutions, assessed.results.truth, assessed.errors
     epochs_ns, prefix = solutions.state_epochs_ns, f"{name}: " if name else ""
     orbit = ours.states["absolute"][np.searchsorted(ours.state_epochs_ns[:-1], epochs_ns)]
@@ -153,8 +159,8 @@ def _add_residuals(page: Page, results: Outcome) -> None:
         note = (
             "A residual is the measurement less its prediction, before the update. Where a link "
             "has several ranges in a cycle, it is that of their mean. The band is three times the "
-            "sigma that the filter usually expected at the time; just after a gap in a link it "
-            "expects more. The table's sizes are of the residuals that were used."
+            "sigma that the filter usually expected at the time; just after a gap it expects more. "
+            "Thinning keeps the largest residuals, so the table gives their true share."
         )
         charts, rows = health_plots.residuals(results.solutions)
         page.add("Residuals by link", note, charts, rows)

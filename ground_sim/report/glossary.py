@@ -40,7 +40,8 @@ TERMS = (
         "The Cramer-Rao bound",
         "Cramer-Rao",
         "is the least RMS error of any unbiased estimate from the differences of the two ranges, "
-        "when all but the relative state is known.",
+        "when all but the relative state is known. The joint filter uses more than the "
+        "differences, and so can go a little below it.",
     ),
     Term("RTN", "RTN", "stands for an orbit's radial, transverse and normal axes."),
     Term(

@@ -66,14 +66,15 @@ def residuals(solutions: Solutions) -> tuple[list[Chart], Rows]:
         used_m = records["value_m"][is_used]
         normalised.append(sizes := used_m / records["sigma_m"][is_used])
         counts = len(used_m), gated, len(records) - len(used_m) - gated
-        figures: list[float | None] = [None] * 3
+        figures: list[float | None] = [None] * 4
         if len(used_m):
             figures = [float(np.median(np.abs(used_m))), float(sizes.mean()), rms(sizes)]
+            figures.append(100.0 * float(np.mean(np.abs(sizes) > 3.0)))
         rows.append([link, *counts, *figures])
     if len(sizes := np.concatenate(normalised)):
         charts.append(_spread(sizes))
     heading = "Link", "Used", "Gated", "Not used otherwise", "Median size (m)"
-    return charts, [[*heading, "Mean (sigmas)", "RMS (sigmas)"], *rows]
+    return charts, [[*heading, "Mean (sigmas)", "RMS (sigmas)", "Over 3 sigma (%)"], *rows]
 
 
 def _residual_chart(link: str, days: Floats, records: Records) -> Chart:

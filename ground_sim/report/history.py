@@ -63,7 +63,7 @@ def _order(told: StampedEvent) -> tuple[int, int]:
 
 
 def event_cells(told: StampedEvent) -> list[str | None]:
-    """Its data follow its detail as KEY=VALUE, but not those of `configure`, which are many."""
+    """Return an event's row. Its data are listed as KEY=VALUE, except the many of `configure`."""
     epoch_ns, name, detail = told.content
     data = {} if detail == "configure" else told.data
     pairs = (f"{key}={in_full(value)}" for key, value in data.items() if value is not None)

@@ -73,6 +73,8 @@ def estimated_parameters(
     """Chart each state within three sigma, by section. `truths` has the same names and epochs."""
     sections: dict[Section, list[Chart]] = {}
     for name in estimates.values:
+        if not estimates.sigmas[name].any():  # The filter holds this state fixed.
+            continue
         kind = _kind_of(name)
         values, sigmas = kind.factor * estimates.values[name], kind.factor * estimates.sigmas[name]
         low, high = values - 3.0 * sigmas, values + 3.0 * sigmas

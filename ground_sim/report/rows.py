@@ -65,7 +65,7 @@ def figures_abreast(named: Sequence[tuple[str, Mapping[str, Any]]]) -> Rows:
     first = named[0][1]
     keys = [key for key in FIGURES if first.get(key) is not None or key in _ALWAYS & first.keys()]
     if paper := first.get("paper"):
-        named = [*named, (f"Paper ({paper['case']}), days 30 to 40", paper)]
+        named = [*named, (f"Paper ({paper['case']})\ndays 30 to 40", paper)]
     else:
         keys = [key for key in keys if key != BOUND_KEY]
     rows = [[FIGURES[key], *(each.get(key, "") for _, each in named)] for key in keys]

@@ -40,7 +40,7 @@ def compare(folders: Sequence[Path], out: Path) -> dict[str, Any]:
 
 
 def _named(folders: Sequence[Path]) -> dict[Path, str]:
-    """Each by as little of the end of its path as tells them all apart."""
+    """Name each folder by the shortest ending of its path that tells them all apart."""
     if len(folders) < 2:
         raise InputError(f"compare takes two folders or more, and was given {len(folders)}")
     paths = [folder.resolve() for folder in folders]

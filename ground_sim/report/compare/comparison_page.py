@@ -43,7 +43,7 @@ def figure_table(summary: Mapping[str, Any]) -> Rows:
 
 
 def setting_table(summary: Mapping[str, Any]) -> Rows:
-    """Empty if none differs."""
+    """Tabulate the settings that differ. The table is empty if none does."""
     rows = {key: list(map(in_full, row)) for key, row in summary["differing_settings"].items()}
     return _side_by_side(summary, rows) if rows else []
 

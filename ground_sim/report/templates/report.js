@@ -100,8 +100,13 @@
     work();
   }
 
-  // Without this a crowded table gives a sentence the width of one word, and a hash all it asks for.
-  for (const cell of document.querySelectorAll("th, td")) cell.classList.toggle("wordy", cell.textContent.length > 24);
+  // Without this a crowded table breaks a number at its minus sign, gives a sentence the width of one
+  // word, and gives a hash all that it asks for.
+  for (const cell of document.querySelectorAll("th, td")) {
+    cell.classList.toggle("word", /^\S{1,24}$/.test(cell.textContent));
+    cell.classList.toggle("wordy", cell.textContent.length > 24);
+    cell.classList.toggle("breakable", /\S{45}/.test(cell.textContent));
+  }
 
   const observer = new IntersectionObserver((entries) => {
     for (const { target, isIntersecting } of entries) inView[isIntersecting ? "add" : "delete"](target);

@@ -144,6 +144,11 @@ def test_states_are_shown_in_their_units_and_one_unknown_by_its_name():
     assert [mark.name for mark in other.marks] == ["3 sigma", "Estimate"]
 
 
+def test_a_state_that_the_filter_holds_fixed_has_no_chart():
+    values, sigmas = {"dro_b.radiation.cr": np.full(3, 1.3)}, {"dro_b.radiation.cr": np.zeros(3)}
+    assert estimated_parameters(np.arange(3), OtherStates(np.arange(3), values, sigmas), {}) == {}
+
+
 def test_a_term_is_explained_once_below_the_section_that_first_uses_it(tmp_path):
     page = Page("", "")
     page.add("First", "KNEES are no term.")
