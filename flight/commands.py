@@ -5,8 +5,12 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from flight.core.names import FILTER_NAMES, GATE_NAMES, MAX_RANGES_PER_CYCLE, SATELLITE_NAMES
+from flight.core.codes import SATELLITES, Gate
+from flight.core.constants import MAX_RANGES_PER_CYCLE
+from flight.core.observations.measurements import DEFAULT_PATHS, PATH_NAMES
 
+FILTER_NAMES = ("differential", "joint", "subtraction")
+SATELLITE_NAMES = tuple(each.label for each in SATELLITES)
 MAX_HORIZON_CYCLES = 256
 MAX_SPEED = 1e9
 MAX_RUN_CHARACTERS = 64
@@ -31,6 +35,7 @@ class Argument:
     default: Any = _REQUIRED
     length: int = 0  # This is above zero for a list of numbers.
     choices: tuple[str, ...] = ()
+    is_set: bool = False  # Whether it is a list of one or more of the choices, in any order.
 
     @property
     def required(self) -> bool:
@@ -38,6 +43,11 @@ class Argument:
 
     def checked(self, name: str, value: object) -> Any:
         """The value, with any integer that stands for a float converted, or CommandError."""
+        if self.is_set:
+            if not (isinstance(value, list | tuple) and value):
+                raise CommandError(f"{name} must be a list of some of {', '.join(self.choices)}")
+            chosen = {self._checked_scalar(f"each of {name}", item) for item in value}
+            return [choice for choice in self.choices if choice in chosen]
         if not self.length:
             return self._checked_scalar(name, value)
         if not isinstance(value, list | tuple) or len(value) != self.length:
@@ -151,6 +161,13 @@ COMMON_SETTINGS = {
     "peer_timeout_cycles": Argument(
         int, "The silence after which a peer is lost.", "cycles", low=1, default=10
     ),
+    "paths": Argument(
+        str,
+        "The link table: a list of the measurements that may come, besides the GNSS fixes.",
+        default=list(DEFAULT_PATHS),
+        choices=PATH_NAMES,
+        is_set=True,
+    ),
     "ranges_per_cycle": Argument(
         int,
         "How many ranges a cycle takes on each path. The rest are counted as `surplus`.",
@@ -159,7 +176,12 @@ COMMON_SETTINGS = {
         default=MAX_RANGES_PER_CYCLE,
     ),
     "range_sigma_m": Argument(
-        float, "The noise of one range.", "m", low=1e-6, high=1e6, default=0.5
+        float,
+        "The noise of a one-way range, or of half a round trip. A difference has √2 times it.",
+        "m",
+        low=1e-6,
+        high=1e6,
+        default=0.5,
     ),
     "gate_sigma": Argument(
         float,
@@ -246,7 +268,7 @@ ABSOLUTE_SETTINGS = {
     "receiver_tags": _switch("Takes each range's tag as read from its receiver's own clock."),
     "time_service": _switch("Appends DRO-B's clock to each Solution."),
     "differenced_ranges": _switch(
-        "Only range B less range A was measured. Use it with a large, white `leo_clock_sigma_m`."
+        "Reports range B's innovations as a difference's. New flights list `difference` in `paths`."
     ),
     "dro_wander_sigma_m_s2": _noise(
         "The sigma of each DRO's Gauss-Markov empirical acceleration, before covariance matching.",
@@ -307,7 +329,7 @@ TASK_COMMANDS: Mapping[str, CommandDefinition] = {
         "Sets how measurements are edited.",
         {
             "gate": Argument(
-                str, "Whether to gate them, to use none, or to use all.", choices=GATE_NAMES
+                str, "Whether to gate them, to use none, or to use all.", choices=Gate.labels()
             )
         },
     ),

@@ -6,15 +6,8 @@ publishes, and adds to that to make a `Status`.
 
 from typing import Annotated, Any, NotRequired, TypedDict
 
-from flight.core.names import (
-    CRAFT_NAMES,
-    FILTER_NAMES,
-    GATE_NAMES,
-    INCIDENT_NAMES,
-    INTEGRITY_NAMES,
-    MODE_NAMES,
-    SATELLITE_NAMES,
-)
+from flight.commands import FILTER_NAMES, SATELLITE_NAMES
+from flight.core.codes import Craft, Gate, Incident, Integrity, Mode
 from flight.declarations import About
 
 
@@ -58,28 +51,28 @@ class LinkReport(TypedDict):
 class IntegrityReport(TypedDict):
     """Whether the innovations bear the filter out."""
 
-    now: Annotated[str, About("The integrity of the last cycle.", names=INTEGRITY_NAMES)]
+    now: Annotated[str, About("The integrity of the last cycle.", names=Integrity.labels())]
     cycles: Annotated[
-        dict[str, int], About("How many cycles have had each integrity.", names=INTEGRITY_NAMES)
+        dict[str, int], About("How many cycles have had each integrity.", names=Integrity.labels())
     ]
 
 
 class TaskReport(TypedDict):
     """What `Task.housekeeping` returns. The items that are not required come with `configure`."""
 
-    mode: Annotated[str, About("The mode of the last cycle.", names=MODE_NAMES)]
+    mode: Annotated[str, About("The mode of the last cycle.", names=Mode.labels())]
     configured: Annotated[bool, About("Whether there is a flight.")]
     fates: Annotated[FrameFates, About("Every frame that has come, counted once by its fate.")]
     links: Annotated[dict[str, LinkReport], About("Each data link.", names=("leo", "dro_a"))]
     filter: NotRequired[Annotated[str, About("The filter that is flying.", names=FILTER_NAMES)]]
-    gate: NotRequired[Annotated[str, About("How measurements are edited.", names=GATE_NAMES)]]
+    gate: NotRequired[Annotated[str, About("How measurements are edited.", names=Gate.labels())]]
     cycles: NotRequired[Annotated[int, About("How many cycles have run.")]]
     next_epoch_ns: NotRequired[Annotated[int, About("The epoch of the next cycle.", "ns")]]
     step_ns: NotRequired[Annotated[int, About("The time between two cycles' epochs.", "ns")]]
     table_stop_ns: NotRequired[Annotated[int, About("The epoch at which the table ends.", "ns")]]
     incidents: NotRequired[
         Annotated[
-            dict[str, int], About("How often each of these events came.", names=INCIDENT_NAMES)
+            dict[str, int], About("How often each of these events came.", names=Incident.labels())
         ]
     ]
     ranges: NotRequired[Annotated[RangeFates, About("Single ranges, counted by their fates.")]]
@@ -92,7 +85,7 @@ class TaskReport(TypedDict):
             About(
                 "The factor by which covariance matching has scaled the noise of each satellite's "
                 "empirical acceleration.",
-                names=CRAFT_NAMES,
+                names=Craft.labels(),
             ),
         ]
     ]

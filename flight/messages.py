@@ -4,6 +4,7 @@ Each message is declared once, as a class whose fields are in their order on the
 checks and the manual's tables are derived from these classes.
 """
 
+import re
 import struct
 import threading
 import zlib
@@ -13,16 +14,24 @@ from typing import Annotated, Any, NamedTuple, TypeAlias, get_args
 
 import msgpack
 
-from flight.core.names import LARGEST_INTEGER, MESSAGE_NAMES, MESSAGE_VERSION, MODE_NAMES
+from flight.core import codes
+from flight.core.codes import MessageKind, Mode
+from flight.core.constants import (
+    LARGEST_INTEGER,
+    LONGEST_RANGE_M,
+    MESSAGE_VERSION,
+    NAV_COVARIANCE_TERMS,
+    NAV_STATES,
+)
 from flight.declarations import About, fields_of
 
 VERSION = MESSAGE_VERSION
-LEO, DRO_A, DRO_B, GROUND = range(4)
-SOURCE_NAMES = ("leo", "dro_a", "dro_b", "ground")
+LEO, DRO_A, DRO_B, GROUND = map(int, codes.Source)
+SOURCE_NAMES = codes.Source.labels()
 MAX_DATA_BYTES = 4096  # This is the longest frame that a data link carries.
 
-NAV_STATE_BYTES = 17 * 8
-NAV_COVARIANCE_BYTES = 153 * 8
+NAV_STATE_BYTES = 8 * NAV_STATES
+NAV_COVARIANCE_BYTES = 8 * NAV_COVARIANCE_TERMS
 FIX = struct.Struct("<4d")  # A GNSS fix is x, y, z and their sigma, in m.
 
 # A frame ends with its CRC-32, as a msgpack uint32 that is always in its five-byte form.
@@ -30,7 +39,6 @@ _TRAILER = struct.Struct(">BI")
 _UINT32_MARKER = 0xCE
 TRAILER_BYTES = _TRAILER.size
 _FIRST_FIELD = 2  # The version and the message's code come before its fields.
-_LONGEST_RANGE_M = 1e10
 
 Source: TypeAlias = Annotated[int, About("The node that sent it.", names=SOURCE_NAMES)]
 SequenceNumber: TypeAlias = Annotated[
@@ -52,7 +60,7 @@ class Range(NamedTuple):
     epoch_ns: Annotated[int, About("The time of reception, which need not be a cycle's.", "ns")]
     range_m: Annotated[
         float,
-        About("The light time as a length, with clocks and delays.", "m", 0, _LONGEST_RANGE_M),
+        About("The light time as a length, with clocks and delays.", "m", 0, LONGEST_RANGE_M),
     ]
     fix: Fix = b""
 
@@ -68,7 +76,7 @@ class NavState(NamedTuple):
     range_epoch_ns: Annotated[int, About("When DRO-A received its range, or else 0.", "ns")] = 0
     range_m: Annotated[
         float | None,
-        About("DRO-A's range, which the estimate already holds, or nil.", "m", 0, _LONGEST_RANGE_M),
+        About("DRO-A's range, which the estimate already holds, or nil.", "m", 0, LONGEST_RANGE_M),
     ] = None
     fix: Annotated[bytes, About("The fix that came with that range, or empty.", "m")] = b""
 
@@ -99,7 +107,7 @@ class Solution(NamedTuple):
     source: Source
     sequence: CycleNumber
     epoch_ns: CycleEpoch
-    mode: Annotated[int, About("The task's mode.", names=MODE_NAMES)]
+    mode: Annotated[int, About("The task's mode.", names=Mode.labels())]
     states: Annotated[bytes, About("One `states` record, or empty if there is no estimate.")]
     innovations: Annotated[bytes, About("Any number of `innovation` records.")]
 
@@ -188,8 +196,16 @@ Message: TypeAlias = (
 
 # Each kind of message has this code on the wire.
 CODES: Mapping[type[Message], int] = {
-    kind: MESSAGE_NAMES.index(kind.__name__) + 1 for kind in get_args(Message)
+    kind: int(MessageKind[re.sub("(?<=.)([A-Z])", r"_\1", kind.__name__).upper()])
+    for kind in get_args(Message)
 }
+# Each of DRO-B's data links carries these kinds.
+CARRIED: Mapping[int, tuple[type[Message], ...]] = {
+    LEO: (Mark, Ranges, Range),
+    DRO_A: (Mark, Ranges, NavState),
+}
+# The `range_m` of each of these is of this measurement.
+LONE_RANGES: Mapping[type[Message], str] = {Range: "range_b", NavState: "range_a"}
 # These may follow a message's own fields. A reader that does not know them skips them.
 APPENDICES: Mapping[type[Message], type] = {Solution: SolutionAppendix, Event: EventAppendix}
 

@@ -11,8 +11,7 @@ from rich.console import Console, Group
 from rich.live import Live
 
 from flight import messages
-from flight.core.layout import INNOVATION, STATES, USED
-from flight.core.names import MODE_NAMES
+from flight.interface import Innovation, Mode, States, Verdict
 from flight.messages import Event, Housekeeping, Solution
 from flight.node import link
 from flight.node.events import StampedEvent
@@ -122,7 +121,7 @@ class View:
             state = "stopped"
         else:
             state = "not configured"
-        mode = MODE_NAMES[self._solution.mode] if self._solution else report["mode"]
+        mode = Mode(self._solution.mode).label if self._solution else report["mode"]
         links = [
             f"{name} {'alive' if each['alive'] else 'silent'} ({each['messages']})"
             for name, each in report["links"].items()
@@ -146,7 +145,7 @@ class View:
     def _estimate_rows(self) -> list[list[str]]:
         if not self._solution or not self._solution.states:
             return [["Uncertainty", "no estimate heard yet"]]
-        states = np.frombuffer(self._solution.states, STATES)[0]
+        states = np.frombuffer(self._solution.states, States.dtype)[0]
         variances = states["relative_covariance"][_DIAGONAL]
         sigma_m, sigma_m_s = math.sqrt(variances[:3].sum()), math.sqrt(variances[3:].sum())
         return [
@@ -157,12 +156,13 @@ class View:
 
     def _innovation_text(self) -> str:
         """A bar for each, from -4 to 4 sigma, and an x for each that was not used."""
-        records = np.frombuffer(b"".join(self._innovations), INNOVATION)[-_SHOWN_INNOVATIONS:]
+        records = np.frombuffer(b"".join(self._innovations), Innovation.dtype)[-_SHOWN_INNOVATIONS:]
         if not len(records):
             return "none heard yet"
         heights = np.clip(records["value_m"] / records["sigma_m"] + 4, 0, 7).astype(int)
         marks = (
-            _BARS[h] if v == USED else "x" for h, v in zip(heights, records["verdict"], strict=True)
+            _BARS[h] if v == Verdict.USED else "x"
+            for h, v in zip(heights, records["verdict"], strict=True)
         )
         return f"{''.join(marks)} last {records['value_m'][-1]:+.2f} m"
 

@@ -6,8 +6,7 @@ from functools import cache
 import numpy as np
 
 from flight import messages
-from flight.core.layout import CLOCK_READING, INNOVATION, STATES
-from flight.core.names import MODE_NAMES
+from flight.interface import ClockReading, Innovation, Mode, States
 from flight.messages import DRO_A, LEO
 from flight.task import Task
 from ground_sim.analysis.assessment import Assessment
@@ -79,14 +78,14 @@ def clean_inputs():
 class Published:
     def __init__(self, frame):
         solution = messages.decode(frame)
-        self.frame, self.cycle, self.mode = frame, solution.sequence, MODE_NAMES[solution.mode]
+        self.frame, self.cycle, self.mode = frame, solution.sequence, Mode(solution.mode).label
         self.state_bytes = solution.states
-        self.states = np.frombuffer(solution.states, STATES)[0] if solution.states else None
-        self.innovations = np.frombuffer(solution.innovations, INNOVATION)
+        self.states = np.frombuffer(solution.states, States.dtype)[0] if solution.states else None
+        self.innovations = np.frombuffer(solution.innovations, Innovation.dtype)
 
     @property
     def clock(self):
-        return np.frombuffer(messages.appended(self.frame)[0], CLOCK_READING)[0]
+        return np.frombuffer(messages.appended(self.frame)[0], ClockReading.dtype)[0]
 
     def covariance(self, which="relative"):
         return unpacked(self.states[f"{which}_covariance"])

@@ -17,7 +17,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import typeof_impl
 
-from flight.compiler import plain
+from flight.compiler import lowering, plain  # noqa: F401  Importing `lowering` registers it.
 from flight.compiler.cache import cache_is_writable
 from flight.compiler.definition import Compiled, Compiler, Definition
 from flight.compiler.interpreter import IS_INTERPRETED, interpret

@@ -1,1 +1,1 @@
-"""All that is compiled, with its codes and records. Kernels work in place and never allocate."""
+"""All that is compiled: the filters, and the executive that feeds them and runs their cycles."""

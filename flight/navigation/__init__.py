@@ -1,1 +1,1 @@
-"""The private parts of the task: its rings of cycles, its screens and its peers."""
+"""Python's side of the compiled core: configuring it, wording its numbers, and its snapshots."""

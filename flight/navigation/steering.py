@@ -1,52 +1,81 @@
-"""Carries out the commands that change a configured filter."""
+"""Carries out the task's commands, whose arguments have been checked, and words any refusal."""
 
 from collections.abc import Mapping
 from typing import Any
 
 from flight.commands import CommandError
-from flight.core import layout
-from flight.core.names import GATE_NAMES, SATELLITE_NAMES
+from flight.core.codes import Craft, Gate, Order, Refusal
+from flight.core.constants import MAX_BURNS, ORBIT_STATES
+from flight.core.estimation.state_plan import FILTERS
+from flight.core.executive import commanding
+from flight.core.math.vector import Vector
 from flight.core.table import Table, TableError
+from flight.navigation.configuring import motion_from, sigmas_from
 from flight.navigation.navigator import Navigator
 
 _DAY_NS = 86_400 * 10**9
+_REFUSALS = {
+    Refusal.ORDER_IS_WAITING: "a reset or reinitialisation is already waiting for the next cycle",
+    Refusal.TOO_MANY_BURNS: f"{MAX_BURNS} burns are already waiting",
+    Refusal.BURN_IS_TOO_OLD: "the burn is before the first cycle, or older than the horizon",
+    Refusal.NO_SUCH_BURN: (
+        "no burn of {satellite} waits at that epoch; `status` lists those that do"
+    ),
+}
+
+
+def configured_navigator(configuration: Mapping[str, Any]) -> Navigator:
+    """A navigator for the arguments of `configure`. Raises CommandError."""
+    table = _checked_table(configuration["table"])
+    _require_planets(table, configuration)
+    if configuration["time_service"] and FILTERS[configuration["filter"]].is_relative:
+        raise CommandError(f"the {configuration['filter']} filter has no clock for time_service")
+    return Navigator(table, configuration)
 
 
 def steer(navigator: Navigator, name: str, arguments: Mapping[str, Any]) -> list[str]:
-    """The arguments have been checked. Returns any warnings, or raises CommandError."""
+    """Carry out any other command. Returns any warnings, or raises CommandError."""
+    core, refusal, warnings = navigator.core, Refusal.NOT_REFUSED, []
     if name == "load_table":
-        return _load_table(navigator, checked_table(arguments["table"]))
-    if name == "burn":
-        return _announce_burn(navigator, **arguments)
-    if name == "cancel_burn":
-        navigator.cancel_burn(SATELLITE_NAMES.index(arguments["satellite"]), arguments["epoch_ns"])
+        warnings = _load_table(navigator, _checked_table(arguments["table"]))
     elif name == "measurements":
-        navigator.gate = GATE_NAMES.index(arguments["gate"])
+        core.gate = Gate.labelled(arguments["gate"])
+    elif name == "burn":
+        satellite, epoch_ns = Craft.labelled(arguments["satellite"]), arguments["epoch_ns"]
+        delta_v_m_s, sigma_m_s = Vector._make(arguments["delta_v_m_s"]), arguments["sigma_m_s"]
+        refusal = commanding.announce_burn(core, satellite, epoch_ns, delta_v_m_s, sigma_m_s)
+        warnings = _warnings_of_burn(navigator.table, epoch_ns)
+    elif name == "cancel_burn":
+        satellite = Craft.labelled(arguments["satellite"])
+        refusal = commanding.cancel_burn(core, satellite, arguments["epoch_ns"])
     else:
-        sigmas = arguments["position_sigma_m"], arguments["velocity_sigma_m_s"]
-        if name == "reset_covariance":
-            navigator.order(layout.RESET_COVARIANCE, sigmas)
-        elif arguments["guess"] is None:
-            navigator.order(layout.RESTART_FROM_ESTIMATE, sigmas)
-        else:
-            navigator.order(layout.RESTART_FROM_GUESS, sigmas, arguments["guess"])
-    return []
+        guess = arguments.get("guess")
+        order = Order.RESET_COVARIANCE
+        if name == "reinitialise":
+            order = Order.RESTART_FROM_GUESS if guess else Order.RESTART_FROM_ESTIMATE
+        relative = motion_from(guess or [0.0] * ORBIT_STATES)
+        refusal = commanding.give_order(core, order, sigmas_from(arguments), relative)
+    if refusal != Refusal.NOT_REFUSED:
+        raise CommandError(_REFUSALS[refusal].format_map(arguments))
+    return warnings
 
 
-def checked_table(data: bytes) -> Table:
+def _checked_table(data: bytes) -> Table:
     try:
         return Table.from_bytes(data)
     except TableError as error:
         raise CommandError(str(error)) from None
 
 
-def _announce_burn(
-    navigator: Navigator, satellite: str, epoch_ns: int, delta_v_m_s: list[float], sigma_m_s: float
-) -> list[str]:
-    navigator.announce_burn(SATELLITE_NAMES.index(satellite), epoch_ns, delta_v_m_s, sigma_m_s)
-    if epoch_ns <= navigator.table.stop_ns:
+def _require_planets(table: Table, configuration: Mapping[str, Any]) -> None:
+    if configuration["planets"] and not table.planet_gms_m3_s2:
+        raise CommandError("the table has no planets; make another with `dronav table`")
+
+
+def _warnings_of_burn(table: Table, epoch_ns: int) -> list[str]:
+    if epoch_ns <= table.stop_ns:
         return []
-    beyond_days = (epoch_ns - navigator.table.stop_ns) / _DAY_NS
+    beyond_days = (epoch_ns - table.stop_ns) / _DAY_NS
     return [
         f"the burn is {beyond_days:.4g} days beyond the table's end; load a longer table before "
         "then, or if the epoch is wrong, send `cancel_burn`"
@@ -58,13 +87,14 @@ def _load_table(navigator: Navigator, table: Table) -> list[str]:
     present = navigator.table
     if table.stop_ns < navigator.epoch_ns(navigator.cycle):
         raise CommandError("the table has already run out")
-    needed_ns = navigator.oldest_epoch_ns() - navigator.tag_window_ns
+    needed_ns = navigator.oldest_epoch_ns() - navigator.core.schedule.tag_window_ns
     if table.start_ns > max(needed_ns, present.start_ns):
         try:
             table = present.followed_by(table, needed_ns)
         except TableError as error:
             if table.start_ns > navigator.oldest_epoch_ns():
                 raise CommandError(str(error)) from None
+    _require_planets(table, navigator.configuration)
     navigator.load_table(table)
 
     warnings = []

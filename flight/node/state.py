@@ -5,7 +5,7 @@ from typing import cast
 
 from flight import messages
 from flight.events import EventName
-from flight.housekeeping import NodeReport, StartReport, Status, WaitingBurn
+from flight.housekeeping import NodeReport, StartReport, Status
 from flight.messages import DRO_B, Housekeeping
 from flight.node.claim import Claim
 from flight.node.cycler import Cycler
@@ -88,7 +88,7 @@ class NodeState:
         burns = self.task.navigator.waiting_burns() if self.task.navigator else []
         return {
             **self.report(),
-            "burns": cast(list[WaitingBurn], burns),
+            "burns": burns,
             "events": [event.content for event in recent_events],
             "event_log": [event.as_map() for event in recent_events],
         }

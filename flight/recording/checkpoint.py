@@ -7,7 +7,7 @@ from typing import Any
 
 import msgpack
 
-from flight.core.names import LARGEST_INTEGER
+from flight.core.constants import LARGEST_INTEGER
 from flight.files import UNFINISHED, sync_folder, whole_file
 from flight.recording.segments import Position
 
@@ -18,7 +18,7 @@ NAMES = (NEWEST, PREVIOUS)
 # A new checkpoint is written under this name, and the older ones move only once it is on the disk.
 _STAGED = f"checkpoint{UNFINISHED}"
 _MAGIC = b"DRONAVCK"
-_VERSION = 2
+_VERSION = 3
 # The header is the magic bytes, the version, and the SHA-256 of all that follows.
 _HEADER = struct.Struct("<8sI32s")
 _POSITION = struct.Struct("<3q")

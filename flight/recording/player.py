@@ -10,7 +10,7 @@ import msgpack
 
 from flight import messages
 from flight.commands import Argument, CommandError
-from flight.navigation.limits import SnapshotError, reading_snapshot
+from flight.navigation.checking import SnapshotError, reading_snapshot
 from flight.recording.migrations import migrated
 from flight.recording.segments import (
     MAX_PAYLOAD_BYTES,

@@ -39,7 +39,7 @@ _UNTIMED = (0,) * (len(STAGES) + 1)
 
 # A segment begins with these bytes and its version. The versions differ only in their snapshots.
 _MAGIC = b"DRONAVRC"
-_HEADERS = [_MAGIC + struct.pack("<I", version) for version in (1, 2)]
+_HEADERS = [_MAGIC + struct.pack("<I", version) for version in (1, 2, 3)]
 SEGMENT_HEADER = _HEADERS[-1]
 # An entry is the CRC-32 of the rest; its payload's length, its kind and the node's monotonic time;
 # and the payload.

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from flight.compiler.arrays import Floats
-from flight.core.names import MODE_NAMES
+from flight.interface import Mode
 from ground_sim.analysis.bound import cramer_rao_sigmas
 from ground_sim.analysis.published import paper_comparison
 from ground_sim.analysis.requirements.cycles import Cycles
@@ -119,7 +119,7 @@ class Assessment:
         if telemetry.channels:
             channels = sum(map(Counter, telemetry.channels.values()), Counter[str]())
             traffic = {"sent": channels.pop("sent", 0), **traffic, "channel": dict(channels)}
-        mode_counts = np.bincount(solutions.modes, minlength=len(MODE_NAMES)).tolist()
+        mode_counts = np.bincount(solutions.modes, minlength=len(Mode.labels())).tolist()
         final_sigma_m = float(np.linalg.norm(solutions.sigmas("relative")[-1:, :3]))
         return {
             "solution_sha256": solutions.sha256,
@@ -127,7 +127,7 @@ class Assessment:
             "solution_rows": len(solutions.states),
             "nis_mean": float(squares.mean()) if len(squares) else None,
             "final_position_sigma_m": final_sigma_m or None,
-            "modes": dict(zip(MODE_NAMES, mode_counts, strict=True)),
+            "modes": dict(zip(Mode.labels(), mode_counts, strict=True)),
             "events": dict(Counter(event.name for event in telemetry.events)),
             "messages": traffic,
             "unused_observations": counts_by_fate(self.results.unused),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flight.compiler.arrays import Bools, Floats, Ints
-from flight.core.layout import TRACKING, USED
+from flight.interface import Mode, Verdict
 from ground_sim.analysis.results.outcome import Truth
 from ground_sim.analysis.results.solutions import Solutions
 from ground_sim.analysis.weighing import weighed_squares
@@ -42,7 +42,7 @@ class Errors:
         errors = (solutions.states[truth.which] - truth.states)[rows]
         sigmas = solutions.sigmas(truth.which)[rows]
         nees = weighed_squares(solutions.states[f"{truth.which}_covariance"][rows].T, errors.T)
-        is_tracking = solutions.modes[solutions.has_states][rows] == TRACKING
+        is_tracking = solutions.modes[solutions.has_states][rows] == Mode.TRACKING
         clock_errors_s = clock_sigmas_s = None
         if truth.clock_s is not None and len(solutions.clocks):
             clock_errors_s = (solutions.clocks["offset_s"] - truth.clock_s)[rows]
@@ -120,6 +120,6 @@ def rms(values: Floats) -> float:
 
 def innovation_squares(solutions: Solutions) -> tuple[Ints, Floats]:
     """The epochs and normalised squares (NIS) of the innovations that were used."""
-    is_used = solutions.innovations["verdict"] == USED
+    is_used = solutions.innovations["verdict"] == Verdict.USED
     used = solutions.innovations[is_used]
     return solutions.innovation_epochs_ns[is_used], (used["value_m"] / used["sigma_m"]) ** 2

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from flight.core.table import GravityField
+from flight.interface import GravityField
 from ground_sim.astro.timescales import format_epoch
 from ground_sim.common.errors import InputError
 from ground_sim.common.invocation import warn

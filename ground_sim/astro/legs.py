@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flight.compiler.arrays import Floats, Ints
-from flight.core.dynamics.model import ONBOARD_NEGLIGIBLE_M_S2
+from flight.interface.kernels import ONBOARD_NEGLIGIBLE_M_S2
 from ground_sim.astro.propagator import Propagator
 from ground_sim.astro.table_fit import build_table
 from ground_sim.astro.timescales import SECOND_NS

@@ -5,19 +5,33 @@ They stay in one file because the kernel cache watches this file and `flight/cor
 
 import math
 
-from flight.compiler.arrays import Floats, Records
+from flight.compiler.arrays import Floats
 from flight.compiler.jit import kernel
-from flight.core.dynamics.atmosphere import EARTH_RADIUS_M
-from flight.core.dynamics.forces import MOON_RADIUS_M, acceleration, drag, radiation
-from flight.core.dynamics.model import locate_bodies, moon_position_m
-from flight.core.dynamics.orbit import advance_finely, arc_rad, coast
-from flight.core.dynamics.transition import fill_transition
-from flight.core.math.vector import Motion, motion_of, norm, set_motion, set_vector, vector_of
-from flight.core.observations.light_time import signal_path_m
+from flight.interface import EARTH_RADIUS_M, MOON_RADIUS_M
+from flight.interface.kernels import (
+    Model,
+    Motion,
+    Surface,
+    acceleration,
+    advance_finely,
+    arc_rad,
+    coast,
+    drag,
+    fill_transition,
+    locate_bodies,
+    moon_position_m,
+    motion_of,
+    norm,
+    radiation,
+    set_motion,
+    set_vector,
+    vector_of,
+)
 
 # Under half the filters' longest step: 30 s in LEO.
 _ARC_RAD = 0.034
 _LONGEST_STEP_S = 60.0
+_NO_SURFACE = Surface(0.0, 0.0)
 
 
 @kernel
@@ -32,8 +46,7 @@ def _kicked(
 
 @kernel
 def integrate(
-    models: Records,
-    sky: Floats,
+    model: Model,
     times_s: Floats,
     surfaces: Floats,
     perturbations_m_s2: Floats,
@@ -45,19 +58,18 @@ def integrate(
     accelerations at each time, small and smooth enough to act as a half kick on either side of
     a step.
     """
-    model = models[0]
     motion = motion_of(states[0])
     for row in range(len(times_s)):
         if row > 0:
-            surface = surfaces[row - 1, 0], surfaces[row - 1, 1]
+            surface = Surface(surfaces[row - 1, 0], surfaces[row - 1, 1])
             span_s = times_s[row] - times_s[row - 1]
             steps = max(math.ceil(abs(span_s) / _LONGEST_STEP_S - 1e-6), 1)
             step_s = span_s / steps
             for step in range(steps):
                 time_s = times_s[row - 1] + step * step_s
-                substeps = arc_rad(model, sky, time_s, step_s, motion.position) / _ARC_RAD
+                substeps = arc_rad(model, time_s, step_s, motion.position) / _ARC_RAD
                 motion = _kicked(motion, perturbations_m_s2, row, step / steps, 0.5 * step_s)
-                motion = advance_finely(model, sky, time_s, step_s, motion, surface, substeps)
+                motion = advance_finely(model, time_s, step_s, motion, surface, substeps)
                 motion = _kicked(motion, perturbations_m_s2, row, (step + 1) / steps, 0.5 * step_s)
                 from_moon_m = motion.position - moon_position_m(model)
                 if not (
@@ -70,8 +82,7 @@ def integrate(
 
 @kernel
 def look_ahead(
-    models: Records,
-    sky: Floats,
+    model: Model,
     times_s: Floats,
     surfaces: Floats,
     states: Floats,
@@ -79,17 +90,16 @@ def look_ahead(
     pressures: Floats,
 ) -> None:
     """Fill `states` roughly from its first row on, with the sky, the light and the drag there."""
-    model = models[0]
     motion = motion_of(states[0])
     for row in range(len(times_s)):
         if row > 0:
-            surface = surfaces[row - 1, 0], surfaces[row - 1, 1]
+            surface = Surface(surfaces[row - 1, 0], surfaces[row - 1, 1])
             span_s = times_s[row] - times_s[row - 1]
-            ahead = coast(model, sky, times_s[row - 1], span_s, motion, surface)
+            ahead = coast(model, times_s[row - 1], span_s, motion, surface)
             if norm(ahead.position) > EARTH_RADIUS_M:  # A crash is for `integrate` to report.
                 motion = ahead
         set_motion(states[row], motion)
-        locate_bodies(model, sky, times_s[row])
+        locate_bodies(model, times_s[row])
         for channel in range(bodies.shape[1]):
             bodies[row, channel] = model.bodies[channel]
         set_vector(pressures[row], radiation(model, motion.position))
@@ -97,36 +107,20 @@ def look_ahead(
 
 
 @kernel
-def pull(models: Records, sky: Floats, times_s: Floats, states: Floats, pulls: Floats) -> None:
+def pull(model: Model, times_s: Floats, states: Floats, pulls: Floats) -> None:
     """Fill `pulls` with the acceleration of gravity at each state."""
-    model, no_surface = models[0], (0.0, 0.0)
     for row in range(len(times_s)):
-        locate_bodies(model, sky, times_s[row])
+        locate_bodies(model, times_s[row])
         r, v = motion_of(states[row])
-        set_vector(pulls[row], acceleration(model, r, v, no_surface))
+        set_vector(pulls[row], acceleration(model, r, v, _NO_SURFACE))
 
 
 @kernel
-def trace_signals(
-    models: Records, sky: Floats, times_s: Floats, leo: Floats, receiver: Floats, paths_m: Floats
-) -> None:
-    """Fill `paths_m` with the vectors from the LEO at transmission to the receiver."""
-    model = models[0]
-    for row in range(len(times_s)):
-        locate_bodies(model, sky, times_s[row])
-        path_m = signal_path_m(model, motion_of(leo[row]), vector_of(receiver[row]))
-        set_vector(paths_m[row], path_m)
-
-
-@kernel
-def chain_transitions(
-    models: Records, sky: Floats, times_s: Floats, states: Floats, matrices: Floats
-) -> None:
+def chain_transitions(model: Model, times_s: Floats, states: Floats, matrices: Floats) -> None:
     """Fill the zeroed `matrices` after the first with the product of each step's and the last."""
-    model = models[0]
     for row in range(1, len(times_s)):
         start, end = motion_of(states[row - 1]), motion_of(states[row])
-        fill_transition(model, sky, times_s[row - 1], times_s[row] - times_s[row - 1], start, end)
+        fill_transition(model, times_s[row - 1], times_s[row] - times_s[row - 1], start, end)
         for i in range(6):
             for k in range(6):
                 for j in range(6):
@@ -134,8 +128,7 @@ def chain_transitions(
 
 
 @kernel
-def hop(models: Records, sky: Floats, times_s: Floats, states: Floats, ends: Floats) -> None:
-    no_surface = 0.0, 0.0
+def hop(model: Model, times_s: Floats, states: Floats, ends: Floats) -> None:
     for row in range(len(times_s) - 1):
         span_s, start = times_s[row + 1] - times_s[row], motion_of(states[row])
-        set_motion(ends[row], coast(models[0], sky, times_s[row], span_s, start, no_surface))
+        set_motion(ends[row], coast(model, times_s[row], span_s, start, _NO_SURFACE))

@@ -1,4 +1,4 @@
-"""The truth model's orbits and signal paths, on arrays of epochs."""
+"""The truth model's orbits, on arrays of epochs."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -6,15 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from flight.compiler.arrays import Floats, Ints
-from flight.core.dynamics.model import make_model
-from flight.core.table import CHANNELS, MOON, SUN, TO_EARTH_FIXED, Table
+from flight.interface import CHANNELS, MOON, SUN, TO_EARTH_FIXED, Table
+from flight.interface.kernels import make_model
 from ground_sim.astro.loops import (
     chain_transitions,
     hop,
     integrate,
     look_ahead,
     pull,
-    trace_signals,
 )
 from ground_sim.astro.timescales import format_epoch
 from ground_sim.common.errors import InputError
@@ -62,8 +61,8 @@ class Propagator:
         self, table: Table, survey_negligible_m_s2: float = _FORECAST_NEGLIGIBLE_M_S2
     ) -> None:
         self.table = table
-        self.models = make_model(table, _NEGLIGIBLE_M_S2)
-        self._rough_models = make_model(table, survey_negligible_m_s2)
+        self._model = make_model(table, _NEGLIGIBLE_M_S2)
+        self._rough_model = make_model(table, survey_negligible_m_s2)
 
     def orbit(
         self,
@@ -91,8 +90,7 @@ class Propagator:
                 survey = self.survey(states[first], epochs_ns[rows], surfaces[rows])
                 perturbations_m_s2 += sum(perturbation(survey) for perturbation in perturbations)
             done = integrate(
-                self.models,
-                self.table.sky,
+                self._model,
                 times_s[rows],
                 surfaces[rows],
                 perturbations_m_s2,
@@ -109,9 +107,7 @@ class Propagator:
         times_s, count = self._times_s(epochs_ns), len(epochs_ns)
         (states, pressures), bodies = np.empty((2, count, 6)), np.empty((count, CHANNELS))
         states[0] = state
-        look_ahead(
-            self._rough_models, self.table.sky, times_s, surfaces_m2_kg, states, bodies, pressures
-        )
+        look_ahead(self._rough_model, times_s, surfaces_m2_kg, states, bodies, pressures)
         return Survey(
             epochs_ns,
             states,
@@ -125,22 +121,15 @@ class Propagator:
     def gravity_m_s2(self, epochs_ns: Ints, states: Floats) -> Floats:
         """The acceleration of gravity at each state."""
         pulls, states = np.empty((len(epochs_ns), 3)), np.ascontiguousarray(states)
-        pull(self.models, self.table.sky, self._times_s(epochs_ns), states, pulls)
+        pull(self._model, self._times_s(epochs_ns), states, pulls)
         return pulls
-
-    def signal_paths_m(self, epochs_ns: Ints, leo: Floats, receiver: Floats) -> Floats:
-        """Vectors from the LEO at transmission to the receiver, for signals received at epochs."""
-        paths_m = np.empty((len(epochs_ns), 3))
-        leo, receiver = np.ascontiguousarray(leo), np.ascontiguousarray(receiver)
-        trace_signals(self.models, self.table.sky, self._times_s(epochs_ns), leo, receiver, paths_m)
-        return paths_m
 
     def transitions(self, epochs_ns: Ints, states: Floats) -> Floats:
         """Transition matrices from the first epoch to each, along an orbit sampled every step."""
         matrices = np.zeros((len(epochs_ns), 6, 6))
         matrices[0] = np.eye(6)
         times_s, states = self._times_s(epochs_ns), np.ascontiguousarray(states)
-        chain_transitions(self.models, self.table.sky, times_s, states, matrices)
+        chain_transitions(self._model, times_s, states, matrices)
         return matrices
 
     def hops(self, epochs_ns: Ints, states: Floats) -> Floats:
@@ -149,7 +138,7 @@ class Propagator:
         ends = np.empty((len(states) - 1, 6))
         for first in range(0, len(ends), _PIECE_ROWS):
             rows = slice(first, first + _PIECE_ROWS + 1)
-            hop(self.models, self.table.sky, times_s[rows], states[rows], ends[rows])
+            hop(self._model, times_s[rows], states[rows], ends[rows])
         return ends
 
     def _times_s(self, epochs_ns: Ints) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from flight.compiler.arrays import Floats, Ints
-from flight.core.table import CHEBYSHEV_TERMS, GravityField, Table
+from flight.interface import CHEBYSHEV_TERMS, GravityField, Table
 from ground_sim.astro import ephemeris
 from ground_sim.astro.earth_rotation import gcrf_to_itrf
 from ground_sim.astro.icgem import read_icgem

@@ -110,7 +110,7 @@ def _parse(key: str, argument: Argument, text: str) -> Any:
 
     try:
         if argument.kind is bytes:
-            from flight.core.table import MAX_TABLE_BYTES
+            from flight.interface import MAX_TABLE_BYTES
 
             return read_bytes(expanded(Path(text)), MAX_TABLE_BYTES)
         if argument.kind is str:

@@ -7,8 +7,7 @@ else in another function. This module imports little, so that `dronav --help` an
 
 from dataclasses import replace
 
-from flight.commands import MAX_SPEED
-from flight.core.names import FILTER_NAMES
+from flight.commands import FILTER_NAMES, MAX_SPEED
 from ground_sim.common.argument_types import Argument, Choice, Number
 
 MAX_RUNS = 100_000

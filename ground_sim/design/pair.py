@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from flight.compiler.arrays import Floats
-from flight.core.dynamics.forces import MOON_RADIUS_M
+from flight.interface import MOON_RADIUS_M
 from ground_sim.astro.legs import Route
 from ground_sim.astro.timescales import DAY_S, SECOND_NS
 from ground_sim.common.errors import InputError

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flight.core.dynamics.forces import MOON_RADIUS_M
+from flight.interface import MOON_RADIUS_M
 from ground_sim.astro.ephemeris import moon_states
 from ground_sim.astro.propagator import Propagator
 from ground_sim.common.progress import silent

@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from flight.commands import CommandError
-from flight.core.estimation.state_plan import FILTERS
-from flight.core.names import SATELLITE_NAMES
+from flight.commands import SATELLITE_NAMES, CommandError
+from flight.interface.filters import FILTERS
 from ground_sim.analysis.results.solutions import Solutions
 from ground_sim.analysis.results.telemetry import Telemetry
 from ground_sim.analysis.verdict import doubts_of_filter, misfit_share

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from flight.compiler.arrays import Floats
-from flight.core.observations.light_time import SPEED_OF_LIGHT_M_S
+from flight.interface import SPEED_OF_LIGHT_M_S
 from ground_sim.astro.timescales import DAY_NS, SECOND_NS
 from ground_sim.common.errors import InputError
 from ground_sim.formats.given_orbits.continuity import state_at

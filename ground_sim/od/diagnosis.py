@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from flight.core.names import RANGE_PATHS
-from flight.core.observations.light_time import SPEED_OF_LIGHT_M_S
+from flight.interface import RANGE_PATHS, SPEED_OF_LIGHT_M_S
 from ground_sim.astro.timescales import DAY_NS, SECOND_NS
 from ground_sim.common.errors import InputError
 from ground_sim.od.case import Case

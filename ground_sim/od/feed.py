@@ -8,8 +8,8 @@ import numpy as np
 
 from flight import messages
 from flight.compiler.arrays import Floats, Ints
-from flight.core import layout
-from flight.core.estimation.state_plan import FilterKind
+from flight.interface import NAV_STATES, NavPlace
+from flight.interface.filters import FilterKind
 from flight.messages import FIX
 from ground_sim.formats.ccsds.tdm import RangeSeries
 from ground_sim.formats.trajectory import Trajectory
@@ -18,7 +18,7 @@ from ground_sim.sim.peers import framing
 
 # An orbit's velocity error over its position error: about its angular rate.
 DRO_RATE_RAD_S, _LEO_RATE_RAD_S = 1e-5, 1e-3
-_LOWER = np.tril_indices(layout.NAV_STATES)
+_LOWER = np.tril_indices(NAV_STATES)
 
 
 @dataclass(frozen=True)
@@ -76,13 +76,13 @@ class Feed:
             of_chief = framing.by_cycle({"range_a": others.pop("range_a")}, self._cycles, cycles)
         of_leo = framing.by_cycle(others, self._cycles, cycles)
         state, covariance = priors.state.copy(), np.diag(priors.sigmas**2)
-        chief, leo = slice(6), slice(layout.LEO, layout.LEO + 6)
+        chief, leo = slice(6), slice(NavPlace.LEO_ORBIT, NavPlace.LEO_ORBIT + 6)
         for cycle, epoch_ns in enumerate(self.epochs_ns.tolist()):
             state[chief], state[leo] = self.chief_states[cycle], leo_states[cycle]
             estimate, fix = None, b""
-            if self._has_fixes and not np.isnan(state[layout.LEO]):
+            if self._has_fixes and not np.isnan(state[NavPlace.LEO_ORBIT]):
                 fix = FIX.pack(*state[leo][:3].tolist(), priors.fix_sigma_m)
-            if not np.isnan(state[0] + state[layout.LEO]):
+            if not np.isnan(state[0] + state[NavPlace.LEO_ORBIT]):
                 covariance[chief, chief] = chief_covariances[cycle]
                 covariance[leo, leo] = leo_covariances[cycle]
                 estimate = state.tobytes(), covariance[_LOWER].tobytes()

@@ -5,7 +5,7 @@ from dataclasses import astuple, dataclass, replace
 import numpy as np
 
 from flight.compiler.arrays import Bools, Floats, Ints
-from flight.core.observations.light_time import SPEED_OF_LIGHT_M_S
+from flight.interface import SPEED_OF_LIGHT_M_S
 from ground_sim.astro.timescales import SECOND_NS
 from ground_sim.formats.ccsds.tdm import RangeSeries
 from ground_sim.formats.trajectory import Trajectory

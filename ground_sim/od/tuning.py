@@ -8,10 +8,10 @@ import numpy as np
 
 from flight.commands import ABSOLUTE_SETTINGS, CommandError, checked_arguments
 from flight.compiler.arrays import Floats, Ints
-from flight.core import layout
-from flight.core.estimation.state_plan import FILTERS
-from flight.core.observations.light_time import SPEED_OF_LIGHT_M_S
+from flight.interface import BY_NAME, NAV_STATES, SPEED_OF_LIGHT_M_S, NavPlace
+from flight.interface.filters import FILTERS
 from ground_sim.analysis.results.estimates import sampling_cycles
+from ground_sim.astro.observing import compute
 from ground_sim.astro.timescales import SECOND_NS
 from ground_sim.common.errors import InputError
 from ground_sim.od.case import Case
@@ -222,9 +222,10 @@ def _chief_residuals_m(case: Case) -> tuple[Ints, Floats]:
     ranges = case.ranges["range_a"]
     rows = np.unique(ranges.epochs_ns // (60 * SECOND_NS), return_index=True)[1]
     epochs_ns = ranges.epochs_ns[rows]
-    ends = case.leo.states_at(epochs_ns), case.chief.states_at(epochs_ns)
-    paths_m = case.propagator.signal_paths_m(epochs_ns, *ends)
-    return epochs_ns, ranges.ranges_m[rows] - np.linalg.norm(paths_m, axis=1)
+    orbits = {"leo": case.leo.states_at, "dro_a": case.chief.states_at}
+    residuals_m = ranges.ranges_m[rows] - compute(BY_NAME["range_a"], epochs_ns, orbits).values_m
+    is_known = np.isfinite(residuals_m)
+    return epochs_ns[is_known], residuals_m[is_known]
 
 
 def _common_error(epochs_ns: Ints, residuals_m: Floats, range_sigma_m: float) -> dict[str, float]:
@@ -246,12 +247,12 @@ def _common_error(epochs_ns: Ints, residuals_m: Floats, range_sigma_m: float) ->
 def _other_states(
     case: Case, configuration: Mapping[str, Any], clock_sigmas: tuple[float, float]
 ) -> tuple[Floats, Floats]:
-    state, sigmas = np.zeros((2, layout.NAV_STATES))
-    rows = [layout.CR, layout.LEO + layout.CR]
+    state, sigmas = np.zeros((2, NAV_STATES))
+    rows = [NavPlace.DRO_CR, NavPlace.LEO_CR]
     state[rows], sigmas[rows] = configuration["cr"][::2], configuration["cr_sigma"]
     if (fitted := case.basis.chief_cr) and fitted[1] < configuration["cr_sigma"]:
-        state[layout.CR], sigmas[layout.CR] = fitted
-    density = layout.LEO + layout.DENSITY
+        state[NavPlace.DRO_CR], sigmas[NavPlace.DRO_CR] = fitted
+    density = NavPlace.LEO_DENSITY
     state[density], sigmas[density] = 1.0, configuration["density_sigma"]
-    sigmas[[layout.BIAS, layout.DRIFT]] = clock_sigmas
+    sigmas[[NavPlace.DRO_BIAS, NavPlace.DRO_DRIFT]] = clock_sigmas
     return state, sigmas

@@ -5,9 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from flight.compiler.arrays import Floats, Records
-from flight.core.layout import GATED, USED
-from flight.core.names import MEASUREMENT_NAMES, MODE_NAMES, VERDICT_NAMES
+from flight.compiler.arrays import Floats, Structured
+from flight.interface import MEASUREMENT_NAMES, Mode, Verdict
 from flight.messages import Event
 from ground_sim.analysis.results.solutions import Solutions
 from ground_sim.analysis.scoring import rms
@@ -32,7 +31,7 @@ from ground_sim.report.charts.chart import (
 from ground_sim.report.rows import Rows, shown
 
 _MODE_COLOURS = (GREY, ORANGE, GREEN, BLUE, RED)
-_VERDICT_COLOURS = {USED: BLUE, GATED: RED}
+_VERDICT_COLOURS = {Verdict.USED: BLUE, Verdict.GATED: RED}
 _PERCENT_IN_VIEW = 80.0  # The scale is twice what this many of the residuals and their bands need.
 _BAND_POINTS = 400  # This is about a chart's width in pixels.
 _HISTOGRAM_EDGES = np.linspace(-6.0, 6.0, 61)
@@ -47,7 +46,7 @@ _LINKS = {
 }
 
 
-def _by_link(solutions: Solutions) -> Iterator[tuple[str, Floats, Records]]:
+def _by_link(solutions: Solutions) -> Iterator[tuple[str, Floats, Structured]]:
     """Each link that has innovations, with their days."""
     links = [_LINKS.get(name, name) for name in MEASUREMENT_NAMES]
     days = (solutions.innovation_epochs_ns - solutions.first_epoch_ns) / DAY_NS
@@ -62,7 +61,10 @@ def residuals(solutions: Solutions) -> tuple[list[Chart], Rows]:
     charts, rows, normalised = [], [], []
     for link, days, records in _by_link(solutions):
         charts.append(_residual_chart(link, days, records))
-        is_used, gated = records["verdict"] == USED, int((records["verdict"] == GATED).sum())
+        is_used, gated = (
+            records["verdict"] == Verdict.USED,
+            int((records["verdict"] == Verdict.GATED).sum()),
+        )
         used_m = records["value_m"][is_used]
         normalised.append(sizes := used_m / records["sigma_m"][is_used])
         counts = len(used_m), gated, len(records) - len(used_m) - gated
@@ -77,16 +79,16 @@ def residuals(solutions: Solutions) -> tuple[list[Chart], Rows]:
     return charts, [[*heading, "Mean (sigmas)", "RMS (sigmas)", "Over 3 sigma (%)"], *rows]
 
 
-def _residual_chart(link: str, days: Floats, records: Records) -> Chart:
+def _residual_chart(link: str, days: Floats, records: Structured) -> Chart:
     """The scale is linear and suits the bulk of the residuals. Others are marked at its edges."""
     values_m, widths_m = records["value_m"], 3.0 * records["sigma_m"]
     sizes_m = np.maximum(np.abs(values_m), widths_m)
     edge_m = 2.0 * float(np.percentile(sizes_m, _PERCENT_IN_VIEW, method="lower")) or 1.0
     marks: list[ChartMark] = [_sigma_band(days, widths_m)]
     for verdict in np.flatnonzero(np.bincount(records["verdict"])).tolist():
-        chosen, name = records["verdict"] == verdict, VERDICT_NAMES[verdict].replace("_", " ")
-        symbol: Literal["dot", "cross"] = "dot" if verdict == USED else "cross"
-        colour = _VERDICT_COLOURS.get(verdict, PURPLE)
+        chosen, name = records["verdict"] == verdict, Verdict(verdict).label.replace("_", " ")
+        symbol: Literal["dot", "cross"] = "dot" if verdict == Verdict.USED else "cross"
+        colour = _VERDICT_COLOURS.get(Verdict(verdict), PURPLE)
         marks.append(Dots(name, days[chosen], values_m[chosen], symbol, colour=colour))
         if len(beyond := np.flatnonzero(chosen & (np.abs(values_m) > edge_m))):
             at_edge_m = np.copysign(edge_m, values_m[beyond])
@@ -123,7 +125,7 @@ def timeline(solutions: Solutions, events: Sequence[Event]) -> list[Lane]:
     days = (solutions.epochs_ns - first_ns) / DAY_NS
     lanes = [
         Lane(f"mode: {name}", *spans(days, solutions.modes == mode), colour=_MODE_COLOURS[mode])
-        for mode, name in enumerate(MODE_NAMES)
+        for mode, name in enumerate(Mode.labels())
         if (solutions.modes == mode).any()
     ]
     for name in sorted({event.name for event in events} - {"mode"}):

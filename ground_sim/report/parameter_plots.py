@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flight.compiler.arrays import Floats
-from flight.core.observations.light_time import SPEED_OF_LIGHT_M_S
+from flight.interface import SPEED_OF_LIGHT_M_S
 from ground_sim.analysis.results.estimates import OtherStates
 from ground_sim.analysis.scoring import Errors
 from ground_sim.common.object_names import OBJECT_NAMES

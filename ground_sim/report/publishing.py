@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from flight.compiler.arrays import Floats
-from flight.core.names import MODE_NAMES
 from flight.files import whole_text_file
+from flight.interface import Mode
 from ground_sim.analysis.assessment import Assessment
 from ground_sim.analysis.results.observations import OBSERVATIONS, write_observations
 from ground_sim.analysis.results.output import REPORT
@@ -92,7 +92,7 @@ def _write_table(path: Path, assessment: Assessment) -> None:
             clock_errors_ns = errors.at_each_estimate(1e9 * errors.clock_errors_s)
             groups.append((["clock_error_ns"], "%.6g", clock_errors_ns))
     line = ",".join(["%s,%s", *(form for names, form, _ in groups for _ in names)]) + "\n"
-    modes = np.array(MODE_NAMES, "S")[solutions.modes[solutions.has_states]]
+    modes = np.array(Mode.labels(), "S")[solutions.modes[solutions.has_states]]
     values = (group[2] for group in groups)
     with whole_text_file(path) as file:
         file.write(",".join(["epoch_utc,mode", *(n for group in groups for n in group[0])]) + "\n")

@@ -11,8 +11,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from flight.compiler.arrays import Floats, Ints
-from flight.core.names import MESSAGE_NAMES
 from flight.files import whole_text_file, write_whole
+from flight.interface import MessageKind
 from flight.recording.segments import STAGES
 from ground_sim.analysis.results.ground_times import GroundTimes
 from ground_sim.analysis.results.timing import INTAKE_STAGES, NOT_TAKEN, Timing
@@ -127,7 +127,8 @@ def _message_events(timing: Timing, rows: Ints, node_origin_ns: int) -> Iterator
     ground_origin_ns = known(messages["sent_ns"]).min(initial=math.inf)
     for index in np.flatnonzero(is_traced).tolist():
         message, is_taken = messages[index], timing.taking_rows[index] != NOT_TAKEN
-        name = f"{MESSAGE_NAMES[message['kind']]} from {LINK_TITLES[message['link']]}"
+        kind = MessageKind(message["kind"]).name.title().replace("_", "")
+        name = f"{kind} from {LINK_TITLES[message['link']]}"
         legs_us = {f"{leg}_us": ns[index] / 1e3 for leg, ns in timing.message_legs_ns.items()}
         details = _without_unknown(legs_us)
         details |= {"message": index, "for_cycle": int(message["own_cycle"])}

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from flight.compiler.arrays import Floats, Records
-from flight.core import layout
+from flight.compiler.arrays import Floats, Structured
+from flight.interface import NavPlace
 from ground_sim.astro.timescales import DAY_NS, DAY_S
 from ground_sim.common.object_names import OBJECT_NAMES
 from ground_sim.report.charts.chart import BLUE, GREY, PURPLE, RED, Chart, Lane, Line, spans
@@ -36,10 +36,10 @@ def visibility(scenario: Scenario, world: World) -> list[Chart]:
     return [Chart("Gaps", lanes), Chart("Beam needed to cover both (deg)", [beam], height_px=180)]
 
 
-def chief_errors(scenario: Scenario, world: World, estimates: Records) -> list[Chart]:
+def chief_errors(scenario: Scenario, world: World, estimates: Structured) -> list[Chart]:
     rows, charts = scenario.warmup_cycles + estimates["cycle"], []
     days = world_days(scenario, world)[rows]
-    for key, first in (("dro_a", layout.FIRST_DRO), ("leo", layout.LEO)):
+    for key, first in (("dro_a", NavPlace.DRO_ORBIT), ("leo", NavPlace.LEO_ORBIT)):
         position = slice(first, first + 3)
         errors_m = estimates["state"][:, position] - world.orbits[key].states[rows, :3]
         sigmas_m = np.sqrt(estimates["variance"][:, position].sum(axis=1))

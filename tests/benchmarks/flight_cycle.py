@@ -13,8 +13,7 @@ import numpy as np
 from flight import messages
 from flight.commands import checked_arguments
 from flight.compiler.arrays import Floats
-from flight.core.layout import STATES
-from flight.core.names import RANGE_PATHS
+from flight.interface import RANGE_PATHS, States
 from flight.messages import DRO_A, LEO, NavState, Solution
 from flight.task import Task
 from ground_sim.astro.timescales import DAY_S
@@ -98,7 +97,7 @@ def cycle(_: Path) -> Iterator[Figure]:
 
     solution = messages.decode(last["dronav"])
     assert isinstance(solution, Solution)
-    states = np.frombuffer(solution.states, STATES)[0]
+    states = np.frombuffer(solution.states, States.dtype)[0]
     sigma_m = float(np.sqrt(states["relative_covariance"][[0, 2, 5]].sum()))
     ends: dict[str, Floats] = {"dronav": states["relative"]} | {n: last[n][0] for n in peers}
     for name, end in ends.items():

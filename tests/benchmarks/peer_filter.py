@@ -12,10 +12,9 @@ from typing import Any
 import numpy as np
 
 from flight.compiler.arrays import Floats
-from flight.core import layout
+from flight.core.constants import SPEED_OF_LIGHT_M_S
 from flight.core.estimation.state_plan import FILTERS
-from flight.core.names import CRAFT_NAMES, RANGE_PATHS
-from flight.core.observations.light_time import SPEED_OF_LIGHT_M_S
+from flight.interface import NAV_STATES, RANGE_PATHS, Craft, Dynamics
 from flight.messages import NavState
 from tests.benchmarks.peer_orbits import NumpyOrbits
 
@@ -23,7 +22,9 @@ _C = SPEED_OF_LIGHT_M_S
 _SUNLIGHT_N = 4.56e-6 * 149_597_870_000.0**2
 _AIR_KG_M3, _AIR_RADIUS_M, _SCALE_HEIGHT_M = 1e-12, 6878e3, 60e3
 _MEASUREMENTS = *RANGE_PATHS, "fix_x", "fix_y", "fix_z"
-_SENDERS, _RECEIVERS = np.array([list(map(CRAFT_NAMES.index, e)) for e in RANGE_PATHS.values()]).T
+_SENDERS, _RECEIVERS = np.array(
+    [list(map(Craft.labels().index, e)) for e in RANGE_PATHS.values()]
+).T
 _ENDS = np.concatenate([_RECEIVERS, _SENDERS])
 # Positions within a step, in powers of its fraction: Hermite's cubic from both ends' states, and
 # the quartic that the orbit's turning adds.
@@ -43,11 +44,11 @@ class PeerFilter:
         def rows(*prefixes: str) -> Any:
             return np.array([[i for i, n in enumerate(names) if n.startswith(p)] for p in prefixes])
 
-        self._orbit = rows(*(f"{craft}.orbit" for craft in CRAFT_NAMES))
-        self._cr = rows(*(f"{craft}.radiation" for craft in CRAFT_NAMES))[:, 0]
-        self._wander = rows(*(f"{craft}.wander" for craft in CRAFT_NAMES))
+        self._orbit = rows(*(f"{craft}.orbit" for craft in Craft.labels()))
+        self._cr = rows(*(f"{craft}.radiation" for craft in Craft.labels()))[:, 0]
+        self._wander = rows(*(f"{craft}.wander" for craft in Craft.labels()))
         self._push, self._air = rows("dro_a.push", "dro_b.push"), rows("leo.air").item()
-        self._clocks = rows(*(f"{craft}.clock.offset" for craft in CRAFT_NAMES))[:, 0]
+        self._clocks = rows(*(f"{craft}.clock.offset" for craft in Craft.labels()))[:, 0]
         self._crafts, size, h = np.arange(3), len(names), self._step_s
         self._kick = np.kron([[h * h / 2], [h]], np.eye(3))
         self._forces = np.zeros((3, 3, size))
@@ -55,7 +56,7 @@ class PeerFilter:
 
         self.state, self._means, sigmas = np.zeros((3, size))
         self._decay, self._noise = np.eye(size), np.zeros((size, size))
-        self._biases, inherited = np.zeros((7, size)), np.zeros((size, layout.NAV_STATES))
+        self._biases, inherited = np.zeros((7, size)), np.zeros((size, NAV_STATES))
         for block in blocks:
             at = rows(f"{block.craft}.{block.name}.")[0]
             own = np.ix_(at, at)
@@ -66,21 +67,21 @@ class PeerFilter:
                 self.state[at] = block.mean
             for name, (index, sign) in block.adds_to.items():
                 self._biases[_MEASUREMENTS.index(name), at[index]] = sign
-            if block.dynamics == layout.ORBIT:
+            if block.dynamics == Dynamics.ORBIT:
                 self._noise[own] = self._kick @ self._kick.T * max(block.noise) ** 2
-            elif block.dynamics == layout.CLOCK:
+            elif block.dynamics == Dynamics.CLOCK:
                 white, walk = block.noise
                 self._decay[own] = [[1, h], [0, 1]]
                 self._noise[own] = walk * np.array([[h**3 / 3, h**2 / 2], [h**2 / 2, h]])
                 self._noise[at[0], at[0]] += white * h
-            elif block.dynamics == layout.MARKOV:
+            elif block.dynamics == Dynamics.MARKOV:
                 self._decay[at, at] = decay = np.exp(-h / block.time_s)
                 self._noise[at, at] = block.noise[0] ** 2 * (1 - decay**2)
                 self._means[at] = block.mean * (1 - decay)
         self._drifts = self._biases @ (self._decay - np.diag(self._decay.diagonal())) / h
 
-        lower = np.zeros((layout.NAV_STATES, layout.NAV_STATES))
-        lower[np.tril_indices(layout.NAV_STATES)] = np.frombuffer(start.covariance)
+        lower = np.zeros((NAV_STATES, NAV_STATES))
+        lower[np.tril_indices(NAV_STATES)] = np.frombuffer(start.covariance)
         self.state += inherited @ np.frombuffer(start.state)
         self.state[self._orbit[1]] += settings["guess"]
         guessed = settings["position_sigma_m"], settings["velocity_sigma_m_s"]

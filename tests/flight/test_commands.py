@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from flight.commands import CommandError
-from flight.core.layout import MAX_BURNS
 from flight.core.table import Table, TableError
+from flight.interface import MAX_BURNS
 from flight.task import Task
 from tests.flights import FILTERS, clean_inputs, cycle, event_names, fates, longer
 from tests.reference import STEP_NS

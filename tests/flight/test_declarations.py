@@ -12,10 +12,10 @@ import zmq
 
 from flight import housekeeping, messages
 from flight.commands import COMMANDS, NODE_COMMANDS, RUN
-from flight.core.names import INCIDENT_NAMES
 from flight.declarations import fields_of
 from flight.events import EventName
 from flight.housekeeping import NodeReport, RealtimeReport, Status, TaskReport
+from flight.interface import Incident
 from flight.messages import LEO, Housekeeping, Range
 from flight.node import link
 from flight.node.handlers import NODE_HANDLERS
@@ -75,7 +75,7 @@ def test_each_command_of_the_node_has_a_handler_that_takes_its_arguments():
 
 
 def test_every_event_that_the_source_names_is_declared():
-    told = set(INCIDENT_NAMES)
+    told = set(Incident.labels())
     for path in (ROOT / "flight").rglob("*.py"):
         for call in ast.walk(ast.parse(path.read_text())):
             match call:

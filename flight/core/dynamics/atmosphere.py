@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from flight.compiler.jit import kernel
+from flight.core.constants import EARTH_RADIUS_M
 from flight.core.math.vector import Vector, dot, norm, unit
 
-EARTH_RADIUS_M = 6_378_137.0
 _FLATTENING = 1 / 298.257223563
 _BULGE_LAG_RAD = math.radians(30.0)
 _KG_M3_PER_G_KM3 = 1e-12

@@ -7,7 +7,6 @@ to some centimetres in low orbit, and the small forces, which are costly, are th
 
 import numpy as np
 
-from flight.compiler.arrays import Floats, Record
 from flight.compiler.intrinsics import stack_floats
 from flight.compiler.jit import inlined, kernel, outlined
 from flight.core.dynamics.forces import (
@@ -21,6 +20,8 @@ from flight.core.dynamics.forces import (
 from flight.core.dynamics.four_points import ROWS_FLOATS, harmonics_of_four
 from flight.core.dynamics.model import (
     NODES,
+    Curve,
+    Model,
     as_matrix,
     locate_bodies,
     moon_position_m,
@@ -31,9 +32,7 @@ from flight.core.math.vector import (
     Motion,
     Vector,
     dot,
-    motion_of,
     norm,
-    set_motion,
     set_vector,
     times,
     transposed_times,
@@ -61,36 +60,36 @@ _PLACING_DEGREE = 27  # Higher ones hold a tenth of the effect, and most of the 
 
 
 @kernel
-def motion_on(curve: Record, offset_s: float) -> Motion:
+def motion_on(curve: Curve, offset_s: float) -> Motion:
     """Integrate the acceleration's polynomial once and twice, by Horner's rule."""
     once = twice = ZERO
     for power in range(NODES - 1, -1, -1):
         term = vector_of(curve.terms[power])
         once = term / (power + 1.0) + offset_s * once
         twice = term / ((power + 1.0) * (power + 2.0)) + offset_s * twice
-    r, v = motion_of(curve.motion[:])
+    r, v = curve.motion
     return Motion(r + offset_s * (v + offset_s * twice), v + offset_s * once)
 
 
 @kernel
-def _offset_s(curve: Record, place: float) -> float:
+def _offset_s(curve: Curve, place: float) -> float:
     """The time of a place on the curve, which runs from -0.5 at its start to 0.5 at its end."""
-    return float(curve.first_s + curve.span_s * (0.5 + place))
+    return curve.first_s + curve.span_s * (0.5 + place)
 
 
 @kernel
-def _hold(curve: Record, node: int, pull: Vector) -> None:
+def _hold(curve: Curve, node: int, pull: Vector) -> None:
     """Add to the part of a node's acceleration that stays fixed while the curve settles."""
     set_vector(curve.held[node], vector_of(curve.held[node]) + pull)
 
 
 @kernel
-def _at_node(curve: Record, node: int) -> Motion:
+def _at_node(curve: Curve, node: int) -> Motion:
     return motion_on(curve, _offset_s(curve, _PLACES[node]))
 
 
 @outlined
-def _interpolate(curve: Record) -> None:
+def _interpolate(curve: Curve) -> None:
     """Set `terms` to the cubic that passes through the accelerations in `pulls`.
 
     The cubic is found in powers of the time from the curve's middle. Horner's scheme then shifts it
@@ -110,29 +109,29 @@ def _interpolate(curve: Record) -> None:
 
 
 @inlined
-def gradient_per_s2(curve: Record) -> float:
+def gradient_per_s2(curve: Curve) -> float:
     """A rough size of the gravity gradient: the pull over the distance to the nearer body."""
-    position_m = vector_of(curve.motion[:])
+    position_m = curve.motion.position
     from_moon_m = position_m - vector_of(curve.moons_m[0])
     return norm(vector_of(curve.pulls[0])) / min(norm(position_m), norm(from_moon_m))
 
 
 @inlined
-def move_origin(curve: Record, offset_s: float, motion: Motion) -> None:
+def move_origin(curve: Curve, offset_s: float, motion: Motion) -> None:
     """Count the curve's offsets from another time, at which the craft has this motion."""
     curve.time_s, curve.first_s = curve.time_s + offset_s, curve.first_s - offset_s
-    set_motion(curve.motion[:], motion)
+    curve.motion = motion
     _interpolate(curve)
 
 
 @kernel
-def join(curve: Record, time_s: float, span_s: float, start: Motion, end: Motion) -> None:
+def join(curve: Curve, time_s: float, span_s: float, start: Motion, end: Motion) -> None:
     """Make the curve Hermite's cubic between two motions, over the span that ends at `time_s`.
 
     Such a curve has no nodes, so it cannot be given to `settle`.
     """
     curve.time_s, curve.first_s, curve.span_s = time_s, -span_s, span_s
-    set_motion(curve.motion[:], end)
+    curve.motion = end
     mean_m_s2 = (end.velocity - start.velocity) / span_s
     lag_m = start.position - end.position + span_s / 2 * (start.velocity + end.velocity)
     jerk_m_s3 = 12.0 / span_s**3 * lag_m
@@ -142,13 +141,13 @@ def join(curve: Record, time_s: float, span_s: float, start: Motion, end: Motion
 
 
 @outlined
-def settle(model: Record, sky: Floats, curve: Record, tolerance: float) -> None:
+def settle(model: Model, curve: Curve, tolerance: float) -> None:
     """Iterate until the accelerations at the nodes agree with the curve (Picard's method).
 
     Only the oblate Earth and the Moon's point mass are evaluated again in each pass. The other
     forces stay as they are in `held`.
     """
-    locate_bodies(model, sky, curve.time_s)
+    locate_bodies(model, curve.time_s)
     for _ in range(_MOST_PASSES):
         change = size = 0.0
         for node in range(NODES):
@@ -164,25 +163,25 @@ def settle(model: Record, sky: Floats, curve: Record, tolerance: float) -> None:
 
 
 @outlined
-def _light_at(model: Record, sky: Floats, curve: Record, place: float) -> Vector:
+def _light_at(model: Model, curve: Curve, place: float) -> Vector:
     offset_s = _offset_s(curve, place)
-    locate_bodies(model, sky, curve.time_s + offset_s)
+    locate_bodies(model, curve.time_s + offset_s)
     return radiation(model, motion_on(curve, offset_s).position)
 
 
 @inlined
-def _hold_edge_of_shadow(model: Record, sky: Floats, curve: Record, surface_m2_kg: float) -> None:
+def _hold_edge_of_shadow(model: Model, curve: Curve, surface_m2_kg: float) -> None:
     """Replace the radiation pressure at the nodes with a fit to finer samples of it."""
     for node in range(NODES):
-        _hold(curve, node, -surface_m2_kg * _light_at(model, sky, curve, _PLACES[node]))
+        _hold(curve, node, -surface_m2_kg * _light_at(model, curve, _PLACES[node]))
     for sample in range(len(_FINE_PLACES)):
-        light = _light_at(model, sky, curve, _FINE_PLACES[sample])
+        light = _light_at(model, curve, _FINE_PLACES[sample])
         for node in range(NODES):
             _hold(curve, node, surface_m2_kg * _FINE_SHARES[sample, node] * light)
 
 
 @outlined
-def _hold_earth_harmonics(model: Record, curve: Record, most_degree: int) -> None:
+def _hold_earth_harmonics(model: Model, curve: Curve, most_degree: int) -> None:
     """Set `held` to the Earth's harmonics at each node, less the J2 that `settle` evaluates."""
     rows = stack_floats(ROWS_FLOATS)
     for node in range(NODES):
@@ -196,28 +195,26 @@ def _hold_earth_harmonics(model: Record, curve: Record, most_degree: int) -> Non
 
 
 @outlined
-def _hold_other_forces(
-    model: Record, sky: Floats, curve: Record, surface: Surface, is_flown_on: bool
-) -> None:
+def _hold_other_forces(model: Model, curve: Curve, surface: Surface, is_flown_on: bool) -> None:
     """Add the Sun's pull, radiation pressure, drag and the Moon's harmonics to `held`."""
     darkest, brightest = 1.0, 0.0
     for node in range(NODES):
         r, v = _at_node(curve, node)
-        locate_bodies(model, sky, curve.time_s + _offset_s(curve, _PLACES[node]))
+        locate_bodies(model, curve.time_s + _offset_s(curve, _PLACES[node]))
         _hold(curve, node, third_body(model.sun_gm_m3_s2, sun_position_m(model), r))
         _hold(curve, node, local_forces(model, r, v, surface))
         darkest, brightest = min(darkest, model.lighting), max(brightest, model.lighting)
     if not is_flown_on:
         return
     for end in (-0.5, 0.5):
-        _light_at(model, sky, curve, end)
+        _light_at(model, curve, end)
         darkest, brightest = min(darkest, model.lighting), max(brightest, model.lighting)
     if darkest < brightest:
-        _hold_edge_of_shadow(model, sky, curve, surface[0])
+        _hold_edge_of_shadow(model, curve, surface.radiation_m2_kg)
 
 
 @outlined
-def fit(model: Record, sky: Floats, curve: Record, surface: Surface, is_flown_on: bool) -> None:
+def fit(model: Model, curve: Curve, surface: Surface, is_flown_on: bool) -> None:
     """Fill in a curve whose times and motion are set.
 
     `is_flown_on` says that the orbit will be continued from the curve's end. Its errors then add
@@ -225,19 +222,19 @@ def fit(model: Record, sky: Floats, curve: Record, surface: Surface, is_flown_on
     harmonics too, and the edge of a shadow is resolved.
     """
     for node in range(NODES):
-        locate_bodies(model, sky, curve.time_s + _offset_s(curve, _PLACES[node]))
+        locate_bodies(model, curve.time_s + _offset_s(curve, _PLACES[node]))
         set_vector(curve.moons_m[node], moon_position_m(model))
         for index in range(9):
             curve.to_earth_fixed[node, index] = model.bodies[TO_EARTH_FIXED + index]
         for rows in (curve.terms, curve.pulls, curve.held):
             set_vector(rows[node], ZERO)
-    settle(model, sky, curve, _ROUGHLY)
+    settle(model, curve, _ROUGHLY)
     if is_flown_on:
         _hold_earth_harmonics(model, curve, _PLACING_DEGREE)
-        position_m = vector_of(curve.motion[:])
+        position_m = curve.motion.position
         if norm(position_m - vector_of(curve.moons_m[0])) < _LUNAR_M:
-            _hold_other_forces(model, sky, curve, surface, False)
-        settle(model, sky, curve, _ROUGHLY)
+            _hold_other_forces(model, curve, surface, False)
+        settle(model, curve, _ROUGHLY)
     _hold_earth_harmonics(model, curve, MAX_DEGREE)
-    _hold_other_forces(model, sky, curve, surface, is_flown_on)
-    settle(model, sky, curve, _FULLY if is_flown_on else CLOSELY)
+    _hold_other_forces(model, curve, surface, is_flown_on)
+    settle(model, curve, _FULLY if is_flown_on else CLOSELY)

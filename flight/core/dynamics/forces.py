@@ -5,13 +5,15 @@ Accelerations are in m/s2 in Earth-centred GCRF. They refer to the time that was
 """
 
 import math
+from typing import NamedTuple
 
-from flight.compiler.arrays import Floats, Record
 from flight.compiler.intrinsics import stack_floats
 from flight.compiler.jit import inlined, kernel
-from flight.core.dynamics.atmosphere import EARTH_RADIUS_M, TOP_OF_AIR_M, air_density_kg_m3
-from flight.core.dynamics.gravity import harmonics
+from flight.core.constants import EARTH_RADIUS_M, MOON_RADIUS_M
+from flight.core.dynamics.atmosphere import TOP_OF_AIR_M, air_density_kg_m3
+from flight.core.dynamics.gravity import Field, harmonics
 from flight.core.dynamics.model import (
+    Model,
     evaluate_planets,
     moon_position_m,
     sun_position_m,
@@ -32,15 +34,18 @@ from flight.core.math.vector import (
 )
 from flight.core.table import PLANETS
 
-MOON_RADIUS_M = 1_737_400.0
 _SUN_RADIUS_M = 695_700_000.0
 _SOLAR_FORCE_N = 4.56e-6 * 149_597_870_000.0**2  # Pressure at 1 au, times that distance squared.
 _EARTH_SPIN_RAD_S = 7.292115e-5
 
 _PLANET_FLOATS = 3 * PLANETS
 
-# A spacecraft's Cr and Cd, each times its area over its mass, in m2/kg.
-Surface = tuple[float, float]
+
+class Surface(NamedTuple):
+    """A spacecraft's Cr and Cd, each times its area over its mass."""
+
+    radiation_m2_kg: float
+    drag_m2_kg: float
 
 
 @kernel
@@ -55,13 +60,13 @@ def third_body(gm_m3_s2: float, body_m: Vector, position_m: Vector) -> Vector:
 
 
 @kernel
-def planets(model: Record, sky: Floats, time_s: float, position_m: Vector) -> Vector:
+def planets(model: Model, time_s: float, position_m: Vector) -> Vector:
     """The planets' pull, which is up to 4e-9 m/s2 at the Moon.
 
     It changes only over days, so the filters evaluate it once a step.
     """
     positions_m, total = stack_floats(_PLANET_FLOATS), ZERO
-    evaluate_planets(model, sky, time_s, positions_m)
+    evaluate_planets(model, time_s, positions_m)
     for planet in range(PLANETS):
         body_m = vector_of(positions_m[3 * planet :])
         total = total + third_body(model.planet_gms_m3_s2[planet], body_m, position_m)
@@ -69,7 +74,7 @@ def planets(model: Record, sky: Floats, time_s: float, position_m: Vector) -> Ve
 
 
 @kernel
-def body_axes(model: Record, position_m: Vector) -> Matrix:
+def body_axes(model: Model, position_m: Vector) -> Matrix:
     """The axes of a spacecraft whose antenna (z) faces the Earth, with x toward the Sun."""
     z = -unit(position_m)
     y = unit(cross(z, sun_position_m(model) - position_m))
@@ -77,7 +82,7 @@ def body_axes(model: Record, position_m: Vector) -> Matrix:
 
 
 @inlined
-def bulge(model: Record, position_m: Vector) -> Vector:
+def bulge(model: Model, position_m: Vector) -> Vector:
     """The pull of the Earth's equatorial bulge, which is the J2 term of its field."""
     pole, radial = to_earth_fixed(model)[2], unit(position_m)
     sine = dot(pole, radial)
@@ -86,19 +91,19 @@ def bulge(model: Record, position_m: Vector) -> Vector:
 
 
 @inlined
-def oblate_earth(model: Record, position_m: Vector) -> Vector:
+def oblate_earth(model: Model, position_m: Vector) -> Vector:
     """The Earth's point mass and J2, which are all but 1e-5 of the pull in low orbit."""
     return point_mass(model.earth.gm_m3_s2, position_m) + bulge(model, position_m)
 
 
 @inlined
-def earth_harmonics(model: Record, position_m: Vector) -> Vector:
+def earth_harmonics(model: Model, position_m: Vector) -> Vector:
     rotation = to_earth_fixed(model)
     return transposed_times(rotation, harmonics(model.earth, times(rotation, position_m)))
 
 
 @inlined
-def moon_harmonics(model: Record, position_m: Vector) -> Vector:
+def moon_harmonics(model: Model, position_m: Vector) -> Vector:
     rotation = to_moon_fixed(model)
     fixed_m = times(rotation, position_m - moon_position_m(model))
     return transposed_times(rotation, harmonics(model.moon, fixed_m))
@@ -138,7 +143,7 @@ def _sun_in_view(to_sun_m: Vector, to_body_m: Vector, body_radius_m: float) -> f
 
 
 @inlined
-def radiation(model: Record, position_m: Vector) -> Vector:
+def radiation(model: Model, position_m: Vector) -> Vector:
     """Radiation pressure on a sphere, in N/m2. Leaves the lighting ratio in `model.lighting`."""
     to_sun_m = sun_position_m(model) - position_m
     past_earth = _sun_in_view(to_sun_m, -position_m, EARTH_RADIUS_M)
@@ -148,7 +153,7 @@ def radiation(model: Record, position_m: Vector) -> Vector:
 
 
 @kernel
-def drag(model: Record, position_m: Vector, velocity_m_s: Vector) -> Vector:
+def drag(model: Model, position_m: Vector, velocity_m_s: Vector) -> Vector:
     """Dynamic pressure of an atmosphere that turns with the Earth, in N/m2."""
     if dot(position_m, position_m) > TOP_OF_AIR_M**2:
         return ZERO
@@ -161,7 +166,7 @@ def drag(model: Record, position_m: Vector, velocity_m_s: Vector) -> Vector:
 
 
 @inlined
-def point_masses(model: Record, moon_m: Vector, sun_m: Vector, position_m: Vector) -> Vector:
+def point_masses(model: Model, moon_m: Vector, sun_m: Vector, position_m: Vector) -> Vector:
     """The pull of the Sun, the Moon and the Earth, each taken as a point."""
     return (
         third_body(model.sun_gm_m3_s2, sun_m, position_m)
@@ -172,20 +177,19 @@ def point_masses(model: Record, moon_m: Vector, sun_m: Vector, position_m: Vecto
 
 @inlined
 def local_forces(
-    model: Record, position_m: Vector, velocity_m_s: Vector, surface: Surface
+    model: Model, position_m: Vector, velocity_m_s: Vector, surface: Surface
 ) -> Vector:
     """The acceleration from radiation pressure, drag and the Moon's harmonics."""
-    radiation_m2_kg, drag_m2_kg = surface
     return (
-        radiation_m2_kg * radiation(model, position_m)
-        + drag_m2_kg * drag(model, position_m, velocity_m_s)
+        surface.radiation_m2_kg * radiation(model, position_m)
+        + surface.drag_m2_kg * drag(model, position_m, velocity_m_s)
         + moon_harmonics(model, position_m)
     )
 
 
 @inlined
 def small_forces(
-    model: Record, position_m: Vector, velocity_m_s: Vector, surface: Surface
+    model: Model, position_m: Vector, velocity_m_s: Vector, surface: Surface
 ) -> Vector:
     """The acceleration from every force but the three point masses and the planets."""
     local = local_forces(model, position_m, velocity_m_s, surface)
@@ -194,7 +198,7 @@ def small_forces(
 
 @kernel
 def acceleration(
-    model: Record, position_m: Vector, velocity_m_s: Vector, surface: Surface
+    model: Model, position_m: Vector, velocity_m_s: Vector, surface: Surface
 ) -> Vector:
     """The acceleration from every force but the planets."""
     large = point_masses(model, moon_position_m(model), sun_position_m(model), position_m)
@@ -228,7 +232,7 @@ def _plus_point_mass_gradient(matrix: Matrix, gm_m3_s2: float, from_body_m: Vect
 
 @inlined
 def _plus_quadrupole_gradient(
-    matrix: Matrix, field: Record, rotation: Matrix, from_body_m: Vector
+    matrix: Matrix, field: Field, rotation: Matrix, from_body_m: Vector
 ) -> Matrix:
     """Add the gravity gradient of a field's degree 2, whose potential is r'Qr / r^5."""
     per_m = 1.0 / norm(from_body_m)
@@ -245,7 +249,7 @@ def _plus_quadrupole_gradient(
 
 
 @inlined
-def gravity_gradient(model: Record, position_m: Vector) -> Matrix:
+def gravity_gradient(model: Model, position_m: Vector) -> Matrix:
     """d(acceleration)/d(position), from the three point masses and both bodies' degree 2."""
     from_moon_m = position_m - moon_position_m(model)
     from_sun_m = position_m - sun_position_m(model)

@@ -8,9 +8,11 @@ has no singularity at the poles.
 
 import numpy as np
 
-from flight.compiler.arrays import Floats, Record
+from flight.compiler.arrays import Floats
+from flight.compiler.fields import field
 from flight.compiler.intrinsics import stack_floats
 from flight.compiler.jit import kernel
+from flight.compiler.records import Record
 from flight.core.math.vector import Vector, norm
 from flight.core.table import MAX_DEGREE, GravityField
 
@@ -22,25 +24,25 @@ _STARTS = np.cumsum(_WIDTHS) - _WIDTHS
 _ORDERS = int(_WIDTHS[-1])
 _STEP_1, _STEP_2, _X_COS, _X_SIN, _Y_COS, _Y_SIN, _Z_COS, _Z_SIN = range(8)
 
-FIELD = np.dtype(
-    [
-        ("terms", "f8", (2, 8, int(_WIDTHS.sum()))),
-        ("reach_m", "f8", _ORDERS),  # Beyond reach_m[n], degree n and all above it are negligible.
-        ("quadrupole_m5_s2", "f8", (3, 3)),  # Q of the degree-2 potential r'Qr / |r|^5.
-        ("gm_m3_s2", "f8"),
-        ("radius_m", "f8"),
-        ("padding", "f8"),  # To a whole vector.
-    ]
-)
+
+class Field(Record):
+    """A body's gravity field, in the form that `harmonics` sums."""
+
+    # For an odd and an even degree, these are the recursion's two factors and the six series.
+    terms: Floats = field(2, 8, int(_WIDTHS.sum()), is_aligned=True)
+    reach_m: Floats = field(_ORDERS)  # Beyond reach_m[n], degree n and all above it are negligible.
+    quadrupole_m5_s2: Floats = field(3, 3)  # This is Q of the degree-2 potential, r'Qr / |r|^5.
+    gm_m3_s2: float
+    radius_m: float
 
 
-def fill_field(field: Record, source: GravityField, negligible_m_s2: float) -> None:
-    """Prepare a zeroed FIELD. A degree is left out wherever it pulls less than `negligible`."""
-    field["gm_m3_s2"], field["radius_m"] = source.gm_m3_s2, source.radius_m
+def fill_field(body: Field, source: GravityField, negligible_m_s2: float) -> None:
+    """Prepare a new `Field`. A degree is left out wherever it pulls less than is negligible."""
+    body.gm_m3_s2, body.radius_m = source.gm_m3_s2, source.radius_m
     for n in range(3, source.degree + 3):
         pair, half = divmod(n - 1, 2)
         if pair < _PAIRS:
-            row = field["terms"][half, :, _STARTS[pair] : _STARTS[pair] + _WIDTHS[pair]]
+            row = body.terms[half, :, _STARTS[pair] : _STARTS[pair] + _WIDTHS[pair]]
             _fill_recursion(row, n)
             if n - 1 <= source.degree:
                 row[_X_COS:, : n + 1] = gradient_series(source, n - 1)
@@ -48,12 +50,12 @@ def fill_field(field: Record, source: GravityField, negligible_m_s2: float) -> N
     for n in range(source.degree, 1, -1):
         power = np.sqrt((2 * n + 1) * (source.cosine[n] ** 2 + source.sine[n] ** 2).sum())
         ratio = surface_m_s2 * (n + 1) * power / negligible_m_s2
-        field["reach_m"][n] = max(source.radius_m * ratio ** (1 / (n + 2)), field["reach_m"][n + 1])
+        body.reach_m[n] = max(source.radius_m * ratio ** (1 / (n + 2)), body.reach_m[n + 1])
     if source.degree >= 2:
         c20 = np.sqrt(5.0) * source.cosine[2, 0]
         (c21, c22), (s21, s22) = np.sqrt(3.75) * np.array([source.cosine, source.sine])[:, 2, 1:3]
         shape = [[c22 - c20 / 2, s22, c21], [s22, -c22 - c20 / 2, s21], [c21, s21, c20]]
-        field["quadrupole_m5_s2"] = source.gm_m3_s2 * source.radius_m**2 * np.array(shape)
+        body.quadrupole_m5_s2 = source.gm_m3_s2 * source.radius_m**2 * np.array(shape)
 
 
 def _fill_recursion(row: Floats, n: int) -> None:
@@ -97,21 +99,21 @@ def _series(terms: Floats, row: int, k: int, odd: float, even: float, c: float, 
 
 
 @kernel
-def highest_degree(field: Record, distance_m: float) -> int:
+def highest_degree(body: Field, distance_m: float) -> int:
     """The highest degree of a field whose pull is not negligible at this distance."""
     degree = 1
-    while distance_m < field.reach_m[degree + 1]:
+    while distance_m < body.reach_m[degree + 1]:
         degree += 1
     return degree
 
 
 @kernel
-def harmonics(field: Record, position_m: Vector) -> Vector:
+def harmonics(body: Field, position_m: Vector) -> Vector:
     """Acceleration from degree 2 upwards, in the body-fixed frame."""
     distance_m = norm(position_m)
-    degree = highest_degree(field, distance_m)
+    degree = highest_degree(body, distance_m)
     x, y, z = position_m / distance_m
-    terms, cos, sin = field.terms, stack_floats(_ORDERS), stack_floats(_ORDERS)
+    terms, cos, sin = body.terms, stack_floats(_ORDERS), stack_floats(_ORDERS)
     odds, evens = stack_floats(_ORDERS), stack_floats(_ORDERS)
 
     c, s = 1.0, 0.0
@@ -122,7 +124,7 @@ def harmonics(field: Record, position_m: Vector) -> Vector:
     # Degrees 1 and 2 have no terms, so their sweep is only these three values.
     odds[0], evens[0], evens[1] = 3.0**0.5 * z, 1.25**0.5 * (3.0 * z * z - 1.0), 5.0**0.5 * z
 
-    ratio = field.radius_m / distance_m
+    ratio = body.radius_m / distance_m
     weight = ratio**4
     ax = ay = az = 0.0
     for pair in range(1, degree // 2 + 1):
@@ -138,5 +140,5 @@ def harmonics(field: Record, position_m: Vector) -> Vector:
             ay += _series(terms, _Y_COS, k, odd, even, c, s)
             az += _series(terms, _Z_COS, k, odd, even, c, s)
         weight *= ratio * ratio
-    surface_m_s2: float = field.gm_m3_s2 / field.radius_m**2
+    surface_m_s2 = body.gm_m3_s2 / body.radius_m**2
     return surface_m_s2 * Vector(ax, ay, az)

@@ -6,13 +6,12 @@ or an NRHO's at perilune, takes eighth-order steps of Gauss collocation.
 
 import math
 
-from flight.compiler.arrays import Floats, Record
 from flight.compiler.intrinsics import copy_row
 from flight.compiler.jit import inlined, kernel, outlined
 from flight.core.dynamics.collocation import fit, motion_on
 from flight.core.dynamics.forces import Surface, point_masses, small_forces
-from flight.core.dynamics.model import evaluate_sky, locate_bodies
-from flight.core.math.vector import Motion, Vector, norm, set_motion, vector_of
+from flight.core.dynamics.model import Model, evaluate_sky, locate_bodies
+from flight.core.math.vector import Motion, Vector, norm, vector_of
 from flight.core.table import MOON, SUN
 
 # Longest steps, in radians of the local orbital motion: 150 s in a DRO, and 63 s in LEO.
@@ -22,27 +21,27 @@ _MAX_SUBSTEPS = 64  # Bounds the time that a senseless state can take.
 
 
 @kernel
-def _locate_step(model: Record, sky: Floats, time_s: float, step_s: float) -> None:
+def _locate_step(model: Model, time_s: float, step_s: float) -> None:
     """Find the Moon and the Sun at the start, the middle and the end of a step.
 
     Every orbit takes the same step, so this is worked out once for them all.
     """
-    if time_s != model.step_span_s[0] or step_s != model.step_span_s[1]:
+    if time_s != model.step_start_s or step_s != model.step_s:
         start, middle, end = model.step_bodies[0], model.step_bodies[1], model.step_bodies[2]
-        if time_s == model.step_span_s[0] + model.step_span_s[1]:
+        if time_s == model.step_start_s + model.step_s:
             copy_row(start, end, len(end))
         else:
-            evaluate_sky(model, sky, time_s, start)
-        locate_bodies(model, sky, time_s + 0.5 * step_s)
+            evaluate_sky(model, time_s, start)
+        locate_bodies(model, time_s + 0.5 * step_s)
         copy_row(middle, model.bodies, len(middle))
-        evaluate_sky(model, sky, time_s + step_s, end)
-        model.step_span_s[0], model.step_span_s[1] = time_s, step_s
+        evaluate_sky(model, time_s + step_s, end)
+        model.step_start_s, model.step_s = time_s, step_s
 
 
 @inlined
-def arc_rad(model: Record, sky: Floats, time_s: float, step_s: float, position_m: Vector) -> float:
+def arc_rad(model: Model, time_s: float, step_s: float, position_m: Vector) -> float:
     """How far a circular orbit here, about the Earth or the Moon, turns in a step."""
-    _locate_step(model, sky, time_s, step_s)
+    _locate_step(model, time_s, step_s)
     from_moon_m = position_m - vector_of(model.step_bodies[0, MOON:])
     about_earth = model.earth.gm_m3_s2 / norm(position_m) ** 3
     about_moon = model.moon_gm_m3_s2 / norm(from_moon_m) ** 3
@@ -50,16 +49,14 @@ def arc_rad(model: Record, sky: Floats, time_s: float, step_s: float, position_m
 
 
 @inlined
-def _pull(model: Record, node: int, position_m: Vector) -> Vector:
+def _pull(model: Model, node: int, position_m: Vector) -> Vector:
     """The point masses' pull at the step's start (node 0), middle (1) or end (2)."""
     bodies = model.step_bodies[node]
     return point_masses(model, vector_of(bodies[MOON:]), vector_of(bodies[SUN:]), position_m)
 
 
 @inlined
-def _rk4(
-    model: Record, sky: Floats, time_s: float, step_s: float, start: Motion, surface: Surface
-) -> Motion:
+def _rk4(model: Model, time_s: float, step_s: float, start: Motion, surface: Surface) -> Motion:
     """One classical Runge-Kutta step. `arc_rad` must have located the bodies for it.
 
     The small forces are taken once, at the middle. Far from both bodies they are under a thousandth
@@ -72,7 +69,7 @@ def _rk4(
     middle_m = r + half_s * v + half_s**2 * k1
     k3 = _pull(model, 1, middle_m)
     k4 = _pull(model, 2, r + step_s * v + step_s**2 / 2 * k2)
-    locate_bodies(model, sky, time_s + half_s)
+    locate_bodies(model, time_s + half_s)
     small = small_forces(model, middle_m, v + half_s * k1, surface)
     return Motion(
         r + step_s * v + step_s**2 / 6 * (k1 + k2 + k3 + 3.0 * small),
@@ -82,8 +79,7 @@ def _rk4(
 
 @outlined
 def advance_finely(
-    model: Record,
-    sky: Floats,
+    model: Model,
     time_s: float,
     step_s: float,
     motion: Motion,
@@ -95,32 +91,28 @@ def advance_finely(
     curve, span_s = model.curve, step_s / count
     for index in range(count if step_s else 0):
         curve.time_s, curve.first_s, curve.span_s = time_s + index * span_s, 0.0, span_s
-        set_motion(curve.motion[:], motion)
-        fit(model, sky, curve, surface, True)
+        curve.motion = motion
+        fit(model, curve, surface, True)
         motion = motion_on(curve, span_s)
     return motion
 
 
 @outlined
-def advance(
-    model: Record, sky: Floats, time_s: float, step_s: float, motion: Motion, surface: Surface
-) -> Motion:
+def advance(model: Model, time_s: float, step_s: float, motion: Motion, surface: Surface) -> Motion:
     """Carry a motion over one step, as the filters do."""
-    arc = arc_rad(model, sky, time_s, step_s, motion.position)
+    arc = arc_rad(model, time_s, step_s, motion.position)
     if arc < SLOW_ARC_RAD:
-        return _rk4(model, sky, time_s, step_s, motion, surface)
-    return advance_finely(model, sky, time_s, step_s, motion, surface, arc / _FAST_ARC_RAD)
+        return _rk4(model, time_s, step_s, motion, surface)
+    return advance_finely(model, time_s, step_s, motion, surface, arc / _FAST_ARC_RAD)
 
 
 @outlined
-def coast(
-    model: Record, sky: Floats, time_s: float, span_s: float, motion: Motion, surface: Surface
-) -> Motion:
+def coast(model: Model, time_s: float, span_s: float, motion: Motion, surface: Surface) -> Motion:
     """Move forwards or backwards over any span, a minute or less at a time."""
     steps = math.ceil(abs(span_s) / 60.0)
     for step in range(steps):
         step_s = span_s / steps
-        motion = advance(model, sky, time_s + step * step_s, step_s, motion, surface)
+        motion = advance(model, time_s + step * step_s, step_s, motion, surface)
     return motion
 
 

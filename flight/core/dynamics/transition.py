@@ -6,10 +6,10 @@ those at the start, and then by the two numbers of the spacecraft's `Surface`.
 
 from typing import NamedTuple
 
-from flight.compiler.arrays import Floats, Record
+from flight.compiler.arrays import Floats
 from flight.compiler.jit import inlined, outlined
 from flight.core.dynamics.forces import drag, gravity_gradient, radiation
-from flight.core.dynamics.model import locate_bodies
+from flight.core.dynamics.model import Model, locate_bodies
 from flight.core.dynamics.orbit import SLOW_ARC_RAD, arc_rad
 from flight.core.math.vector import IDENTITY, ZERO, Matrix, Motion, Vector, times
 
@@ -25,8 +25,8 @@ class _Linearised(NamedTuple):
 
 
 @inlined
-def _linearise(model: Record, sky: Floats, time_s: float, motion: Motion) -> _Linearised:
-    locate_bodies(model, sky, time_s)
+def _linearise(model: Model, time_s: float, motion: Motion) -> _Linearised:
+    locate_bodies(model, time_s)
     r, v = motion
     return _Linearised(gravity_gradient(model, r), radiation(model, r), drag(model, r, v))
 
@@ -78,19 +78,17 @@ def _fill_by_rk4(
 
 
 @outlined
-def fill_transition(
-    model: Record, sky: Floats, time_s: float, step_s: float, start: Motion, end: Motion
-) -> None:
+def fill_transition(model: Model, time_s: float, step_s: float, start: Motion, end: Motion) -> None:
     """Leave d(end)/d(start, surface) in `model.transition`."""
     # The position halfway is taken from the cubic through both ends.
     halfway = Motion(
         0.5 * (start.position + end.position) + step_s / 8 * (start.velocity - end.velocity),
         0.5 * (start.velocity + end.velocity),
     )
-    middle = _linearise(model, sky, time_s + 0.5 * step_s, halfway)
-    if arc_rad(model, sky, time_s, step_s, start.position) < SLOW_ARC_RAD:
+    middle = _linearise(model, time_s + 0.5 * step_s, halfway)
+    if arc_rad(model, time_s, step_s, start.position) < SLOW_ARC_RAD:
         _fill_from_middle(model.transition, step_s, middle)
     else:
-        first = _linearise(model, sky, time_s, start)
-        last = _linearise(model, sky, time_s + step_s, end)
+        first = _linearise(model, time_s, start)
+        last = _linearise(model, time_s + step_s, end)
         _fill_by_rk4(model.transition, step_s, first, middle, last)

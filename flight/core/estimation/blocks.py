@@ -9,11 +9,11 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
-from flight.core import layout
-from flight.core.layout import CLOCK, CONSTANT, MARKOV, ORBIT
-from flight.core.names import CRAFT_NAMES, RANGE_PATHS
+from flight.core.codes import Craft, Dynamics, Force, NavPlace
+from flight.core.constants import NONE
+from flight.core.observations.measurements import BY_NAME, MEASUREMENTS
 
-Settings: TypeAlias = Mapping[str, Any]  # The checked arguments of `configure`.
+Configuration: TypeAlias = Mapping[str, Any]  # These are the checked arguments of `configure`.
 _AXES = "xyz"
 _ORBIT_STATES = (*(f"{axis}_m" for axis in _AXES), *(f"v{axis}_m_s" for axis in _AXES))
 _ACCELERATION_STATES = tuple(f"{axis}_m_s2" for axis in _AXES)
@@ -32,16 +32,16 @@ class Block:
     craft: str
     name: str
     states: tuple[str, ...]
-    dynamics: int
+    dynamics: Dynamics
     noise: tuple[float, ...] = ()
     time_s: float = 0.0
     mean: float = 0.0
     is_adaptive: bool = False  # Whether the noise follows the data.
     # It starts from the nav state, at this place, or else from `mean`. Then it gains these errors.
-    nav_place: int = -1
+    nav_place: int = NONE
     sigmas: tuple[float, ...] = ()
-    force: int = layout.NO_FORCE  # How it accelerates its craft.
-    # For each measurement that it adds to: which of its states does, and with what sign.
+    force: Force = Force.NO_FORCE
+    # For each measurement that it adds to, this is which of its states does, and with what share.
     adds_to: Mapping[str, tuple[int, float]] = field(default_factory=dict)
     is_clock: bool = False  # Whether its first state is its craft's clock less TT, in m.
 
@@ -52,8 +52,8 @@ class Block:
     @property
     def is_needless(self) -> bool:
         """Whether it would be zero for ever."""
-        is_zero = self.nav_place < 0 and not any((self.mean, *self.sigmas, *self.noise))
-        return is_zero and self.dynamics != ORBIT and self.force != layout.RADIATION
+        is_zero = self.nav_place == NONE and not any((self.mean, *self.sigmas, *self.noise))
+        return is_zero and self.dynamics != Dynamics.ORBIT and self.force != Force.RADIATION
 
 
 def _markov(
@@ -61,16 +61,25 @@ def _markov(
 ) -> Block:
     """A first-order Gauss-Markov block that starts in its steady state."""
     sigmas = (sigma,) * len(states)
-    return Block(craft, name, states, MARKOV, (sigma,), time_s, sigmas=sigmas, **more)
+    return Block(craft, name, states, Dynamics.MARKOV, (sigma,), time_s, sigmas=sigmas, **more)
 
 
-def clock_signs(craft: str) -> dict[str, tuple[int, float]]:
-    """A clock that is ahead lengthens the ranges that it receives, and shortens those it sends."""
-    paths = RANGE_PATHS.items()
-    return {path: (0, 1.0 if ends[1] == craft else -1.0) for path, ends in paths if craft in ends}
+def _clock_shares(craft: str, settings: Configuration) -> dict[str, tuple[int, float]]:
+    shares = {name: BY_NAME[name].clock_share(craft) for name in settings["paths"]}
+    return {name: (0, share) for name, share in shares.items() if share}
 
 
-def _empirical_acceleration(craft: str, kind: str, settings: Settings) -> Block:
+def _delays(craft: str, settings: Configuration) -> Iterator[Block]:
+    """The hardware delay of each one-way leg at a DRO, which every path along that leg shares."""
+    sigma_m, time_s = settings["delay_sigma_m"], settings["delay_time_s"]
+    for leg in MEASUREMENTS:
+        if len(leg.route) == 2 and not leg.reference and craft in leg.route:
+            shares = {name: BY_NAME[name].legs.get(leg.route) for name in settings["paths"]}
+            if adds_to := {name: (0, share) for name, share in shares.items() if share}:
+                yield _markov(craft, leg.name, ("delay_m",), sigma_m, time_s, adds_to=adds_to)
+
+
+def _empirical_acceleration(craft: str, kind: str, settings: Configuration) -> Block:
     """A Gauss-Markov acceleration in GCRF, which takes up the forces that no model predicts.
 
     This is dynamic model compensation (Tapley, Schutz and Born, section 4.9). Settings and
@@ -84,35 +93,35 @@ def _empirical_acceleration(craft: str, kind: str, settings: Settings) -> Block:
         sigma_m_s2,
         time_s,
         is_adaptive=True,
-        force=layout.ALONG_GCRF,
+        force=Force.ALONG_GCRF,
     )
 
 
-def dro_blocks(craft: str, settings: Settings) -> Iterator[Block]:
+def dro_blocks(craft: str, settings: Configuration) -> Iterator[Block]:
     """DRO-B inherits DRO-A's errors from the nav state, and adds those of its own."""
     is_chief = craft == "dro_a"
     noise = tuple(settings["dro_acceleration_sigma_m_s2"])
-    yield Block(craft, "orbit", _ORBIT_STATES, ORBIT, noise, nav_place=layout.FIRST_DRO)
+    yield Block(craft, "orbit", _ORBIT_STATES, Dynamics.ORBIT, noise, nav_place=NavPlace.DRO_ORBIT)
     yield Block(
         craft,
         "radiation",
         ("cr",),
-        CONSTANT,
-        mean=settings["cr"][CRAFT_NAMES.index(craft)],
-        nav_place=layout.CR if is_chief else -1,
+        Dynamics.CONSTANT,
+        mean=settings["cr"][Craft.labelled(craft)],
+        nav_place=NavPlace.DRO_CR if is_chief else NONE,
         sigmas=() if is_chief else (settings["cr_sigma"],),
-        force=layout.RADIATION,
+        force=Force.RADIATION,
     )
     own_sigmas = settings["relative_bias_sigma_m"], settings["relative_drift_sigma_m_s"]
     yield Block(
         craft,
         "clock",
         ("offset_m", "drift_m_s"),
-        CLOCK,
+        Dynamics.CLOCK,
         (settings["dro_clock_white_m2_s"], settings["dro_clock_walk_m2_s3"]),
-        nav_place=layout.BIAS,
+        nav_place=NavPlace.DRO_BIAS,
         sigmas=() if is_chief else own_sigmas,
-        adds_to=clock_signs(craft),
+        adds_to=_clock_shares(craft, settings),
         is_clock=True,
     )
     yield _empirical_acceleration(craft, "dro", settings)
@@ -121,42 +130,56 @@ def dro_blocks(craft: str, settings: Settings) -> Iterator[Block]:
     # to tell from a clock's offset, and a filter without this block is too sure of both.
     sigmas = (settings["dro_push_sigma_m_s2"],) * 3
     yield Block(
-        craft, "push", _ACCELERATION_STATES, CONSTANT, sigmas=sigmas, force=layout.ALONG_BODY
+        craft,
+        "push",
+        _ACCELERATION_STATES,
+        Dynamics.CONSTANT,
+        sigmas=sigmas,
+        force=Force.ALONG_BODY,
     )
-    for path in clock_signs(craft):
-        sigma_m, time_s = settings["delay_sigma_m"], settings["delay_time_s"]
-        yield _markov(craft, path, ("delay_m",), sigma_m, time_s, adds_to={path: (0, 1.0)})
+    yield from _delays(craft, settings)
 
 
-def leo_blocks(settings: Settings) -> Iterator[Block]:
+def leo_blocks(settings: Configuration) -> Iterator[Block]:
     """The LEO's orbit, the forces on it, its clock, and the bias of its GNSS fixes."""
-    noise, place = tuple(settings["leo_acceleration_sigma_m_s2"]), layout.LEO
-    yield Block("leo", "orbit", _ORBIT_STATES, ORBIT, noise, nav_place=place)
+    noise = tuple(settings["leo_acceleration_sigma_m_s2"])
+    yield Block("leo", "orbit", _ORBIT_STATES, Dynamics.ORBIT, noise, nav_place=NavPlace.LEO_ORBIT)
     yield Block(
-        "leo", "radiation", ("cr",), CONSTANT, nav_place=place + layout.CR, force=layout.RADIATION
+        "leo",
+        "radiation",
+        ("cr",),
+        Dynamics.CONSTANT,
+        nav_place=NavPlace.LEO_CR,
+        force=Force.RADIATION,
     )
     yield Block(
         "leo",
         "air",
         ("density_scale",),
-        MARKOV,
+        Dynamics.MARKOV,
         (settings["density_sigma"],),
         settings["density_time_s"],
         mean=1.0,
-        nav_place=place + layout.DENSITY,
-        force=layout.DRAG,
+        nav_place=NavPlace.LEO_DENSITY,
+        force=Force.DRAG,
     )
     yield _empirical_acceleration("leo", "leo", settings)
     sigma_m, time_s = settings["leo_clock_sigma_m"], settings["leo_clock_time_s"]
     yield _markov(
-        "leo", "clock", ("offset_m",), sigma_m, time_s, adds_to=clock_signs("leo"), is_clock=True
+        "leo",
+        "clock",
+        ("offset_m",),
+        sigma_m,
+        time_s,
+        adds_to=_clock_shares("leo", settings),
+        is_clock=True,
     )
     sigma_m, time_s = settings["fix_bias_sigma_m"], settings["fix_bias_time_s"]
     adds_to = {f"fix_{axis}": (index, 1.0) for index, axis in enumerate(_AXES)}
     yield _markov("leo", "fix_bias", _ORBIT_STATES[:3], sigma_m, time_s, adds_to=adds_to)
 
 
-def relative_blocks(settings: Settings) -> Iterator[Block]:
+def relative_blocks(settings: Configuration) -> Iterator[Block]:
     """The differential filter's one block, which is DRO-B's orbit less DRO-A's."""
     noise = tuple(settings["dro_acceleration_sigma_m_s2"])
-    yield Block("dro_b", "relative_orbit", _ORBIT_STATES, ORBIT, noise)
+    yield Block("dro_b", "relative_orbit", _ORBIT_STATES, Dynamics.ORBIT, noise)

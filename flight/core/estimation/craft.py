@@ -2,12 +2,16 @@
 
 import math
 
-from flight.compiler.arrays import Floats, Record
+from flight.compiler.arrays import Floats
 from flight.compiler.jit import inlined, kernel
+from flight.core.constants import (
+    AXES,
+    VELOCITY,
+)
 from flight.core.dynamics.forces import Surface, planets
+from flight.core.dynamics.model import Model
 from flight.core.dynamics.orbit import accelerated, advance, drifted
-from flight.core.layout import AXES, VELOCITY
-from flight.core.math.square_root import new_column, variance_of, widen
+from flight.core.math.square_root import Estimate, new_column, variance_of, widen
 from flight.core.math.vector import (
     IDENTITY,
     ZERO,
@@ -18,31 +22,34 @@ from flight.core.math.vector import (
     norm,
     set_motion,
     unit,
-    vector_of,
 )
+from flight.core.state.context import Burn, Context
+from flight.core.state.inputs import Sigmas
+from flight.core.state.memory import Memory
+from flight.core.state.plan import Settings
 
 
 @kernel
-def nominal_surface(settings: Record, craft: int) -> Surface:
+def nominal_surface(settings: Settings, craft: int) -> Surface:
     area_to_mass_m2_kg = settings.area_to_mass_m2_kg[craft]
-    return settings.cr[craft] * area_to_mass_m2_kg, settings.cd * area_to_mass_m2_kg
+    return Surface(settings.cr[craft] * area_to_mass_m2_kg, settings.cd * area_to_mass_m2_kg)
 
 
 @inlined
 def step_orbit(
-    model: Record, sky: Floats, context: Record, time_s: float, start: Motion, surface: Surface
+    model: Model, context: Context, time_s: float, start: Motion, surface: Surface
 ) -> Motion:
     """One step from `time_s`, under all the forces that are modelled."""
     step_s = context.step_s
-    end = advance(model, sky, time_s, step_s, start, surface)
+    end = advance(model, time_s, step_s, start, surface)
     if context.settings.planets:
         halfway_m = 0.5 * (start.position + end.position)
-        end = accelerated(end, planets(model, sky, time_s + 0.5 * step_s, halfway_m), step_s)
+        end = accelerated(end, planets(model, time_s + 0.5 * step_s, halfway_m), step_s)
     return end
 
 
 @inlined
-def _add_kick(estimate: Record, first: int, kick_m_s: Vector, since_s: float) -> None:
+def _add_kick(estimate: Estimate, first: int, kick_m_s: Vector, since_s: float) -> None:
     """Add one source of error: an unknown change of velocity that came `since_s` ago."""
     column = new_column(estimate)
     for axis in range(3):
@@ -52,7 +59,7 @@ def _add_kick(estimate: Record, first: int, kick_m_s: Vector, since_s: float) ->
 
 @inlined
 def add_process_noise(
-    estimate: Record, first: int, orbit: Motion, sigma_m_s2: Floats, step_s: float
+    estimate: Estimate, first: int, orbit: Motion, sigma_m_s2: Floats, step_s: float
 ) -> None:
     """Add state noise compensation for a step (Tapley, Schutz and Born, section 4.9).
 
@@ -67,7 +74,7 @@ def add_process_noise(
 
 
 @kernel
-def add_curvature_noise(estimate: Record, first: int, orbit: Motion, step_s: float) -> None:
+def add_curvature_noise(estimate: Estimate, first: int, orbit: Motion, step_s: float) -> None:
     """Allow for the part of gravity that is quadratic in a low orbit's error.
 
     That is 3 n^2 sigma^2 / r, and keeps its direction for 1 / n. It matters while the error is
@@ -80,21 +87,21 @@ def add_curvature_noise(estimate: Record, first: int, orbit: Motion, step_s: flo
 
 
 @kernel
-def widen_orbit(estimate: Record, first: int, sigmas: tuple[float, float]) -> None:
+def widen_orbit(estimate: Estimate, first: int, sigmas: Sigmas) -> None:
     """Add independent errors, of these sigmas, to each axis of a position and a velocity."""
-    widen(estimate, first, AXES, sigmas[0])
-    widen(estimate, first + VELOCITY, AXES, sigmas[1])
+    widen(estimate, first, AXES, sigmas.position_m)
+    widen(estimate, first + VELOCITY, AXES, sigmas.velocity_m_s)
 
 
 @kernel
-def burn_effect(burn: Record, time_s: float) -> Motion:
+def burn_effect(burn: Burn, time_s: float) -> Motion:
     """The change that an impulse has made by `time_s`, less than a step later."""
-    return drifted(Motion(ZERO, vector_of(burn.delta_v_m_s[:])), time_s - burn.time_s)
+    return drifted(Motion(ZERO, burn.delta_v_m_s), time_s - burn.time_s)
 
 
 @kernel
 def apply_burns(
-    context: Record, memory: Record, craft: int, first: int, sign: float, time_s: float
+    context: Context, memory: Memory, craft: int, first: int, sign: float, time_s: float
 ) -> None:
     """Add a craft's impulses up to `time_s`, and their errors, to the orbit at row `first`.
 
@@ -103,8 +110,7 @@ def apply_burns(
     """
     estimate, state = memory.estimate, memory.estimate.state[first:]
     variance_m2_s2 = mean_since_s = spread_m2 = 0.0
-    for index in range(context.burn_count):
-        burn = context.burns[index]
+    for burn in context.burns[: context.burn_count]:
         if burn.satellite == craft and memory.time_s < burn.time_s <= time_s:
             set_motion(state, motion_of(state) + sign * burn_effect(burn, time_s))
             if burn.sigma_m_s**2 > 0.0:  # West's (1979) running mean and variance, with weights.

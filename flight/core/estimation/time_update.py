@@ -7,12 +7,18 @@ multiplied by F, and each source of noise is appended as a column.
 
 import math
 
-from flight.compiler.arrays import Floats, Record
 from flight.compiler.intrinsics import stack_floats
 from flight.compiler.jit import kernel
+from flight.core.codes import Craft, Dynamics, Force
+from flight.core.constants import (
+    NAV_COVARIANCE_TERMS,
+    NAV_STATES,
+    NONE,
+    VELOCITY,
+)
 from flight.core.dynamics.arc import seed_arc
 from flight.core.dynamics.forces import Surface, body_axes
-from flight.core.dynamics.model import locate_bodies
+from flight.core.dynamics.model import Model, locate_bodies
 from flight.core.dynamics.orbit import accelerated
 from flight.core.dynamics.transition import BY_DRAG, BY_RADIATION, fill_transition
 from flight.core.estimation.craft import (
@@ -21,24 +27,12 @@ from flight.core.estimation.craft import (
     apply_burns,
     step_orbit,
 )
-from flight.core.layout import (
-    ALONG_BODY,
-    ALONG_GCRF,
-    CLOCK,
-    DRAG,
-    LEO_CRAFT,
-    MARKOV,
-    NAV_COVARIANCE_TERMS,
-    NAV_STATES,
-    ORBIT,
-    RADIATION,
-    VELOCITY,
-)
+from flight.core.math.packed import factor_covariance, place_of
 from flight.core.math.square_root import (
+    Estimate,
     add_error,
     clear,
     copy_error,
-    factor_covariance,
     new_column,
     transform,
     widen,
@@ -53,52 +47,53 @@ from flight.core.math.vector import (
     vector_of,
 )
 from flight.core.observations.clock_rate import clock_rate_m_s
+from flight.core.state.context import Context
+from flight.core.state.inputs import Inputs
+from flight.core.state.memory import Memory
+from flight.core.state.plan import PlacedBlock, Plan
 
 _EVERY_CRAFT = -1
 
 
 @kernel
-def start_blocks(plan: Record, inputs: Record, estimate: Record) -> None:
+def start_blocks(plan: Plan, inputs: Inputs, estimate: Estimate) -> None:
     """Give each block its first estimate and errors.
 
     Blocks that begin from the same place of the nav state share that place's errors.
     """
     nav_root = stack_floats(NAV_COVARIANCE_TERMS)
-    factor_covariance(inputs.nav_covariance[:], NAV_STATES, nav_root)
+    factor_covariance(inputs.nav_covariance, NAV_STATES, nav_root)
     clear(estimate, plan.size)
     estimate.columns = NAV_STATES
-    for index in range(plan.block_count):
-        block = plan.blocks[index]
+    for block in plan.blocks:
         for state in range(block.size):
             row, place = block.first + state, block.nav_place + state
             estimate.state[row] = block.mean
-            if block.nav_place >= 0:
+            if block.nav_place != NONE:
                 estimate.state[row] = inputs.nav_state[place]
                 for column in range(place + 1):
-                    estimate.root[row, column] = nav_root[place * (place + 1) // 2 + column]
-    for index in range(plan.block_count):
-        block = plan.blocks[index]
+                    estimate.root[row, column] = nav_root[place_of(place, column)]
+    for block in plan.blocks:
         for state in range(block.size):
             widen(estimate, block.first + state, 1, block.sigmas[state])
 
 
 @kernel
-def surface_of(context: Record, estimate: Record, craft: int) -> Surface:
+def surface_of(context: Context, estimate: Estimate, craft: int) -> Surface:
     """A craft's surface, with the estimates of its Cr and of the air's density."""
     cr, density = 0.0, 1.0
-    for index in range(context.plan.block_count):
-        block = context.plan.blocks[index]
-        if block.craft == craft and block.force == RADIATION:
+    for block in context.plan.blocks:
+        if block.craft == craft and block.force == Force.RADIATION:
             cr = estimate.state[block.first]
-        elif block.craft == craft and block.force == DRAG:
+        elif block.craft == craft and block.force == Force.DRAG:
             density = estimate.state[block.first]
     area_to_mass_m2_kg = context.settings.area_to_mass_m2_kg[craft]
-    return cr * area_to_mass_m2_kg, context.settings.cd * density * area_to_mass_m2_kg
+    return Surface(cr * area_to_mass_m2_kg, context.settings.cd * density * area_to_mass_m2_kg)
 
 
 @kernel
 def _apply_empirical_acceleration(
-    estimate: Record, orbit: int, first: int, axes: Matrix, step_s: float
+    estimate: Estimate, orbit: int, first: int, axes: Matrix, step_s: float
 ) -> None:
     """Let three states, accelerations along some axes, act on an orbit over a step."""
     acceleration_m_s2 = transposed_times(axes, vector_of(estimate.state[first:]))
@@ -115,45 +110,44 @@ def _apply_empirical_acceleration(
 
 @kernel
 def _predict_orbit(
-    model: Record, sky: Floats, context: Record, memory: Record, orbit: Record, time_s: float
+    model: Model, context: Context, memory: Memory, orbit: PlacedBlock, time_s: float
 ) -> None:
     """Carry one orbit over a step, with the errors of every state that accelerates it."""
     estimate, plan, step_s = memory.estimate, context.plan, context.step_s
     craft, first = orbit.craft, orbit.first
     start, surface = motion_of(estimate.state[first:]), surface_of(context, estimate, craft)
-    end = step_orbit(model, sky, context, memory.time_s, start, surface)
+    end = step_orbit(model, context, memory.time_s, start, surface)
     set_motion(estimate.state[first:], end)
-    seed_arc(model, sky, context.arcs[craft], memory.time_s, step_s, (start, end))
-    fill_transition(model, sky, memory.time_s, step_s, start, end)
+    seed_arc(model, context.participants[craft].arc, memory.time_s, step_s, start, end)
+    fill_transition(model, memory.time_s, step_s, start, end)
     transform(estimate, first, model.transition)
-    for index in range(plan.block_count):
-        block = plan.blocks[index]
+    for block in plan.blocks:
         if block.craft != craft:
             continue
-        if block.force in (RADIATION, DRAG):
+        if block.force == Force.RADIATION or block.force == Force.DRAG:
             column, per_state = BY_RADIATION, context.settings.area_to_mass_m2_kg[craft]
-            if block.force == DRAG:
+            if block.force == Force.DRAG:
                 column, per_state = BY_DRAG, per_state * context.settings.cd
             for row in range(6):
                 factor = model.transition[row, column] * per_state
                 add_error(estimate, first + row, block.first, factor)
-        elif block.force in (ALONG_GCRF, ALONG_BODY):
+        elif block.force != Force.NO_FORCE:
             axes = IDENTITY
-            if block.force == ALONG_BODY:
-                locate_bodies(model, sky, memory.time_s + 0.5 * step_s)
+            if block.force == Force.ALONG_BODY:
+                locate_bodies(model, memory.time_s + 0.5 * step_s)
                 axes = body_axes(model, 0.5 * (start.position + end.position))
             _apply_empirical_acceleration(estimate, first, block.first, axes, step_s)
-    add_process_noise(estimate, first, end, orbit.noise[:], step_s)
-    if context.settings.curvature_noise and craft == LEO_CRAFT:
+    add_process_noise(estimate, first, end, orbit.noise, step_s)
+    if context.settings.curvature_noise and craft == Craft.LEO:
         add_curvature_noise(estimate, first, end, step_s)
     apply_burns(context, memory, craft, first, 1.0, time_s)
-    if context.settings.relativistic_clocks:
+    if context.settings.relativistic_clocks and plan.drift_rows[craft] != NONE:
         _retune_clock(model, context, estimate, craft, start)
 
 
 @kernel
 def _retune_clock(
-    model: Record, context: Record, estimate: Record, craft: int, start: Motion
+    model: Model, context: Context, estimate: Estimate, craft: int, start: Motion
 ) -> None:
     """Add to a clock's drift the change in its relativistic rate over the step.
 
@@ -162,17 +156,14 @@ def _retune_clock(
     end = motion_of(estimate.state[context.plan.orbit_rows[craft] :])
     change_m_s = clock_rate_m_s(model, model.step_bodies[2], end)
     change_m_s -= clock_rate_m_s(model, model.step_bodies[0], start)
-    for index in range(context.plan.block_count):
-        block = context.plan.blocks[index]
-        if block.craft == craft and block.dynamics == CLOCK:
-            estimate.state[block.first + 1] += change_m_s
-            # The offset is about to gain a whole step of the new drift, and is owed only half.
-            estimate.state[block.first] -= 0.5 * context.step_s * change_m_s
+    estimate.state[context.plan.drift_rows[craft]] += change_m_s
+    # The offset is about to gain a whole step of the new drift, and is owed only half.
+    estimate.state[context.plan.clock_rows[craft]] -= 0.5 * context.step_s * change_m_s
 
 
 @kernel
 def _add_clock_noise(
-    context: Record, estimate: Record, craft: int, white_m2_s: float, walk_m2_s3: float
+    context: Context, estimate: Estimate, craft: int, white_m2_s: float, walk_m2_s3: float
 ) -> None:
     """Add one clock's white and random-walk frequency noise over a step.
 
@@ -186,15 +177,16 @@ def _add_clock_noise(
     for offset, drift in ((0.5 * step_s * drift_m_s, drift_m_s), (offset_m, 0.0)):
         if offset > 0.0:
             column = new_column(estimate)
-            for index in range(context.plan.block_count):
-                block = context.plan.blocks[index]
-                if block.dynamics == CLOCK and craft in (_EVERY_CRAFT, block.craft):
+            for block in context.plan.blocks:
+                if block.dynamics == Dynamics.CLOCK and (
+                    craft == _EVERY_CRAFT or craft == block.craft
+                ):
                     estimate.root[block.first, column] = offset
                     estimate.root[block.first + 1, column] = drift
 
 
 @kernel
-def _predict_markov(memory: Record, block: Record, step_s: float) -> None:
+def _predict_markov(memory: Memory, block: PlacedBlock, step_s: float) -> None:
     """Carry a first-order Gauss-Markov block over a step: it decays, and gains noise."""
     estimate, decay = memory.estimate, math.exp(-step_s / block.time_s)
     for row in range(block.first, block.first + block.size):
@@ -207,24 +199,21 @@ def _predict_markov(memory: Record, block: Record, step_s: float) -> None:
 
 
 @kernel
-def predict_blocks(
-    model: Record, sky: Floats, context: Record, memory: Record, time_s: float
-) -> None:
+def predict_blocks(model: Model, context: Context, memory: Memory, time_s: float) -> None:
     """Carry every block over one step, to `time_s`.
 
     The orbits go first, because they feel the other states as those were at the step's start.
     """
     estimate, plan, settings = memory.estimate, context.plan, context.settings
-    for index in range(plan.block_count):
-        if plan.blocks[index].dynamics == ORBIT:
-            _predict_orbit(model, sky, context, memory, plan.blocks[index], time_s)
-    for index in range(plan.block_count):
-        block = plan.blocks[index]
-        if block.dynamics == CLOCK:
+    for block in plan.blocks:
+        if block.dynamics == Dynamics.ORBIT:
+            _predict_orbit(model, context, memory, block, time_s)
+    for block in plan.blocks:
+        if block.dynamics == Dynamics.CLOCK:
             estimate.state[block.first] += context.step_s * estimate.state[block.first + 1]
             add_error(estimate, block.first, block.first + 1, context.step_s)
             _add_clock_noise(context, estimate, block.craft, block.noise[0], block.noise[1])
-        elif block.dynamics == MARKOV:
+        elif block.dynamics == Dynamics.MARKOV:
             _predict_markov(memory, block, context.step_s)
     # A LEO clock that runs free has no block: the DROs' clocks are then reckoned from it.
     white_m2_s, walk_m2_s3 = settings.leo_clock_white_m2_s, settings.leo_clock_walk_m2_s3

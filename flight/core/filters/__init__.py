@@ -1,1 +1,1 @@
-"""The measurement update, the filters that are built on it, and the one interface to them."""
+"""The filters: their measurement updates, and the one interface through which a step runs them."""

@@ -2,81 +2,78 @@
 
 import math
 
-from flight.compiler.arrays import Floats, Record
 from flight.compiler.intrinsics import stack_floats
 from flight.compiler.jit import inlined, kernel
+from flight.core.codes import Craft, Verdict
+from flight.core.constants import AXES, ORBIT_COVARIANCE_TERMS, ORBIT_STATES, VELOCITY
+from flight.core.dynamics.model import Model
 from flight.core.dynamics.orbit import drifted
 from flight.core.dynamics.transition import fill_transition
 from flight.core.estimation.craft import nominal_surface, step_orbit
-from flight.core.faults.editing import note
-from flight.core.layout import DOUBTED, JUMP, SATELLITE_A, USED
-from flight.core.math.vector import motion_of, norm, set_motion, vector_of
+from flight.core.math.packed import place_of, trace_of
+from flight.core.math.vector import motion_of, norm, vector_of
+from flight.core.state.context import Context
+from flight.core.state.inputs import Inputs
+from flight.core.state.memory import GivenChief
 
 # A correction is a jump if it is beyond both of these. The sigmas are DRO-A's own, in 3D.
 _JUMP_SIGMA = 6.0
 _JUMP_FLOOR_M = 30.0
 # A jump is believed once this many nav states in a row have shown one.
 _JUMP_WITNESSES = 3
+_MATRIX_FLOATS = ORBIT_STATES**2
 
 
 @kernel
-def position_variance_m2(packed: Floats) -> float:
-    """The sum of the three position variances of a packed covariance."""
-    return float(packed[0] + packed[2] + packed[5])
-
-
-@kernel
-def adopt_chief(inputs: Record, memory: Record) -> None:
+def adopt_chief(inputs: Inputs, chief: GivenChief) -> None:
     """Take DRO-A's orbit and covariance from this cycle's nav state."""
-    set_motion(memory.chief[:], motion_of(inputs.nav_state[:]))
-    for index in range(len(memory.chief_covariance)):
-        memory.chief_covariance[index] = inputs.nav_covariance[index]
-    memory.suspect_nav_states = 0
+    chief.motion, chief.suspect_nav_states = motion_of(inputs.nav_state), 0
+    for index in range(ORBIT_COVARIANCE_TERMS):
+        chief.covariance[index] = inputs.nav_covariance[index]
 
 
 @inlined
-def advance_chief(model: Record, sky: Floats, context: Record, memory: Record) -> None:
+def advance_chief(model: Model, context: Context, chief: GivenChief, from_s: float) -> None:
     """Carry DRO-A's previous estimate over one step."""
-    chief, surface = memory.chief[:], nominal_surface(context.settings, SATELLITE_A)
-    set_motion(chief, step_orbit(model, sky, context, memory.time_s, motion_of(chief), surface))
+    surface = nominal_surface(context.settings, Craft.DRO_A)
+    chief.motion = step_orbit(model, context, from_s, chief.motion, surface)
 
 
 @kernel
-def age_chief_covariance(model: Record, sky: Floats, context: Record, memory: Record) -> None:
-    """Carry DRO-A's last covariance over a step for which no nav state was taken.
+def age_chief_covariance(model: Model, context: Context, chief: GivenChief, time_s: float) -> None:
+    """Carry DRO-A's last covariance over the step to `time_s`, in which no nav state was taken.
 
-    This is P = F P F' + Q, on a packed lower triangle. `half` holds F P.
+    This is P = F P F' + Q. `half` holds F P, row by row.
     """
-    chief, step_s, packed = motion_of(memory.chief[:]), context.step_s, memory.chief_covariance
-    before = drifted(chief, -step_s)  # This is near enough for the gravity gradient.
-    fill_transition(model, sky, memory.time_s - step_s, step_s, before, chief)
+    step_s, packed = context.step_s, chief.covariance
+    before = drifted(chief.motion, -step_s)  # This is near enough for the gravity gradient.
+    fill_transition(model, time_s - step_s, step_s, before, chief.motion)
     kick_m_s = context.settings.dro_acceleration_sigma_m_s2[0] * step_s
-    transition, half = model.transition, stack_floats(36)
-    for i in range(6):
-        for j in range(6):
-            half[6 * i + j] = 0.0
-            for k in range(6):
-                high, low = max(j, k), min(j, k)
-                half[6 * i + j] += transition[i, k] * packed[high * (high + 1) // 2 + low]
-    for i in range(6):
+    transition, half = model.transition, stack_floats(_MATRIX_FLOATS)
+    for i in range(ORBIT_STATES):
+        for j in range(ORBIT_STATES):
+            total = 0.0
+            for k in range(ORBIT_STATES):
+                total += transition[i, k] * packed[place_of(max(j, k), min(j, k))]
+            half[ORBIT_STATES * i + j] = total
+    for i in range(ORBIT_STATES):
         for j in range(i + 1):
-            total = kick_m_s**2 if i == j and i >= 3 else 0.0
-            for k in range(6):
-                total += half[6 * i + k] * transition[j, k]
-            packed[i * (i + 1) // 2 + j] = total
+            total = kick_m_s**2 if i == j and i >= VELOCITY else 0.0
+            for k in range(ORBIT_STATES):
+                total += half[ORBIT_STATES * i + k] * transition[j, k]
+            packed[place_of(i, j)] = total
 
 
 @kernel
-def follow_chief(inputs: Record, memory: Record) -> tuple[int, float]:
+def follow_chief(inputs: Inputs, chief: GivenChief) -> tuple[Verdict, float]:
     """Take a new nav state, unless it is a lone wild one. Returns the verdict and any jump in m."""
-    moved_m = norm(vector_of(inputs.nav_state[:]) - vector_of(memory.chief[:]))
-    variance_m2 = position_variance_m2(memory.chief_covariance[:])
+    moved_m = norm(vector_of(inputs.nav_state) - chief.motion.position)
+    sigma_m = math.sqrt(trace_of(chief.covariance, 0, AXES))
     jump_m = 0.0
-    if moved_m > max(_JUMP_SIGMA * math.sqrt(variance_m2), _JUMP_FLOOR_M):
-        memory.suspect_nav_states += 1
-        if memory.suspect_nav_states < _JUMP_WITNESSES:
-            return DOUBTED, 0.0
-        note(memory, JUMP)
+    if moved_m > max(_JUMP_SIGMA * sigma_m, _JUMP_FLOOR_M):
+        chief.suspect_nav_states += 1
+        if chief.suspect_nav_states < _JUMP_WITNESSES:
+            return Verdict.DOUBTED, 0.0
         jump_m = moved_m
-    adopt_chief(inputs, memory)
-    return USED, jump_m
+    adopt_chief(inputs, chief)
+    return Verdict.USED, jump_m

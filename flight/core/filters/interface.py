@@ -4,124 +4,132 @@ This module chooses between the two families, `differential` and `absolute`. The
 filters differ from each other in nothing but their lists of blocks.
 """
 
-from flight.compiler.arrays import Floats, Record
 from flight.compiler.jit import kernel
-from flight.core.dynamics.model import locate_bodies
+from flight.core.codes import Craft, Incident, Verdict
+from flight.core.constants import NONE
+from flight.core.dynamics.model import Model, locate_bodies
 from flight.core.dynamics.orbit import coast
 from flight.core.estimation.craft import burn_effect, nominal_surface
 from flight.core.estimation.time_update import predict_blocks
-from flight.core.faults.editing import note
 from flight.core.filters import absolute, coupling, differential
+from flight.core.filters.differences import update_with_differences
 from flight.core.filters.given_chief import (
     adopt_chief,
     advance_chief,
     age_chief_covariance,
     follow_chief,
 )
-from flight.core.filters.measurement_update import open_arcs
-from flight.core.layout import BURN_APPLIED, SATELLITE_A, SATELLITE_B, USED
-from flight.core.math.square_root import compress, copy_estimate
-from flight.core.math.vector import Motion, motion_of, set_motion
+from flight.core.filters.normal_points import open_arcs
+from flight.core.math.square_root import compress
+from flight.core.math.vector import Motion
+from flight.core.state.context import Context
+from flight.core.state.inputs import Guess, Inputs, Sigmas
+from flight.core.state.memory import Memory
+from flight.core.state.plan import Plan
 
 
 @kernel
-def _takes_chief_as_given(context: Record) -> bool:
-    return bool(context.plan.orbit_rows[SATELLITE_A] < 0)
+def _takes_chief_as_given(plan: Plan) -> bool:
+    return bool(plan.orbit_rows[Craft.DRO_A] == NONE)
 
 
 @kernel
-def _guess_now(
-    model: Record, sky: Floats, context: Record, memory: Record
-) -> tuple[Motion, tuple[float, float]]:
-    """Bring the first guess to this cycle: take DRO-A back to its epoch, then both forwards."""
-    settings, guess = context.settings, memory.guess
-    span_s = memory.time_s - guess.time_s
-    chief = motion_of(memory.chief[:])
-    then = coast(model, sky, memory.time_s, -span_s, chief, nominal_surface(settings, SATELLITE_A))
-    deputy = then + motion_of(guess.state[:])
-    deputy = coast(model, sky, guess.time_s, span_s, deputy, nominal_surface(settings, SATELLITE_B))
+def _guess_at(model: Model, context: Context, guess: Guess, chief: Motion, time_s: float) -> Motion:
+    """Bring a guess to `time_s`: take DRO-A back to the guess's epoch, and then both forwards."""
+    settings, span_s = context.settings, time_s - guess.time_s
+    chief_then = coast(model, time_s, -span_s, chief, nominal_surface(settings, Craft.DRO_A))
+    deputy_then = chief_then + guess.relative
+    deputy = coast(model, guess.time_s, span_s, deputy_then, nominal_surface(settings, Craft.DRO_B))
     relative = deputy - chief
-    for index in range(context.burn_count):
-        burn = context.burns[index]
-        if guess.time_s < burn.time_s <= memory.time_s:
-            sign = 1.0 if burn.satellite == SATELLITE_B else -1.0
-            relative = relative + sign * burn_effect(burn, memory.time_s)
-    position_sigma_m = guess.position_sigma_m + abs(span_s) * guess.velocity_sigma_m_s
-    return relative, (position_sigma_m, guess.velocity_sigma_m_s)
+    for burn in context.burns[: context.burn_count]:
+        if guess.time_s < burn.time_s <= time_s:
+            sign = 1.0 if burn.satellite == Craft.DRO_B else -1.0
+            relative = relative + sign * burn_effect(burn, time_s)
+    return relative
 
 
 @kernel
-def start(model: Record, sky: Floats, context: Record, inputs: Record, memory: Record) -> None:
+def start(model: Model, context: Context, inputs: Inputs, memory: Memory) -> None:
     """Begin from this cycle's nav state and the guess in memory."""
-    adopt_chief(inputs, memory)
-    relative, sigmas = _guess_now(model, sky, context, memory)
+    guess, chief = memory.guess, memory.chief
+    adopt_chief(inputs, chief)
+    relative = _guess_at(model, context, guess, chief.motion, memory.time_s)
+    position_m, velocity_m_s = guess.sigmas
+    sigmas = Sigmas(position_m + abs(memory.time_s - guess.time_s) * velocity_m_s, velocity_m_s)
     if context.plan.is_relative:
         differential.start(memory, relative, sigmas)
-        coupling.start(model, sky, memory)
+        coupling.start(model, chief, memory.time_s)
     else:
-        absolute.start(model, sky, context, inputs, memory, relative, sigmas)
+        absolute.start(model, context, inputs, memory, relative, sigmas)
     compress(memory.estimate)
 
 
 @kernel
-def predict(model: Record, sky: Floats, context: Record, memory: Record, time_s: float) -> None:
+def predict(model: Model, context: Context, memory: Memory, time_s: float) -> None:
     """Carry the filter over one step, to `time_s`, with the announced burns inside it."""
-    if context.plan.is_relative:
-        differential.predict(model, sky, context, memory, time_s)
+    plan, chief = context.plan, memory.chief
+    if plan.is_relative:
+        differential.predict(model, context, memory, time_s)
     else:
-        predict_blocks(model, sky, context, memory, time_s)
-        if _takes_chief_as_given(context):
-            advance_chief(model, sky, context, memory)
-    for index in range(context.burn_count):
-        burn = context.burns[index]
+        predict_blocks(model, context, memory, time_s)
+        if _takes_chief_as_given(plan):
+            advance_chief(model, context, chief, memory.time_s)
+    for burn in context.burns[: context.burn_count]:
         if memory.time_s < burn.time_s <= time_s:
-            note(memory, BURN_APPLIED)
-            if burn.satellite == SATELLITE_A and _takes_chief_as_given(context):
-                chief = memory.chief[:]
-                set_motion(chief, motion_of(chief) + burn_effect(burn, time_s))
+            memory.counts.incidents[Incident.BURN_APPLIED] += 1
+            if burn.satellite == Craft.DRO_A and _takes_chief_as_given(plan):
+                chief.motion = chief.motion + burn_effect(burn, time_s)
     if context.keeps_prediction:
-        copy_estimate(context.prediction, memory.estimate)
+        context.prediction = memory.estimate
     compress(memory.estimate)
     memory.time_s = time_s
 
 
 @kernel
-def update(
-    model: Record, sky: Floats, context: Record, inputs: Record, memory: Record, fresh: bool
-) -> int:
-    """Fuse the cycle's measurements, and leave a verdict on each range.
-
-    Returns the verdict on the nav state. `fresh` says that the filter started from that nav state,
-    in this cycle.
-    """
-    verdict, jump_m = USED, 0.0
-    # The light time needs only the Earth's axis, so the sky at the step's middle is near enough.
-    locate_bodies(model, sky, memory.time_s - 0.5 * context.step_s)
-    open_arcs(context, inputs, memory.time_s)
-    if not _takes_chief_as_given(context):
-        return absolute.update(model, sky, context, inputs, memory, fresh)
-    predicted = motion_of(memory.chief[:])
+def _update_given_chief(model: Model, context: Context, inputs: Inputs, memory: Memory) -> Verdict:
+    """Take this cycle's nav state, and return the verdict on it, which is UNUSED if none came."""
+    chief, predicted = memory.chief, memory.chief.motion
+    verdict, jump_m = Verdict.UNUSED, 0.0
     if inputs.has_nav_state:
-        verdict, jump_m = follow_chief(inputs, memory)
-    has_chief = bool(inputs.has_nav_state) and verdict == USED
-    if not has_chief:
-        age_chief_covariance(model, sky, context, memory)
-    if context.plan.is_relative:
-        if has_chief and (memory.is_coupled or coupling.is_near_moon(model, memory)):
-            coupling.follow_correction(memory, predicted, jump_m > 0.0)
+        verdict, jump_m = follow_chief(inputs, chief)
+    if jump_m > 0.0:
+        memory.counts.incidents[Incident.NAV_STATE_JUMP] += 1
+    if verdict != Verdict.USED:
+        age_chief_covariance(model, context, chief, memory.time_s)
+    elif context.plan.is_relative:
+        locate_bodies(model, memory.time_s)
+        if chief.is_coupled or coupling.is_near_moon(model, chief):
+            coupling.follow_correction(memory.estimate, chief, predicted, jump_m > 0.0)
         if jump_m > 0.0:
             differential.allow_for_jump(memory, jump_m)
-        if context.keeps_prediction:
-            copy_estimate(context.prior, memory.estimate)
-        differential.update(model, sky, context, inputs, memory, has_chief)
-    else:
-        absolute.update(model, sky, context, inputs, memory, fresh)
     return verdict
 
 
 @kernel
-def publish(context: Record, memory: Record) -> None:
-    """Fill `memory.states`, and `memory.clock` if the filter has one."""
+def update(
+    model: Model, context: Context, inputs: Inputs, memory: Memory, has_just_started: bool
+) -> Verdict:
+    """Fuse the cycle's observations, leave a verdict on each, and return that on the nav state.
+
+    A filter that estimates DRO-A takes only the range that a nav state relays, and so that range's
+    verdict is the nav state's.
+    """
+    plan, verdict = context.plan, Verdict.USED
+    open_arcs(context, inputs, memory.time_s)
+    if _takes_chief_as_given(plan):
+        verdict = _update_given_chief(model, context, inputs, memory)
+    if plan.is_relative:
+        if context.keeps_prediction:
+            context.prior = memory.estimate
+        update_with_differences(model, context, inputs, memory, verdict == Verdict.USED)
+        return verdict
+    of_relayed = absolute.update(model, context, inputs, memory, has_just_started)
+    return verdict if _takes_chief_as_given(plan) else of_relayed
+
+
+@kernel
+def publish(context: Context, memory: Memory) -> None:
+    """Fill in `memory.states`, and `memory.clock` if the filter has a clock."""
     if context.plan.is_relative:
         differential.publish(memory)
     else:

@@ -1,212 +1,116 @@
-"""The measurements of the absolute filters, and what the differential one shares of them.
+"""The measurement update of the absolute filters, for a path of any type.
 
-Every measurement takes the same three steps: work out its residual, give its partials with
-`add_partial`, and hand both to `edit_and_fuse`.
+The path's model gives the residuals and the partials. Their mean is then fused as one scalar
+measurement (Tapley, Schutz and Born, section 4.7), about the estimate as the last one left it.
 """
 
-import math
-
-from flight.compiler.arrays import Floats, Record, Records
-from flight.compiler.jit import inlined, kernel
-from flight.core.dynamics.arc import add_impulse, gravity_partials, motion_at, open_arc, place_arc
+from flight.compiler.jit import kernel, outlined
+from flight.core.codes import Verdict
+from flight.core.constants import NONE
+from flight.core.dynamics.arc import place_arc
+from flight.core.dynamics.model import Model
 from flight.core.estimation.time_update import surface_of
-from flight.core.faults.editing import edit_and_fuse
-from flight.core.layout import ACCEPT, AXES, FIX_X, GATED, LEO_CRAFT, PATHS, VELOCITY
-from flight.core.math.square_root import add_partial, begin_measurement, variance_of
-from flight.core.math.vector import IDENTITY, Motion, motion_of, vector_of
-from flight.core.observations.light_time import SPEED_OF_LIGHT_M_S
-from flight.core.observations.normal_points import (
-    average,
+from flight.core.faults.editing import NormalPoint, edit_and_fuse
+from flight.core.filters.normal_points import (
+    add_orbit_partials,
     burn_noise_m2,
+    burn_variance_m2_s2,
+    curvature_noise_m2,
+    edit_by_scatter,
+    linearise,
     orbit_partials,
-    trace_signal,
-    weigh,
+    record_verdicts,
+    scatter_limit_m,
+    slope_variance_m2_s2,
+    weigh_equally,
 )
-
-CURVATURE_WEIGHT = 5.0
-_FASTEST_TURN_RAD_S = 3e-5  # Of the line of sight: the LEO's speed over the DRO's distance.
-_LONGEST_LIGHT_TIME_S = 4.0  # A return range saw its DRO up to this long before its tag.
-
-
-@inlined
-def open_arcs(context: Record, inputs: Record, time_s: float) -> None:
-    """Open each craft's arc over the tags of a cycle's measurements, with any burns there."""
-    first_s = last_s = inputs.fix_offset_s if inputs.has_fix else 0.0
-    tags = 0
-    for path in range(PATHS):
-        count = inputs.range_counts[path]
-        if count:
-            tags = max(tags, count)
-            first_s = min(first_s, inputs.ranges[path, 0].offset_s)
-            last_s = max(last_s, inputs.ranges[path, count - 1].offset_s)
-    first_s, last_s = min(first_s, 0.0), max(last_s, 0.0)
-    for craft in range(len(context.arcs)):
-        open_arc(context.arcs[craft], time_s, first_s, last_s, tags)
-    for index in range(context.burn_count):
-        burn = context.burns[index]
-        offset_s, arc = burn.time_s - time_s, context.arcs[burn.satellite]
-        if first_s - _LONGEST_LIGHT_TIME_S <= offset_s <= last_s:
-            add_impulse(arc, offset_s, vector_of(burn.delta_v_m_s[:]), burn.sigma_m_s)
-
-
-@inlined
-def curvature_noise_m2(estimate: Record, first: int, range_m: float) -> float:
-    """What a range's second-order term adds to its noise: nil until errors reach kilometres.
-
-    Without it a filter that is far out would believe its first ranges, and never recover. The
-    term is the same from one range to the next, so it is weighted well above its own size.
-    """
-    return (CURVATURE_WEIGHT * variance_of(estimate, first, AXES) / range_m) ** 2
+from flight.core.math.square_root import Estimate, add_partial, begin_measurement, variance_of
+from flight.core.math.vector import motion_of
+from flight.core.observations.participant import clear_partials
+from flight.core.state.context import Context
+from flight.core.state.inputs import Inputs, observations_on
+from flight.core.state.memory import Memory
+from flight.core.state.plan import Path
 
 
 @kernel
-def slope_variance_m2_s2(estimate: Record, first: int) -> float:
-    """A bound on how fast an orbit's errors can change a residual."""
-    turning = _FASTEST_TURN_RAD_S**2 * variance_of(estimate, first, AXES)
-    return variance_of(estimate, first + VELOCITY, AXES) + turning
+def _state_or_zero(estimate: Estimate, row: int) -> float:
+    return 0.0 if row == NONE else float(estimate.state[row])
+
+
+@outlined
+def _linearise_about(
+    model: Model, context: Context, inputs: Inputs, estimate: Estimate, path: Path
+) -> NormalPoint:
+    """Give the path's participants their estimated orbits and clocks, and compute it."""
+    plan = context.plan
+    for craft, participant in enumerate(context.participants):
+        if path.involves[craft]:
+            motion = motion_of(estimate.state[plan.orbit_rows[craft] :])
+            place_arc(participant.arc, motion, surface_of(context, estimate, craft))
+            participant.clock_m = _state_or_zero(estimate, plan.clock_rows[craft])
+            participant.drift_m_s = _state_or_zero(estimate, plan.drift_rows[craft])
+            clear_partials(participant)
+    bias_m = 0.0
+    for bias in path.biases[: path.bias_count]:
+        bias_m += bias.share * estimate.state[bias.row]
+    return linearise(model, context, inputs, path, bias_m, 1.0)
 
 
 @kernel
-def burn_variance_m2_s2(arc: Record) -> float:
-    """What the errors of the burns among a cycle's ranges add to that bound."""
-    variance_m2_s2 = 0.0
-    for index in range(arc.impulse_count):
-        variance_m2_s2 += arc.impulses[index].sigma_m_s ** 2
-    return variance_m2_s2
-
-
-@kernel
-def scatter_limit_m(context: Record, gate: int, noise_m2: float, slope_m2_s2: float) -> float:
-    """How far a range may lie from the middle one of its normal point."""
-    if gate != ACCEPT:
-        return math.inf
-    span_s = context.arcs[LEO_CRAFT].last_s - context.arcs[LEO_CRAFT].first_s
-    return float(context.settings.gate_sigma * math.sqrt(2.0 * noise_m2 + slope_m2_s2 * span_s**2))
-
-
-@inlined
-def add_orbit_partials(estimate: Record, first: int, partials: Motion) -> None:
-    """Give the measurement in hand its partials by one orbit's position and velocity."""
-    by_position, by_velocity = partials
-    for axis in range(3):
-        add_partial(estimate, first + axis, by_position[axis])
-        add_partial(estimate, first + VELOCITY + axis, by_velocity[axis])
-
-
-@inlined
-def record_verdicts(
-    ranges: Records, modelled_ranges: Records, verdict: int, of_the_rest: int
-) -> None:
-    """Leave its residual and verdict on each range. One with no weight gets `of_the_rest`."""
-    for index in range(len(modelled_ranges)):
-        ranges[index].verdict = verdict if modelled_ranges[index].weight else of_the_rest
-        ranges[index].residual_m = modelled_ranges[index].residual_m
-
-
-@kernel
-def _place(context: Record, estimate: Record, craft: int) -> None:
-    """Give a craft's arc the estimate as the measurements so far have left it."""
-    motion = motion_of(estimate.state[context.plan.orbit_rows[craft] :])
-    place_arc(context.arcs[craft], motion, surface_of(context, estimate, craft))
-
-
-@kernel
-def _bias(plan: Record, estimate: Record, measurement: int) -> tuple[float, float]:
-    """What the blocks add to a measurement at the cycle's epoch, and how fast that changes."""
-    bias_m = rate_m_s = 0.0
-    for row in range(plan.size):
-        bias_m += plan.weights[measurement, row] * estimate.state[row]
-        rate_m_s += plan.weights_per_s[measurement, row] * estimate.state[row]
-    return bias_m, rate_m_s
-
-
-@kernel
-def _add_bias_partials(plan: Record, estimate: Record, measurement: int, offset_s: float) -> None:
-    for row in range(plan.size):
-        partial = plan.weights[measurement, row] + offset_s * plan.weights_per_s[measurement, row]
-        if partial:
-            add_partial(estimate, row, partial)
-
-
-@kernel
-def update_with_ranges(
-    model: Record, sky: Floats, context: Record, inputs: Record, memory: Record, index: int
-) -> int:
-    """Fuse the normal point of one path, and return its verdict."""
-    estimate, plan, settings = memory.estimate, context.plan, context.settings
-    path, count = plan.paths[index], inputs.range_counts[index]
-    dro, leo = plan.orbit_rows[path.craft], plan.orbit_rows[LEO_CRAFT]
-    _place(context, estimate, path.craft)
-    _place(context, estimate, LEO_CRAFT)
-    leo_arc, dro_arc = context.arcs[LEO_CRAFT], context.arcs[path.craft]
-    bias_m, rate_m_s = _bias(plan, estimate, path.measurement)
-    ahead_s = estimate.state[path.tag_row] / SPEED_OF_LIGHT_M_S if path.tag_row >= 0 else 0.0
-
-    # Each range is modelled at its own tag, which gives its residual, observed less computed.
-    is_return, has_shapiro_delay = bool(path.is_return), bool(settings.shapiro_delay)
-    ranges, modelled_ranges = inputs.ranges[index], context.modelled_ranges[0, :count]
-    for row in range(count):
-        each, offset_s = modelled_ranges[row], ranges[row].offset_s
-        receive_s = offset_s - ahead_s  # The tag is by the receiver's clock.
-        length_m = trace_signal(
-            model, sky, leo_arc, dro_arc, is_return, receive_s, has_shapiro_delay, each
-        )
-        computed_m = length_m + bias_m + rate_m_s * each.dro_offset_s
-        each.offset_s, each.residual_m = offset_s, ranges[row].range_m - computed_m
-        context.residuals_m[row] = each.residual_m
-
-    # Ranges that scatter more than noise and the state's errors allow are left out of the mean.
+def _edit_outliers(context: Context, inputs: Inputs, estimate: Estimate, path: Path) -> bool:
+    """Edit out what scatters more than noise and the state's errors allow. Returns if any did."""
+    plan, observations = context.plan, observations_on(path, inputs)
     slope_m2_s2 = 0.0
-    if count > 1:
-        slope_m2_s2 = slope_variance_m2_s2(estimate, dro) + slope_variance_m2_s2(estimate, leo)
-        slope_m2_s2 += variance_of(estimate, plan.clock_rows[path.craft] + 1, 1)
-        slope_m2_s2 += burn_variance_m2_s2(dro_arc)
-    limit_m = scatter_limit_m(context, inputs.gate, settings.range_sigma_m**2, slope_m2_s2)
-    weigh(context.residuals_m[:count], limit_m, context.weights[:])
-    for row in range(count):
-        modelled_ranges[row].weight = context.weights[row]
-    point = context.points[0]
-    average(modelled_ranges, point)
-
-    # The mean is then fused as one measurement.
-    begin_measurement(estimate)
-    add_orbit_partials(estimate, dro, orbit_partials(model, sky, dro_arc, modelled_ranges, False))
-    add_orbit_partials(estimate, leo, orbit_partials(model, sky, leo_arc, modelled_ranges, True))
-    _add_bias_partials(plan, estimate, path.measurement, point.dro_offset_s)
-    if path.tag_row >= 0:  # A clock that is further ahead heard the signal sooner.
-        add_partial(estimate, path.tag_row, -point.rate_m_s / SPEED_OF_LIGHT_M_S)
-    noise_m2 = settings.range_sigma_m**2 * point.weight
-    noise_m2 += curvature_noise_m2(estimate, dro, point.path_m)
-    noise_m2 += burn_noise_m2(dro_arc, modelled_ranges)
-    verdict = edit_and_fuse(
-        settings, inputs.gate, memory, path.measurement, point.offset_s, point.residual_m, noise_m2
-    )
-    record_verdicts(ranges, modelled_ranges, verdict, GATED)
-    return verdict
+    for craft, participant in enumerate(context.participants):
+        if path.involves[craft]:
+            slope_m2_s2 += slope_variance_m2_s2(estimate, plan.orbit_rows[craft])
+            slope_m2_s2 += burn_variance_m2_s2(participant)
+            if plan.drift_rows[craft] != NONE:
+                slope_m2_s2 += variance_of(estimate, plan.drift_rows[craft], 1)
+    noise_m2 = path.noise_ratio * context.settings.range_sigma_m**2
+    limit_m = scatter_limit_m(context, inputs.gate, noise_m2, slope_m2_s2)
+    residuals_m = context.residuals_m[: len(observations)]
+    for index, each in enumerate(observations):
+        residuals_m[index] = each.residual_m
+    return edit_by_scatter(residuals_m, limit_m, context.weights[path.first :])
 
 
 @kernel
-def update_with_fix(
-    model: Record, sky: Floats, context: Record, inputs: Record, memory: Record
-) -> None:
-    """Fuse a GNSS fix of the LEO's position, as three scalar measurements."""
-    estimate, plan, offset_s = memory.estimate, context.plan, inputs.fix_offset_s
-    leo, arc = plan.orbit_rows[LEO_CRAFT], context.arcs[LEO_CRAFT]
-    _place(context, estimate, LEO_CRAFT)
-    before = motion_of(estimate.state[leo:])
-    at_tag_m = motion_at(model, sky, arc, offset_s).position
-    noise_m2 = inputs.fix_sigma_m**2
-    for axis in range(3):
-        measurement, along = FIX_X + axis, IDENTITY[axis]
-        # The earlier axes have already corrected the state.
-        moved = motion_of(estimate.state[leo:]) - before
-        position_m = at_tag_m + moved.position + offset_s * moved.velocity
-        bias_m, _ = _bias(plan, estimate, measurement)
-        residual_m = inputs.fix_m[axis] - (position_m[axis] + bias_m)
-        begin_measurement(estimate)
-        of_gravity = gravity_partials(model, sky, arc, along, offset_s**2 / 2.0, offset_s**3 / 6.0)
-        add_orbit_partials(estimate, leo, Motion(along, offset_s * along) + of_gravity)
-        _add_bias_partials(plan, estimate, measurement, offset_s)
-        edit_and_fuse(
-            context.settings, inputs.gate, memory, measurement, offset_s, residual_m, noise_m2
-        )
+def _give_partials(model: Model, context: Context, estimate: Estimate, path: Path) -> None:
+    """Make the participants' partials, and the path's biases, the H of the measurement in hand."""
+    plan = context.plan
+    begin_measurement(estimate)
+    for craft, participant in enumerate(context.participants):
+        if path.involves[craft]:
+            add_orbit_partials(estimate, plan.orbit_rows[craft], orbit_partials(model, participant))
+            if plan.clock_rows[craft] != NONE:
+                add_partial(estimate, plan.clock_rows[craft], participant.partials.by_clock)
+            if plan.drift_rows[craft] != NONE:
+                add_partial(estimate, plan.drift_rows[craft], participant.partials.by_drift_s)
+    for bias in path.biases[: path.bias_count]:
+        add_partial(estimate, bias.row, bias.share)
+
+
+@outlined
+def update_with_path(
+    model: Model, context: Context, inputs: Inputs, memory: Memory, path: Path
+) -> Verdict:
+    """Fuse the normal point of one path's observations, and return its verdict."""
+    estimate = memory.estimate
+    weigh_equally(path, context, inputs)
+    point = _linearise_about(model, context, inputs, estimate, path)
+    if inputs.counts[path.index] > 1 and _edit_outliers(context, inputs, estimate, path):
+        point = _linearise_about(model, context, inputs, estimate, path)
+    _give_partials(model, context, estimate, path)
+
+    noise_m2 = point.noise_m2
+    if not path.is_fix:
+        noise_m2 += curvature_noise_m2(context, estimate, path)
+    for craft, participant in enumerate(context.participants):
+        if path.involves[craft]:
+            noise_m2 += burn_noise_m2(participant)
+    point = NormalPoint(point.offset_s, point.residual_m, noise_m2)
+    verdict = edit_and_fuse(context.settings, inputs.gate, memory, path, point)
+    record_verdicts(path, context, inputs, verdict)
+    return verdict

@@ -1,1 +1,1 @@
-"""Reads data frames, checks their numbers, and files them under their cycle."""
+"""Reads data frames, screens their numbers, and files them in their cycle's inputs."""

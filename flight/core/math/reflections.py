@@ -17,7 +17,8 @@ from flight.compiler.lanes import (
     sum_lanes,
 )
 
-WIDEST = 168  # The most columns.
+WIDEST = 400  # A root may have this many columns. The smoother's are the widest.
+_WIDEST_VECTORS = WIDEST // LANES
 _LEAST_SQUARE = 1e-280  # Keeps a state that is known exactly from dividing by zero.
 _LATER = 1.0 - np.tri(LANES)  # Row l picks the lanes after l.
 
@@ -71,13 +72,27 @@ def _sum_four(sums: _Four[Any], factor: float) -> _Four[float]:
     )
 
 
+def reflect_by_the_book(root: Floats, row: int, size: int, columns: int) -> None:
+    """Householder's reflection (Golub and Van Loan, section 5.1). This defines `reflect`.
+
+    It clears a row beyond its diagonal. The reflection is orthogonal and acts on the rows below
+    too, so root @ root.T does not change.
+    """
+    block = root[row:size, row:columns]
+    v = block[0].copy()
+    if v[1:] @ v[1:] >= _LEAST_SQUARE:
+        v[0] += math.copysign(math.sqrt(v @ v), v[0])
+        block -= np.outer(block @ v, 2.0 * v / (v @ v))
+    block[0, 1:] = 0.0
+
+
 @inlined
 def reflect(root: Floats, row: int, size: int, columns: int) -> None:
-    """Clear a row beyond its diagonal, by Householder's reflection of it and the rows below.
+    """As `reflect_by_the_book`, on four rows and four columns at a time.
 
-    That involves only the lanes in which the row has something to clear.
+    `reflector` is v. Most of it is zero, and `starts` lists the other groups of columns.
     """
-    reflector, starts, zero = stack_floats(WIDEST), stack_ints(WIDEST), all_lanes(0.0)
+    reflector, starts, zero = stack_floats(WIDEST), stack_ints(_WIDEST_VECTORS), all_lanes(0.0)
     pivot, first, count = root[row], row - row % LANES, 1
     part = load_lanes(pivot, first) * load_lanes(_LATER[row % LANES], 0)
     store_lanes(reflector, first, part)

@@ -11,11 +11,11 @@ import math
 
 import numpy as np
 
-from flight.compiler.arrays import Floats, Ints, Record
+from flight.compiler.arrays import Floats, Ints
+from flight.compiler.fields import Limit, field
 from flight.compiler.intrinsics import (
     add_to_row,
     clear_row,
-    copy_row,
     dot_rows,
     stack_floats,
 )
@@ -27,25 +27,35 @@ from flight.compiler.lanes import (
     root_of_lanes,
     store_lanes,
 )
+from flight.compiler.records import Record, rounded_up
+from flight.core.limits import STATE
 from flight.core.math.reflections import reflect
 
-MAX_STATES = 56
-MAX_COLUMNS = 96
+# An estimate may have any size up to these, which bound the working space on the stack.
+MAX_STATES = 128
+MAX_COLUMNS = 2 * MAX_STATES
+_LEAST_SPARE_COLUMNS = 44
 
-ESTIMATE = np.dtype(
-    [
-        ("size", "i8"),
-        ("columns", "i8"),
-        ("compressions", "i8"),  # Until the next, each column stands for the same source of error.
-        ("state", "f8", MAX_STATES),
-        ("padding", "f8", 5),  # So that no vector of a row straddles two cache lines.
-        # The variance that updates have taken out of each state, since the last copy. As the
-        # difference of two variances it would often be lost in their rounding.
-        ("taken", "f8", MAX_STATES),
-        ("projection", "f8", MAX_COLUMNS),  # root' h of the measurement in hand.
-        ("root", "f8", (MAX_STATES, MAX_COLUMNS)),
-    ]
-)
+
+class Estimate(Record):
+    """A state vector, and a square root of its covariance."""
+
+    size: int = field(limit=Limit(0, MAX_STATES))
+    columns: int = field(limit=Limit(0, MAX_COLUMNS))  # These are in use.
+    compressions: int  # Until the next one, each column stands for the same source of error.
+    state: Floats = field("padded_states", limit=STATE)
+    # This is the variance that the updates have taken out of each state. As the difference of two
+    # variances it would often be lost in their rounding.
+    taken: Floats = field("padded_states", is_stored=False)
+    projection: Floats = field("columns", is_stored=False)  # This is root' H' of the measurement.
+    root: Floats = field("states", "columns", limit=STATE)
+
+
+def estimate_sizes(states: int) -> dict[str, int]:
+    """The sizes of an `Estimate`. Its spare columns hold all the noise of a usual step."""
+    columns = rounded_up(states + max(states, _LEAST_SPARE_COLUMNS), 2 * LANES)
+    return {"states": states, "padded_states": rounded_up(states, LANES), "columns": columns}
+
 
 # Lifts the published variances just above their rounding, so that a covariance spanning more
 # than sixteen orders of magnitude still has a Cholesky factor.
@@ -54,7 +64,7 @@ _EARLIER = np.tri(LANES, k=-1)  # Row l picks the lanes before l.
 
 
 @outlined
-def clear(estimate: Record, size: int) -> None:
+def clear(estimate: Estimate, size: int) -> None:
     """Make an estimate of this size with every state zero, and with no uncertainty."""
     estimate.size, estimate.columns = size, 0
     estimate.state.fill(0.0)
@@ -62,35 +72,8 @@ def clear(estimate: Record, size: int) -> None:
     estimate.root.fill(0.0)
 
 
-@kernel
-def copy_estimate(target: Record, source: Record) -> None:
-    """Copy an estimate, touching only the rows and columns that either one uses."""
-    columns = max(target.columns, source.columns)
-    for row in range(max(target.size, source.size)):
-        target.state[row], target.taken[row] = source.state[row], 0.0
-        copy_row(target.root[row], source.root[row], columns)
-    target.size, target.columns = source.size, source.columns
-    target.compressions = source.compressions
-
-
-@kernel
-def factor_covariance(packed: Floats, size: int, root: Floats) -> None:
-    """Cholesky's factor of a packed lower triangle, packed alike. It may be semi-definite."""
-    for i in range(size):
-        row = i * (i + 1) // 2
-        for j in range(i + 1):
-            above = j * (j + 1) // 2
-            rest = variance = packed[row + j]
-            for k in range(j):
-                rest -= root[row + k] * root[above + k]
-            if i == j:
-                root[row + j] = math.sqrt(rest) if rest > 1e-14 * variance else 0.0
-            else:
-                root[row + j] = rest / root[above + j] if root[above + j] > 0.0 else 0.0
-
-
 @inlined
-def variance_of(estimate: Record, first: int, count: int) -> float:
+def variance_of(estimate: Estimate, first: int, count: int) -> float:
     """The sum of the variances of a run of states."""
     total = 0.0
     for row in range(first, first + count):
@@ -99,7 +82,7 @@ def variance_of(estimate: Record, first: int, count: int) -> float:
 
 
 @kernel
-def pack_rows(estimate: Record, rows: Ints, packed: Floats) -> None:
+def pack_rows(estimate: Estimate, rows: Ints, packed: Floats) -> None:
     """As `pack_covariance`, for some of the states in any order."""
     index = 0
     for i in range(len(rows)):
@@ -123,28 +106,28 @@ def pack_covariance(root: Floats, size: int, columns: int, packed: Floats) -> No
 
 
 @outlined
-def compress(estimate: Record) -> None:
+def compress(estimate: Estimate) -> None:
     """Make the root lower triangular without changing the covariance.
 
     That is quick if it was so a step ago, and no state moves with one that comes after it.
     """
     for row in range(estimate.size):
-        reflect(estimate.root[:], row, estimate.size, estimate.columns)
+        reflect(estimate.root, row, estimate.size, estimate.columns)
     estimate.columns = estimate.size
     estimate.compressions += 1
 
 
 @kernel
-def new_column(estimate: Record) -> int:
+def new_column(estimate: Estimate) -> int:
     """The index of a zero column, for a new source of error."""
-    if estimate.columns == MAX_COLUMNS:
+    if estimate.columns == len(estimate.projection):
         compress(estimate)
     estimate.columns += 1
-    return int(estimate.columns - 1)
+    return estimate.columns - 1
 
 
 @kernel
-def widen(estimate: Record, first: int, count: int, sigma: float) -> None:
+def widen(estimate: Estimate, first: int, count: int, sigma: float) -> None:
     """Add independent errors of one size to a run of states."""
     if sigma > 0.0:
         for row in range(first, first + count):
@@ -153,20 +136,21 @@ def widen(estimate: Record, first: int, count: int, sigma: float) -> None:
 
 
 @kernel
-def copy_error(estimate: Record, row: int, source: int, factor: float) -> None:
+def copy_error(estimate: Estimate, row: int, source: int, factor: float) -> None:
     """Make one state's error a multiple of another's, or of its own."""
-    for k in range(estimate.columns):
-        estimate.root[row, k] = factor * estimate.root[source, k]
+    target, origin = estimate.root[row], estimate.root[source]
+    for k in range(0, estimate.columns, LANES):
+        store_lanes(target, k, factor * load_lanes(origin, k))
 
 
 @kernel
-def add_error(estimate: Record, row: int, source: int, factor: float) -> None:
+def add_error(estimate: Estimate, row: int, source: int, factor: float) -> None:
     """Let one state's error flow into another: one entry of a transition matrix."""
     add_to_row(estimate.root[row], factor, estimate.root[source], estimate.columns)
 
 
 @kernel
-def transform(estimate: Record, first: int, matrix: Floats) -> None:
+def transform(estimate: Estimate, first: int, matrix: Floats) -> None:
     """Map the errors of six consecutive states through the leading 6x6 of a matrix."""
     root = estimate.root[first:]
     for k in range(0, estimate.columns, LANES):
@@ -178,54 +162,67 @@ def transform(estimate: Record, first: int, matrix: Floats) -> None:
 
 
 @kernel
-def begin_measurement(estimate: Record) -> None:
+def begin_measurement(estimate: Estimate) -> None:
     """Begin a scalar measurement, whose partials `add_partial` will then give."""
     clear_row(estimate.projection, estimate.columns)
 
 
 @inlined
-def add_partial(estimate: Record, row: int, partial: float) -> None:
+def add_partial(estimate: Estimate, row: int, partial: float) -> None:
     """Give the measurement in hand one entry of its H."""
     add_to_row(estimate.projection, partial, estimate.root[row], estimate.columns)
 
 
 @kernel
-def innovation_variance(estimate: Record, noise_variance: float) -> float:
+def innovation_variance(estimate: Estimate, noise_variance: float) -> float:
     """H P H' + R, for the measurement in hand."""
     projection = estimate.projection
     return float(noise_variance + dot_rows(projection, projection, estimate.columns))
 
 
-@outlined
-def fuse(estimate: Record, innovation: float, noise_variance: float) -> None:
-    """Fuse the measurement in hand by Carlson's (1973) update, which keeps a root triangular.
+def fuse_by_the_book(estimate: Estimate, innovation: float, noise_variance: float) -> None:
+    """Carlson's (1973) update, as it is published. This is the definition of `fuse`.
 
-    From the last column to the first, each is scaled, and loses a share of the gain built so far.
-    The loop is unrolled to take four columns at a time.
+    With S for the root and f = S'H', it works from the last column to the first, which keeps a
+    lower triangle triangular. Alpha grows from R to the innovation's variance.
     """
-    root, projection, size = estimate.root, estimate.projection, estimate.size
-    gains, variance = stack_floats(MAX_STATES), noise_variance
+    root, f = estimate.root[: estimate.size], estimate.projection
+    gain, alpha = np.zeros(estimate.size), noise_variance
+    for j in reversed(range(estimate.columns)):
+        before, alpha = alpha, alpha + f[j] ** 2
+        column = root[:, j].copy()
+        root[:, j] = (before * column - f[j] * gain) / math.sqrt(before * alpha)
+        gain += f[j] * column
+    estimate.state[: estimate.size] += gain * innovation / alpha
+    estimate.taken[: estimate.size] += gain**2 / alpha
+
+
+@outlined
+def fuse(estimate: Estimate, innovation: float, noise_variance: float) -> None:
+    """Fuse the measurement in hand. This is `fuse_by_the_book`, four columns at a time."""
+    root, f, size = estimate.root, estimate.projection, estimate.size
+    gains, alpha = stack_floats(MAX_STATES), noise_variance
     clear_row(gains, size)
     for k in range((estimate.columns - 1) // LANES * LANES, -1, -LANES):
-        f0, f1, f2, f3 = projection[k], projection[k + 1], projection[k + 2], projection[k + 3]
-        w1, w2, w3 = (
-            f1 * load_lanes(_EARLIER[1], 0),
-            f2 * load_lanes(_EARLIER[2], 0),
-            f3 * load_lanes(_EARLIER[3], 0),
-        )
-        own = load_lanes(projection, k)
-        before = f1 * w1 + f2 * w2 + f3 * w3 + variance
+        # Each lane is one column. It follows the columns in the later lanes, so it must see what
+        # those have added to alpha and to the gain.
+        f0, f1, f2, f3 = f[k], f[k + 1], f[k + 2], f[k + 3]
+        w1 = f1 * load_lanes(_EARLIER[1], 0)
+        w2 = f2 * load_lanes(_EARLIER[2], 0)
+        w3 = f3 * load_lanes(_EARLIER[3], 0)
+        own = load_lanes(f, k)
+        before = f1 * w1 + f2 * w2 + f3 * w3 + alpha
         after = before + own * own
         per_mean = 1.0 / root_of_lanes(before * after)
-        scale, share, variance = before * per_mean, own * per_mean, lane(after, 0)
-        top = k if estimate.columns == size else 0
+        scale, share, alpha = before * per_mean, own * per_mean, lane(after, 0)
+        top = k if estimate.columns == size else 0  # Above this row a triangle has only zeros.
         block, built = root[top:size, k:], gains[top:]
         for i in range(len(block)):
             row = block[i]
             gain = built[i] + row[1] * w1 + row[2] * w2 + row[3] * w3
             built[i] = lane(gain, 0) + row[0] * f0
             store_lanes(row, 0, scale * load_lanes(row, 0) - share * gain)
-    per_variance = 1.0 / variance
+    state, taken = estimate.state, estimate.taken
     for i in range(size):
-        estimate.state[i] += innovation * per_variance * gains[i]
-        estimate.taken[i] += per_variance * gains[i] ** 2
+        state[i] += innovation / alpha * gains[i]
+        taken[i] += gains[i] ** 2 / alpha

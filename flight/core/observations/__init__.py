@@ -1,1 +1,1 @@
-"""What is observed: light time, clocks, ranges and their normal points."""
+"""What is observed. Each type of observation has one model, which gives its value and partials."""

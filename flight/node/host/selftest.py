@@ -9,8 +9,8 @@ import numpy as np
 
 from flight import messages
 from flight.compiler.arrays import Floats
-from flight.core import layout
-from flight.core.observations.light_time import SPEED_OF_LIGHT_M_S
+from flight.core.codes import NavPlace
+from flight.core.constants import NAV_STATES, SPEED_OF_LIGHT_M_S
 from flight.messages import DRO_A, LEO, NavState, Range, Solution
 from flight.node.host import realtime
 from flight.node.host.findings import Finding, host_findings
@@ -63,7 +63,7 @@ def _miss_m(filter_name: str, guess_error_m: float, with_ranges: bool) -> float:
     chief, deputy, leo = (circling(orbit, times_s) for orbit in (CHIEF, DEPUTY, LOW))
     ranges_a_m, ranges_b_m = (light_time_ranges_m(o, times_s).tolist() for o in (CHIEF, DEPUTY))
     task = Task()
-    state = np.zeros(layout.NAV_STATES)
+    state = np.zeros(NAV_STATES)
     configuration = {
         "table": kepler_table().to_bytes(),
         "first_epoch_ns": 0,
@@ -78,7 +78,7 @@ def _miss_m(filter_name: str, guess_error_m: float, with_ranges: bool) -> float:
     for cycle in range(len(times_s)):
         epoch_ns = cycle * STEP_NS
         state[:6] = chief[cycle]
-        state[layout.LEO : layout.LEO + 6] = leo[cycle]
+        state[NavPlace.LEO_ORBIT : NavPlace.LEO_ORBIT + 6] = leo[cycle]
         nav_state = NavState(DRO_A, cycle, epoch_ns, state.tobytes(), covariance, epoch_ns)
         if with_ranges:
             nav_state = nav_state._replace(range_m=ranges_a_m[cycle])

@@ -7,6 +7,7 @@ import sys
 import time
 import warnings
 import zlib
+from collections import defaultdict
 from functools import cache
 from pathlib import Path
 
@@ -15,8 +16,11 @@ import numpy as np
 from flight import messages
 from flight.compiler import jit
 from flight.compiler.cache import CACHE_FOLDER, SOURCES
-from flight.core.layout import LEO, NAV_COVARIANCE_TERMS, NAV_STATES
-from flight.core.step import step
+from flight.compiler.jit import entry_point
+from flight.core.codes import NavPlace
+from flight.core.constants import NAV_COVARIANCE_TERMS, NAV_STATES, VELOCITY
+from flight.core.executive.block import Core
+from flight.core.executive.cycling import run_cycle
 from flight.core.table import (
     CHANNELS,
     CHEBYSHEV_TERMS,
@@ -60,7 +64,7 @@ def warm_up() -> None:
             if not is_cached():
                 fcntl.flock(stack.enter_context((CACHE_FOLDER / "lock").open("a")), fcntl.LOCK_EX)
         was_cached, compiles_before, began_s = is_cached(), _step_compiles(), time.monotonic()
-        _fly_a_cycle()
+        _load_every_kernel()
         has_compiled = _step_compiles() > compiles_before
         if not was_cached:
             with contextlib.suppress(OSError):
@@ -77,23 +81,44 @@ def warm_up() -> None:
 
 def _step_compiles() -> int:
     """How often this process has compiled the filter's step, not finding it in the cache."""
-    stats = step.stats  # type: ignore[attr-defined]
+    stats = run_cycle.stats  # type: ignore[attr-defined]
     return sum(stats.cache_misses.values()) if stats else 0
 
 
-def _fly_a_cycle() -> None:
+def warm_up_all_but_the_cycle() -> Task:
+    """Load every other kernel that Python calls. Returns a task that is ready for a cycle."""
     state = np.zeros(NAV_STATES)
-    state[[0, 4, LEO, LEO + 4]] = 3e8, 1e3, 7e6, 7.5e3
+    for orbit, radius_m, speed_m_s in (
+        (NavPlace.DRO_ORBIT, 3e8, 1e3),
+        (NavPlace.LEO_ORBIT, 7e6, 7.5e3),
+    ):
+        state[orbit], state[orbit + VELOCITY + 1] = radius_m, speed_m_s
     covariance = bytes(8 * NAV_COVARIANCE_TERMS)
     task = Task()
-    table = kepler_table().to_bytes()
-    task.command("configure", {"table": table, "first_epoch_ns": 0, "guess": [1.0] * 6})
+    table, guess = kepler_table().to_bytes(), [1.0] * 6
+    task.command(
+        "configure", {"table": table, "first_epoch_ns": 0, "guess": guess, "filter": "joint"}
+    )
     nav_state = messages.NavState(messages.DRO_A, 0, 0, state.tobytes(), covariance, 0, 2.93e8)
     task.receive(messages.DRO_A, messages.encode(nav_state))
     task.receive(messages.LEO, messages.encode(messages.Range(messages.LEO, 0, 0, 2.93e8)))
+    burn = {"satellite": "dro_b", "epoch_ns": STEP_NS}
+    task.command("burn", burn | {"delta_v_m_s": [0.0] * 3, "sigma_m_s": 0.0})
+    task.command("cancel_burn", burn)
+    task.command("reset_covariance", {})
+    assert task.navigator
+    task.navigator.oldest_epoch_ns()
+    task.navigator.nav_state()  # Only DRO-A's own filter calls this.
+    return task
+
+
+def _load_every_kernel() -> None:
+    """The cycle comes first, since another process may meanwhile compile the rest."""
+    entry_point(run_cycle, Core.allocate(defaultdict(int)))  # A core of any size will do.
+    task = warm_up_all_but_the_cycle()
     task.cycle()
     assert task.navigator
-    task.navigator.nav_state()  # For DRO-A's sake.
+    task.navigator.estimates()
 
 
 def is_cached() -> bool:

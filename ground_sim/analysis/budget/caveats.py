@@ -3,8 +3,8 @@
 import numpy as np
 
 from flight.compiler.arrays import Bools
-from flight.core.filters.coupling import NEAR_MOON_M
-from flight.core.names import CRAFT_NAMES
+from flight.interface import Craft
+from flight.interface.filters import NEAR_MOON_M
 from ground_sim.analysis.budget.loop import Variances
 from ground_sim.analysis.budget.world.considered import Considered
 from ground_sim.common.errors import InputError
@@ -66,7 +66,7 @@ def doubts(scenario: Scenario, variances: Variances) -> list[str]:
     found |= {
         f"{key} follows an ephemeris. It is taken to feel the scenario's forces, and whatever "
         "else moves it in that file is left out.": getattr(scenario, key).ephemeris
-        for key in CRAFT_NAMES
+        for key in Craft.labels()
     }
     return [sentence for sentence, is_so in found.items() if is_so]
 

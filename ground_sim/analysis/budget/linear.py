@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from flight.compiler.arrays import Floats
-from flight.core.names import MEASUREMENT_NAMES
+from flight.interface import MEASUREMENT_NAMES
 from ground_sim.analysis.budget.gathering import Spans
 
 # The rows of H.

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from flight.commands import checked_arguments
+from flight.commands import SATELLITE_NAMES, checked_arguments
 from flight.compiler.arrays import Floats
-from flight.core import layout
-from flight.core.estimation.covariance_matching import WINDOW_S
-from flight.core.names import SATELLITE_NAMES
+from flight.interface import AXES, NavPlace
+from flight.interface.filters import covariance_matching
 from ground_sim.analysis.budget.filters.deputies import DEPUTIES
 from ground_sim.analysis.budget.filters.linearised import LinearisedFilter, WorldLeg
 from ground_sim.analysis.budget.gathering import LONGEST_SPAN_S
@@ -21,7 +20,7 @@ from ground_sim.analysis.budget.world.impulses import Impulse
 from ground_sim.sim.scenario import onboard
 
 # Noise that follows the data is revised after each leg, so a leg must fit in its window.
-_LEG_SPANS = int(WINDOW_S / LONGEST_SPAN_S)
+_LEG_SPANS = int(covariance_matching.WINDOW_S / LONGEST_SPAN_S)
 # The ledger gives only variances. That of the sum of two states then shows their covariance.
 _FIRSTS, _SECONDS = np.array([0, 0, 1, 3, 3, 4]), np.array([1, 2, 2, 4, 5, 5])
 
@@ -84,7 +83,7 @@ class ClosedLoop:
         matrix = np.eye(size + chief.size, size)
         matrix[size : size + len(root)] = -chief.truth[:, ORBIT_ROWS:]
         drawn = np.pad(root, ((size, chief.matching.size), (0, 0)))
-        places = {Source.DRO_A_ORBIT: layout.FIRST_DRO, Source.LEO_ORBIT: layout.LEO}
+        places = {Source.DRO_A_ORBIT: NavPlace.DRO_ORBIT, Source.LEO_ORBIT: NavPlace.LEO_ORBIT}
         self._ledger.transform(matrix, {key: drawn[:, at : at + 6] for key, at in places.items()})
 
     def _start_deputy(self) -> None:
@@ -108,7 +107,7 @@ class ClosedLoop:
         transitions, noises, partials = self._model.matrices(spans)
         used = np.flatnonzero(noises.any(axis=(0, 1)))
         of_measurements = [range_noise] * MEASUREMENTS
-        of_measurements[FIXES] = [Source.GNSS] * layout.AXES
+        of_measurements[FIXES] = [Source.GNSS] * AXES
         labels = [*(self._model.noise_labels[column] for column in used), *of_measurements]
         *firsts, size = np.cumsum([self._size, *(each.size for each in filters)]).tolist()
         before = np.eye(self._model.size, size + len(labels), -ORBIT_ROWS)

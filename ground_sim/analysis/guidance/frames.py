@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from flight.compiler.arrays import Floats, Ints, Records
-from flight.core.layout import SATELLITE_A
-from flight.core.table import MOON, Table
+from flight.compiler.arrays import Floats, Ints, Structured
+from flight.interface import MOON, Craft, Table
 from ground_sim.analysis.results.solutions import unpacked
 from ground_sim.astro.propagator import Propagator
 from ground_sim.astro.table_fit import covering, fitted_sky
@@ -35,7 +34,7 @@ _ROWS_AT_ONCE = 4096  # This bounds the memory that the 6 by 6 matrices take on 
 
 
 def in_frame(
-    frame: str, epochs_ns: Ints, states: Records, configuration: Mapping[str, Any]
+    frame: str, epochs_ns: Ints, states: Structured, configuration: Mapping[str, Any]
 ) -> tuple[Floats, Floats]:
     """The relative states and covariances of STATES records, at rising epochs, in one of FRAMES.
 
@@ -73,7 +72,7 @@ def _of_chief_m_s2(
         for row, state in enumerate(chief)
     ]
     cr, area_to_mass_m2_kg = (
-        configuration[key][SATELLITE_A] for key in ("cr", "area_to_mass_m2_kg")
+        configuration[key][Craft.DRO_A] for key in ("cr", "area_to_mass_m2_kg")
     )
     radiation_m_s2 = cr * area_to_mass_m2_kg * np.array(light_n_m2)
     return np.asarray(propagator.gravity_m_s2(epochs_ns, chief) + radiation_m_s2)

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from flight.compiler.arrays import Bools, Records
-from flight.core import layout
-from flight.core.names import SATELLITE_NAMES
+from flight.commands import SATELLITE_NAMES
+from flight.compiler.arrays import Bools, Structured
+from flight.interface import MAX_BURNS
+from flight.interface.filters import Burn as BurnRecord
 from ground_sim.analysis.guidance.prediction import Origin
 from ground_sim.astro.timescales import SECOND_NS, format_epoch
 from ground_sim.common.errors import InputError
@@ -16,8 +17,8 @@ _SAME_EPOCH_S = 1e-3  # An epoch is typed to the millisecond.
 _SAME_VELOCITY_M_S = 1e-6
 
 
-def burns_ahead(last: Origin, announced: Records, planned: Sequence[Burn]) -> Records:
-    """The BURN records for a prediction from a flight's last cycle. Raises InputError.
+def burns_ahead(last: Origin, announced: Structured, planned: Sequence[Burn]) -> Structured:
+    """The flight's `Burn` records for a prediction from a flight's last cycle. Raises InputError.
 
     As on the node, a burn corrects the waiting one of the same satellite and epoch. One that is
     not after the last cycle must be among those `announced` in flight, which the estimate holds.
@@ -38,12 +39,12 @@ def burns_ahead(last: Origin, announced: Records, planned: Sequence[Burn]) -> Re
                 f"after the last cycle, at {format_epoch(last.epoch_ns)} UTC, and the flight was "
                 "told of no such burn; a planned burn must come after the last cycle"
             )
-    burns = np.concatenate([waiting, np.array(added, layout.BURN)])
-    if len(burns) > layout.MAX_BURNS:
-        raise InputError(f"{len(burns)} burns lie ahead, and the filter holds {layout.MAX_BURNS}")
+    burns = np.concatenate([waiting, np.array(added, BurnRecord.dtype)])
+    if len(burns) > MAX_BURNS:
+        raise InputError(f"{len(burns)} burns lie ahead, and the filter holds {MAX_BURNS}")
     return burns
 
 
-def _is_same(burns: Records, satellite: int, time_s: float) -> Bools:
+def _is_same(burns: Structured, satellite: int, time_s: float) -> Bools:
     is_then = np.abs(burns["time_s"] - time_s) < _SAME_EPOCH_S
     return np.asarray(is_then & (burns["satellite"] == satellite))

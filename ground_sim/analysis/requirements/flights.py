@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from flight.compiler.arrays import Bools, Floats
-from flight.core.layout import TRACKING
+from flight.interface import Mode
 from ground_sim.analysis.requirements.cycles import NEEDS_TRUTH, Cycles, Span
 from ground_sim.analysis.requirements.measurement import (
     Measurement,
@@ -114,7 +114,7 @@ def flown_cycles(results: Outcome, errors: Errors | None) -> Cycles:
     quantities: dict[str, Floats | Bools] = {
         "position_sigma_m": sigma_m,
         "scored_sigma_m": sigma_m,
-        "is_tracking": solutions.modes[solutions.has_states] == TRACKING,
+        "is_tracking": solutions.modes[solutions.has_states] == Mode.TRACKING,
     }
     lacking = dict.fromkeys(NEEDS_TRUTH, NO_TRUTH)
     if errors and results.truth:

@@ -10,7 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from flight.files import whole_text_file
+from flight.interface import Measurement
 from ground_sim.astro.timescales import format_epochs
+from ground_sim.common.object_names import OBJECT_NAMES
 
 OBSERVATIONS = "observations.csv"
 
@@ -30,6 +32,16 @@ class Observation(NamedTuple):
     observed_m: float
     fate: str
     residual_m: float = math.nan  # Observed less computed, if it was modelled.
+
+
+def observation_of(
+    measurement: Measurement, tag_ns: int, value_m: float, fate: str, residual_m: float = math.nan
+) -> Observation:
+    """Its two ends are those of its route's first leg. For a difference, that is DRO-B's route."""
+    stops = [OBJECT_NAMES.get(stop, stop) for stop in measurement.route]
+    transmitter, receiver = ["GNSS", *stops] if measurement.is_fix else stops[:2]
+    kind = measurement.type.label
+    return Observation(tag_ns, kind, transmitter, receiver, value_m, fate, residual_m)
 
 
 def counts_by_fate(observations: Iterable[Observation]) -> dict[str, int]:

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flight import messages
-from flight.compiler.arrays import Bools, Floats, Ints, Records
-from flight.core.layout import CLOCK_READING, INNOVATION, STATES
+from flight.compiler.arrays import Bools, Floats, Ints, Structured
+from flight.interface import ClockReading, Innovation, States
 
 _LOWER = np.tril_indices(6)
 _PLACES = np.empty((6, 6), int)  # Of each element of a covariance, in its lower triangle.
@@ -34,9 +34,11 @@ class Solutions:
     epochs_ns: Ints
     modes: Ints
     has_states: Bools
-    states: Records  # STATES, for the cycles that have them.
-    clocks: Records  # CLOCK_READING for those cycles, or none at all without the time service.
-    innovations: Records  # INNOVATION. One revised by late data appears once, as revised.
+    states: Structured  # States.dtype, for the cycles that have them.
+    clocks: (
+        Structured  # ClockReading.dtype for those cycles, or none at all without the time service.
+    )
+    innovations: Structured  # Innovation.dtype. One revised by late data appears once, as revised.
     innovation_epochs_ns: Ints
     sha256: str
 
@@ -56,8 +58,8 @@ class Solutions:
             sizes = list(map(len, its_states)), list(map(len, its_innovations))
             rows[:, part] = numbers[part], epochs, modes, *sizes
         cycles, epochs_ns, mode_codes, state_bytes, innovation_bytes = rows
-        counts = innovation_bytes // INNOVATION.itemsize
-        records = np.frombuffer(innovations, INNOVATION)
+        counts = innovation_bytes // Innovation.dtype.itemsize
+        records = np.frombuffer(innovations, Innovation.dtype)
         tags_ns = epochs_ns.repeat(counts) + np.rint(records["offset_s"] * 1e9).astype(np.int64)
         order = np.lexsort((records["measurement"], tags_ns))
         records, tags_ns = records[order], tags_ns[order]
@@ -68,8 +70,8 @@ class Solutions:
             epochs_ns,
             mode_codes,
             state_bytes > 0,
-            np.frombuffer(states, STATES),
-            np.frombuffer(clocks, CLOCK_READING),
+            np.frombuffer(states, States.dtype),
+            np.frombuffer(clocks, ClockReading.dtype),
             records[is_last],
             tags_ns[is_last],
             digest.hexdigest(),

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from flight.compiler.arrays import Bools, Floats, Ints, Records
+from flight.compiler.arrays import Bools, Floats, Ints, Structured
 from flight.recording.segments import STAGES
 
 INTAKE_STAGES = 2  # Frames are received and decoded as they come, mostly before the node wakes.
@@ -33,7 +33,7 @@ CYCLE = np.dtype(
 MESSAGE = np.dtype(
     [
         ("link", "i1"),
-        ("kind", "i1"),  # Its place in MESSAGE_NAMES.
+        ("kind", "i1"),  # This is its code on the wire.
         ("own_cycle", "i8"),  # The one that its epoch belongs to.
         ("read_cycle", "i8"),  # The next to run when it arrived.
         ("taking_cycle", "i8"),  # The later of those two, or NOT_TAKEN.
@@ -45,8 +45,8 @@ MESSAGE = np.dtype(
 
 @dataclass(frozen=True)
 class Timing:
-    cycles: Records  # CYCLE, in order. There is at least one.
-    messages: Records  # MESSAGE, in order of arrival.
+    cycles: Structured  # CYCLE, in order. There is at least one.
+    messages: Structured  # MESSAGE, in order of arrival.
     first_epoch_ns: int  # Of cycle 0.
 
     @property

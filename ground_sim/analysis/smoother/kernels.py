@@ -16,50 +16,48 @@ The kernels stay in one file because the kernel cache watches this file and `fli
 
 import math
 
-import numpy as np
-
-from flight.compiler.arrays import Floats, Record, Records
-from flight.compiler.intrinsics import (
-    add_to_row,
-    clear_row,
-    copy_row,
-    dot_rows,
-    stack_floats,
-)
+from flight.compiler.arrays import Floats
+from flight.compiler.fields import field
+from flight.compiler.intrinsics import add_to_row, clear_row, copy_row, dot_rows, stack_floats
 from flight.compiler.jit import kernel, outlined
 from flight.compiler.lanes import LANES
-from flight.core.filters.interface import publish
-from flight.core.layout import INPUTS, PATHS, ROLLBACK
-from flight.core.math.reflections import WIDEST, reflect
-from flight.core.math.square_root import (
-    ESTIMATE,
-    MAX_COLUMNS,
-    MAX_STATES,
+from flight.compiler.records import Record, copy_record, rounded_up
+from flight.interface import Incident
+from flight.interface.filters import Context, Memory
+from flight.interface.kernels import (
+    WIDEST,
+    Estimate,
     clear,
     compress,
-    copy_estimate,
+    estimate_sizes,
     new_column,
+    publish,
+    reflect,
     variance_of,
 )
 
-_BLOCK = 7 * LANES  # Sums that stay in the processor's registers.
-assert WIDEST >= MAX_COLUMNS + MAX_STATES + LANES
-_NARROW = -(-MAX_STATES // _BLOCK) * _BLOCK
-# An ESTIMATE whose root has room for D, and working space.
-SMOOTHED = np.dtype(
-    [
-        ("root", "f8", (MAX_STATES, WIDEST)),
-        ("both", "f8", (2 * MAX_STATES, WIDEST)),
-        ("solved", "f8", (MAX_STATES, _NARROW)),  # L \ S', which is triangular.
-        ("shift", "f8", _NARROW),  # L \ dx.
-        *((name, ESTIMATE[name]) for name in ("size", "columns", "compressions", "state", "taken")),
-    ]
-)
+_BLOCK = 7 * LANES  # This many sums stay in the processor's registers.
 # A state with less than this share of its variance to itself follows from those before it, as
 # one of two tied clocks does. The rest is rounding.
 _DEPENDENT = 1e-22
 _ROUNDING = 1.001
-_HEAD_FLOATS = (INPUTS.itemsize - INPUTS["ranges"].itemsize) // 8  # The ranges come last.
+
+
+class Smoother(Record):
+    """The smoothed estimate, whose root has room for D, and working space."""
+
+    estimate: Estimate
+    both: Floats = field("twice_states", "columns")
+    solved: Floats = field("states", "blocks_of_states")  # This is L \ S', which is triangular.
+    shift: Floats = field("blocks_of_states")  # This is L \ dx.
+
+
+def new_smoother(states: int) -> Smoother:
+    sizes = estimate_sizes(states)
+    columns = rounded_up(sizes["columns"] + states + LANES, 2 * LANES)
+    assert columns <= WIDEST
+    more = {"twice_states": 2 * states, "blocks_of_states": rounded_up(states, _BLOCK)}
+    return Smoother.allocate(sizes | more | {"columns": columns})
 
 
 @outlined
@@ -75,8 +73,8 @@ def _add_product(target: Floats, weights: Floats, triangle: Floats) -> None:
 
 
 @kernel
-def _divide(both: Floats, before: Record, predicted: Record) -> int:
-    """Into L, M and D. Returns the number of columns."""
+def _divide(both: Floats, before: Estimate, predicted: Estimate) -> int:
+    """Divide the two roots into L, M and D, and return the number of columns."""
     size, columns = before.size, max(predicted.columns, before.size)
     for row in range(size):
         copy_row(both[row], predicted.root[row], columns)
@@ -91,101 +89,89 @@ def _divide(both: Floats, before: Record, predicted: Record) -> int:
                 clear_row(both[below, columns:], LANES)
                 both[below, columns], both[below, row] = both[below, row], 0.0
             columns += 1
-    return int(columns)
+    return columns
 
 
 @kernel
-def _solve(smoothed: Record, predicted: Record) -> None:
-    """Forward substitution, for `solved` and `shift`."""
-    clear_row(smoothed.shift, _NARROW)
+def _solve(smoother: Smoother, predicted: Estimate) -> None:
+    """Work out `solved` and `shift` by forward substitution."""
+    smoothed, shift = smoother.estimate, smoother.shift
+    clear_row(shift, len(shift))
     for row in range(smoothed.size):
-        lower, solved = smoothed.both[row], smoothed.solved[row]
+        lower, solved = smoother.both[row], smoother.solved[row]
         per_diagonal = 1.0 / lower[row] if lower[row] else 0.0
         change = smoothed.state[row] - predicted.state[row]
-        smoothed.shift[row] = per_diagonal * (change - dot_rows(lower, smoothed.shift, row))
-        clear_row(solved, _NARROW)
+        shift[row] = per_diagonal * (change - dot_rows(lower, shift, row))
+        clear_row(solved, len(solved))
         add_to_row(solved, -1.0, smoothed.root[row], row + 1)
-        _add_product(solved, lower, smoothed.solved[:row])
+        _add_product(solved, lower, smoother.solved[:row])
         for column in range(row + 1):
             solved[column] *= -per_diagonal
 
 
 @kernel
-def _step_back(smoothed: Record, before: Record, predicted: Record) -> bool:
-    size, is_sound = smoothed.size, True
-    smoothed.columns = _divide(smoothed.both[:], before, predicted)
-    _solve(smoothed, predicted)
+def step_back(smoother: Smoother, before: Estimate, predicted: Estimate) -> bool:
+    """Carry the smoothed estimate back over a prediction, to the estimate that it was made from.
+
+    Returns whether the result is sound: finite, and nowhere less sure than the filter was.
+    """
+    smoothed, size, is_sound = smoother.estimate, before.size, True
+    smoothed.columns = _divide(smoother.both, before, predicted)
+    _solve(smoother, predicted)
     for row in range(size):
-        divided, root = smoothed.both[size + row], smoothed.root[row]
-        smoothed.state[row] = before.state[row] + dot_rows(divided, smoothed.shift, size)
-        clear_row(root, max(smoothed.columns, _NARROW))
-        _add_product(root, divided, smoothed.solved[:size])
+        divided, root = smoother.both[size + row], smoothed.root[row]
+        smoothed.state[row] = before.state[row] + dot_rows(divided, smoother.shift, size)
+        clear_row(root, max(smoothed.columns, len(smoother.shift)))
+        _add_product(root, divided, smoother.solved[:size])
         for column in range(size, smoothed.columns):
             root[column] = divided[column]
-        is_sound &= math.isfinite(smoothed.state[row])
         filtered = dot_rows(divided, divided, smoothed.columns)
-        is_sound &= variance_of(smoothed, row, 1) <= _ROUNDING * filtered
+        is_no_wider = variance_of(smoothed, row, 1) <= _ROUNDING * filtered
+        is_sound = is_sound and is_no_wider and math.isfinite(smoothed.state[row])
     compress(smoothed)
     return is_sound
 
 
-# Python reaches a record by its array and its slot: to pass the record itself takes microseconds.
-
-
 @kernel
-def copy_inputs(target: Records, source: Records, slot: int, cycle: int) -> None:
-    """A cycle's inputs, from their ring to a slot. Most of the room for ranges is never touched."""
-    to, origin = target[slot : slot + 1], source[cycle % len(source) :][:1]
-    copy_row(to.view(np.float64), origin.view(np.float64), _HEAD_FLOATS)
-    for path in range(PATHS):
-        for row in range(origin[0].range_counts[path]):
-            to[0].ranges[path, row] = origin[0].ranges[path, row]
-
-
-@kernel
-def keep_prediction(contexts: Records, memories: Records, predictions: Records, slot: int) -> int:
-    """Keep all that the step did before its measurements. Returns the columns that those met.
+def keep_prediction(context: Context, before: Memory, memory: Memory, kept: Estimate) -> int:
+    """Keep all that a step did before its measurements. Returns the columns that those met.
 
     A nav state may shift and widen a relative estimate, which is no news of the cycles before.
     """
-    context, kept = contexts[0], predictions[slot]
-    copy_estimate(kept, context.prediction)
-    is_undone = memories[slot].incidents[ROLLBACK] > memories[slot - 1].incidents[ROLLBACK]
-    if is_undone or not context.plan.is_relative:
-        return int(context.plan.size)
+    copy_record(kept, context.prediction)
+    rollbacks = memory.counts.incidents[Incident.ROLLBACK]
+    if rollbacks > before.counts.incidents[Incident.ROLLBACK] or not context.plan.is_relative:
+        return context.plan.size
     prior = context.prior
     copy_row(kept.state, prior.state, prior.size)
     for source in range(prior.size, prior.columns):
         column = new_column(kept)
         for row in range(prior.size):
             kept.root[row, column] = prior.root[row, source]
-    return int(prior.columns)
+    return prior.columns
 
 
 @kernel
-def triangulate(estimates: Records, slot: int) -> None:
-    compress(estimates[slot])
+def _copy_estimate(target: Estimate, source: Estimate) -> None:
+    """Copy between estimates that have room for different numbers of columns."""
+    columns = max(target.columns, source.columns)
+    for row in range(source.size):
+        target.state[row] = source.state[row]
+        copy_row(target.root[row], source.root[row], columns)
+    target.size, target.columns = source.size, source.columns
+    target.compressions = source.compressions
 
 
 @kernel
-def begin(smoothed: Records, estimates: Records, slot: int) -> None:
+def begin(smoother: Smoother, filtered: Estimate) -> None:
     """With no later data, the filter's estimate is the smoothed one."""
-    clear(smoothed[0], 0)
-    copy_estimate(smoothed[0], estimates[slot])
-    compress(smoothed[0])
+    clear(smoother.estimate, 0)
+    _copy_estimate(smoother.estimate, filtered)
+    compress(smoother.estimate)
 
 
 @kernel
-def step_back(smoothed: Records, estimates: Records, predictions: Records, slot: int) -> bool:
-    """Carry the smoothed estimate over the prediction in a slot, to the estimate in the one before.
-
-    Returns whether the result is sound: finite, and nowhere less sure than the filter was.
-    """
-    return _step_back(smoothed[0], estimates[slot - 1], predictions[slot])
-
-
-@kernel
-def publish_smoothed(smoothed: Records, contexts: Records, memories: Records, slot: int) -> None:
-    """Put it in a memory in the filter's place, and fill that memory's states and clock."""
-    copy_estimate(memories[slot].estimate, smoothed[0])
-    publish(contexts[0], memories[slot])
+def publish_smoothed(smoother: Smoother, context: Context, memory: Memory) -> None:
+    """Put it in a memory in the filter's place, and fill in that memory's states and clock."""
+    _copy_estimate(memory.estimate, smoother.estimate)
+    publish(context, memory)

@@ -1,64 +1,62 @@
-"""Flies a stretch again with the flight's own step, and keeps what the backward pass needs."""
+"""Flies a stretch again with the flight's own core, and keeps what the backward pass needs."""
 
-from collections.abc import Callable, Mapping
-from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from flight.compiler.arrays import Records, column, with_bytes
-from flight.compiler.jit import entry_point
-from flight.core import layout
-from flight.core.dynamics.model import make_model
-from flight.core.math.square_root import ESTIMATE
-from flight.core.step import step
-from flight.core.table import Table
+from flight.compiler.records import Records
+from flight.interface import Gate, Mode
+from flight.interface.filters import Burn, Navigator
+from flight.interface.kernels import Estimate, compress, estimate_sizes
 from ground_sim.analysis.smoother import kernels
-from ground_sim.analysis.smoother.stretches import STRETCH_CYCLES, Stretch
+from ground_sim.analysis.smoother.stretches import STRETCH_CYCLES, Stretch, filed_places
 
-SLOTS = STRETCH_CYCLES + 1  # A stretch, and the cycle before it.
-
-
-def bound(kernel: Callable[..., Any], *arrays: object) -> Callable[[int], Any]:
-    """A kernel on these arrays, as a quick function of its last argument."""
-    return partial(entry_point(kernel, *arrays, 0), *arrays)
+SLOTS = STRETCH_CYCLES + 2  # The core's ring of memories has this many.
 
 
-def _fill(ring: Records, slots: list[int], fields: Mapping[str, np.ndarray]) -> None:
-    """Each field's values may be cut short, and may be for more slots."""
-    for name, values in fields.items():
-        ring[name][(slice(None), *map(slice, values.shape[1:]))][slots] = values[: len(slots)]
+class Alarm(NamedTuple):
+    """An estimate as the measurements left it, and as an alarm then inflated it."""
+
+    measured: Estimate
+    inflated: Estimate
 
 
 class Reflight:
-    """Rings like the navigator's, in which a cycle has the slot `cycle % SLOTS`."""
+    """A core whose horizon is a whole stretch. A cycle's slot in each list is `cycle % SLOTS`."""
 
-    def __init__(self) -> None:
-        self.contexts = with_bytes(1, layout.CONTEXT)[0]
-        self.contexts["keeps_prediction"] = True
-        self.memories = with_bytes(SLOTS, layout.MEMORY)[0]
-        self._inputs = with_bytes(SLOTS, layout.INPUTS)[0]
-        self.estimates: Records = self.memories["estimate"]
-        self.predictions = with_bytes(SLOTS, ESTIMATE)[0]
-        # By cycle: the estimate as the measurements left it, and as an alarm then widened it.
-        self.alarms: dict[int, Records] = {}
-        self._table: Table | None = None
-        self._keep = bound(kernels.keep_prediction, self.contexts, self.memories, self.predictions)
-        self._triangulate = bound(kernels.triangulate, self.estimates)
+    def __init__(self, stretch: Stretch) -> None:
+        """It can fly any stretch that has the same configuration as this one."""
+        self.configuration = stretch.configuration
+        settings = {**stretch.configuration, "horizon_cycles": STRETCH_CYCLES}
+        self.navigator = Navigator(stretch.table, settings)
+        sizes = estimate_sizes(len(self.navigator.state_names))
+        self._prediction_ring = Records.allocate(Estimate, SLOTS, sizes)
+        self.predictions = list(self._prediction_ring)
+        self.alarms: dict[int, Alarm] = {}  # These are by cycle.
+        self._reach_core()
+
+    def _reach_core(self) -> None:
+        core = self.navigator.core
+        self.context, self.ring, self.memories = core.context, core.memories, list(core.memories)
+        self.estimates = [memory.estimate for memory in self.memories]
+        self.context.keeps_prediction = True
 
     def fly(self, stretch: Stretch) -> None:
         self._load(stretch)
-        columns = column(self.estimates, "columns")
-        self._triangulate((stretch.cycles.start - 1) % SLOTS)
-        for cycle in stretch.cycles:
-            slot = cycle % SLOTS
-            mode = self._step(cycle)
-            measured = self._keep(slot)
-            if columns[slot] > measured:  # After a start, or an alarm.
-                if mode == layout.FAULT:
-                    both = self.alarms[cycle] = self.estimates[[slot, slot]]
-                    both[0]["columns"], both[0]["root"][:, measured:] = measured, 0.0
-                self._triangulate(slot)  # Or the next prediction might run out of columns.
+        navigator, memories = self.navigator, self.memories
+        compress(self.estimates[(stretch.cycles.start - 1) % SLOTS])
+        for cycle, gate in zip(stretch.cycles, stretch.inputs["gate"].tolist(), strict=False):
+            slot, navigator.core.gate = cycle % SLOTS, Gate(gate)
+            mode, estimate = navigator.run().mode, self.estimates[slot]
+            measured_columns = kernels.keep_prediction(
+                self.context, memories[slot - 1], memories[slot], self.predictions[slot]
+            )
+            if estimate.columns > measured_columns:  # That is after a start, or an alarm.
+                if mode == Mode.FAULT:
+                    alarm = self.alarms[cycle] = Alarm(estimate.copy(), estimate.copy())
+                    alarm.measured.columns = measured_columns
+                    alarm.measured.root[:, measured_columns:] = 0.0
+                compress(estimate)  # Otherwise the next prediction might run out of columns.
 
     def links(self, cycles: range) -> list[bool]:
         """For each cycle, whether its prediction is in terms of the root of the cycle before.
@@ -68,20 +66,26 @@ class Reflight:
         """
         slots = [cycle % SLOTS for cycle in range(cycles.start - 1, cycles.stop)]
         has_states, started_s, time_s = (
-            self.memories[name][slots] for name in ("has_states", "started_s", "time_s")
+            self.ring.array[name][slots] for name in ("has_states", "started_s", "time_s")
         )
-        compressions = self.estimates["compressions"][slots[:-1]]
-        is_linked = self.predictions["compressions"][slots[1:]] == compressions
+        compressions = self.ring.array["estimate"]["compressions"][slots[:-1]]
+        is_linked = self._prediction_ring.array["compressions"][slots[1:]] == compressions
         is_linked &= (has_states[:-1] != 0) & ((has_states != 0) & (started_s != time_s))[1:]
         return list(is_linked.tolist())
 
     def _load(self, stretch: Stretch) -> None:
-        cycles, table = stretch.cycles, stretch.table
-        if table is not self._table:
-            models = make_model(table, origin_ns=stretch.first_epoch_ns)
-            self._step = bound(step, models, table.sky, self.contexts, self._inputs, self.memories)
-            self._table = table
-        _fill(self.contexts, [0], stretch.context)
-        self.memories[(cycles.start - 1) % SLOTS] = stretch.before[0]
-        _fill(self._inputs, [cycle % SLOTS for cycle in cycles], stretch.inputs)
+        navigator, cycles = self.navigator, stretch.cycles
+        if stretch.table is not navigator.table:
+            navigator.load_table(stretch.table)
+            self._reach_core()
+        navigator.set_burns(Records(Burn, stretch.burns))
+        navigator.go_to(cycles.start)
+        self.ring[(cycles.start - 1) % SLOTS] = stretch.before
+        # A stretch may have been cut short, and so hold the inputs of more cycles than it flies.
+        ring, counts = navigator.core.inputs.array, stretch.inputs["counts"]
+        slots = (cycles.start + np.arange(len(counts))) % len(ring)
+        for name, values in stretch.inputs.items():
+            ring[name][slots] = values
+        rows, places = np.nonzero(filed_places(navigator, counts))
+        ring["observations"][slots[rows], places] = stretch.observations
         self.alarms.clear()

@@ -6,21 +6,17 @@ longer change. The stretches thus hold the flight as if all had come on time.
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from flight import recording
-from flight.compiler.arrays import Records, with_bytes
-from flight.compiler.jit import entry_point
-from flight.core.layout import INPUTS
-from flight.core.table import Table
-from flight.navigation.navigator import Navigator
-from ground_sim.analysis.smoother.kernels import copy_inputs
+from flight.compiler.arrays import Bools, Structured
+from flight.compiler.records import Records, copy_record
+from flight.interface import Table
+from flight.interface.filters import Configuration, Inputs, Memory, Navigator
 
 STRETCH_CYCLES = 256
-_OF_CONTEXT = "step_s", "settings", "plan", "burn_count"
-_ALL_BUT_RANGES = [name for name in INPUTS.names or () if name != "ranges"]
+_ALL_BUT_OBSERVATIONS = [name for name in Inputs.fields if name != "observations"]
 
 
 @dataclass(frozen=True)
@@ -29,12 +25,19 @@ class Stretch:
 
     cycles: range
     table: Table
-    first_epoch_ns: int  # Of the flight.
-    step_ns: int
-    state_names: list[str]
-    context: dict[str, np.ndarray]  # The fields of a CONTEXT that are not working space.
-    before: Records  # One MEMORY: that of the cycle before the first.
-    inputs: dict[str, np.ndarray]  # INPUTS by field, less the room for ranges that no cycle used.
+    configuration: Configuration  # Its own `table` is left empty.
+    burns: Structured
+    before: Memory  # This is that of the cycle before the first.
+    # Most of the room for observations is unused, so those that came are kept apart, end to end.
+    inputs: dict[str, np.ndarray]
+    observations: Structured
+
+
+def filed_places(navigator: Navigator, counts: np.ndarray) -> Bools:
+    """For cycles with these `Inputs.counts`, which places of their observations are in use."""
+    rooms = navigator.core.context.plan.paths.array["room"]
+    places_in_path = np.concatenate([np.arange(room) for room in rooms])
+    return np.asarray(places_in_path < counts.repeat(rooms, axis=1))
 
 
 class _Cutter:
@@ -43,18 +46,13 @@ class _Cutter:
     def __init__(self, navigator: Navigator) -> None:
         self.navigator = navigator
         self._first = self._next = max(navigator.cycle - navigator.horizon_cycles, 0)
-        self._before = self._last_memory()
-        self._inputs = with_bytes(STRETCH_CYCLES, INPUTS)[0]
-        rings = self._inputs, navigator.inputs
-        self._copy = partial(entry_point(copy_inputs, *rings, 0, 0), *rings)
-
-    def _last_memory(self) -> Records:
-        memories = self.navigator.memories
-        return memories[[(self._next - 1) % len(memories)]]
+        self._before = navigator.memory_of(self._next - 1).copy()
+        self._taken = np.zeros(STRETCH_CYCLES, navigator.core.inputs.array.dtype)
+        self._slots = list(Records(Inputs, self._taken))
 
     def take_until(self, stop: int) -> Iterator[Stretch]:
         while self._next < stop:
-            self._copy(self._next - self._first, self._next)
+            copy_record(self._slots[self._next - self._first], self.navigator.inputs_of(self._next))
             self._next += 1
             if self._next - self._first == STRETCH_CYCLES:
                 yield from self.cut()
@@ -62,22 +60,17 @@ class _Cutter:
     def cut(self) -> Iterator[Stretch]:
         navigator, cycles = self.navigator, range(self._first, self._next)
         if cycles:
-            taken = self._inputs[: len(cycles)]
-            inputs = {name: taken[name].copy() for name in _ALL_BUT_RANGES}
-            inputs["ranges"] = taken["ranges"][:, :, : taken["range_counts"].max()].copy()
-            context = {name: navigator.contexts[name].copy() for name in _OF_CONTEXT}
-            context["burns"] = navigator.contexts["burns"][:, : context["burn_count"][0]].copy()
+            taken = self._taken[: len(cycles)]
             yield Stretch(
                 cycles,
                 navigator.table,
-                navigator.first_epoch_ns,
-                navigator.step_ns,
-                navigator.state_names,
-                context,
+                {**navigator.configuration, "table": b""},
+                navigator.burns.array.copy(),
                 self._before,
-                inputs,
+                {name: taken[name].copy() for name in _ALL_BUT_OBSERVATIONS},
+                taken["observations"][filed_places(navigator, taken["counts"])],
             )
-            self._first, self._before = self._next, self._last_memory()
+            self._first, self._before = self._next, navigator.memory_of(self._next - 1).copy()
 
     def finish(self) -> Iterator[Stretch]:
         yield from self.take_until(self.navigator.cycle)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from flight.compiler.arrays import Floats, Ints
-from flight.core.observations.light_time import SPEED_OF_LIGHT_M_S
+from flight.interface import SPEED_OF_LIGHT_M_S
 from ground_sim.astro.timescales import SECOND_NS
 from ground_sim.common.text.textfile import error_at
 from ground_sim.formats.ccsds.observations import Rows

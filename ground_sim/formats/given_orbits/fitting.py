@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from flight.compiler.arrays import Floats, Ints
-from flight.core.dynamics.atmosphere import EARTH_RADIUS_M
+from flight.interface import EARTH_RADIUS_M
 from ground_sim.astro.ephemeris import moon_states
 from ground_sim.astro.propagator import Propagator
 from ground_sim.astro.timescales import format_epoch

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
-from flight.core.names import CRAFT_NAMES, RANGE_PATHS
+from flight.interface import RANGE_PATHS, Craft
 from ground_sim.analysis.results.observations import Observation
 from ground_sim.common.errors import InputError
 from ground_sim.common.object_names import OBJECT_NAMES
@@ -44,7 +44,7 @@ def our_ranges(
     path: Path, tracking: Tracking, names: Sequence[str]
 ) -> tuple[Observed, dict[str, int]]:
     """With a count of the rest. `names` are the TDM's, in the order of `CRAFT_NAMES`."""
-    crafts, skipped = dict(zip(names, CRAFT_NAMES, strict=True)), dict(tracking.skipped)
+    crafts, skipped = dict(zip(names, Craft.labels(), strict=True)), dict(tracking.skipped)
     given = {one_way(*link): each for link, each in tracking.links.items()} | tracking.observed
     pieces: dict[Observable, list[RangeSeries]] = {}
     for key, ranges in given.items():
@@ -75,7 +75,7 @@ def our_ranges(
 
 def our_conflicts(tracking: Tracking, names: Sequence[str]) -> list[Observation]:
     """Those of our ranges that the TDM gives twice, with different values."""
-    crafts, found = dict(zip(names, CRAFT_NAMES, strict=True)), []
+    crafts, found = dict(zip(names, Craft.labels(), strict=True)), []
     for key, ranges in tracking.conflicts.items():
         if not _flaw(routes := _our_routes(key, crafts)):
             found += as_observations(replace(key, routes=tuple(routes)), ranges, "conflicting")

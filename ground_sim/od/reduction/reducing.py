@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from flight.compiler.arrays import Floats, Ints
-from flight.core.names import RANGE_PATHS
+from flight.interface import RANGE_PATHS
 from ground_sim.astro.timescales import SECOND_NS
 from ground_sim.common.errors import InputError
 from ground_sim.formats.ccsds.observables import Observable, light_time_ns

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from flight.compiler.arrays import Floats, Ints
-from flight.core.observations.light_time import SPEED_OF_LIGHT_M_S
+from flight.interface import SPEED_OF_LIGHT_M_S
 from ground_sim.astro.timescales import SECOND_NS
 from ground_sim.formats.ccsds.observables import Observable, SignalRoute, light_time_ns
 

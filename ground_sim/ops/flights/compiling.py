@@ -6,8 +6,7 @@ from contextlib import ExitStack, contextmanager
 import numpy as np
 
 from flight.compiler.jit import cache_is_writable
-from flight.navigation.navigator import frame_taker
-from flight.node.host.warmup import is_cached, kepler_table, warm_up
+from flight.node.host.warmup import is_cached, kepler_table, warm_up, warm_up_all_but_the_cycle
 from ground_sim.astro.propagator import Propagator
 from ground_sim.common.progress import Progress, stage
 from ground_sim.ops.node.children import Child
@@ -27,7 +26,7 @@ def compiling(progress: Progress) -> Iterator[None]:
             compiler = Child("compiler", "flight.node.main", ["--compile", "--exit-with-stdin"])
             stack.callback(compiler.kill)
         yield
-        frame_taker()  # The compiler would come to it last.
+        warm_up_all_but_the_cycle()  # The compiler would come to these last.
         # Scoring will need this kernel, and there is time for it now.
         Propagator(kepler_table()).transitions(np.arange(1), np.ones((1, 6)))
         warm_up()

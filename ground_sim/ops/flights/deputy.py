@@ -68,7 +68,7 @@ class Deputy:
         self._publish_events({"resumed": {"downtime_s": None}})
 
     def close(self) -> None:
-        self._telemetry.status = self._task.housekeeping()
+        self._telemetry.status = dict(self._task.housekeeping())
         if self._storage:
             self._storage.close()
-            self._telemetry.status["storage"] = self._storage.housekeeping()
+            self._telemetry.status["storage"] = dict(self._storage.housekeeping())

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from flight.core.names import RANGE_PATHS
+from flight.interface import RANGE_PATHS
 from ground_sim.common.object_names import OBJECT_NAMES
 from ground_sim.formats.burns import Burn, write_burns
 from ground_sim.formats.ccsds.oem import write_oem

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from flight import recording
-from flight.core.estimation.state_plan import FILTERS
+from flight.interface.filters import FILTERS
 from ground_sim.analysis.results import output
 from ground_sim.analysis.results.estimates import MOST_CYCLES
 from ground_sim.analysis.results.outcome import Outcome, Truth
@@ -154,7 +154,7 @@ def _flown(log: FlightLog, progress: Progress) -> tuple[Telemetry, int, int]:
         raise InputError(f"{log.place}: {error}") from None
     if not telemetry.solutions:
         raise log.without_cycles()
-    telemetry.status = player.task.housekeeping()
+    telemetry.status = dict(player.task.housekeeping())
     return telemetry, different, len(recorded)
 
 

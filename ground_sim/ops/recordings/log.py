@@ -8,7 +8,7 @@ import msgpack
 
 from flight import messages, recording
 from flight.commands import CommandError, checked_arguments
-from flight.navigation.limits import SnapshotError
+from flight.interface.filters import SnapshotError
 from flight.recording import CYCLE, SNAPSHOT, Entry
 from flight.recording.migrations import migrated
 from flight.task import Task

@@ -13,9 +13,7 @@ from numpy.typing import ArrayLike
 
 from flight import messages
 from flight.compiler.arrays import Floats
-from flight.core.layout import NAV_STATES, TAGGED_RANGE
-from flight.core.names import CRAFT_NAMES, MEASUREMENT_NAMES
-from flight.core.table import Table
+from flight.interface import MEASUREMENT_NAMES, NAV_STATES, Craft, Table, TaggedRange
 from flight.messages import FIX, NavState, Range, Ranges
 from ground_sim.astro.propagator import Propagator
 
@@ -74,7 +72,7 @@ class Cycle:
         if isinstance(message, Range):
             self.ranges.append(MeasuredRange("range_b", message.epoch_ns, message.range_m))
         elif isinstance(message, Ranges):
-            for tag_ns, range_m, code in np.frombuffer(message.ranges, TAGGED_RANGE).tolist():
+            for tag_ns, range_m, code in np.frombuffer(message.ranges, TaggedRange.dtype).tolist():
                 self.ranges.append(MeasuredRange(MEASUREMENT_NAMES[code], tag_ns, range_m))
         elif isinstance(message, NavState):
             state, covariance = np.frombuffer(message.state), np.empty((NAV_STATES, NAV_STATES))
@@ -107,7 +105,7 @@ class Setup:
 
         Returns its state at `to_ns`, which may be earlier, and the transition matrix to there.
         """
-        settings, index = self.configuration, CRAFT_NAMES.index(craft)
+        settings, index = self.configuration, Craft.labelled(craft)
         coefficients = np.array([settings["cr"][index], settings["cd"]])
         surfaces_m2_kg = settings["area_to_mass_m2_kg"][index] * coefficients
         hops = math.ceil(abs(to_ns - from_ns) / _LONGEST_HOP_NS)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from flight.compiler.arrays import Floats, Ints
-from flight.core import layout
+from flight.interface import ClockReading, Innovation, Mode, States
 from flight.messages import Command
 from ground_sim.analysis.results.solutions import Solutions
 from ground_sim.common.progress import Progress
@@ -24,7 +24,7 @@ def fly_own_filter(
     """Its solutions, up to the exception that stopped it if one did. The absolute states are
     left to `anchored`."""
     settings, failure = log.configuration, None
-    records, modes = np.zeros(cycles, layout.STATES), np.full(cycles, layout.WAITING)
+    records, modes = np.zeros(cycles, States.dtype), np.full(cycles, Mode.WAITING)
     epochs_ns = settings["first_epoch_ns"] + settings["step_ns"] * np.arange(cycles)
     number = 0
     try:
@@ -37,13 +37,13 @@ def fly_own_filter(
                     state, covariance = _checked(estimate)
                     records[number] = state, np.nan, covariance[_LOWER], np.nan
                     is_tracking = np.trace(covariance[:3, :3]) < settings["tracking_sigma_m"] ** 2
-                    modes[number] = layout.TRACKING if is_tracking else layout.CONVERGING
+                    modes[number] = Mode.TRACKING if is_tracking else Mode.CONVERGING
                 if number % 256 == 0 or number == cycles - 1:
                     progress(f"Flying {name}", number + 1, cycles)
     except BaseException as error:  # A filter that calls sys.exit has failed like any other.
         error.add_note(f"in cycle {number}: {described(error)}")
         failure = error
-    has_states = modes != layout.WAITING
+    has_states = modes != Mode.WAITING
     states = records[has_states]
     solutions = Solutions(
         np.arange(cycles),
@@ -51,8 +51,8 @@ def fly_own_filter(
         modes,
         has_states,
         states,
-        np.empty(0, layout.CLOCK_READING),
-        np.empty(0, layout.INNOVATION),
+        np.empty(0, ClockReading.dtype),
+        np.empty(0, Innovation.dtype),
         np.empty(0, np.int64),
         hashlib.sha256(states.tobytes()).hexdigest(),
     )

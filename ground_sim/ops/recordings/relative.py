@@ -12,9 +12,10 @@ from pathlib import Path
 import numpy as np
 
 from flight import recording
-from flight.compiler.arrays import Bools, Floats, Ints, Records
-from flight.core import layout
-from flight.navigation.navigator import Navigator
+from flight.compiler.arrays import Bools, Floats, Ints, Structured
+from flight.interface import States
+from flight.interface.filters import Burn as BurnRecord
+from flight.interface.filters import Navigator
 from ground_sim.analysis.guidance.frames import in_frame
 from ground_sim.analysis.guidance.planned_burns import burns_ahead
 from ground_sim.analysis.guidance.prediction import Origin, Predictor
@@ -43,19 +44,19 @@ class _Predictions:
 
     def __init__(self, epochs_ns: Ints, cycles: Ints) -> None:
         self._epochs_ns, self._cycles, self._predictor = epochs_ns, cycles, Predictor()
-        self._states = np.zeros(len(epochs_ns), layout.STATES)
-        self._starts = np.zeros(len(epochs_ns), layout.STATES)
+        self._states = np.zeros(len(epochs_ns), States.dtype)
+        self._starts = np.zeros(len(epochs_ns), States.dtype)
         self._is_found = np.zeros(len(epochs_ns), bool)
         self.wanted_cycles = set(cycles.tolist())
 
-    def add(self, origin: Origin, burns: Records, relative: Floats | None = None) -> None:
-        if origin.cycle in self.wanted_cycles and origin.memories["has_states"][0]:
+    def add(self, origin: Origin, burns: Structured, relative: Floats | None = None) -> None:
+        if origin.cycle in self.wanted_cycles and origin.memory.has_states:
             rows = slice(*np.searchsorted(self._cycles, [origin.cycle, origin.cycle + 1]))
             epochs_ns = self._epochs_ns[rows]
             self._states[rows] = self._predictor.predict(origin, epochs_ns, burns, relative)
-            self._starts[rows], self._is_found[rows] = origin.memories["states"][0], True
+            self._starts[rows], self._is_found[rows] = origin.memory.states.array[0], True
 
-    def states(self, starts: Records) -> Records:
+    def states(self, starts: Structured) -> Structured:
         """`starts` holds, for each epoch, the STATES that were published at the cycle before it.
 
         A published covariance may not be that of the filter which is played here: another release
@@ -84,7 +85,7 @@ class RecordedFlight:
     def __init__(self, result: Result, place: Path | KeptRecording) -> None:
         """`place` is the result's folder, or what was kept of it. Raises InputError."""
         self._result, self._place = result, place
-        self._ending: tuple[Origin, Records] | None = None
+        self._ending: tuple[Origin, Structured] | None = None
         with self._opened() as (folder, log):
             found = published.read_published(result, log, published.has_recording(folder))
         self._configuration, self._solutions = log.configuration, found.solutions
@@ -202,7 +203,7 @@ class RecordedFlight:
         """Predict from each of these cycles as it was published, before late data revised it."""
         player, last_wanted = recording.Player(), max(cycles, default=-1)
         may_stop = bool(self._ending) or not needs_ending
-        announced = np.empty(0, layout.BURN)
+        announced = np.empty(0, BurnRecord.dtype)
         with self._opened() as (_, log):
             for entry in log.entries(progress, "Playing the recording"):
                 # The wait for the next cycle lets in any burn that is announced until then.
@@ -218,16 +219,16 @@ class RecordedFlight:
                 player.play(entry)
                 navigator = player.task.navigator
                 if navigator and entry.kind in (recording.COMMAND, recording.SNAPSHOT):
-                    announced = _with_new_burns(announced, _origin_of(navigator).burns)
+                    announced = _with_new_burns(announced, navigator.burns.array)
         if (navigator := player.task.navigator) and self._is_at_end(navigator):
             self._keep_ending(navigator, announced)
 
     def _is_at_end(self, navigator: Navigator) -> bool:
         return navigator.epoch_ns(navigator.cycle - 1) == self.last_cycle_ns
 
-    def _keep_ending(self, navigator: Navigator, announced: Records) -> None:
+    def _keep_ending(self, navigator: Navigator, announced: Structured) -> None:
         last = _origin_of(navigator)
-        copy = replace(last, contexts=last.contexts.copy(), memories=last.memories.copy())
+        copy = replace(last, burns=last.burns.copy(), memory=last.memory.copy())
         self._ending = copy, announced
 
     def _smooth(
@@ -245,18 +246,10 @@ class RecordedFlight:
 
 
 def _origin_of(navigator: Navigator) -> Origin:
-    cycle = navigator.cycle - 1
-    slot = cycle % len(navigator.memories)
-    return Origin(
-        navigator.table,
-        navigator.first_epoch_ns,
-        navigator.step_ns,
-        cycle,
-        navigator.contexts,
-        navigator.memories[slot : slot + 1],
-    )
+    cycle, burns = navigator.cycle - 1, navigator.burns.array
+    return Origin(navigator.table, navigator.configuration, cycle, burns, navigator.latest)
 
 
-def _with_new_burns(known: Records, burns: Records) -> Records:
+def _with_new_burns(known: Structured, burns: Structured) -> Structured:
     """The filter forgets a burn once it has left the horizon, so they are gathered on the way."""
     return np.concatenate([known[~np.isin(known["time_s"], burns["time_s"])], burns])

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from flight.commands import COMMANDS
-from flight.core.estimation.state_plan import FILTERS
+from flight.interface.filters import FILTERS
 from ground_sim.common.errors import InputError
 from ground_sim.common.invocation import warn
 from ground_sim.sim.scenario.idle_keys import idle_keys

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from flight import messages
-from flight.core.layout import INNOVATION, TAGGED_RANGE, USED
-from flight.core.names import LARGEST_INTEGER, MEASUREMENT_NAMES, MESSAGE_NAMES
+from flight.interface import LARGEST_INTEGER, MEASUREMENT_NAMES, Innovation, TaggedRange, Verdict
 from flight.messages import DRO_A, LEO, Mark, NavState, Range, Ranges, Solution
 from flight.node.pacing import Pacing
 from flight.recording.segments import Entry
@@ -94,7 +93,7 @@ class TimingReader:
 
         sent_by_cycle_ns = self._ground_times.sent_ns[link]
         sent_ns = sent_by_cycle_ns.get(sending_cycle(since_first_ns, self._step_ns), math.nan)
-        kind = MESSAGE_NAMES.index(type(message).__name__)
+        kind = messages.CODES[type(message)]
         arrived_ns = entry.time_ns + self.clock_offset_ns
         self._messages.append(
             (link, kind, own_cycle, self.next_cycle, taking_cycle, arrived_ns, sent_ns)
@@ -155,9 +154,9 @@ class TimingReader:
         return is_missed if is_first else is_gaining
 
     def _data_age_s(self, solution: Solution) -> float:
-        innovations = np.frombuffer(solution.innovations, INNOVATION).tolist()
+        innovations = np.frombuffer(solution.innovations, Innovation.dtype).tolist()
         for offset_s, _, _, measurement, verdict in innovations:
-            if measurement in _OF_DRO_B and verdict == USED:
+            if measurement in _OF_DRO_B and verdict == Verdict.USED:
                 tag_ns = self._newest_tag_ns(solution.epoch_ns + round(offset_s * 1e9))
                 if self._newest_used_ns is None or tag_ns > self._newest_used_ns:
                     self._newest_used_ns = tag_ns
@@ -179,7 +178,7 @@ class TimingReader:
 def _tags_of_dro_b(message: messages.Message) -> list[int]:
     if isinstance(message, Range):
         return [message.epoch_ns]
-    if isinstance(message, Ranges) and len(message.ranges) % TAGGED_RANGE.itemsize == 0:
-        ranges = np.frombuffer(message.ranges, TAGGED_RANGE).tolist()
+    if isinstance(message, Ranges) and len(message.ranges) % TaggedRange.dtype.itemsize == 0:
+        ranges = np.frombuffer(message.ranges, TaggedRange.dtype).tolist()
         return [tag_ns for tag_ns, _, measurement in ranges if measurement == _RANGE_B]
     return []

@@ -9,10 +9,9 @@ import numpy as np
 
 from flight.commands import checked_arguments
 from flight.compiler.arrays import Floats
-from flight.core import layout
-from flight.core.table import Table
+from flight.interface import NAV_STATES, Table
+from flight.interface.filters import Navigator, steer
 from flight.messages import DRO_A, LEO, Mark, NavState, Range, Ranges
-from flight.navigation.navigator import Navigator
 from ground_sim.sim.peers import framing
 from ground_sim.sim.peers.channel import Channel
 from ground_sim.sim.peers.leo import ToChief
@@ -27,9 +26,9 @@ REPORT_CYCLES = 10
 # What DRO-A tells the ground of its own estimate.
 ESTIMATE = np.dtype([("cycle", "<i8"), ("state", "<f8", 17), ("variance", "<f8", 17)])
 
-_LOWER = np.tril_indices(layout.NAV_STATES)
+_LOWER = np.tril_indices(NAV_STATES)
 _DIAGONAL = np.flatnonzero(_LOWER[0] == _LOWER[1])
-_UNKNOWN = np.full(layout.NAV_STATES, np.nan).tobytes(), np.full(len(_LOWER[0]), np.nan).tobytes()
+_UNKNOWN = np.full(NAV_STATES, np.nan).tobytes(), np.full(len(_LOWER[0]), np.nan).tobytes()
 # A cycle's messages for DRO-B, and DRO-A's state and covariance.
 _Step: TypeAlias = tuple[Sequence[Range | Ranges | NavState | Mark], tuple[bytes, bytes]]
 
@@ -75,8 +74,8 @@ class _Liaison:
         self._navigator, self._sequence = self._new_navigator(settings, guess.epoch_ns), -1
         self._navigator.put(guess)
         for burn in onboard.burn_commands(self._scenario, cycle, self._upload.keeping):
-            if burn.pop("satellite") == "dro_a":
-                self._navigator.announce_burn(0, **burn)
+            if burn["satellite"] == "dro_a":
+                steer(self._navigator, "burn", checked_arguments("burn", burn))
 
     def step(self, cycle: int, epoch_ns: int, own: bytes, returned: bytes, fix: bytes) -> _Step:
         # The step into cycle 0 is the warm-up's last.
@@ -87,7 +86,7 @@ class _Liaison:
         navigator = self._navigator
         self._sequence += 1
         navigator.put(Ranges(LEO, 0, epoch_ns, own + returned, fix))
-        has_estimate = bool(navigator.run()[1])
+        has_estimate = bool(navigator.run().states)
         if cycle < 0:
             return [], navigator.nav_state() if _is_reported(cycle) else _UNKNOWN
         nav_state = navigator.nav_state()

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from flight.compiler.arrays import Ints
-from flight.core.names import MEASUREMENT_NAMES
+from flight.interface import MEASUREMENT_NAMES
 from flight.messages import DRO_A, LEO, Mark, Message, NavState, Range, Ranges
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from flight.core.names import RANGE_PATHS
+from flight.interface import RANGE_PATHS
 from flight.messages import FIX, Mark, NavState, Range, Ranges
 from ground_sim.common.randomness import stream
 from ground_sim.sim.peers import framing

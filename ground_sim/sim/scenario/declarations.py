@@ -10,7 +10,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from flight.commands import MAX_HORIZON_CYCLES
-from flight.core.table import MAX_DEGREE
+from flight.interface import MAX_DEGREE
 from ground_sim.sim.scenario.value_types import (
     CorrelationTime,
     Days,

@@ -3,7 +3,7 @@
 These are arguments of the `configure` command. docs/filters.md says how they were chosen.
 """
 
-from flight.core.observations.light_time import SPEED_OF_LIGHT_M_S
+from flight.interface import SPEED_OF_LIGHT_M_S
 from ground_sim.astro.timescales import DAY_S
 
 # The sigmas of the empirical accelerations. They are only initial values, because covariance

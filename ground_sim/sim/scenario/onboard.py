@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from flight.commands import SATELLITE_NAMES
 from flight.compiler.arrays import Floats
-from flight.core import layout
-from flight.core.names import SATELLITE_NAMES
-from flight.core.observations.light_time import SPEED_OF_LIGHT_M_S
+from flight.interface import NAV_STATES, SPEED_OF_LIGHT_M_S, NavPlace
 from ground_sim.formats import burns
 from ground_sim.sim.scenario import flight_model
 from ground_sim.sim.scenario.declarations import Clock
@@ -61,18 +60,18 @@ def dro_clock_sigmas(scenario: Scenario, age_s: float) -> tuple[float, float]:
 
 def chief_sigmas(scenario: Scenario, cycle: int) -> Floats:
     """The sigmas of the nav state from which DRO-A starts or restarts."""
-    tuning, forces, sigmas = scenario.dro_a_filter, scenario.forces, np.zeros(layout.NAV_STATES)
+    tuning, forces, sigmas = scenario.dro_a_filter, scenario.forces, np.zeros(NAV_STATES)
     for key, first, orbit_sigmas in (
-        ("dro_a", layout.FIRST_DRO, (tuning.position_sigma_m, tuning.velocity_sigma_m_s)),
-        ("leo", layout.LEO, (tuning.leo_position_sigma_m, tuning.leo_velocity_sigma_m_s)),
+        ("dro_a", NavPlace.DRO_ORBIT, (tuning.position_sigma_m, tuning.velocity_sigma_m_s)),
+        ("leo", NavPlace.LEO_ORBIT, (tuning.leo_position_sigma_m, tuning.leo_velocity_sigma_m_s)),
     ):
         sigmas[first : first + 6] = np.repeat(orbit_sigmas, 3)
-        sigmas[first + layout.CR] = forces.cr_sigma_fraction * getattr(scenario, key).cr
-    sigmas[layout.LEO + layout.DENSITY] = forces.density_sigma_fraction
+        sigmas[first + NavPlace.DRO_CR] = forces.cr_sigma_fraction * getattr(scenario, key).cr
+    sigmas[NavPlace.LEO_DENSITY] = forces.density_sigma_fraction
     age_s = scenario.age_s(cycle)
     receiver = dro_clock_sigmas(scenario, age_s)
     transmitter = aged_sigmas(transmitter_sigmas(scenario), scenario.clocks.leo, age_s)
-    sigmas[[layout.BIAS, layout.DRIFT]] = list(map(math.hypot, receiver, transmitter))
+    sigmas[[NavPlace.DRO_BIAS, NavPlace.DRO_DRIFT]] = list(map(math.hypot, receiver, transmitter))
     return sigmas
 
 

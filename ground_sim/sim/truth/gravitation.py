@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from flight.compiler.arrays import Floats
-from flight.core.observations.light_time import SPEED_OF_LIGHT_M_S
-from flight.core.table import GravityField
+from flight.interface import SPEED_OF_LIGHT_M_S, GravityField
 
 Body = tuple[float, Floats]  # GM in m3/s2, and positions in m.
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from flight.compiler.arrays import Floats, Ints
-from flight.core.table import Table
+from flight.interface import Table
 from ground_sim.astro import table_fit
 from ground_sim.astro.icgem import read_icgem
 from ground_sim.astro.propagator import Propagator

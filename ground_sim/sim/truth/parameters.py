@@ -9,7 +9,7 @@ from dataclasses import fields
 import numpy as np
 
 from flight.compiler.arrays import Floats, Ints
-from flight.core.observations.light_time import SPEED_OF_LIGHT_M_S
+from flight.interface import SPEED_OF_LIGHT_M_S
 from ground_sim.astro.propagator import Propagator, Survey
 from ground_sim.sim.scenario.schema import Scenario
 from ground_sim.sim.truth.links.clocks import leo_steering

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from flight.compiler.arrays import Floats
-from flight.core.table import CHANNELS, PLANETS, Table
+from flight.interface import CHANNELS, PLANETS, Table
 from ground_sim.astro.propagator import Perturbation, Survey
 from ground_sim.astro.table_fit import fitted_sky
 from ground_sim.astro.thermosphere import density_kg_m3

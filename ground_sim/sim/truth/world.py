@@ -6,9 +6,7 @@ from functools import partial
 import numpy as np
 
 from flight.compiler.arrays import Floats, Ints
-from flight.core import layout
-from flight.core.observations.light_time import SPEED_OF_LIGHT_M_S
-from flight.core.table import MOON, SUN, Table
+from flight.interface import MOON, NAV_STATES, SPEED_OF_LIGHT_M_S, SUN, NavPlace, Table
 from ground_sim.astro.propagator import Propagator
 from ground_sim.astro.table_fit import fitted_sky
 from ground_sim.astro.timescales import format_epoch
@@ -176,10 +174,10 @@ def deputy_guess(scenario: Scenario, world: World) -> Floats:
 def chief_guess(scenario: Scenario, world: World, cycle: int) -> tuple[Floats, Floats]:
     """The nav state that DRO-A starts or restarts from, with drawn errors, and its sigmas."""
     row, sigmas = scenario.warmup_cycles + cycle, onboard.chief_sigmas(scenario, cycle)
-    state, random = np.zeros(layout.NAV_STATES), stream(scenario.seed, f"dro_a guess {row}")
-    for key, first in (("dro_a", layout.FIRST_DRO), ("leo", layout.LEO)):
+    state, random = np.zeros(NAV_STATES), stream(scenario.seed, f"dro_a guess {row}")
+    for key, first in (("dro_a", NavPlace.DRO_ORBIT), ("leo", NavPlace.LEO_ORBIT)):
         orbit = slice(first, first + 6)
         state[orbit] = world.orbits[key].states[row] + sigmas[orbit] * random.standard_normal(6)
-        state[first + layout.CR] = getattr(scenario, key).cr
-    state[layout.LEO + layout.DENSITY] = 1.0
+        state[first + NavPlace.DRO_CR] = getattr(scenario, key).cr
+    state[NavPlace.LEO_DENSITY] = 1.0
     return state, sigmas

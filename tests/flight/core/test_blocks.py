@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from flight.commands import CommandError, checked_arguments
-from flight.core import layout
 from flight.core.estimation.state_plan import fill_plan
+from flight.interface import Craft
 from flight.navigation import fields
 from flight.recording.migrations import migrated
 from flight.task import Task
@@ -29,7 +29,7 @@ def test_a_release_1_configuration_has_release_1s_states(name, size):
 def test_rows_and_signs_follow_from_the_declarations():
     plan, names = planned(real_inputs().configuration, "joint")
     assert len(names) == 49
-    assert names[plan["orbit_rows"][layout.SATELLITE_B]] == "dro_b.orbit.x_m"
+    assert names[plan["orbit_rows"][Craft.DRO_B]] == "dro_b.orbit.x_m"
     weights = plan["weights"][plan["paths"][3]["measurement"]]
     assert {names[row]: weights[row] for row in np.flatnonzero(weights)} == {
         "dro_b.clock.offset_m": -1,

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from flight.core.layout import MEMORY
 
 from flight.core.dynamics.model import make_model
 from flight.core.filters import coupling
-from flight.core.layout import MEMORY
 from ground_sim.sim.scenario.loading import load_scenario
 from tests.flights import fly_scenario
 from tests.reference import motion, relative_error, table_time_s

@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from flight import messages
-from flight.core.layout import LEO
 from flight.core.math import square_root
 from flight.core.table import Table
+from flight.interface import NavPlace
 from flight.messages import NavState, Range
 from flight.node.host.selftest import CHIEF, DEPUTY, LOW, circling, light_time_ranges_m
 from flight.node.host.warmup import kepler_table
@@ -61,7 +61,14 @@ def test_the_compiled_step_equals_the_numpy_one(errors, sigma_m, noise_m_s2, has
             reference.predict(time_s - 60, 60)
         reference.chief = state[:6]
         if has_range:
-            reference.update(time_s, state[:6], state[LEO:][:6], nav.range_m, range_b.range_m, 0.5)
+            reference.update(
+                time_s,
+                state[:6],
+                state[NavPlace.LEO_ORBIT :][:6],
+                nav.range_m,
+                range_b.range_m,
+                0.5,
+            )
         solution = cycle(
             task, from_leo if has_range else None, altered(from_chief, covariance=NO_COVARIANCE)
         )
@@ -156,7 +163,11 @@ def test_a_hundred_thousand_millimetre_ranges_from_1000_km_keep_it_definite(name
     noise_m = random.normal(0, 1e-3, (2, len(times_s)))
     a_m, b_m = (noise_m + [light_time_ranges_m(o, times_s) for o in (CHIEF, DEPUTY)]).tolist()
     for index in range(len(times_s)):
-        state[:6], state[LEO:][:6], epoch_ns = chief[index], leo[index], index * 8 * 10**9
+        state[:6], state[NavPlace.LEO_ORBIT :][:6], epoch_ns = (
+            chief[index],
+            leo[index],
+            index * 8 * 10**9,
+        )
         nav_state = NavState(
             1, index, epoch_ns, state.tobytes(), NO_COVARIANCE, epoch_ns, a_m[index]
         )

@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 
+from flight.core.constants import SPEED_OF_LIGHT_M_S
 from flight.core.dynamics import forces
 from flight.core.dynamics.arc import ARC, motion_at, open_arc, place_arc
 from flight.core.dynamics.model import make_model
 from flight.core.observations.clock_rate import clock_rate_m_s
-from flight.core.observations.light_time import SPEED_OF_LIGHT_M_S, shapiro_delay_m
+from flight.core.observations.light_time import shapiro_delay_m
 from flight.core.table import Table
 from flight.node.host.warmup import EARTH_GM_M3_S2, kepler_table
 from ground_sim.astro import ephemeris

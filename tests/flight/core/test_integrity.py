@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from flight import messages
-from flight.core.layout import TAGGED_RANGE
-from flight.core.names import MEASUREMENT_NAMES
+from flight.interface import MEASUREMENT_NAMES, TaggedRange
 from tests.flights import (
     FILTERS,
     altered,
@@ -159,6 +158,6 @@ def jumped(frame, jumps_m):
     """A frame whose ranges are longer by an amount for each kind of measurement."""
     if type(message := messages.decode(frame)) is not messages.Ranges:
         return frame
-    tagged = np.frombuffer(message.ranges, TAGGED_RANGE).copy()
+    tagged = np.frombuffer(message.ranges, TaggedRange.dtype).copy()
     tagged["range_m"] += jumps_m[tagged["measurement"]]
     return altered(frame, ranges=tagged.tobytes())

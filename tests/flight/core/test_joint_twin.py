@@ -7,9 +7,8 @@ import numpy as np
 
 from flight import messages
 from flight.commands import checked_arguments
-from flight.core.layout import TAGGED_RANGE
-from flight.core.names import MEASUREMENT_NAMES, VERDICT_NAMES
 from flight.core.table import Table
+from flight.interface import MEASUREMENT_NAMES, TaggedRange, Verdict
 from flight.messages import Estimates, NavState, Range, Ranges
 from flight.task import Task
 from ground_sim.ops.flights.direct import deputy_configuration
@@ -51,7 +50,7 @@ def read_cycle(frames, origin_ns):
         elif type(message) is Range:
             tagged = [(epoch_ns, message.range_m, MEASUREMENT_NAMES.index("range_b"))]
         elif type(message) is Ranges:
-            tagged = np.frombuffer(message.ranges, TAGGED_RANGE).tolist()
+            tagged = np.frombuffer(message.ranges, TaggedRange.dtype).tolist()
         for tag_ns, range_m, measurement in tagged:
             ranges[MEASUREMENT_NAMES[measurement]].append(((tag_ns - origin_ns) / 1e9, range_m))
         if fix is None and getattr(message, "fix", b""):
@@ -114,7 +113,7 @@ def innovation_differences(solution, innovations):
     assert names == list(innovations)
     for name, published in zip(names, solution.innovations, strict=True):
         twin = innovations[name]
-        assert VERDICT_NAMES[published["verdict"]] == ("used" if twin.is_used else "gated")
+        assert Verdict.labels()[published["verdict"]] == ("used" if twin.is_used else "gated")
         yield f"{name} innovation", (published["value_m"] - twin.value_m) / twin.sigma_m
         yield f"{name} innovation sigma", published["sigma_m"] / twin.sigma_m - 1
 

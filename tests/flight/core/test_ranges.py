@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from flight import messages
-from flight.core.layout import TAGGED_RANGE
+from flight.interface import TaggedRange
 from flight.messages import DRO_A, LEO, NavState, Range, Ranges
 from flight.node.host.selftest import CHIEF, DEPUTY, LOW, circling, light_time_ranges_m
 from flight.node.host.warmup import kepler_table
@@ -37,7 +37,10 @@ def nav_state(index):
 
 def batch(source, index, offsets_s, errors_m=0.0):
     """Closed-form ranges to the satellite that this link brings."""
-    times_s, tagged = 60.0 * index + np.array(offsets_s), np.zeros(len(offsets_s), TAGGED_RANGE)
+    times_s, tagged = (
+        60.0 * index + np.array(offsets_s),
+        np.zeros(len(offsets_s), TaggedRange.dtype),
+    )
     tagged["epoch_ns"], tagged["measurement"] = np.rint(times_s * 1e9), RANGE_B - source
     tagged["range_m"] = light_time_ranges_m(CHIEF if source else DEPUTY, times_s) + errors_m
     sent = Ranges(source, index, index * STEP_NS, tagged.tobytes(), more=source == DRO_A)
@@ -84,7 +87,7 @@ def test_an_outlier_costs_its_normal_point_only_itself(name, errors_m):
 def test_version_1_ranges_in_any_order_do_what_a_batch_does(name):
     offsets_s, tasks = [-20, -10, 0, 10, 20], (kepler_task(name), kepler_task(name))
     expected = last_cycle(tasks[0], offsets_s, offsets_s)
-    tagged = np.frombuffer(messages.decode(batch(LEO, 2, offsets_s)).ranges, TAGGED_RANGE)
+    tagged = np.frombuffer(messages.decode(batch(LEO, 2, offsets_s)).ranges, TaggedRange.dtype)
     singles = [messages.encode(Range(LEO, 2, *each[:2])) for each in 2 * tagged.tolist()]
     random.Random(1).shuffle(singles)
     for index in range(2):
@@ -142,7 +145,7 @@ def one_way(frames):
     """The LEO's frames without their return ranges."""
     for frame in frames:
         if isinstance(message := messages.decode(frame), Ranges):
-            tagged = np.frombuffer(message.ranges, TAGGED_RANGE)
+            tagged = np.frombuffer(message.ranges, TaggedRange.dtype)
             frame = altered(frame, ranges=tagged[tagged["measurement"] == RANGE_B].tobytes())
         yield frame
 

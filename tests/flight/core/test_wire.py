@@ -6,13 +6,13 @@ import zlib
 import msgpack
 import numpy as np
 import pytest
+from flight.core.names import FRAME_FATES
 from hypothesis import given
 from hypothesis import strategies as st
 
 from flight import messages
 from flight.core.intake import fates
 from flight.core.intake.wire import MESSAGE, read_plain
-from flight.core.names import FRAME_FATES
 from tests.flight.test_fuzz import damaged
 from tests.flight.test_messages import BYTES, HEADER, framed
 from tests.flights import clean_inputs, cycle

@@ -13,9 +13,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from flight import recording
-from flight.core import layout
+from flight.interface.filters import Burn
+from flight.navigation.checking import LIMITS, SnapshotError, numbers_by_path
 from flight.navigation.fields import STORED_NAMES
-from flight.navigation.limits import LIMITS, SnapshotError, numbers_by_path
 from flight.node.pacing import Pacing
 from flight.recording import Player, Reader, checkpoint
 from tests.flight.recording.test_storage import resumed, state  # noqa: F401
@@ -23,7 +23,7 @@ from tests.flight.test_commands import burn
 from tests.flights import FILTERS, clean_inputs, cycle
 from tests.programs import dronav
 
-PARTS = {"burns": layout.BURN, "inputs": layout.INPUTS, "memories": layout.MEMORY}
+PARTS = {"burns": Burn.dtype, "inputs": layout.INPUTS, "memories": layout.MEMORY}
 ODD_INTEGERS = [-(2**31), -2, -1, 0, 1, 2, 5, 7, 9, 55, 57, 96, 97, 128, 129, 1025, 2**31 - 1]
 ODD_FLOATS = [0.0, -1.0, 599.0, -9e9, 9e9, 9e10, 1e300, math.inf, -math.inf, math.nan]
 ODD_VALUES = [None, True, "", "x", b"", [], {}, [[]], 0.5, math.nan, 2**63 - 1, 2**64 - 1]
@@ -32,7 +32,7 @@ ABSENT = "absent"
 
 @pytest.mark.parametrize("part", PARTS)
 def test_every_integer_that_a_snapshot_stores_has_a_limit(part):
-    """If this fails, add the new field to LIMITS in flight/navigation/limits.py."""
+    """If this fails, add the new field to LIMITS in flight.navigation.checking.py."""
     stored = dict(numbers_by_path(np.zeros(1, PARTS[part])))
     integers = {path for path, values in stored.items() if values.dtype.kind != "f"}
     assert integers - set(LIMITS[part]) == set()

@@ -4,9 +4,9 @@ import shutil
 
 import numpy as np
 import pytest
+from flight.core.layout import DIFFERENCE
 
 from flight import recording
-from flight.core.layout import DIFFERENCE
 from ground_sim.analysis.results.solutions import Solutions
 from ground_sim.formats.ccsds.oem import read_oem
 from ground_sim.formats.ccsds.tdm import read_tdm

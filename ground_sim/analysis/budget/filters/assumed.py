@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from flight.compiler.arrays import Floats
-from flight.core import layout
-from flight.core.estimation.blocks import Block, Settings
-from flight.core.names import CRAFT_NAMES
+from flight.interface import Craft, Dynamics, Force
+from flight.interface.filters import Block, Configuration
 from ground_sim.analysis.budget.linear import LinearModel, added_to, clock_span, markov_span
 from ground_sim.analysis.budget.world.considered import Considered
 from ground_sim.analysis.budget.world.tracks import Track
@@ -15,10 +14,12 @@ from ground_sim.analysis.budget.world.tracks import Track
 
 def name_of(block: Block) -> str:
     """An orbit is named as the world's is, even a relative one."""
-    return f"{block.craft}.{'orbit' if block.dynamics == layout.ORBIT else block.name}"
+    return f"{block.craft}.{'orbit' if block.dynamics == Dynamics.ORBIT else block.name}"
 
 
-def assumed_model(blocks: Sequence[Block], settings: Settings, world: Considered) -> LinearModel:
+def assumed_model(
+    blocks: Sequence[Block], settings: Configuration, world: Considered
+) -> LinearModel:
     """Each block's noise is labelled with its name."""
     model, spans, coverage = LinearModel(), world.spans, world.coverage
     for block in blocks:
@@ -27,32 +28,32 @@ def assumed_model(blocks: Sequence[Block], settings: Settings, world: Considered
         partials = added_to(len(ones), block.adds_to)
         if block.is_clock:
             partials = coverage.clock_partials(block.craft, settings["receiver_tags"])
-        if block.dynamics == layout.ORBIT:
+        if block.dynamics == Dynamics.ORBIT:
             transition, noise = track.transitions, track.shaken(block.noise)
             partials = coverage.partials[block.craft]
-        elif block.dynamics == layout.CLOCK:
+        elif block.dynamics == Dynamics.CLOCK:
             transition, noise = clock_span(spans, *block.noise)
-        elif block.dynamics == layout.MARKOV:
+        elif block.dynamics == Dynamics.MARKOV:
             felt_each = world.scenario.interval_cycles if block.adds_to else 1
             decay, share, weight = markov_span(spans, block.time_s, felt_each)
             transition, noise = decay * ones, block.noise[0] * share * ones
         model.add(name, transition, weight * partials[..., : len(ones)])
         model.disturb([name], noise, name)
-        if block.force != layout.NO_FORCE:
+        if block.force != Force.NO_FORCE:
             response = track.response_to(_accelerations_m_s2(block, settings, track))
             model.drive(f"{block.craft}.orbit", name, weight * response)
     # A LEO clock that runs free has no block: the DROs' clocks are then reckoned from it.
-    clocks = [name_of(block) for block in blocks if block.dynamics == layout.CLOCK]
+    clocks = [name_of(block) for block in blocks if block.dynamics == Dynamics.CLOCK]
     _, noise = clock_span(spans, settings["leo_clock_white_m2_s"], settings["leo_clock_walk_m2_s3"])
     model.disturb(clocks, noise, "leo.clock")
     return model
 
 
-def _accelerations_m_s2(block: Block, settings: Settings, track: Track) -> Floats:
+def _accelerations_m_s2(block: Block, settings: Configuration, track: Track) -> Floats:
     """Per unit of each of the block's states."""
-    area_to_mass_m2_kg = settings["area_to_mass_m2_kg"][CRAFT_NAMES.index(block.craft)]
-    if block.force == layout.RADIATION:
+    area_to_mass_m2_kg = settings["area_to_mass_m2_kg"][Craft.labelled(block.craft)]
+    if block.force == Force.RADIATION:
         return np.asarray(area_to_mass_m2_kg * track.survey.light_n_m2[..., None])
-    if block.force == layout.DRAG:
+    if block.force == Force.DRAG:
         return np.asarray(settings["cd"] * area_to_mass_m2_kg * track.survey.drag_n_m2[..., None])
-    return track.attitude()[0].swapaxes(1, 2) if block.force == layout.ALONG_BODY else np.eye(3)
+    return track.attitude()[0].swapaxes(1, 2) if block.force == Force.ALONG_BODY else np.eye(3)

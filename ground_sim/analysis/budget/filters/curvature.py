@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from flight.compiler.arrays import Floats
-from flight.core.filters.measurement_update import CURVATURE_WEIGHT
+from flight.interface.filters import CURVATURE_WEIGHT
 from ground_sim.analysis.budget.linear import MEASUREMENTS, ROWS, LinearModel
 from ground_sim.analysis.budget.world.considered import Considered
 from ground_sim.analysis.budget.world.coverage import DRO_OF

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from flight.compiler.arrays import Floats
-from flight.core.estimation.blocks import Settings
-from flight.core.filters.differential import LARGEST_UNCANCELLED_RATIO, UNCANCELLED_FADING_S
+from flight.interface.filters import LARGEST_UNCANCELLED_RATIO, UNCANCELLED_FADING_S, Configuration
 from ground_sim.analysis.budget.filters.linearised import LinearisedFilter, WorldLeg
 from ground_sim.analysis.budget.linear import MEASUREMENTS, ROWS
 from ground_sim.analysis.budget.world.considered import ORBIT_ROWS, Considered
@@ -21,7 +20,7 @@ class LinearisedJoint(LinearisedFilter):
 
     def __init__(
         self,
-        settings: Settings,
+        settings: Configuration,
         world: Considered,
         impulses: Sequence[Impulse],
         chief: LinearisedFilter,
@@ -57,7 +56,7 @@ class LinearisedDifferential(LinearisedJoint):
 
     def __init__(
         self,
-        settings: Settings,
+        settings: Configuration,
         world: Considered,
         impulses: Sequence[Impulse],
         chief: LinearisedFilter,

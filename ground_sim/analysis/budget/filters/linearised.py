@@ -10,9 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from flight.compiler.arrays import Floats
-from flight.core import layout
-from flight.core.estimation.blocks import Settings
-from flight.core.estimation.state_plan import FILTERS
+from flight.interface import NAV_STATES, Dynamics
+from flight.interface.filters import FILTERS, Configuration
 from ground_sim.analysis.budget.filters.assumed import assumed_model, name_of
 from ground_sim.analysis.budget.filters.curvature import Curvature
 from ground_sim.analysis.budget.filters.gains import Updates, kalman_updates
@@ -43,7 +42,9 @@ class LinearisedFilter:
     # Effects that it can model. Each is a setting of its own, and a state of the world's.
     modelled: Sequence[str] = ("planets", "relativistic_clocks", "shapiro_delay")
 
-    def __init__(self, settings: Settings, world: Considered, impulses: Sequence[Impulse]) -> None:
+    def __init__(
+        self, settings: Configuration, world: Considered, impulses: Sequence[Impulse]
+    ) -> None:
         self.settings, self.world = settings, world
         self.blocks = FILTERS[settings["filter"]].blocks(settings)
         self.model = model = assumed_model(self.blocks, settings, world)
@@ -75,9 +76,9 @@ class LinearisedFilter:
         rows, truth = self.world.model.rows, np.zeros((self.model.size, self.world.model.size))
         for block in self.blocks:
             name, ones = name_of(block), np.eye(len(block.states))
-            if block.dynamics in (layout.ORBIT, layout.CLOCK):
+            if block.dynamics in (Dynamics.ORBIT, Dynamics.CLOCK):
                 truth[self.model.rows[name], rows[name]] = ones
-            if block.dynamics == layout.CLOCK:
+            if block.dynamics == Dynamics.CLOCK:
                 truth[self.model.rows[name], rows["leo.clock"]] = -ones
         return truth
 
@@ -87,7 +88,7 @@ class LinearisedFilter:
 
     def rows_of_nav_state(self) -> Floats:
         """[state, place]: where in a nav state each of its states starts from."""
-        places, each = np.zeros((self.model.size, layout.NAV_STATES)), np.eye(layout.NAV_STATES)
+        places, each = np.zeros((self.model.size, NAV_STATES)), np.eye(NAV_STATES)
         for block in self.blocks:
             if block.nav_place >= 0:
                 rows = self.model.rows[name_of(block)]

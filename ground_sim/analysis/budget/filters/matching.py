@@ -5,10 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from flight.compiler.arrays import Bools, Floats
-from flight.core import layout
-from flight.core.estimation import covariance_matching
-from flight.core.estimation.blocks import Block, Settings
-from flight.core.estimation.state_plan import fill_plan
+from flight.interface import AXES, Craft
+from flight.interface.filters import (
+    FILTERS,
+    Block,
+    Configuration,
+    covariance_matching,
+    has_free_clocks,
+)
 from ground_sim.analysis.budget.filters.assumed import name_of
 from ground_sim.analysis.budget.gathering import Spans
 from ground_sim.analysis.budget.linear import ROWS, LinearModel
@@ -25,7 +29,7 @@ class CovarianceMatching:
         self,
         blocks: Sequence[Block],
         model: LinearModel,
-        settings: Settings,
+        settings: Configuration,
         spans: Spans,
         cycles_heard: Floats,
     ) -> None:
@@ -46,7 +50,7 @@ class CovarianceMatching:
 
     def tally(self, before: Floats, corrections: Floats, taken: Floats) -> Floats:
         """The response of the sums, from that of a leg's corrections and the variance they took."""
-        by_block = taken[:, self._rows].reshape(len(taken), -1, layout.AXES).sum(axis=2)
+        by_block = taken[:, self._rows].reshape(len(taken), -1, AXES).sum(axis=2)
         fadings = self._fading ** (2 * np.arange(len(taken), -1, -1))
         self._taken = fadings @ np.vstack([self._taken, self._fading**2 * by_block])
         return np.asarray(self._fading * (before + corrections[:, self._rows]))
@@ -60,7 +64,7 @@ class CovarianceMatching:
             * self._measured_s[leg].sum()
             / covariance_matching.WINDOW_S
         )
-        squares = variances.reshape(-1, layout.AXES).sum(axis=1)
+        squares = variances.reshape(-1, AXES).sum(axis=1)
         for index, block in enumerate(self._blocks):
             log_scale = self._log_scales[index]
             if self._taken[index] > 0.0:
@@ -71,12 +75,10 @@ class CovarianceMatching:
             self._log_scales[index] = min(max(log_scale, least), covariance_matching.MOST)
 
 
-def _is_blind(settings: Settings, spans: Spans, cycles_heard: Floats) -> Bools:
+def _is_blind(settings: Configuration, spans: Spans, cycles_heard: Floats) -> Bools:
     """For each span, whether the clocks run free and the filter has long had no return range."""
-    plan = np.zeros(1, layout.PLAN)[0]
-    fill_plan(plan, settings)
-    path = "return_a" if plan["subject"] == layout.SATELLITE_A else "return_b"
+    path = "return_a" if FILTERS[settings["filter"]].subject == Craft.DRO_A else "return_b"
     times_s = spans.span_s * np.arange(spans.count)
     last_s = np.maximum.accumulate(np.where(cycles_heard[:, ROWS[path]], times_s, -np.inf))
     is_one_way = times_s - last_s > covariance_matching.ONE_WAY_AFTER_S
-    return np.asarray(is_one_way & bool(plan["has_free_clocks"]))
+    return np.asarray(is_one_way & has_free_clocks(settings))

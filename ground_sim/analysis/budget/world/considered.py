@@ -6,10 +6,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from flight.commands import SATELLITE_NAMES
 from flight.compiler.arrays import Floats
-from flight.core.names import CRAFT_NAMES, RANGE_PATHS, SATELLITE_NAMES
-from flight.core.observations.light_time import SPEED_OF_LIGHT_M_S
-from flight.core.table import Table
+from flight.interface import RANGE_PATHS, SPEED_OF_LIGHT_M_S, Craft, Table
 from ground_sim.analysis.budget.ledger import Source
 from ground_sim.analysis.budget.linear import (
     FIXES,
@@ -28,7 +27,7 @@ from ground_sim.sim.scenario.schema import Scenario
 from ground_sim.sim.truth import gravitation
 from ground_sim.sim.truth.world import GNSS_BIAS_PERIODS_S
 
-ORBIT_ROWS = 6 * len(CRAFT_NAMES)  # They come first.
+ORBIT_ROWS = 6 * len(Craft.labels())  # They come first.
 _CLOCKS = {"dro_a": Source.DRO_A_CLOCK, "dro_b": Source.DRO_B_CLOCK, "leo": Source.LEO_CLOCK}
 
 
@@ -43,7 +42,7 @@ class Considered:
         self.coverage, self.spans = Coverage(scenario, tracks), tracks["leo"].spans
         self.model = LinearModel()
         self._sigmas: list[tuple[Source, str, Sequence[float]]] = []
-        for craft in CRAFT_NAMES:
+        for craft in Craft.labels():
             partials = self.coverage.partials[craft]
             self.model.add(f"{craft}.orbit", tracks[craft].transitions, partials)
         self._add_clocks()

@@ -4,11 +4,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from flight.commands import SATELLITE_NAMES
 from flight.compiler.arrays import Bools, Floats
-from flight.core.dynamics.atmosphere import EARTH_RADIUS_M
-from flight.core.dynamics.forces import MOON_RADIUS_M
-from flight.core.names import MEASUREMENT_NAMES, RANGE_PATHS, SATELLITE_NAMES
-from flight.core.observations.light_time import SPEED_OF_LIGHT_M_S
+from flight.interface import (
+    EARTH_RADIUS_M,
+    MEASUREMENT_NAMES,
+    MOON_RADIUS_M,
+    RANGE_PATHS,
+    SPEED_OF_LIGHT_M_S,
+)
 from ground_sim.analysis.budget.linear import FIXES, MEASUREMENTS, ROWS
 from ground_sim.analysis.budget.world.tracks import Track
 from ground_sim.sim.peers.channel import silences

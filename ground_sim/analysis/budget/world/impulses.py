@@ -7,8 +7,8 @@ from statistics import NormalDist
 
 import numpy as np
 
+from flight.commands import SATELLITE_NAMES
 from flight.compiler.arrays import Floats
-from flight.core.names import SATELLITE_NAMES
 from ground_sim.analysis.budget.ledger import Source
 from ground_sim.sim.scenario.schema import Scenario
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from flight.compiler.arrays import Floats, Ints
-from flight.core.table import Table
+from flight.interface import Table
 from ground_sim.analysis.budget.gathering import Spans
 from ground_sim.analysis.budget.linear import narrowed
 from ground_sim.astro.propagator import Propagator, Survey

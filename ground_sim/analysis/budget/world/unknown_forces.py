@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from flight.commands import SATELLITE_NAMES
 from flight.compiler.arrays import Floats
-from flight.core.names import SATELLITE_NAMES
-from flight.core.table import Table
+from flight.interface import Table
 from ground_sim.analysis.budget.ledger import Source
 from ground_sim.analysis.budget.world.tracks import Track
 from ground_sim.sim.scenario.schema import Scenario

@@ -3,7 +3,7 @@
 import numpy as np
 
 from flight.compiler.arrays import Floats
-from flight.core.observations.light_time import SPEED_OF_LIGHT_M_S
+from flight.interface import SPEED_OF_LIGHT_M_S
 from ground_sim.common.randomness import stream
 from ground_sim.sim.scenario import onboard
 from ground_sim.sim.scenario.schema import Clock, Scenario

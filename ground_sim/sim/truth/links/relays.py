@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from flight.compiler.arrays import Floats
-from flight.core.observations.light_time import SPEED_OF_LIGHT_M_S
+from flight.interface import SPEED_OF_LIGHT_M_S
 from ground_sim.sim.scenario.schema import Scenario
 from ground_sim.sim.truth.orbits import Orbit
 

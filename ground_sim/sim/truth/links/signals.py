@@ -5,9 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flight.compiler.arrays import Bools, Floats
-from flight.core.dynamics.atmosphere import EARTH_RADIUS_M
-from flight.core.dynamics.forces import MOON_RADIUS_M
-from flight.core.observations.light_time import SPEED_OF_LIGHT_M_S
+from flight.interface import EARTH_RADIUS_M, MOON_RADIUS_M, SPEED_OF_LIGHT_M_S
 from ground_sim.astro.propagator import Propagator
 from ground_sim.sim.scenario.schema import Scenario
 from ground_sim.sim.truth.gravitation import lengths, shapiro_m
@@ -75,15 +73,15 @@ class Tracer:
         return Signals(paths_m, behind_earth, behind_moon, ranges_m)
 
     def _paths_m(self, sender: str, heard_s: Floats, ends: Floats) -> Floats:
+        """Solve the light time by plain iteration, which shares no code with the flight's solver.
+
+        Each pass gains a factor of c/v, which is at least 40,000. The first and last passes take
+        the sender's motion as straight, since they move it by little or need not be exact.
+        """
         states = self.orbits[sender].states(heard_s)
-        if sender == "leo":  # It never burns, so the compiled series in the light time holds.
-            epochs_ns = self.scenario.start_ns + np.rint(heard_s * 1e9).astype(np.int64)
-            within_ns = epochs_ns.clip(
-                self.propagator.table.start_ns, self.propagator.table.stop_ns
-            )
-            return self.propagator.signal_paths_m(within_ns, states, ends)
-        # Each pass gains a factor of c/v, which is over 100,000 for a DRO.
         paths_m = ends[:, :3] - states[:, :3]
         paths_m += lengths(paths_m) / SPEED_OF_LIGHT_M_S * states[:, 3:]
-        sent_s = heard_s - lengths(paths_m)[:, 0] / SPEED_OF_LIGHT_M_S
-        return ends[:, :3] - self.orbits[sender].states(sent_s)[:, :3]
+        flight_s = lengths(paths_m) / SPEED_OF_LIGHT_M_S
+        states = self.orbits[sender].states(heard_s - flight_s[:, 0])
+        paths_m = ends[:, :3] - states[:, :3]
+        return paths_m + (lengths(paths_m) / SPEED_OF_LIGHT_M_S - flight_s) * states[:, 3:]

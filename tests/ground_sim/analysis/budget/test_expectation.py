@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from flight.core.observations.light_time import SPEED_OF_LIGHT_M_S
+from flight.core.constants import SPEED_OF_LIGHT_M_S
 from ground_sim.analysis.budget.expectation import expect
 from ground_sim.analysis.budget.gathering import Spans
 from ground_sim.analysis.budget.ledger import Ledger, Source

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from flight.core.layout import MEMORY
 
 from flight.compiler.arrays import with_bytes
-from flight.core.layout import MEMORY
 from flight.core.math.square_root import ESTIMATE
 from ground_sim.analysis.smoother import kernels
 

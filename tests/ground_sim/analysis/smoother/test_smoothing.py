@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from flight import messages, recording
-from flight.core.layout import LEO
-from flight.core.names import FILTER_NAMES
+from flight.commands import FILTER_NAMES
 from flight.core.table import Table
+from flight.interface import NavPlace
 from flight.messages import GROUND, Command
 from flight.recording.segments import Entry
 from ground_sim.analysis.results.solutions import Solutions
@@ -106,7 +106,9 @@ def test_it_matches_a_plain_smoother_in_numpy():
             kalman.predict(time_s - 60, 60)
             steps.append((x, P, np.linalg.solve(kalman.P, F @ P).T, kalman.x, kalman.P))
         kalman = kalman or NumpyFilter(table, state[:6], guess, sigmas, noise_m_s2)
-        kalman.update(time_s, state[:6], state[LEO:][:6], nav.range_m, range_b.range_m, 0.5)
+        kalman.update(
+            time_s, state[:6], state[NavPlace.LEO_ORBIT :][:6], nav.range_m, range_b.range_m, 0.5
+        )
     state, covariance, covariances = kalman.x, kalman.P, found.covariances("relative")
     for cycle, (x, P, gain, predicted_x, predicted_p) in reversed(list(enumerate(steps))):
         state = x + gain @ (state - predicted_x)
@@ -180,7 +182,9 @@ def test_a_filter_that_never_started_leaves_nothing_to_smooth():
 def test_what_an_operator_has_the_filter_forget_is_not_carried_back(name, order):
     found = Flight(name).to(MIDDLE).command(order).to(CYCLES).smoothed()
     assert_honest(found)
-    if order == "reinitialise" or name == "differential":  # Or else DRO-A and the LEO link them.
+    if (
+        order == "reinitialise" or name == "differential"
+    ):  # Or else DRO-A and the NavPlace.LEO_ORBIT link them.
         assert_same(found, plain(name, MIDDLE), slice(MIDDLE))
     assert sigmas_m(found)[MIDDLE] < 100
 

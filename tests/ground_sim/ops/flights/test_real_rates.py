@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from flight.core import layout
-from flight.navigation.limits import numbers_by_path
+from flight.navigation.checking import numbers_by_path
 from flight.navigation.navigator import MEMORY_TIMES
 from ground_sim import api
 from ground_sim.analysis.assessment import Assessment

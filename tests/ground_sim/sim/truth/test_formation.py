@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from flight.core.dynamics.forces import MOON_RADIUS_M
+from flight.core.constants import MOON_RADIUS_M
 from ground_sim.astro.ephemeris import moon_states
 from ground_sim.common.errors import InputError
 from ground_sim.design.trial import fly_trial

@@ -1,14 +1,12 @@
-"""Brings the snapshots of earlier releases up to today's version."""
+"""Brings a snapshot of version 1, which release 0.1.0 wrote, up to version 2."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from flight.compiler.arrays import Records
-from flight.navigation import fields
-from flight.navigation.limits import SnapshotError
-from flight.task import SNAPSHOT_VERSION
+from flight.compiler.arrays import Structured
+from flight.navigation.fields import packed
 
 # Version 1 stored these records as they lay in memory.
 _GUESS = [
@@ -50,7 +48,6 @@ _MEMORY = np.dtype(
         *(("padding", "<f8", 3), ("estimate", _ESTIMATE)),
     ]
 )
-_NO_LONGER_STORED = ("padding", "present")
 _ORBIT = ("x_m", "y_m", "z_m", "vx_m_s", "vy_m_s", "vz_m_s")
 _DRO = (*(f"orbit.{each}" for each in _ORBIT), "radiation.cr", "clock.offset_m", "clock.drift_m_s")
 _A, _B = ([f"{craft}.{each}" for each in _DRO] for craft in ("dro_a", "dro_b"))
@@ -62,31 +59,16 @@ _STATE_NAMES = {
 }
 
 
-def migrated(snapshot: Mapping[str, Any]) -> Mapping[str, Any]:
-    """A task's snapshot of any released version, as today's. Raises ValueError for a later one."""
-    version = snapshot.get("version", 1)
-    if version == 1:
-        return _from_version_1(snapshot)
-    if version != SNAPSHOT_VERSION:
-        raise SnapshotError(f"its version, {version}, is unknown")
-    if navigator := snapshot["navigator"]:
-        for part, kind in (("burns", np.dtype(_BURN)), ("inputs", _INPUTS), ("memories", _MEMORY)):
-            _require_fields(part, navigator[part], kind)
-    return snapshot
+def _named(records: Structured) -> dict[str, Any]:
+    """Version 2 has a map for a record within a record, and else an array."""
+    columns = {name: records[name] for name in records.dtype.names or () if name != "padding"}
+    return {
+        name: _named(values) if values.dtype.names else packed(values)
+        for name, values in columns.items()
+    }
 
 
-def _require_fields(path: str, stored: Mapping[str, Any], first_kind: np.dtype[np.void]) -> None:
-    """A field that is absent opens as zero. That suits a field added since version 1, but one
-    that every release has stored can only have been lost."""
-    for name in first_kind.names or ():
-        if name in _NO_LONGER_STORED:
-            continue
-        if name not in stored:
-            raise SnapshotError(f"{path}.{name} is missing")
-        _require_fields(f"{path}.{name}", stored[name], first_kind[name].base)
-
-
-def _from_version_1(snapshot: Mapping[str, Any]) -> Mapping[str, Any]:
+def as_version_2(snapshot: Mapping[str, Any]) -> Mapping[str, Any]:
     if not (old := snapshot["navigator"]):
         return snapshot
     # That release took the first range of each cycle, so its flights go on doing so.
@@ -101,15 +83,15 @@ def _from_version_1(snapshot: Mapping[str, Any]) -> Mapping[str, Any]:
     navigator = {
         **{key: old[key] for key in ("cycle", "gate", "late_cycles")},
         "state_names": _STATE_NAMES[configuration["filter"]],
-        "burns": fields.named(context["burns"][: context["burn_count"]]),
+        "burns": _named(context["burns"][: context["burn_count"]]),
         "burn_count": int(context["burn_count"]),
-        "inputs": _inputs_from_version_1(inputs[np.roll(slots, -1)]),
-        "memories": fields.named(memories[slots[: configuration["horizon_cycles"] + 1]]),
+        "inputs": _inputs(inputs[np.roll(slots, -1)]),
+        "memories": _named(memories[slots[: configuration["horizon_cycles"] + 1]]),
     }
     return {**snapshot, "configuration": configuration, "navigator": navigator}
 
 
-def _inputs_from_version_1(inputs: Records) -> dict[str, Any]:
+def _inputs(inputs: Structured) -> dict[str, Any]:
     """Each path had room for one range. Range B had a frame to itself, and its fix came first."""
     heard = inputs["ranges"]
     ranges = [("offset_s", "<f8"), ("range_m", "<f8"), ("frames", "<i4")]
@@ -122,4 +104,4 @@ def _inputs_from_version_1(inputs: Records) -> dict[str, Any]:
     for name in ("offset_s", "range_m"):
         changed["ranges"][name] = heard[name][..., None]
     changed["ranges"]["frames"][:, 1] = 1
-    return fields.named(inputs) | fields.named(changed)
+    return _named(inputs) | _named(changed)

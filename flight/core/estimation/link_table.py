@@ -1,0 +1,101 @@
+"""The link table: which paths a flight has, and what its filter makes of each."""
+
+from collections.abc import Sequence
+
+from flight.core.codes import Craft
+from flight.core.constants import LONGEST_RANGE_M, NONE
+from flight.core.estimation.blocks import Block, Configuration
+from flight.core.estimation.state_plan import FILTERS
+from flight.core.observations.measurements import BY_NAME, MEASUREMENTS, Measurement
+from flight.core.observations.models import Geometry, fill_route
+from flight.core.state.plan import Path, Plan
+
+# The differential filter reports a difference that it forms from two ranges under this name.
+FORMED_DIFFERENCE = BY_NAME["difference"]
+
+
+def measurements_of(settings: Configuration) -> list[Measurement]:
+    """The rows of the link table, in the order of their codes."""
+    names = set(settings["paths"])
+    if FILTERS[settings["filter"]].is_relative:
+        names.add(FORMED_DIFFERENCE.name)
+    return [each for each in MEASUREMENTS if each.is_fix or each.name in names]
+
+
+def room_for(measurement: Measurement, settings: Configuration) -> int:
+    """How many observations a cycle takes on a path."""
+    if measurement.is_fix:
+        return 1
+    return int(settings["ranges_per_cycle"]) if measurement.name in settings["paths"] else 0
+
+
+def is_taken(measurement: Measurement, settings: Configuration) -> bool:
+    """Whether the configured filter uses a path's observations.
+
+    An absolute filter must estimate every craft on it. The differential filter takes differences,
+    and the ranges from which it forms them. It takes a DRO's return ranges only if that DRO has no
+    others, because a clock enters those with the opposite sign.
+    """
+    kind = FILTERS[settings["filter"]]
+    if not kind.is_relative:
+        return measurement.crafts <= {*kind.dros, "leo"}
+    if not _is_return(measurement):
+        return not measurement.is_fix
+    alike = [BY_NAME[name] for name in settings["paths"]]
+    return all(_is_return(each) for each in alike if each.crafts == measurement.crafts)
+
+
+def _is_return(measurement: Measurement) -> bool:
+    return not measurement.reference and measurement.clock_share(_ends(measurement)[0].label) < 0.0
+
+
+def _ends(measurement: Measurement) -> tuple[Craft, Craft]:
+    """The craft that a path says most about, and the one at its far end."""
+    order = Craft.DRO_B, Craft.DRO_A, Craft.LEO
+    on_route = [craft for craft in order if craft.label in measurement.route]
+    return on_route[0], on_route[-1]
+
+
+def fill_geometry(geometry: Geometry, measurement: Measurement) -> None:
+    geometry.type, geometry.is_tagged_at_start = measurement.type, measurement.is_tagged_at_start
+    fill_route(geometry.route, [Craft.labelled(stop) for stop in measurement.route])
+    if measurement.reference:
+        fill_route(geometry.reference, [Craft.labelled(stop) for stop in measurement.reference])
+
+
+def fill_link_table(plan: Plan, blocks: Sequence[Block], settings: Configuration) -> None:
+    """Fill in the paths of a plan whose blocks have been placed."""
+    measurements, first = measurements_of(settings), 0
+    plan.path_of.fill(NONE)
+    for index, (path, each) in enumerate(zip(plan.paths, measurements, strict=True)):
+        plan.path_of[each.code] = index
+        path.index, path.measurement = index, each.code
+        fill_geometry(path.geometry, each)
+        path.involves[[Craft.labelled(craft) for craft in each.crafts]] = 1
+        path.carrier = each.carrier if each.name in settings["paths"] else NONE
+        path.first, path.room = first, room_for(each, settings)
+        first += path.room
+        path.least_m = -LONGEST_RANGE_M if each.reference else 0.0
+        path.is_taken, path.is_fix = is_taken(each, settings), each.is_fix
+        path.noise_ratio = each.noise_ratio
+        path.craft, path.partner = _ends(each)
+        path.clock_share = each.clock_share(path.craft.label)
+        path.reverse = _reverse_of(each, measurements)
+        _fill_biases(path, each, plan, blocks)
+
+
+def _reverse_of(measurement: Measurement, measurements: Sequence[Measurement]) -> int:
+    reversed_legs = {leg[::-1]: share for leg, share in measurement.legs.items()}
+    for index, other in enumerate(measurements):
+        if other.legs == reversed_legs != measurement.legs:
+            return index
+    return NONE
+
+
+def _fill_biases(path: Path, measurement: Measurement, plan: Plan, blocks: Sequence[Block]) -> None:
+    for placed, block in zip(plan.blocks, blocks, strict=True):
+        if measurement.name in block.adds_to and not block.is_clock:
+            state, share = block.adds_to[measurement.name]
+            bias = path.biases[path.bias_count]
+            bias.row, bias.share = placed.first + state, share
+            path.bias_count += 1
