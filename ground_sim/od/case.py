@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from flight.compiler.arrays import Bools, Floats
+from flight.interface import Measurement
 from ground_sim.analysis.results.observations import Observation
 from ground_sim.astro.propagator import Propagator
 from ground_sim.astro.table_fit import build_table
@@ -24,6 +25,7 @@ from ground_sim.od.reduction.matching import (
     Observed,
     as_observations,
     is_enough,
+    listed_measurement,
     our_conflicts,
     our_ranges,
 )
@@ -83,7 +85,10 @@ class Case:
     truth: Trajectory | None
     chief_breaks: list[continuity.Break]
     burns: list[Burn]  # As the user lists them.
-    ranges: dict[str, RangeSeries]  # One-way, by the name of their path.
+    # The ranges as the flight takes them: between the antennas, with any modulus resolved, and a
+    # two-way one as half of the round trip. The keys are of `MEASUREMENTS`, and none is empty.
+    observations: dict[Measurement, RangeSeries]
+    ranges: dict[str, RangeSeries]  # One-way stand-ins, by name. Use `observations` instead.
     observed: Observed  # The other kinds, until `reduced` has turned them into those.
     skipped: dict[str, int]  # Observations that go unused, by cause.
     warnings: list[str]
@@ -166,6 +171,7 @@ def load_case(sources: CaseFiles, step_ns: int) -> Case:
         split[2][0] if sources.truth else None,
         chief_breaks,
         burns,
+        {listed_measurement(key): each for key, each in links.items() if key.is_plain},
         {PATH_NAMES[key.routes[0].stops]: each for key, each in links.items() if key.is_plain},
         {key: each for key, each in links.items() if not key.is_plain},
         {cause: count for cause, count in skipped.items() if count},

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
-from flight.interface import RANGE_PATHS, Craft
+from flight.interface import MEASUREMENTS, RANGE_PATHS, Craft, Measurement
 from ground_sim.analysis.results.observations import Observation
 from ground_sim.common.errors import InputError
 from ground_sim.common.object_names import OBJECT_NAMES
@@ -15,6 +15,20 @@ from ground_sim.formats.ccsds.tdm import RangeSeries, Tracking, merged, one_way
 # Stops are `CRAFT_NAMES`, and a difference is DRO-B's route less DRO-A's.
 Observed: TypeAlias = dict[Observable, RangeSeries]
 PATH_NAMES: Mapping[tuple[str, ...], str] = {ends: name for name, ends in RANGE_PATHS.items()}
+
+
+def listed_measurement(key: Observable) -> Measurement:
+    """The flight's measurement along the same routes, and tagged at the same end if one is."""
+    routes = [route.stops for route in key.routes]
+    route, reference = routes[-1], routes[0] if key.is_difference else ()
+    alike = [each for each in MEASUREMENTS if (each.route, each.reference) == (route, reference)]
+    same = (each for each in alike if each.is_tagged_at_start == key.is_tagged_at_start)
+    return next(same, alike[0])
+
+
+def measurement_of(key: Observable) -> Measurement:
+    """What some ranges measure, as they are tagged in their file."""
+    return replace(listed_measurement(key), is_tagged_at_start=key.is_tagged_at_start)
 
 
 def dro_of(route: SignalRoute) -> str:

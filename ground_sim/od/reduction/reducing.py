@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from flight.compiler.arrays import Floats, Ints
-from flight.interface import RANGE_PATHS
+from flight.interface import RANGE_PATHS, Measurement
 from ground_sim.astro.timescales import SECOND_NS
 from ground_sim.common.errors import InputError
 from ground_sim.formats.ccsds.observables import Observable, light_time_ns
@@ -20,6 +20,7 @@ from ground_sim.od.case import IN_GAP, OUTSIDE_SPAN, Basis, Case
 from ground_sim.od.reduction import matching
 from ground_sim.od.reduction.ambiguity import resolvable
 from ground_sim.od.reduction.chief_radiation import chief_cr
+from ground_sim.od.reduction.converting import as_listed, between_antennas
 from ground_sim.od.reduction.following import follow
 from ground_sim.od.reduction.matching import PATH_NAMES, Observed
 from ground_sim.od.reduction.mixing import Paths, RangeKind, chosen
@@ -73,7 +74,25 @@ def reduced(case: Case, options: Options) -> Case:
         remarks.append("Two-way ranges hold no clock's offset, so none was estimated")
         if any(key.legs == 2 and key.routes[0].stops[0] != "leo" for key in observed):
             case.warnings.append(_UNSEEN_CLOCK)
+    case = replace(case, observations=_observations(case, observed, followed.orbit))
     return replace(case, ranges=ranges, observed={}, basis=basis, remarks=[*case.remarks, *remarks])
+
+
+def _observations(
+    case: Case, observed: Observed, orbit: RoughOrbit
+) -> dict[Measurement, RangeSeries]:
+    pieces: dict[Measurement, list[RangeSeries]] = {}
+    for key, ranges in observed.items():
+        tags_ns, whole_m = ranges.epochs_ns, ranges.ranges_m
+        if key.modulus_m:
+            left_m = residuals_m(key, tags_ns, whole_m, orbit.places(tags_ns))[0]
+            left_m = key.legs * (left_m - orbit.biases_m(key, tags_ns))
+            whole_m = whole_m - key.modulus_m * np.rint(left_m / key.modulus_m)
+        ranges = between_antennas(case, key, RangeSeries(tags_ns, whole_m))
+        measurement, ranges = as_listed(key, ranges.kept(np.isfinite(ranges.ranges_m), {}, ""))
+        if len(ranges.epochs_ns):
+            pieces.setdefault(measurement, []).append(ranges)
+    return {measurement: joined(parts) for measurement, parts in pieces.items()}
 
 
 def _by_kind(case: Case, observed: Observed, orbit: RoughOrbit) -> dict[RangeKind, Paths]:

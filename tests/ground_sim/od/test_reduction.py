@@ -37,6 +37,18 @@ def errors_m(formation, case, name="range_b", path="1,3"):
     return np.abs(ranges.ranges_m - formation.lengths_m(path, (ranges.epochs_ns - EPOCH_NS) / 1e9))
 
 
+def observed_errors_m(formation, measurement, ranges):
+    numbers = {"leo": "1", "dro_a": "2", "dro_b": "3"}
+    tags_s = (ranges.epochs_ns - EPOCH_NS) / 1e9
+    tag = "TRANSMIT" if measurement.is_tagged_at_start else "RECEIVE"
+    lengths_m = [
+        formation.lengths_m(",".join(map(numbers.get, stops)), tags_s, tag) / (len(stops) - 1)
+        for stops in (measurement.route, measurement.reference)
+        if stops
+    ]
+    return np.abs(ranges.ranges_m - lengths_m[0] + sum(lengths_m[1:]))
+
+
 def spoil_guess(files, change):
     (arc,) = read_oem(files / "dro_b_initial.oem").arcs
     write_oem(files / "dro_b_initial.oem", "DRO-B", [(arc.epochs_ns, arc.states + change, None)])
@@ -62,6 +74,8 @@ def test_each_kind_comes_to_the_one_way_ranges(files, formation, paths, form):
     assert (case.warnings[1:], sum(case.skipped.values())) == ([], 0)
     assert errors_m(formation, case, "range_a", "1,2").max() < 0.002
     assert errors_m(formation, case)[150:].max() < 0.005
+    for measurement, ranges in case.observations.items():
+        assert observed_errors_m(formation, measurement, ranges).max() < 0.002
     assert any("half of" in each for each in case.remarks) == ("scale" in form)
 
 
