@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from flight.core.dynamics.arc import cover_tag, motion_at
+from flight.core.dynamics.forces import Surface
 from flight.core.math.vector import Motion, Vector
 
 ROOT = Path(__file__).parent.parent
@@ -15,7 +17,7 @@ SHARED = ROOT.parent / "shared"
 DAY_NS = 86_400 * 10**9
 STEP_NS = 60 * 10**9
 EPOCH_NS = 725_803_269_184_000_000  # 2023-01-01T00:00:00 UTC
-SURFACE = (1.3 * 0.02, 0.0)  # The Orekit arcs have no drag.
+SURFACE = Surface(1.3 * 0.02, 0.0)  # The Orekit arcs have no drag.
 
 needs_shared = pytest.mark.skipif(
     not (SHARED / "public").is_dir(), reason="the reference files in ../shared are absent"
@@ -52,3 +54,8 @@ def relative_error(found, expected):
 
 LEO_STATE = np.array(orekit_json("settings.json")["leo"]["initial_state"])
 DRO_STATE = np.array(orekit_json("settings.json")["dro"]["initial_state"])
+
+
+def covered_motion(model, arc, offset_s):
+    cover_tag(model, arc, offset_s)
+    return motion_at(arc, offset_s)

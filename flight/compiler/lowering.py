@@ -12,7 +12,6 @@ from typing import Any, TypeAlias
 
 import numba
 import numpy as np
-from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.imputils import RefType, iternext_impl
@@ -43,7 +42,7 @@ from flight.compiler.records import (
     tuple_from,
 )
 
-_INT = ir.IntType(64)
+_INT, _NARROW_INT = cgutils.ir.IntType(64), cgutils.ir.IntType(32)
 # Writes the instructions of a call, given numba's context, a builder, a signature and the values.
 _Lowering: TypeAlias = Callable[[Any, Any, Any, Any], Any]
 
@@ -82,11 +81,7 @@ typeof_impl.register(CodeType)(lambda kind, _: types.Module(kind))
 typeof_impl.register(Code)(lambda *_: types.int64)
 
 
-@cache
-def _type_of_class(kind: type[Record]) -> RecordType:
-    return RecordType(kind)
-
-
+_type_of_class: Callable[[Any], RecordType] = cache(RecordType)
 # numba looks for this attribute first, which is quick enough for a call in every cycle.
 Record._numba_type_ = property(lambda record: _type_of_class(type(record)))  # type: ignore[attr-defined]
 
@@ -153,7 +148,7 @@ def _locate(builder: Any, kind: type[Record], record: Any, name: str) -> tuple[A
 def _as_number(context: Any, builder: Any, declared: Field, address: Any) -> Any:
     """The address of a number or a named tuple, with the type in which that is held."""
     if issubclass(declared.kind, int):
-        return builder.bitcast(address, ir.IntType(32 if declared.is_narrow else 64).as_pointer())
+        return builder.bitcast(address, (_NARROW_INT if declared.is_narrow else _INT).as_pointer())
     return builder.bitcast(address, context.get_value_type(_type_of(declared)).as_pointer())
 
 

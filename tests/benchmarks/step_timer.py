@@ -18,15 +18,16 @@ def main() -> None:
     task.command("configure", workload.configuration)
     navigator = task._navigator
     assert navigator
-    step, frames = navigator.step, iter(workload.frames)
+    name = "step" if hasattr(navigator, "step") else "_run_cycle"  # The second includes the first.
+    step, frames = getattr(navigator, name), iter(workload.frames)
 
-    def timed_step(cycle: int) -> int:
+    def timed_step(argument: object) -> object:
         began_ns = time.perf_counter_ns()
-        mode = step(cycle)
+        result = step(argument)
         times_ns.append(time.perf_counter_ns() - began_ns)
-        return mode
+        return result
 
-    navigator.step = timed_step
+    setattr(navigator, name, timed_step)
     print(flush=True)  # Ready.
     for count in map(int, sys.stdin):
         for from_leo, from_chief in islice(frames, count):

@@ -12,6 +12,7 @@ from flight.commands import checked_arguments
 from flight.compiler.jit import entry_point
 from flight.core.dynamics.gravity import harmonics
 from flight.core.dynamics.model import make_model
+from flight.core.executive.cycling import run_cycle
 from flight.core.math.vector import Vector
 from flight.messages import DRO_A, LEO
 from flight.navigation.navigator import Navigator
@@ -44,17 +45,16 @@ def medians_us(contenders: Mapping[str, Contender], last: dict[str, Any]) -> dic
 
 
 def our_step(workload: Workload) -> Contender:
-    """`Navigator.step`, the call that the flight task makes each cycle."""
+    """The compiled cycle, which is the filter's step and the executive around it."""
     navigator = Navigator(
         workload.world.table, checked_arguments("configure", workload.configuration)
     )
+    call = partial(entry_point(run_cycle, navigator.core), navigator.core)
 
     def prepare(cycle: int) -> Callable[[], object]:
-        while navigator.cycle < cycle - cycle % _BLOCK:  # Move the rings past the last block.
-            navigator.run()
         for link, frame in enumerate(workload.frames[cycle]):
-            navigator.take(link, frame)
-        return partial(navigator.step, cycle)
+            navigator.receive(link, frame, len(frame))
+        return call
 
     return prepare
 
@@ -77,7 +77,7 @@ def measure() -> dict[str, float]:
     workload = make_workload("differential", cycles)
     world = workload.world
     position_m = world.orbits["leo"].states[0, :3].copy()
-    field = make_model(world.table, negligible_m_s2=1e-30)[0]["earth"]
+    field = make_model(world.table, negligible_m_s2=1e-30).earth
     arguments = field, Vector._make(position_m.tolist())
     our_gravity = partial(entry_point(harmonics, *arguments), *arguments)
     their_gravity = peers.brahe_gravity(position_m)

@@ -6,10 +6,8 @@ import subprocess
 import sys
 
 import numpy as np
-import pytest
 
 from flight import messages
-from flight.compiler.interpreter import interpret
 from flight.messages import DRO_A, LEO
 from tests.flights import FILTERS, Published, clean_inputs, real_inputs
 from tests.reference import ROOT
@@ -82,18 +80,3 @@ def assert_agree(found, expected):
         assert np.abs((found.states[which] - expected.states[which]) / sigmas).max() < 1e-3
         difference = found.covariance(which) - expected.covariance(which)
         assert np.abs(difference / np.outer(sigmas, sigmas)).max() < 1e-6
-
-
-def test_fields_are_attributes_that_write_through_whatever_their_names():
-    def copy_and_count(records):
-        records[1].part = records[0].part
-        records[1].size += 2
-        return records[1].size, records[1].part.mean
-
-    records = np.array([(1, (0.5,)), (3, (0.0,))], [("size", "i8"), ("part", [("mean", "f8")])])
-    result = interpret(copy_and_count, (records,))
-    assert result == (5, 0.5)
-    assert [type(number) for number in result] == [int, float]
-    assert records[1].tolist() == (5, (0.5,))
-    with pytest.raises(AttributeError, match="no field sise"):
-        interpret(lambda record: record.sise, (records[0],))

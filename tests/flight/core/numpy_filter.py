@@ -11,7 +11,7 @@ C_M_S = 299_792_458.0
 
 class NumpyFilter:
     def __init__(self, table, chief, relative, sigmas, noise_m_s2):
-        self.table, self.model = table, make_model(table)[0]
+        self.table, self.model = table, make_model(table)
         self.chief, self.x, self.P = chief, np.array(relative), np.diag(np.repeat(sigmas, 3) ** 2)
         self.noise_m_s2 = np.array(noise_m_s2)
 
@@ -19,7 +19,7 @@ class NumpyFilter:
         """The state after dt, and its transition matrix."""
 
         def slope(t, y):
-            locate_bodies(self.model, self.table.sky, t)
+            locate_bodies(self.model, t)
             r, v = motion(y[:, 0])
             lower = np.array(forces.gravity_gradient(self.model, r)) @ y[:3]
             lower[:, 0] = forces.acceleration(self.model, r, v, (0.026, 0.044))

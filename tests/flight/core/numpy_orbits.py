@@ -20,7 +20,7 @@ L_G = 6.969290134e-10  # How much slower TT runs than geocentric coordinate time
 
 class Environment:
     def __init__(self, table, has_planets):
-        self.table, self.model = table, make_model(table)[0]
+        self.table, self.model = table, make_model(table)
         self.planet_gms_m3_s2 = table.planet_gms_m3_s2 if has_planets else ()
 
     def body_m(self, time_s, channel):
@@ -62,8 +62,8 @@ class Environment:
         def derivative(offset_s, packed):
             orbit, partials = packed[:6], packed[6:].reshape(6, 8)
             r, v = motion(orbit)
-            locate_bodies(self.model, self.table.sky, time_s + offset_s)
-            acceleration = forces.acceleration(self.model, r, v, surface_m2_kg)
+            locate_bodies(self.model, time_s + offset_s)
+            acceleration = forces.acceleration(self.model, r, v, forces.Surface(*surface_m2_kg))
             # The variational equations, dPhi/dt = A Phi.
             gradient = np.array(forces.gravity_gradient(self.model, r))
             rates = np.vstack([partials[3:], gradient @ partials[:3]])

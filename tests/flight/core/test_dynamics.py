@@ -27,12 +27,12 @@ CASES = orekit_json("accelerations.json")
 
 @pytest.fixture(scope="module")
 def full_model(table):
-    return make_model(table, negligible_m_s2=1e-30)[0]
+    return make_model(table, negligible_m_s2=1e-30)
 
 
 @pytest.fixture(scope="module")
 def onboard_model(table):
-    return make_model(table)[0]
+    return make_model(table)
 
 
 @pytest.mark.parametrize("case", CASES, ids=[case["name"] for case in CASES])
@@ -40,7 +40,7 @@ def test_each_force_is_within_a_millionth_of_orekits(table, full_model, case):
     model, r = full_model, vector(case["position_m"])
     # Orekit's shorter series for TDB moves the Moon by a centimetre, which its penumbra shows.
     lag_s = case["tdb_minus_tt_s"] - tdb_minus_tt_s(epochs_ns([case["t_s"]]))[0]
-    locate_bodies(model, table.sky, table_time_s(table, case["t_s"] + lag_s))
+    locate_bodies(model, table_time_s(table, case["t_s"] + lag_s))
     ours = {
         "earth_point_mass": forces.point_mass(table.earth.gm_m3_s2, r),
         "earth_harmonics": forces.earth_harmonics(model, r),
@@ -58,7 +58,7 @@ def test_each_force_is_within_a_millionth_of_orekits(table, full_model, case):
 def test_the_filters_integrator_follows_orekits_arcs(table, onboard_model, name, limit_m):
     arc = orekit_csv(f"{name}_arc.csv")
     start_s = table_time_s(table, 0.0)
-    end = coast(onboard_model, table.sky, start_s, arc[-1, 0], motion(arc[0, 1:]), SURFACE)
+    end = coast(onboard_model, start_s, arc[-1, 0], motion(arc[0, 1:]), SURFACE)
     assert np.linalg.norm(end.position - vector(arc[-1, 1:4])) < limit_m
 
 
@@ -67,13 +67,13 @@ def test_a_steps_transition_matches_finite_differences(table, onboard_model, sta
     time_s, surface = table_time_s(table, 0.0), np.array([0.026, 0.044])
 
     def end(values):
-        start, factors = motion(values), tuple(values[6:])
-        return np.ravel(advance(onboard_model, table.sky, time_s, 60.0, start, factors))
+        start, factors = motion(values), SURFACE._make(values[6:])
+        return np.ravel(advance(onboard_model, time_s, 60.0, start, factors))
 
     values, nudges = np.append(state, surface), np.diag([1e3] * 3 + [1.0] * 3 + [1e3, 1.0])
     expected = np.array([(end(values + d) - end(values - d)) / (2 * d.sum()) for d in nudges]).T
-    fill_transition(onboard_model, table.sky, time_s, 60.0, motion(state), motion(end(values)))
-    found = onboard_model["transition"]
+    fill_transition(onboard_model, time_s, 60.0, motion(state), motion(end(values)))
+    found = onboard_model.transition
     for rows in (slice(3), slice(3, 6)):
         assert relative_error(found[rows, 3:6], expected[rows, 3:6]) < limit
         # The gradient stops at degree 2, and the forces of the surfaces are taken as given.
@@ -89,7 +89,7 @@ def test_drag_opposes_the_airspeed_with_the_published_density(table, full_model)
     assert air_density_kg_m3(vector(radius_m * bulge), sun_m) == pytest.approx(2.042e-12, rel=1e-6)
     assert air_density_kg_m3(vector(-radius_m * bulge), sun_m) == pytest.approx(3.916e-13, rel=1e-6)
 
-    locate_bodies(full_model, table.sky, table_time_s(table, 0.0))
+    locate_bodies(full_model, table_time_s(table, 0.0))
     pressure = np.array(forces.drag(full_model, *motion(LEO_STATE)))
     speed_m_s = np.linalg.norm(LEO_STATE[3:])
     assert pressure @ LEO_STATE[3:] / np.linalg.norm(pressure) / speed_m_s < -0.99
@@ -98,7 +98,7 @@ def test_drag_opposes_the_airspeed_with_the_published_density(table, full_model)
 
 
 def test_a_senseless_position_leaves_nothing_behind(table, onboard_model):
-    locate_bodies(onboard_model, table.sky, table_time_s(table, 0.0))
+    locate_bodies(onboard_model, table_time_s(table, 0.0))
     before = forces.acceleration(onboard_model, *motion(DRO_STATE), SURFACE)
     assert np.isnan(forces.acceleration(onboard_model, *motion(np.zeros(6)), SURFACE)).all()
     assert forces.acceleration(onboard_model, *motion(DRO_STATE), SURFACE) == before

@@ -120,11 +120,12 @@ def test_the_covariance_stays_positive_definite(name, sigma_m, range_sigma_m, ha
     st.integers(1, square_root.MAX_COLUMNS),
 )
 def test_the_square_root_algebra_equals_the_textbooks(seed, size, columns):
-    random, estimate = np.random.default_rng(seed), np.zeros(1, square_root.ESTIMATE)[0]
+    sizes = square_root.estimate_sizes(square_root.MAX_STATES)
+    random, estimate = np.random.default_rng(seed), square_root.Estimate.allocate(sizes)
     root, partials = random.standard_normal((size, columns)), random.standard_normal(size)
-    estimate["size"], estimate["columns"], estimate["root"][:size, :columns] = size, columns, root
+    estimate.size, estimate.columns, estimate.root[:size, :columns] = size, columns, root
     square_root.compress(estimate)
-    assert not np.triu(estimate["root"], 1).any()
+    assert not np.triu(estimate.root, 1).any()
     square_root.begin_measurement(estimate)
     for row, partial in enumerate(partials):
         square_root.add_partial(estimate, row, partial)
@@ -132,8 +133,8 @@ def test_the_square_root_algebra_equals_the_textbooks(seed, size, columns):
 
     prior, packed = root @ root.T, np.zeros(size * (size + 1) // 2)
     gain = prior @ partials / (partials @ prior @ partials + 0.25)
-    square_root.pack_covariance(estimate["root"], size, estimate["columns"], packed)
-    np.testing.assert_allclose(estimate["state"][:size], 2.0 * gain, atol=1e-10)
+    square_root.pack_covariance(estimate.root, size, estimate.columns, packed)
+    np.testing.assert_allclose(estimate.state[:size], 2.0 * gain, atol=1e-10)
     np.testing.assert_allclose(
         unpacked(packed), prior - np.outer(gain, partials @ prior), atol=1e-10
     )

@@ -7,7 +7,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from flight.core.dynamics import forces
-from flight.core.dynamics.arc import ARC, motion_at, open_arc, place_arc
+from flight.core.dynamics.arc import Arc, open_arc, place_arc
 from flight.core.dynamics.model import locate_bodies, make_model
 from flight.core.dynamics.orbit import advance
 from flight.core.dynamics.transition import fill_transition
@@ -15,7 +15,15 @@ from ground_sim.astro.ephemeris import moon_states
 from ground_sim.astro.propagator import Propagator
 from ground_sim.sim.truth.links.dense import DenseOrbit
 from ground_sim.sim.truth.orbits import Orbit
-from tests.reference import SURFACE, epochs_ns, motion, relative_error, table_time_s, vector
+from tests.reference import (
+    SURFACE,
+    covered_motion,
+    epochs_ns,
+    motion,
+    relative_error,
+    table_time_s,
+    vector,
+)
 
 # Half a day on either side, which takes in the change from one integrator to the other.
 PERILUNE_S, END_S = 43_200.0, 86_400.0
@@ -31,10 +39,10 @@ REFERENCE_STEP_S = 30.0
 @pytest.fixture(scope="module")
 def reference(table):
     """The state at any time, under the Moon's whole field."""
-    model = make_model(table, negligible_m_s2=1e-30)[0]
+    model = make_model(table, negligible_m_s2=1e-30)
 
     def slope(time_s, state):
-        locate_bodies(model, table.sky, table_time_s(table, time_s))
+        locate_bodies(model, table_time_s(table, time_s))
         return [*state[3:], *forces.acceleration(model, *motion(state), SURFACE)]
 
     def flown(first_s, last_s, state):
@@ -52,9 +60,9 @@ def stepped(table, model, state, step_s, first_s=0.0, last_s=END_S):
     """The filters' orbit at the end, and the product of their transition matrices."""
     now, product = motion(state), np.eye(6)
     for time_s in table_time_s(table, np.arange(first_s, last_s, step_s)):
-        before, now = now, advance(model, table.sky, time_s, step_s, now, SURFACE)
-        fill_transition(model, table.sky, time_s, step_s, before, now)
-        product = model["transition"][:, :6] @ product
+        before, now = now, advance(model, time_s, step_s, now, SURFACE)
+        fill_transition(model, time_s, step_s, before, now)
+        product = model.transition[:, :6] @ product
     return np.ravel(now), product
 
 
@@ -72,13 +80,13 @@ def test_the_truth_holds_at_its_steps_and_between_them(table, reference, step_s)
 
 @pytest.mark.parametrize("step_s", STEPS_S)
 def test_the_filters_orbit_holds(table, reference, step_s):
-    end, _ = stepped(table, make_model(table)[0], reference(0.0), step_s)
+    end, _ = stepped(table, make_model(table), reference(0.0), step_s)
     assert np.linalg.norm((end - reference(END_S))[:3]) < TOLERANCE_M
 
 
 @pytest.mark.parametrize("step_s", STEPS_S[1:])
 def test_the_filters_transition_matches_finite_differences(table, reference, step_s):
-    model, span_s = make_model(table)[0], (PERILUNE_S - 7200, PERILUNE_S + 7200)
+    model, span_s = make_model(table), (PERILUNE_S - 7200, PERILUNE_S + 7200)
     start, scales = reference(span_s[0]), np.repeat([100.0, 0.03], 3)
 
     def end(nudge):
@@ -91,9 +99,9 @@ def test_the_filters_transition_matches_finite_differences(table, reference, ste
 
 @pytest.mark.parametrize("step_s", STEPS_S)
 def test_an_arc_places_each_range_of_a_normal_point(table, reference, step_s):
-    model, arc = make_model(table)[0], np.zeros(1, ARC)[0]
+    model, arc = make_model(table), Arc.allocate()
     open_arc(arc, table_time_s(table, PERILUNE_S), -step_s, 0.0, 2)
     place_arc(arc, motion(reference(PERILUNE_S)), SURFACE)
     for offset_s in np.linspace(-step_s, 0.0, 7):
-        found_m = motion_at(model, table.sky, arc, offset_s).position
+        found_m = covered_motion(model, arc, offset_s).position
         assert np.linalg.norm(found_m - vector(reference(PERILUNE_S + offset_s)[:3])) < 3e-5

@@ -9,15 +9,23 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 from flight.core.dynamics import forces
-from flight.core.dynamics.arc import ARC, motion_at, open_arc, place_arc, seed_arc
-from flight.core.dynamics.four_points import BY_ORDER, fill_by_order, harmonics_of_four
-from flight.core.dynamics.gravity import FIELD, fill_field, harmonics
+from flight.core.dynamics.arc import Arc, open_arc, place_arc, seed_arc
+from flight.core.dynamics.four_points import SeriesByOrder, fill_by_order, harmonics_of_four
+from flight.core.dynamics.gravity import Field, fill_field, harmonics
 from flight.core.dynamics.model import locate_bodies, make_model
 from flight.core.dynamics.orbit import advance, coast
-from flight.core.math import square_root
+from flight.core.math import reflections, square_root
 from flight.core.table import MAX_DEGREE, GravityField
 from tests.flights import cycle, real_inputs
-from tests.reference import DRO_STATE, LEO_STATE, SURFACE, motion, table_time_s, vector
+from tests.reference import (
+    DRO_STATE,
+    LEO_STATE,
+    SURFACE,
+    covered_motion,
+    motion,
+    table_time_s,
+    vector,
+)
 
 
 def potential(field, position_m):
@@ -43,7 +51,7 @@ def test_both_gravity_kernels_give_the_gradient_of_the_potential(degree):
     random = np.random.default_rng(degree)
     cosine, sine = np.tril(1e-6 * random.standard_normal((2, degree + 1, degree + 1)))
     source = GravityField(4e14, 6.4e6, cosine, sine)
-    field, series = np.zeros(1, FIELD)[0], np.zeros(1, BY_ORDER)[0]
+    field, series = Field.allocate(), SeriesByOrder.allocate()
     fill_field(field, source, 1e-30)
     fill_by_order(series, source)
     points_m = np.array([[0, 0, 6.6e6], [6.5e6, 0, 0], [-3e6, 4e6, -5e6], [2e7, 1e7, 1e6]])
@@ -59,19 +67,19 @@ def test_both_gravity_kernels_give_the_gradient_of_the_potential(degree):
 
 
 def test_collocation_follows_an_adaptive_integrator_into_the_shadow_and_out(table):
-    model, start_s, lightings = make_model(table)[0], table_time_s(table, 0.0), set()
-    bright = (100 * SURFACE[0], SURFACE[1])  # So that a shadow's edge counts.
+    model, start_s, lightings = make_model(table), table_time_s(table, 0.0), set()
+    bright = SURFACE._replace(radiation_m2_kg=100 * SURFACE[0])  # So that a shadow's edge counts.
 
     def slope(time_s, state):
-        locate_bodies(model, table.sky, time_s)
+        locate_bodies(model, time_s)
         pull = forces.acceleration(model, *motion(state), bright)
-        lightings.add(round(model["lighting"]))
+        lightings.add(round(model.lighting))
         return np.concatenate([state[3:], pull])
 
     state = np.array([6.9e6, 0, 0, 0, 7e3, 3e3])
     span_s = start_s, start_s + 6000.0
     expected = solve_ivp(slope, span_s, state, "DOP853", rtol=1e-13, atol=1e-9, max_step=4).y[:, -1]
-    found = coast(model, table.sky, start_s, 6000.0, motion(state), bright)
+    found = coast(model, start_s, 6000.0, motion(state), bright)
     assert lightings == {0, 1}
     # The adaptive steps round differently on each processor, which moves them by some 0.3 mm.
     assert np.linalg.norm(found.position - vector(expected[:3])) < 4e-3
@@ -87,23 +95,23 @@ def test_collocation_follows_an_adaptive_integrator_into_the_shadow_and_out(tabl
 def test_an_arc_from_the_last_step_is_the_arc_that_would_be_fitted(
     table, state, correction_m, is_kept, tolerance_m
 ):
-    model, start_s = make_model(table)[0], table_time_s(table, 0.0)
-    seeded, fresh = np.zeros(2, ARC)
-    end = advance(model, table.sky, start_s, 60.0, motion(state), SURFACE)
-    seed_arc(model, table.sky, seeded, start_s, 60.0, (motion(state), end))
+    model, start_s = make_model(table), table_time_s(table, 0.0)
+    seeded, fresh = Arc.allocate(), Arc.allocate()
+    end = advance(model, start_s, 60.0, motion(state), SURFACE)
+    seed_arc(model, seeded, start_s, 60.0, motion(state), end)
     found_m = []
     for arc in (seeded, fresh):
         open_arc(arc, start_s + 60.0, -50.0, 0.0, 6)
         place_arc(arc, motion(np.ravel(end) + correction_m * np.repeat([1, 1e-3], 3)), SURFACE)
-        assert arc["is_fitted"] == (arc is seeded and is_kept)
-        found_m.append([motion_at(model, table.sky, arc, each)[0] for each in (-50.0, -20.0)])
+        assert arc.is_fitted == (arc is seeded and is_kept)
+        found_m.append([covered_motion(model, arc, each)[0] for each in (-50.0, -20.0)])
     np.testing.assert_allclose(*found_m, 0, tolerance_m)
 
 
 def estimate_of(root):
-    estimate = np.zeros(1, square_root.ESTIMATE)[0]
-    estimate["size"], estimate["columns"] = size, columns = root.shape
-    estimate["root"][:size, :columns] = root
+    estimate = square_root.Estimate.allocate(square_root.estimate_sizes(len(root)))
+    estimate.size, estimate.columns = size, columns = root.shape
+    estimate.root[:size, :columns] = root
     return estimate
 
 
@@ -118,9 +126,9 @@ def test_compression_is_a_qr_factoring_even_of_rows_that_nearly_agree(seed, size
     rows = np.hstack([before, np.eye(size, noises, -3)])
     estimate, expected = estimate_of(rows), np.linalg.qr(rows.T, "r").T
     square_root.compress(estimate)
-    found = estimate["root"][:size, :size]
+    found = estimate.root[:size, :size]
     expected *= np.sign(expected.diagonal() * found.diagonal())
-    np.testing.assert_allclose(estimate["root"], estimate_of(expected)["root"], 1e-9, 1e-6)
+    np.testing.assert_allclose(estimate.root, estimate_of(expected).root, 1e-9, 1e-6)
 
 
 @settings(max_examples=25)
@@ -131,22 +139,40 @@ def test_an_update_is_kalmans_and_keeps_a_triangle(seed, size, widenings):
     root[:, :size] = np.tril(root[:, :size])
     root[random.random(size) < 0.1] = 0.0  # States that are known.
     estimate, partials, prior = estimate_of(root), random.standard_normal(size), root @ root.T
-    estimate["projection"][: size + widenings] = partials @ root
+    estimate.projection[: size + widenings] = partials @ root
     square_root.fuse(estimate, 2.0, 0.25)
     gain = prior @ partials / (partials @ prior @ partials + 0.25)
-    found = estimate["root"][:size]
-    np.testing.assert_allclose(estimate["state"][:size], 2.0 * gain, atol=1e-10)
+    found = estimate.root[:size]
+    np.testing.assert_allclose(estimate.state[:size], 2.0 * gain, atol=1e-10)
     np.testing.assert_allclose(
         found @ found.T, prior - np.outer(gain, partials @ prior), atol=1e-10
     )
     assert widenings or not np.triu(found, 1).any()
 
 
+@settings(max_examples=25)
+@given(st.integers(0, 2**32), st.integers(1, 60), st.integers(0, 9))
+def test_each_unrolled_kernel_does_what_its_textbook_form_does(seed, size, widenings):
+    random = np.random.default_rng(seed)
+    root = random.standard_normal((size, size + widenings))
+    quick, plain = estimate_of(root), estimate_of(root)
+    square_root.compress(quick)
+    for row in range(size):
+        reflections.reflect_by_the_book(plain.root, row, size, size + widenings)
+    plain.columns = size
+    np.testing.assert_allclose(quick.root, plain.root, atol=1e-9)
+    quick.projection[:size] = plain.projection[:size] = random.standard_normal(size)
+    square_root.fuse(quick, 2.0, 0.25)
+    square_root.fuse_by_the_book(plain, 2.0, 0.25)
+    for name in ("root", "state", "taken"):
+        np.testing.assert_allclose(getattr(quick, name), getattr(plain, name), atol=1e-9)
+
+
 def test_the_variance_that_an_update_takes_is_right_even_where_rounding_hides_it():
     estimate = estimate_of(np.array([[1.0, 0.0], [1e-10, 1.0]]))
-    estimate["projection"][0] = 1.0
+    estimate.projection[0] = 1.0
     square_root.fuse(estimate, 0.0, 1.0)
-    np.testing.assert_allclose(estimate["taken"][:2], [0.5, 0.5e-20], 1e-14)
+    np.testing.assert_allclose(estimate.taken[:2], [0.5, 0.5e-20], 1e-14)
 
 
 def test_ranges_that_cannot_show_a_force_do_not_steer_its_noise():

@@ -2,17 +2,17 @@
 
 import random
 import zlib
+from functools import cache
 
 import msgpack
 import numpy as np
 import pytest
-from flight.core.names import FRAME_FATES
 from hypothesis import given
 from hypothesis import strategies as st
 
 from flight import messages
-from flight.core.intake import fates
-from flight.core.intake.wire import MESSAGE, read_plain
+from flight.core.intake.wire import read_plain
+from flight.interface import MEASUREMENT_NAMES
 from tests.flight.test_fuzz import damaged
 from tests.flight.test_messages import BYTES, HEADER, framed
 from tests.flights import clean_inputs, cycle
@@ -26,21 +26,36 @@ DATA = st.one_of(
 )
 
 
+@cache
+def message_record():
+    return clean_inputs().task().navigator.core.message
+
+
 def read(frame):
-    record = np.zeros(1, MESSAGE)[0]
+    record = message_record()
     return record if read_plain(frame, zlib.crc32(frame[:-5]), record) else None
 
 
 def check_alike(record, message):
-    for name, value in message._asdict().items():
+    given = message._asdict()
+    if (range_m := given.pop("range_m", "absent")) is None:
+        assert record.ranges_bytes == record.fix_bytes == 0
+        del given["fix"]
+    elif range_m != "absent":
+        only = record.ranges[0]
+        tag_ns = given.get("range_epoch_ns", message.epoch_ns)
+        np.testing.assert_equal(
+            (record.ranges_bytes, only.epoch_ns, only.range_m), (24, tag_ns, range_m)
+        )
+        assert MEASUREMENT_NAMES[only.measurement] == messages.LONE_RANGES[type(message)]
+    for name, value in given.items():
         if isinstance(value, bytes):
-            kept = record[name].tobytes()[: len(value)]
-            assert (record[f"{name}_bytes"], kept) == (len(value), value[: len(kept)])
-        elif value is None:
-            assert not record["has_range"]
+            whole = len(value) // 24 * 24 if name == "ranges" else len(value)
+            kept = record.array[name].tobytes()[:whole]
+            assert (getattr(record, f"{name}_bytes"), kept) == (len(value), value[: len(kept)])
         else:
             field = {"alive": "is_alive", "more": "has_more"}.get(name, name)
-            np.testing.assert_equal(record[field], value)
+            np.testing.assert_equal(getattr(record, field), value)
 
 
 @given(DATA)
@@ -77,9 +92,3 @@ def test_a_frame_that_is_not_plain_gives_the_same_solution(appended):
             solution = cycle(task, frame, from_chief)
         solutions.append(solution.frame)
     assert solutions[0] == solutions[1]
-
-
-def test_the_kernels_codes_are_the_places_of_the_fates_names():
-    names = "filed duplicate surplus too_old too_early malformed non_finite implausible unexpected"
-    assert all(FRAME_FATES[getattr(fates, name.upper())] == name for name in names.split())
-    assert FRAME_FATES[fates.MARKED] == "mark"

@@ -7,36 +7,55 @@ from functools import cache, reduce
 from operator import getitem
 
 import msgpack
-import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from flight import recording
-from flight.interface.filters import Burn
-from flight.navigation.checking import LIMITS, SnapshotError, numbers_by_path
-from flight.navigation.fields import STORED_NAMES
+from flight.compiler.records import Records
+from flight.navigation.checking import SnapshotError
+from flight.navigation.fields import limit_of, stored_columns
 from flight.node.pacing import Pacing
 from flight.recording import Player, Reader, checkpoint
+from flight.task import Task
 from tests.flight.recording.test_storage import resumed, state  # noqa: F401
 from tests.flight.test_commands import burn
 from tests.flights import FILTERS, clean_inputs, cycle
 from tests.programs import dronav
 
-PARTS = {"burns": Burn.dtype, "inputs": layout.INPUTS, "memories": layout.MEMORY}
+PARTS = "burns", "inputs", "memories", "observations", "monitors"
 ODD_INTEGERS = [-(2**31), -2, -1, 0, 1, 2, 5, 7, 9, 55, 57, 96, 97, 128, 129, 1025, 2**31 - 1]
 ODD_FLOATS = [0.0, -1.0, 599.0, -9e9, 9e9, 9e10, 1e300, math.inf, -math.inf, math.nan]
 ODD_VALUES = [None, True, "", "x", b"", [], {}, [[]], 0.5, math.nan, 2**63 - 1, 2**64 - 1]
 ABSENT = "absent"
 
 
+def blank_records(snapshot, part):
+    """As many as the snapshot stores of one part. Observations and monitors are range B's."""
+    task = Task()
+    task.command("configure", snapshot["task"]["configuration"])
+    core = task.navigator.core
+    memories = core.memories[:-1]
+    observations = core.inputs.array["observations"][:, : core.context.plan.paths[2].room]
+    return {
+        "burns": core.context.burns[: snapshot["task"]["navigator"]["burn_count"]],
+        "inputs": core.inputs,
+        "memories": memories,
+        "observations": Records(core.inputs[0].observations.kind, observations),
+        "monitors": Records(memories[0].monitors.kind, memories.array["monitors"][:, 0]),
+    }[part]
+
+
+def columns_of(snapshot, part):
+    return {name: values for name, _, values in stored_columns(blank_records(snapshot, part))}
+
+
 @pytest.mark.parametrize("part", PARTS)
 def test_every_integer_that_a_snapshot_stores_has_a_limit(part):
-    """If this fails, add the new field to LIMITS in flight.navigation.checking.py."""
-    stored = dict(numbers_by_path(np.zeros(1, PARTS[part])))
-    integers = {path for path, values in stored.items() if values.dtype.kind != "f"}
-    assert integers - set(LIMITS[part]) == set()
-    assert set(LIMITS[part]) - set(stored) == set()
+    columns = stored_columns(blank_records(sound_snapshot("joint"), part))
+    limits = [limit_of(declared) for _, declared, values in columns if values.dtype.kind != "f"]
+    assert limits
+    assert all(limits)
 
 
 @cache
@@ -70,14 +89,10 @@ def put(snapshot, path, value):
 
 def fill_field(snapshot, part, path, value):
     """Give one field of every live record this value."""
-    navigator = snapshot["task"]["navigator"]
-    horizon = snapshot["task"]["configuration"]["horizon_cycles"]
-    count = {"burns": navigator["burn_count"], "inputs": 2 * horizon + 2, "memories": horizon + 1}
-    values = dict(numbers_by_path(np.zeros(count[part], PARTS[part])))[path]
+    navigator, values = snapshot["task"]["navigator"], columns_of(snapshot, part)[path]
     values[...] = value
-    stored = [values.dtype.str, list(values.shape), values.tobytes()]
-    names = [STORED_NAMES.get(name, name) for name in path.split(".")]
-    put(navigator, (part, *names), stored)
+    owner = navigator if part in navigator else navigator["paths"]["range_b"]
+    owner[part][path] = [values.dtype.str, list(values.shape), values.tobytes()]
 
 
 def assert_refused_or_flies(snapshot):
@@ -104,7 +119,7 @@ def damage_a_value(data, snapshot):
 
 def damage_a_field(data, snapshot):
     part = data.draw(st.sampled_from(list(PARTS)))
-    fields = dict(numbers_by_path(np.zeros(1, PARTS[part])))
+    fields = columns_of(snapshot, part)
     path = data.draw(st.sampled_from(list(fields)))
     odd = ODD_FLOATS if fields[path].dtype.kind == "f" else ODD_INTEGERS
     fill_field(snapshot, part, path, data.draw(st.sampled_from(odd)))
@@ -126,13 +141,16 @@ def test_a_fuzzed_snapshot_is_refused_or_flies_on(damage, count):
 DAMAGES = {
     "estimate.columns is 97": lambda s: fill_field(s, "memories", "estimate.columns", 97),
     "the filter's 6 states": lambda s: fill_field(s, "memories", "estimate.size", 7),
-    "range_counts is -1": lambda s: fill_field(s, "inputs", "range_counts", -1),
+    "range_b.counts is -1": lambda s: put(
+        s, ("task", "navigator", "paths", "range_b", "counts"), ["<i8", [1], b"\xff" * 8]
+    ),
+    "innovation_count is 9": lambda s: fill_field(s, "memories", "innovation_count", 9),
     "time_s is nan": lambda s: fill_field(s, "memories", "time_s", math.nan),
     "burn_count must be": lambda s: put(s, ("task", "navigator", "burn_count"), 10**6),
     "a late cycle must be": lambda s: put(s, ("task", "navigator", "late_cycles"), [-(10**15)]),
     "mode must be": lambda s: put(s, ("task", "mode"), 9),
     "'peers' is missing": lambda s: put(s, ("task", "peers"), ABSENT),
-    "running is missing": lambda s: put(s, ("task", "navigator", "memories", "running"), ABSENT),
+    "running is missing": lambda s: put(s, ("task", "navigator", "memories", "is_running"), ABSENT),
     "'period_ns' is missing": lambda s: put(s, ("pacing",), {}),
 }
 

@@ -56,7 +56,7 @@ def test_resuming_replays_what_was_recorded_after_the_checkpoint(state):
 
 @pytest.mark.parametrize(
     "damage",
-    [lambda path: flip(path, 9000), lambda path: flip(path, 8), lambda path: path.write_bytes(b"")],
+    [lambda path: flip(path, 9000), lambda path: flip(path, 9), lambda path: path.write_bytes(b"")],
 )
 def test_a_damaged_checkpoint_falls_back_to_the_one_before(state, damage):
     shutil.rmtree(state / "recording")

@@ -85,9 +85,12 @@ def test_ranges_off_the_grid_and_tagged_apart(table, tmp_path, name):
         ("B", DRO_STATE + offset, 31.9, 71),
     ):
         seconds = np.arange(first_s, 49_000, step_s)
-        paths_m = propagator.signal_paths_m(
-            epochs_ns(seconds), fly(LEO_STATE, seconds), fly(state, seconds)
-        )
+        # The light time is about 1.2 s, over which the LEO's path is a parabola to 3 mm.
+        leo, dro_m = fly(LEO_STATE, seconds), fly(state, seconds)[:, :3]
+        pulls_m_s2, paths_m = propagator.gravity_m_s2(epochs_ns(seconds), leo), dro_m - leo[:, :3]
+        for _ in range(3):
+            tau_s = np.linalg.norm(paths_m, axis=1, keepdims=True) / 299_792_458.0
+            paths_m = dro_m - leo[:, :3] + tau_s * leo[:, 3:] - tau_s**2 / 2 * pulls_m_s2
         links["L", who] = RangeSeries(
             epochs_ns(seconds),
             np.linalg.norm(paths_m, axis=1) + random.normal(7, 0.5, len(seconds)),

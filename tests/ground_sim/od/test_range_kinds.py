@@ -4,9 +4,9 @@ import shutil
 
 import numpy as np
 import pytest
-from flight.core.layout import DIFFERENCE
 
 from flight import recording
+from flight.interface import BY_NAME
 from ground_sim.analysis.results.solutions import Solutions
 from ground_sim.formats.ccsds.oem import read_oem
 from ground_sim.formats.ccsds.tdm import read_tdm
@@ -47,7 +47,7 @@ def test_the_joint_filter_shows_and_counts_no_made_up_range_even_in_replay(files
     frames = filter(None, map(recording.Player().play, entries))
     innovations = Solutions.from_frames(dict(enumerate(frames))).innovations
     ranges = innovations[~np.isin(innovations["measurement"], [3, 4, 5])]  # The rest are fixes.
-    assert set(ranges["measurement"]) == {DIFFERENCE}
+    assert set(ranges["measurement"]) == {BY_NAME["difference"].code}
     assert 0.8 < np.std(ranges["value_m"] / ranges["sigma_m"]) < 1.2
 
 

@@ -33,6 +33,22 @@ def passes_within(radius_m: float, centre_m: Floats, ends_m: Floats, paths_m: Fl
     return np.asarray(np.linalg.norm(nearest_m, axis=1) < radius_m)
 
 
+def signal_paths_m(sender: DenseOrbit, heard_s: Floats, ends: Floats) -> Floats:
+    """The vectors from a sender at transmission to a receiver that has these states at reception.
+
+    This solves the light time by plain iteration, and shares no code with the flight's solver.
+    Each pass gains a factor of c/v, which is at least 40,000. The first and last passes take
+    the sender's motion as straight, since they move it by little or need not be exact.
+    """
+    states = sender.states(heard_s)
+    paths_m = ends[:, :3] - states[:, :3]
+    paths_m += lengths(paths_m) / SPEED_OF_LIGHT_M_S * states[:, 3:]
+    flight_s = lengths(paths_m) / SPEED_OF_LIGHT_M_S
+    states = sender.states(heard_s - flight_s[:, 0])
+    paths_m = ends[:, :3] - states[:, :3]
+    return paths_m + (lengths(paths_m) / SPEED_OF_LIGHT_M_S - flight_s) * states[:, 3:]
+
+
 @dataclass(frozen=True)
 class Tracer:
     """Times are seconds since the start of the warm-up."""
@@ -59,7 +75,10 @@ class Tracer:
         for first in range(0, count, _PIECE_TAGS):
             rows = slice(first, first + _PIECE_TAGS)
             ends = self.orbits[receiver].states(heard_s[rows])
-            ends_m, paths_m[rows] = ends[:, :3], self._paths_m(sender, heard_s[rows], ends)
+            ends_m, paths_m[rows] = (
+                ends[:, :3],
+                signal_paths_m(self.orbits[sender], heard_s[rows], ends),
+            )
             if link.occultation:
                 moon_m = np.array([np.interp(heard_s[rows], steps_s, x) for x in moon_axes_m]).T
                 behind_earth[rows] = passes_within(air_m, np.zeros(3), ends_m, paths_m[rows])
@@ -71,17 +90,3 @@ class Tracer:
         ranges_m -= np.interp(sent_s, self.tags.times_s, self.clocks_m[sender])
         ranges_m += np.interp(heard_s, self.tags.times_s, self.clocks_m[receiver])
         return Signals(paths_m, behind_earth, behind_moon, ranges_m)
-
-    def _paths_m(self, sender: str, heard_s: Floats, ends: Floats) -> Floats:
-        """Solve the light time by plain iteration, which shares no code with the flight's solver.
-
-        Each pass gains a factor of c/v, which is at least 40,000. The first and last passes take
-        the sender's motion as straight, since they move it by little or need not be exact.
-        """
-        states = self.orbits[sender].states(heard_s)
-        paths_m = ends[:, :3] - states[:, :3]
-        paths_m += lengths(paths_m) / SPEED_OF_LIGHT_M_S * states[:, 3:]
-        flight_s = lengths(paths_m) / SPEED_OF_LIGHT_M_S
-        states = self.orbits[sender].states(heard_s - flight_s[:, 0])
-        paths_m = ends[:, :3] - states[:, :3]
-        return paths_m + (lengths(paths_m) / SPEED_OF_LIGHT_M_S - flight_s) * states[:, 3:]

@@ -2,10 +2,9 @@
 
 import numpy as np
 import pytest
-from flight.core.layout import MEMORY
 
-from flight.compiler.arrays import with_bytes
-from flight.core.math.square_root import ESTIMATE
+from flight.compiler.records import Records
+from flight.interface.kernels import Estimate, estimate_sizes
 from ground_sim.analysis.smoother import kernels
 
 STEPS, NOISES, MEASUREMENTS = 6, 5, 3
@@ -38,14 +37,15 @@ def batch(transition, noise, root, partials, values, known_steps):
 
 
 def fill(estimate, state, root):
-    estimate["size"], estimate["columns"] = root.shape
-    estimate["state"][: len(state)], estimate["root"][: len(root), : root.shape[1]] = state, root
+    estimate.size, estimate.columns = root.shape
+    estimate.state[: len(state)], estimate.root[: len(root), : root.shape[1]] = state, root
 
 
 def filtered(problem, scales):
     """The arrays of the backward step, with each state in a unit of its own."""
     transition, noise = problem[:2]
-    estimates, predictions = with_bytes(STEPS, MEMORY)[0]["estimate"], np.zeros(STEPS, ESTIMATE)
+    sizes = estimate_sizes(len(scales))
+    estimates, predictions = (Records.allocate(Estimate, STEPS, sizes) for _ in range(2))
     for step in range(STEPS):
         state, wide = batch(*problem, step + 1)[step]
         root = np.linalg.qr(wide.T, "r").T
@@ -53,27 +53,31 @@ def filtered(problem, scales):
         if step + 1 < STEPS:
             predicted = scales[:, None] * np.hstack([transition @ root, noise])
             fill(predictions[step + 1], scales * (transition @ state), predicted)
-    smoothed = with_bytes(1, kernels.SMOOTHED)[0]
-    kernels.begin(smoothed, estimates, STEPS - 1)
+    smoothed = kernels.new_smoother(len(scales))
+    kernels.begin(smoothed, estimates[STEPS - 1])
     return smoothed, estimates, predictions
 
 
-@pytest.mark.parametrize("size", [6, 26, 49, 56])
+def step_back(smoothed, estimates, predictions, step):
+    return kernels.step_back(smoothed, estimates[step - 1], predictions[step])
+
+
+@pytest.mark.parametrize("size", [6, 26, 49, 128])
 def test_it_matches_batch_least_squares_with_known_tied_and_badly_scaled_states(size):
     problem, scales = system(size), np.logspace(-12, 6, size)
     arrays, expected = filtered(problem, scales), batch(*problem, STEPS)
     for step in range(STEPS - 1, 0, -1):
-        assert kernels.step_back(*arrays, step)
-        smoothed, (state, root) = arrays[0][0], expected[step - 1]
-        found = smoothed["root"][:size] / scales[:, None]
-        np.testing.assert_allclose(smoothed["state"][:size] / scales, state, atol=1e-9)
+        assert step_back(*arrays, step)
+        smoothed, (state, root) = arrays[0].estimate, expected[step - 1]
+        found = smoothed.root[:size] / scales[:, None]
+        np.testing.assert_allclose(smoothed.state[:size] / scales, state, atol=1e-9)
         np.testing.assert_allclose(found @ found.T, root @ root.T, atol=1e-9)
 
 
 @pytest.mark.parametrize(("field", "factor"), [("state", np.nan), ("root", np.nan), ("root", 1e2)])
 def test_it_tells_of_nonsense_and_is_none_the_worse_for_it(field, factor):
     smoothed, estimates, predictions = filtered(system(6), np.ones(6))
-    smoothed[field] *= factor
-    assert not kernels.step_back(smoothed, estimates, predictions, STEPS - 1)
-    kernels.begin(smoothed, estimates, STEPS - 2)
-    assert kernels.step_back(smoothed, estimates, predictions, STEPS - 2)
+    smoothed.estimate.array[field] *= factor
+    assert not step_back(smoothed, estimates, predictions, STEPS - 1)
+    kernels.begin(smoothed, estimates[STEPS - 2])
+    assert step_back(smoothed, estimates, predictions, STEPS - 2)

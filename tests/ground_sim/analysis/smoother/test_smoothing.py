@@ -254,7 +254,7 @@ def test_a_numerical_failure_is_told_and_goes_no_further(monkeypatch):
     def fly_and_spoil(flight, stretch, fly=Reflight.fly):
         fly(flight, stretch)
         if MIDDLE in stretch.cycles:
-            flight.predictions[MIDDLE % SLOTS]["state"] = np.nan
+            flight.predictions[MIDDLE % SLOTS].state = np.nan
 
     expected = plain("differential", MIDDLE)
     monkeypatch.setattr(Reflight, "fly", fly_and_spoil)

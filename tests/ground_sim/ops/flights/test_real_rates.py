@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from flight.navigation.checking import numbers_by_path
-from flight.navigation.navigator import MEMORY_TIMES
+from flight.navigation.fields import stored_columns
 from ground_sim import api
 from ground_sim.analysis.assessment import Assessment
 from ground_sim.analysis.results.outcome import Outcome
@@ -15,6 +14,7 @@ from ground_sim.sim.peers.chief import ESTIMATE
 from ground_sim.sim.scenario.loading import load_scenario
 from ground_sim.sim.scenario.unloadings import unloading_cycles
 from ground_sim.sim.truth.world import generate
+from tests.flights import clean_inputs
 
 MINUTE_DAYS, SECOND_NS = 1 / 1440, 10**9
 FAST = {"warmup_days": 0.2, "warmup_step_s": 60, "step_s": 1, "days": 10 * MINUTE_DAYS}
@@ -95,10 +95,11 @@ def test_dro_a_loses_nothing_at_the_change_of_step():
 
 
 def test_every_time_in_a_filters_memory_is_moved_to_the_new_first_epoch():
-    paths = (path for path, _ in numbers_by_path(np.zeros(1, layout.MEMORY)))
-    in_seconds = {path for path in paths if path.endswith("_s") and not path.endswith("_m_s")}
+    memories = clean_inputs().task().navigator.core.memories
+    columns = [*stored_columns(memories), *stored_columns(memories[0].monitors)]
+    in_seconds = {name for name, *_ in columns if name.endswith("_s") and not name.endswith("_m_s")}
     durations = {"clock.offset_s", "clock.sigma_s", "innovations.offset_s"}
-    assert in_seconds - durations == set(MEMORY_TIMES)
+    assert in_seconds - durations == {name for name, declared, _ in columns if declared.is_time}
 
 
 @pytest.mark.parametrize("step_s", [1, 0.1])

@@ -1,5 +1,7 @@
 """The truth generator against Orekit, and its link and clock models against their statistics."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -13,6 +15,8 @@ from ground_sim.astro.timescales import parse_epoch
 from ground_sim.common.errors import InputError
 from ground_sim.sim.scenario.loading import load_scenario
 from ground_sim.sim.truth.links import clocks, signals
+from ground_sim.sim.truth.links.dense import DenseOrbit
+from ground_sim.sim.truth.orbits import Orbit
 from ground_sim.sim.truth.world import generate
 from tests.reference import (
     DRO_STATE,
@@ -46,8 +50,14 @@ def test_arcs_follow_orekits(propagator, name, limit_m):
 
 def test_ranges_are_within_a_centimetre_of_orekits_and_blocked_where_its_are(propagator):
     rows = orekit_csv("ranges.csv")
-    leo, dro = (orbit(propagator, each, [0, *rows[:, 0]])[1:] for each in (LEO_STATE, DRO_STATE))
-    paths_m = propagator.signal_paths_m(epochs_ns(rows[:, 0]), leo, dro)
+    times_s = np.arange(0.0, rows[-1, 0] + 61.0, 60.0)
+
+    def dense(state):
+        flown = Orbit(orbit(propagator, state, times_s), {})
+        return DenseOrbit(times_s, flown, partial(propagator.gravity_m_s2, epochs_ns(times_s)))
+
+    dro = dense(DRO_STATE).states(rows[:, 0])
+    paths_m = signals.signal_paths_m(dense(LEO_STATE), rows[:, 0], dro)
     assert np.abs(np.linalg.norm(paths_m, axis=1) - rows[:, 1]).max() < 0.01
     is_blocked = signals.passes_within(6_378_137.0, np.zeros(3), dro[:, :3], paths_m)
     assert is_blocked.tolist() == rows[:, 4].astype(bool).tolist()
@@ -64,10 +74,10 @@ def test_the_filters_transition_matrices_chain_to_orekits(propagator):
 
 
 def test_the_table_holds_orekits_sky(table):
-    model = make_model(table)[0]
+    model = make_model(table)
     for case in orekit_json("accelerations.json"):
-        locate_bodies(model, table.sky, table_time_s(table, case["t_s"]))
-        moon_m, sun_m, earth, moon = np.split(model["bodies"], [3, 6, 15])
+        locate_bodies(model, table_time_s(table, case["t_s"]))
+        moon_m, sun_m, earth, moon = np.split(model.bodies, [3, 6, 15])
         assert np.linalg.norm(moon_m - case["moon_position_m"]) < 0.05
         assert relative_error(sun_m, case["sun_position_m"]) < 1e-10
         assert relative_error(earth, np.ravel(case["gcrf_to_itrf"])) < 1e-9
