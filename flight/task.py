@@ -119,9 +119,10 @@ class Task:
 
     def cycle(self) -> bytes:
         """Run the next cycle with whatever has come, and return its Solution frame."""
-        navigator, settings = self._running, self._configuration
+        navigator, settings = self._navigator or self._running, self._configuration
         cycle = navigator.core.cycle
-        mode, states, innovations, clock = navigator.run()
+        mode = navigator.run()
+        states, innovations, clock = navigator.published()
         if navigator.queue.count:
             self._tell_of_core()
         every_cycles = settings["estimates_every_cycles"]

@@ -20,7 +20,6 @@ no pointers, which lets a copy of its bytes work at any address.
 
 import math
 import mmap
-import struct
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -154,6 +153,11 @@ class Record:
         return self.array.view(np.uint8).data
 
     @cached_property
+    def words(self) -> memoryview:
+        """The same, as 64-bit integers."""
+        return self.buffer[: len(self.buffer) // 8 * 8].cast("q")
+
+    @cached_property
     def address(self) -> int:
         """All that a kernel is given."""
         return int(self.array.ctypes.data)
@@ -248,12 +252,24 @@ def _accessor(owner: type[Record], name: str, declared: Field) -> property:
 
     if declared.shape or not issubclass(kind, int):
         return property(read, write)
-
-    # The node reads a few integers in every cycle, so these go straight to the bytes.
     assert owner.dtype.fields
-    offset, form = owner.dtype.fields[name][1], struct.Struct("i" if declared.is_narrow else "q")
+    return _integer_accessor(declared, owner.dtype.fields[name][1])
+
+
+def _integer_accessor(declared: Field, offset: int) -> property:
+    """The node reads a few integers in every cycle, so these go straight to the record's bytes."""
+    kind = declared.kind
+    index = offset // (4 if declared.is_narrow else 8)
     convert = {int(code): code for code in kind}.__getitem__ if issubclass(kind, Code) else kind
-    return property(
-        lambda record: convert(form.unpack_from(record.buffer, offset)[0]),
-        lambda record, value: form.pack_into(record.buffer, offset, int(value)),
-    )
+
+    def numbers(record: Record) -> memoryview:
+        return record.buffer.cast("i") if declared.is_narrow else record.words
+
+    def write(record: Record, value: Any) -> None:
+        numbers(record)[index] = int(value)
+
+    if declared.is_narrow:
+        return property(lambda record: convert(numbers(record)[index]), write)
+    if kind is int:
+        return property(lambda record: record.words[index], write)
+    return property(lambda record: convert(record.words[index]), write)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
 from zlib import crc32
 
 import numpy as np
@@ -29,15 +28,6 @@ from flight.navigation.configuring import new_core, with_table
 from flight.navigation.fields import stored_columns
 
 _INNOVATION_BYTES = Innovation.dtype.itemsize
-
-
-class Published(NamedTuple):
-    """A cycle's result for its Solution. With no estimate, `states` and `clock` are empty."""
-
-    mode: Mode
-    states: bytes
-    innovations: bytes
-    clock: bytes
 
 
 class Navigator:
@@ -118,14 +108,18 @@ class Navigator:
     def waits_for(self, link: int) -> bool:
         return self._waits_for(self.core, link)
 
-    def run(self) -> Published:
-        """Run the next cycle."""
+    def run(self) -> Mode:
+        """Run the next cycle, and return its mode."""
         self._run_cycle(self.core)
+        return self._solution.mode
+
+    def published(self) -> tuple[bytes, bytes, bytes]:
+        """The last cycle's states, innovations and clock. With no estimate, two are empty."""
         solution = self._solution
         innovations = self._innovations[: solution.innovation_count * _INNOVATION_BYTES].tobytes()
         if not solution.has_states:
-            return Published(solution.mode, b"", innovations, b"")
-        return Published(solution.mode, self._states.tobytes(), innovations, self._clock.tobytes())
+            return b"", innovations, b""
+        return self._states.tobytes(), innovations, self._clock.tobytes()
 
     def load_table(self, table: Table) -> None:
         self.table = table

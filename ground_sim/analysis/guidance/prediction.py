@@ -74,7 +74,7 @@ class _Coaster:
         start_table_at(navigator.core.model, table_start_s - start_s)
 
     def run(self, goal_ns: int) -> None:
-        if self.navigator.run().mode == Mode.FAULT:
+        if self.navigator.run() == Mode.FAULT:
             raise InputError(
                 f"the prediction to {format_epoch(goal_ns)} UTC fails: on the way, the filter's "
                 "state or its covariance loses all meaning"

@@ -47,7 +47,7 @@ class Reflight:
         compress(self.estimates[(stretch.cycles.start - 1) % SLOTS])
         for cycle, gate in zip(stretch.cycles, stretch.inputs["gate"].tolist(), strict=False):
             slot, navigator.core.gate = cycle % SLOTS, Gate(gate)
-            mode, estimate = navigator.run().mode, self.estimates[slot]
+            mode, estimate = navigator.run(), self.estimates[slot]
             measured_columns = kernels.keep_prediction(
                 self.context, memories[slot - 1], memories[slot], self.predictions[slot]
             )

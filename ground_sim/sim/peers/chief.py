@@ -86,7 +86,8 @@ class _Liaison:
         navigator = self._navigator
         self._sequence += 1
         navigator.put(Ranges(LEO, 0, epoch_ns, own + returned, fix))
-        has_estimate = bool(navigator.run().states)
+        navigator.run()
+        has_estimate = navigator.latest.has_states
         if cycle < 0:
             return [], navigator.nav_state() if _is_reported(cycle) else _UNKNOWN
         nav_state = navigator.nav_state()

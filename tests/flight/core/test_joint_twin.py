@@ -8,7 +8,7 @@ import numpy as np
 from flight import messages
 from flight.commands import checked_arguments
 from flight.core.table import Table
-from flight.interface import MEASUREMENT_NAMES, TaggedRange, Verdict
+from flight.interface import DEFAULT_PATHS, MEASUREMENT_NAMES, TaggedRange, Verdict
 from flight.messages import Estimates, NavState, Range, Ranges
 from flight.task import Task
 from ground_sim.ops.flights.direct import deputy_configuration
@@ -152,7 +152,7 @@ def test_they_agree_with_free_clocks_and_curvature_noise():
 def test_they_agree_with_the_flight_model_and_burns():
     configuration, frames = flight_of("near-flight")
     used, _ = assert_agreement(configuration, frames, BURNS)
-    assert used == set(MEASUREMENT_NAMES) - {"difference"}
+    assert used == {*configuration.get("paths", DEFAULT_PATHS), "fix_x", "fix_y", "fix_z"}
 
 
 def test_they_agree_in_a_coast_from_a_known_state():
