@@ -35,6 +35,7 @@ from flight.core.observations.measurements import (
     DEFAULT_PATHS,
     MEASUREMENT_NAMES,
     MEASUREMENTS,
+    PATH_NAMES,
     Measurement,
 )
 from flight.core.state.outputs import ClockReading, Innovation, States, TaggedRange
@@ -72,6 +73,7 @@ __all__ = [
     "NAV_STATES",
     "NONE",
     "ORBIT_STATES",
+    "PATH_NAMES",
     "PLANETS",
     "RANGE_PATHS",
     "SPEED_OF_LIGHT_M_S",

@@ -6,11 +6,12 @@ from typing import Literal
 import numpy as np
 
 from flight.compiler.arrays import Floats, Structured
-from flight.interface import MEASUREMENT_NAMES, Mode, Verdict
+from flight.interface import MEASUREMENTS, Mode, Verdict
 from flight.messages import Event
 from ground_sim.analysis.results.solutions import Solutions
 from ground_sim.analysis.scoring import rms
 from ground_sim.astro.timescales import DAY_NS
+from ground_sim.common.object_names import title_of
 from ground_sim.report.charts.chart import (
     BLACK,
     BLUE,
@@ -35,20 +36,11 @@ _VERDICT_COLOURS = {Verdict.USED: BLUE, Verdict.GATED: RED}
 _PERCENT_IN_VIEW = 80.0  # The scale is twice what this many of the residuals and their bands need.
 _BAND_POINTS = 400  # This is about a chart's width in pixels.
 _HISTOGRAM_EDGES = np.linspace(-6.0, 6.0, 61)
-# A measurement that is not listed here is shown under its own name.
-_LINKS = {
-    "difference": "Difference of the two ranges",
-    "range_a": "LEO to DRO-A",
-    "range_b": "LEO to DRO-B",
-    "return_a": "DRO-A to LEO",
-    "return_b": "DRO-B to LEO",
-    **dict.fromkeys(("fix_x", "fix_y", "fix_z"), "GNSS fix of the LEO"),
-}
 
 
 def _by_link(solutions: Solutions) -> Iterator[tuple[str, Floats, Structured]]:
     """Each link that has innovations, with their days."""
-    links = [_LINKS.get(name, name) for name in MEASUREMENT_NAMES]
+    links = [title_of(each) for each in MEASUREMENTS]
     days = (solutions.innovation_epochs_ns - solutions.first_epoch_ns) / DAY_NS
     kinds = solutions.innovations["measurement"].copy()
     for link in dict.fromkeys(links):

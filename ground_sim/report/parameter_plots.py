@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from flight.compiler.arrays import Floats
-from flight.interface import SPEED_OF_LIGHT_M_S
+from flight.interface import MEASUREMENTS, SPEED_OF_LIGHT_M_S
 from ground_sim.analysis.results.estimates import OtherStates
 from ground_sim.analysis.scoring import Errors
-from ground_sim.common.object_names import OBJECT_NAMES
+from ground_sim.common.object_names import OBJECT_NAMES, title_of
 from ground_sim.report.charts.chart import BLACK, BLUE, ORANGE, Band, Chart, ChartMark, Line
 from ground_sim.report.solution_plots import error_in_band, settled_range
 
@@ -60,8 +60,10 @@ _KINDS = {
     "*.air.density_scale": _Kind(_SURFACES, "Air density at the {craft}"),
     "*.push.*": _Kind(_ACCELERATIONS, "{craft} constant, body {axis} (nm/s²)", 1e9),
     "*.wander.*": _Kind(_ACCELERATIONS, "{craft} varying, GCRF {axis} (nm/s²)", 1e9),
-    "*.range_?.delay_m": _Kind(_DELAYS, "Delay from the LEO to {craft} (m)"),
-    "*.return_?.delay_m": _Kind(_DELAYS, "Delay from {craft} to the LEO (m)"),
+    **{
+        f"*.{leg.name}.delay_m": _Kind(_DELAYS, f"Delay from {title_of(leg)} (m)")
+        for leg in MEASUREMENTS
+    },
     "*.fix_bias.*": _Kind(_DELAYS, "Bias of the {craft}'s GNSS fix, {axis} (m)"),
 }
 _LEAST_VISIBLE_BAND = 0.05  # A band that is a smaller share of a chart's height cannot be read.

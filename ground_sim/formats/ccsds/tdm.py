@@ -1,7 +1,7 @@
 """Reads and writes the ranges of tracking data messages (CCSDS 503.0)."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -9,8 +9,10 @@ import numpy as np
 
 from flight.compiler.arrays import Bools, Floats, Ints
 from flight.files import whole_text_file
+from flight.interface import Measurement, ObservationType
 from ground_sim.astro.timescales import epoch_column, format_epochs
 from ground_sim.common.errors import InputError
+from ground_sim.common.object_names import OBJECT_NAMES
 from ground_sim.common.text.columns import formatted_rows
 from ground_sim.common.text.encodings import other_readings
 from ground_sim.common.text.textfile import open_text
@@ -182,22 +184,54 @@ def merged(
 
 
 def write_tdm(
-    path: Path, links: Mapping[tuple[str, str], RangeSeries], comments: Sequence[str] = ()
+    path: Path,
+    series: Mapping[Measurement | tuple[str, str], RangeSeries],
+    comments: Sequence[str] = (),
 ) -> None:
-    """Write KVN and UTC, with a segment for each (from, to) that has any ranges."""
+    """Write KVN and UTC, with a segment for each measurement that has any ranges.
+
+    A transmitter's and a receiver's names stand for the one-way range between them.
+    """
     with whole_text_file(path) as file:
         file.write(header("TDM", comments))
-        for (source, target), ranges in links.items():
+        for key, ranges in series.items():
             if len(ranges.epochs_ns) == 0:
                 continue
-            file.write(
-                f"\nMETA_START\nTIME_SYSTEM = UTC\nPARTICIPANT_1 = {one_line(source)}\n"
-                f"PARTICIPANT_2 = {one_line(target)}\nMODE = SEQUENTIAL\nPATH = 1,2\n"
-                "TIMETAG_REF = RECEIVE\nRANGE_MODE = ONE_WAY\nRANGE_UNITS = km\nMETA_STOP\n"
-                "DATA_START\n"  # With no blank line before it, which some readers refuse.
-            )
+            measurement = key if isinstance(key, Measurement) else _one_way_range(key)
+            # There is no blank line before DATA_START, which some readers would refuse.
+            lines = ["", "META_START", *_metadata(measurement), "META_STOP", "DATA_START"]
+            file.writelines(f"{line}\n" for line in lines)
             for first in range(0, len(ranges.epochs_ns), _ROWS_A_WRITE):
                 rows = slice(first, first + _ROWS_A_WRITE)
                 columns = epoch_column(ranges.epochs_ns[rows]), ranges.ranges_m[rows] / 1e3
                 file.writelines(formatted_rows("RANGE = %s %.9f\n", *columns))
             file.write("DATA_STOP\n")
+
+
+def _one_way_range(ends: tuple[str, str]) -> Measurement:
+    return Measurement("range", ObservationType.RANGE, ends)
+
+
+def _metadata(measurement: Measurement) -> Iterator[str]:
+    """The lines that say what a segment holds. A difference is PATH_2 less PATH_1."""
+    crafts = list(dict.fromkeys(measurement.reference + measurement.route))
+    is_one_way = len(measurement.route) == 2
+
+    def numbered(stops: Sequence[str]) -> str:
+        return ",".join(str(crafts.index(stop) + 1) for stop in stops)
+
+    if not is_one_way:
+        yield "COMMENT A two-way range is given as half of the round trip."
+    yield "TIME_SYSTEM = UTC"
+    for number, craft in enumerate(crafts, start=1):
+        yield f"PARTICIPANT_{number} = {one_line(OBJECT_NAMES.get(craft, craft))}"
+    if measurement.reference:
+        yield "MODE = SINGLE_DIFF"
+        yield f"PATH_1 = {numbered(measurement.reference)}"
+        yield f"PATH_2 = {numbered(measurement.route)}"
+    else:
+        yield "MODE = SEQUENTIAL"
+        yield f"PATH = {numbered(measurement.route)}"
+    yield f"TIMETAG_REF = {'TRANSMIT' if measurement.is_tagged_at_start else 'RECEIVE'}"
+    yield f"RANGE_MODE = {'ONE_WAY' if is_one_way else 'CONSTANT'}"
+    yield "RANGE_UNITS = km"

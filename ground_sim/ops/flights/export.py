@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from flight.interface import RANGE_PATHS
+from flight.interface import Measurement
 from ground_sim.common.object_names import OBJECT_NAMES
 from ground_sim.formats.burns import Burn, write_burns
 from ground_sim.formats.ccsds.oem import write_oem
@@ -40,13 +40,12 @@ def export_tracking(folder: Path, scenario: Scenario, world: World) -> None:
     piece = epochs_ns[first : first + 1], guess[None], np.diag(sigmas**2)[None]
     write_oem(folder / "dro_b_initial.oem", OBJECT_NAMES["dro_b"], [piece], note)
 
-    links = {}
-    for name, (transmitter, receiver) in RANGE_PATHS.items():
-        ranges = world.ranges[name]
+    flown: dict[Measurement | tuple[str, str], RangeSeries] = {}
+    for measurement in scenario.measurements:
+        ranges = world.ranges[measurement.name]
         rows = ranges.epochs_ns >= epochs_ns[first]
-        ends = OBJECT_NAMES[transmitter], OBJECT_NAMES[receiver]
-        links[ends] = RangeSeries(ranges.epochs_ns[rows], ranges.ranges_m[rows])
-    write_tdm(folder / "ranges.tdm", links, note)
+        flown[measurement] = RangeSeries(ranges.epochs_ns[rows], ranges.ranges_m[rows])
+    write_tdm(folder / "ranges.tdm", flown, note)
     # DRO-A's burns begin the segments of its OEM.
     burns = [
         Burn(**each)

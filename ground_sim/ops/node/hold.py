@@ -1,5 +1,6 @@
 """The ground's hold on a DRO-B node, whether we started it here or it runs elsewhere."""
 
+import re
 import time
 import uuid
 from collections import Counter
@@ -31,6 +32,8 @@ from ground_sim.sim.scenario.schema import Scenario
 
 STALL_S = 2.0 * LONGEST_CUT_S
 _ANSWER_S, _BRIEF_S, _UPLOAD_S = 5.0, 2.0, 20.0
+# Every release rejects an argument that it does not know in these words.
+_UNKNOWN_SETTING = re.compile(r"unknown argument of configure: '(\w+)'")
 
 
 class Station:
@@ -96,7 +99,15 @@ class Station:
             while self.solutions.poll(100):  # These are the previous flight's solutions.
                 self.solutions.recv()
         self.contact.flight = None
-        self.insist("configure", **configuration)
+        try:
+            self.insist("configure", **configuration)
+        except RejectedError as rejection:
+            if lacking := _UNKNOWN_SETTING.search(str(rejection)):
+                raise RejectedError(
+                    f"DRO-B is a node of an earlier release, and lacks the setting `{lacking[1]}`, "
+                    "which this scenario needs; deploy this release on it"
+                ) from None
+            raise
         self.contact.flight = self.contact.note(self.insist("status"))["storage"]["flight"]
 
     def insist(self, name: str, **arguments: Any) -> dict[str, Any]:

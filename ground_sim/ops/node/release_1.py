@@ -51,9 +51,12 @@ def known_settings(configuration: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def require_flyable(scenario: "Scenario") -> None:
-    """Refuse a scenario that needs more than one range a cycle, or the flight model."""
+    """Refuse a scenario that needs more than a one-way range a cycle, or the flight model."""
     needs = {
         "link.dual": scenario.link.dual,
+        "link.two_way": scenario.link.two_way,
+        "link.differenced": scenario.link.differenced,
+        "link.paths": scenario.link.paths is not None,
         "a link.interval_s below step_s": scenario.ranges_per_step > 1,
         "link.receiver_tags": scenario.link.receiver_tags,
         "filter.flight_model": scenario.filter.flight_model,

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from flight import messages
 from flight.compiler.arrays import Floats
 from flight.interface import MEASUREMENT_NAMES, NAV_STATES, Craft, Table, TaggedRange
-from flight.messages import FIX, NavState, Range, Ranges
+from flight.messages import FIX, LONE_RANGES, NavState, Range, Ranges
 from ground_sim.astro.propagator import Propagator
 
 _LONGEST_HOP_NS = 60 * 10**9
@@ -23,9 +23,9 @@ _ROWS, _COLUMNS = np.tril_indices(NAV_STATES)
 
 class MeasuredRange(NamedTuple):
     path: str
-    """`range_a` or `range_b` from the LEO, or `return_a` or `return_b` back to it."""
+    """The name of its measurement, such as `range_b`, `two_way_a` or `difference`."""
     epoch_ns: int
-    """Of reception."""
+    """Its tag, which is the time of reception unless the path's name begins with `sent_`."""
     range_m: float
 
 
@@ -70,7 +70,7 @@ class Cycle:
     def _take(self, message: messages.Message) -> None:
         fix_epoch_ns = message.epoch_ns
         if isinstance(message, Range):
-            self.ranges.append(MeasuredRange("range_b", message.epoch_ns, message.range_m))
+            self.ranges.append(MeasuredRange(LONE_RANGES[Range], message.epoch_ns, message.range_m))
         elif isinstance(message, Ranges):
             for tag_ns, range_m, code in np.frombuffer(message.ranges, TaggedRange.dtype).tolist():
                 self.ranges.append(MeasuredRange(MEASUREMENT_NAMES[code], tag_ns, range_m))
@@ -82,7 +82,9 @@ class Cycle:
             self.chief_states.append(ChiefState(message.epoch_ns, state, covariance))
             if message.range_m is not None:
                 fix_epoch_ns = message.range_epoch_ns
-                self.ranges.append(MeasuredRange("range_a", fix_epoch_ns, message.range_m))
+                self.ranges.append(
+                    MeasuredRange(LONE_RANGES[NavState], fix_epoch_ns, message.range_m)
+                )
         else:
             return
         if message.fix:

@@ -9,16 +9,22 @@ from typing import Any
 import numpy as np
 
 from flight import messages
-from flight.interface import LARGEST_INTEGER, MEASUREMENT_NAMES, Innovation, TaggedRange, Verdict
-from flight.messages import DRO_A, LEO, Mark, NavState, Range, Ranges, Solution
+from flight.interface import (
+    BY_NAME,
+    LARGEST_INTEGER,
+    MEASUREMENTS,
+    Innovation,
+    TaggedRange,
+    Verdict,
+)
+from flight.messages import CARRIED, LONE_RANGES, Range, Ranges, Solution
 from flight.node.pacing import Pacing
 from flight.recording.segments import Entry
 from ground_sim.analysis.results.ground_times import GroundTimes, sending_cycle
 from ground_sim.analysis.results.timing import CYCLE, INTAKE_STAGES, MESSAGE, NOT_TAKEN, Timing
 
-_CARRIED = {LEO: (Range, Ranges, Mark), DRO_A: (NavState, Ranges, Mark)}
-_RANGE_B = MEASUREMENT_NAMES.index("range_b")
-_OF_DRO_B = (_RANGE_B, MEASUREMENT_NAMES.index("difference"))
+_OF_DRO_B = {each.code for each in MEASUREMENTS if "dro_b" in each.crafts}
+_LONE_RANGE = BY_NAME[LONE_RANGES[Range]].code
 _TAG_ROUNDING_NS = 1000  # A solution gives its tags as seconds, in floating point.
 # A node that has resumed first waits for its peers to connect, and so falls further behind.
 _CATCH_UP_GRACE_NS = 500_000_000
@@ -38,9 +44,10 @@ class TimingReader:
         self._ground_times = ground_times
         self._cycles: dict[int, tuple[Any, ...]] = {}  # Of a cycle flown twice, the later stands.
         self._messages: list[tuple[Any, ...]] = []
-        # By the cycles within the horizon: their frames, and the tags of DRO-B's ranges in those.
+        # For each cycle within the horizon, these are its frames, and the tags of DRO-B's ranges in
+        # those by the code of their measurement.
         self._frames: dict[int, set[bytes]] = {}
-        self._tags_ns: dict[int, list[int]] = {}
+        self._tags_ns: dict[int, dict[int, list[int]]] = {}
         self._newest_used_ns: int | None = None
         self._backlog_ns: float | None = None  # How late a node that was down began to catch up.
 
@@ -78,7 +85,7 @@ class TimingReader:
             message = messages.decode(frame, messages.MAX_DATA_BYTES)
         except messages.MessageError:
             return
-        is_for_link = message.source == link and type(message) in _CARRIED[link]
+        is_for_link = message.source == link and type(message) in CARRIED[link]
         if not is_for_link or abs(message.epoch_ns) > LARGEST_INTEGER:
             return
         since_first_ns = message.epoch_ns - self._first_epoch_ns
@@ -89,7 +96,8 @@ class TimingReader:
         if is_in_horizon and frame not in self._frames.setdefault(own_cycle, set()):
             taking_cycle = max(own_cycle, self.next_cycle)
             self._frames[own_cycle].add(frame)
-            self._tags_ns.setdefault(own_cycle, []).extend(_tags_of_dro_b(message))
+            for code, tag_ns in _tags_of_dro_b(message):
+                self._tags_ns.setdefault(own_cycle, {}).setdefault(code, []).append(tag_ns)
 
         sent_by_cycle_ns = self._ground_times.sent_ns[link]
         sent_ns = sent_by_cycle_ns.get(sending_cycle(since_first_ns, self._step_ns), math.nan)
@@ -157,28 +165,31 @@ class TimingReader:
         innovations = np.frombuffer(solution.innovations, Innovation.dtype).tolist()
         for offset_s, _, _, measurement, verdict in innovations:
             if measurement in _OF_DRO_B and verdict == Verdict.USED:
-                tag_ns = self._newest_tag_ns(solution.epoch_ns + round(offset_s * 1e9))
+                tag_ns = self._newest_tag_ns(measurement, solution.epoch_ns + round(offset_s * 1e9))
                 if self._newest_used_ns is None or tag_ns > self._newest_used_ns:
                     self._newest_used_ns = tag_ns
         if self._newest_used_ns is None:
             return math.nan
         return (solution.epoch_ns - self._newest_used_ns) / 1e9
 
-    def _newest_tag_ns(self, mean_tag_ns: int) -> int:
+    def _newest_tag_ns(self, code: int, mean_tag_ns: int) -> int:
         """An innovation has the mean tag of a cycle's ranges, and this is the newest of those."""
         before = (mean_tag_ns - self._first_epoch_ns) // self._step_ns
         for cycle in (before, before + 1):
-            if tags_ns := self._tags_ns.get(cycle):
+            if by_code := self._tags_ns.get(cycle):
+                # A difference that did not come as such was formed from the first of the paths.
+                tags_ns = by_code.get(code) or by_code[min(by_code)]
                 oldest_ns, newest_ns = min(tags_ns), max(tags_ns)
                 if oldest_ns - _TAG_ROUNDING_NS <= mean_tag_ns <= newest_ns + _TAG_ROUNDING_NS:
                     return newest_ns
         return mean_tag_ns
 
 
-def _tags_of_dro_b(message: messages.Message) -> list[int]:
+def _tags_of_dro_b(message: messages.Message) -> list[tuple[int, int]]:
+    """The code and the tag of each observation in which DRO-B takes part."""
     if isinstance(message, Range):
-        return [message.epoch_ns]
+        return [(_LONE_RANGE, message.epoch_ns)]
     if isinstance(message, Ranges) and len(message.ranges) % TaggedRange.dtype.itemsize == 0:
         ranges = np.frombuffer(message.ranges, TaggedRange.dtype).tolist()
-        return [tag_ns for tag_ns, _, measurement in ranges if measurement == _RANGE_B]
+        return [(code, tag_ns) for tag_ns, _, code in ranges if code in _OF_DRO_B]
     return []

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from flight.interface import RANGE_PATHS
 from flight.messages import FIX, Mark, NavState, Range, Ranges
 from ground_sim.common.randomness import stream
 from ground_sim.sim.peers import framing
 from ground_sim.sim.peers.channel import Channel, silences
 from ground_sim.sim.peers.outsider import Outsider
+from ground_sim.sim.scenario.paths import Taker, taker_of
 from ground_sim.sim.scenario.schema import Scenario
 
 if TYPE_CHECKING:
@@ -20,14 +20,11 @@ if TYPE_CHECKING:
 
 
 class Signal(NamedTuple):
-    """One cycle from the truth. Ranges are TAGGED_RANGE records, in the order of RANGE_PATHS."""
+    """One cycle from the truth."""
 
     cycle: int
     fix: bytes
-    range_a: bytes
-    range_b: bytes
-    return_a: bytes
-    return_b: bytes
+    observations: Sequence[bytes]  # For each `Taker`, its `TaggedRange` records.
     light_time_s: float  # Of what the LEO relays to DRO-B. It is for the link, and no filter.
     chief_light_time_s: float
 
@@ -49,11 +46,16 @@ def signals(scenario: Scenario, world: "World") -> Iterator[Signal]:
     A cycle has the ranges since the one before, so that none comes from its future.
     """
     cycles = range(-scenario.warmup_cycles, scenario.cycles)
-    paths = []
-    for name in RANGE_PATHS:
-        ranges = world.ranges[name]
-        of_range = np.searchsorted(world.epochs_ns, ranges.epochs_ns) - scenario.warmup_cycles
-        paths.append(framing.by_cycle({name: ranges}, {name: of_range}, cycles))
+    cycles_of_ranges = {
+        name: np.searchsorted(world.epochs_ns, ranges.epochs_ns) - scenario.warmup_cycles
+        for name, ranges in world.ranges.items()
+    }
+    by_taker = []
+    for taker in Taker:
+        names = [each.name for each in scenario.measurements if taker_of(each) == taker]
+        taken = {name: world.ranges[name] for name in names}
+        by_taker.append(framing.by_cycle(taken, cycles_of_ranges, cycles))
+    observations = zip(*by_taker, strict=True)
     fixes: Iterator[bytes] = repeat(b"", len(cycles))
     if world.fixes_m is not None:
         axes_m = (axis_m.data for axis_m in world.fixes_m.T)
@@ -62,7 +64,7 @@ def signals(scenario: Scenario, world: "World") -> Iterator[Signal]:
         chain(repeat(0.0, scenario.warmup_cycles), world.light_times_s[link].data)
         for link in ("leo_b", "a_b")
     ]
-    return map(Signal._make, zip(cycles, fixes, *paths, *light_times_s, strict=True))
+    return map(Signal._make, zip(cycles, fixes, observations, *light_times_s, strict=True))
 
 
 class LeoNode:
@@ -89,21 +91,22 @@ class LeoNode:
 
     def step(self, signal: Signal) -> tuple[int, ToChief, list[bytes]]:
         """Returns the cycle, what DRO-A gets, and the frames that reach DRO-B."""
-        cycle, range_a, return_a = signal.cycle, signal.range_a, signal.return_a
+        cycle = signal.cycle
+        by_chief, by_deputy, of_chief, of_deputy, of_both = signal.observations
         self._sequence = 0 if cycle in self._restarts else self._sequence + 1
         row = self._warmup_cycles + cycle
         epoch_ns = self._epochs_ns.item(row)
         if self._is_lost_to_a[row]:
-            range_a = return_a = b""
-        to_a = ToChief(cycle, epoch_ns, signal.fix, range_a, return_a, signal.chief_light_time_s)
+            by_chief = of_chief = of_both = b""
+        to_a = ToChief(cycle, epoch_ns, signal.fix, by_chief, of_chief, signal.chief_light_time_s)
         if cycle < 0:
             return cycle, to_a, []
-        own, returned = signal.range_b, return_a + signal.return_b
+        relayed = of_chief + of_deputy + of_both
         sent: Sequence[Range | Ranges | NavState | Mark]
         if self._outsider:
-            sent = self._outsider.answer(cycle, own + returned, signal.fix)
+            sent = self._outsider.answer(cycle, by_deputy + relayed, signal.fix)
         elif signal.light_time_s:
-            sent = framing.from_leo_apart(self._sequence, epoch_ns, own, returned, signal.fix)
+            sent = framing.from_leo_apart(self._sequence, epoch_ns, by_deputy, relayed, signal.fix)
         else:
-            sent = framing.from_leo(self._sequence, epoch_ns, own + returned, signal.fix)
+            sent = framing.from_leo(self._sequence, epoch_ns, by_deputy + relayed, signal.fix)
         return cycle, to_a, self._channel.carry(cycle, sent, signal.light_time_s)

@@ -20,6 +20,7 @@ from ground_sim.sim.scenario.value_types import (
     Integer,
     LinkName,
     NodeName,
+    PathName,
     PositionSigma,
     ProcessNoise,
     RangeSigma,
@@ -156,7 +157,7 @@ class StationKeeping(Section):
 
 class Link(Section):
     range_sigma_m: Sigma
-    """The sigma of the white noise on each range, in m."""
+    """The sigma of the white noise on a one-way range, or on half a round trip, in m."""
     interval_s: float | None = Field(default=None, gt=0, le=1e7)
     """The time between ranges in s, which is `step_s` by default, and otherwise either a multiple
     of it or a divisor of it that is at least 1 s."""
@@ -171,7 +172,14 @@ class Link(Section):
     receiver_delay_sigma_s: float = Field(ge=0, le=1e-3)
     """The sigma of a constant delay in each DRO's receiver, in s."""
     dual: bool = False
-    """Whether each DRO also transmits back to the LEO, which gives dual one-way ranges."""
+    """Whether each DRO also sends a signal of its own to the LEO, which gives dual ranges."""
+    two_way: bool = False
+    """Whether each signal is turned round and timed by its sender, which gives two-way ranges."""
+    differenced: bool = False
+    """Whether DRO-B's ranges are given only as their differences from DRO-A's."""
+    paths: list[PathName] | None = None
+    """The names of the measurements to make, in place of those that `dual`, `two_way` and
+    `differenced` choose."""
     shapiro: bool = False
     """Whether the ranges include the Earth's Shapiro delay."""
     receiver_tags: bool = False

@@ -90,6 +90,11 @@ KEY_RULES = (
         lambda s: not (s.station_keeping.dro_a or s.station_keeping.dro_b),
         "there are no waypoints to keep to",
     ),
+    KeyRule(
+        "link.dual link.two_way link.differenced",
+        lambda s: s.link.paths is not None,
+        "link.paths names the measurements",
+    ),
     KeyRule("link.grazing_height_m", lambda s: not s.link.occultation, "link.occultation is false"),
     KeyRule(
         "forces.density_time_s",

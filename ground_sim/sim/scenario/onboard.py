@@ -12,6 +12,7 @@ from flight.interface import NAV_STATES, SPEED_OF_LIGHT_M_S, NavPlace
 from ground_sim.formats import burns
 from ground_sim.sim.scenario import flight_model
 from ground_sim.sim.scenario.declarations import Clock
+from ground_sim.sim.scenario.paths import path_settings, without
 from ground_sim.sim.scenario.schema import Scenario
 from ground_sim.sim.scenario.unloadings import unloading_cycles
 
@@ -126,6 +127,7 @@ def chief_settings(scenario: Scenario) -> dict[str, Any]:
     tuning = scenario.dro_a_filter
     return _shared_settings(scenario) | {
         **(_flight_settings(scenario) if tuning.flight_model else {}),
+        **path_settings(scenario.link, without("dro_b", scenario.measurements)),
         "position_sigma_m": tuning.position_sigma_m,
         "velocity_sigma_m_s": tuning.velocity_sigma_m_s,
         "dro_acceleration_sigma_m_s2": tuning.dro_process_noise_m_s2,
@@ -150,6 +152,7 @@ def deputy_settings(scenario: Scenario) -> dict[str, Any]:
     if tuning.flight_model:
         settings |= _flight_settings(scenario) | {"time_service": not is_differential}
     return settings | {
+        **path_settings(scenario.link, scenario.measurements),
         "filter": tuning.name,
         "first_epoch_ns": scenario.first_epoch_ns,
         "horizon_cycles": tuning.horizon_cycles,

@@ -9,8 +9,9 @@ from typing import Self
 
 from pydantic import model_validator
 
+from flight.interface import Measurement
 from ground_sim.astro.timescales import DAY_S, SECOND_NS, parse_epoch
-from ground_sim.sim.scenario import horizon
+from ground_sim.sim.scenario import horizon, paths
 from ground_sim.sim.scenario.cycle_grid import CycleGrid
 from ground_sim.sim.scenario.declarations import (
     DELAY_KEYS,
@@ -32,6 +33,11 @@ MAX_UNLOADINGS = 900
 class Scenario(CycleGrid):
     """A scenario whose keys agree with each other, so that it can be flown."""
 
+    @property
+    def measurements(self) -> list[Measurement]:
+        """Those that the links make, in the order of their codes. The GNSS fixes are apart."""
+        return paths.measurements_of(self.link)
+
     @model_validator(mode="after")
     def _is_flyable(self) -> Self:
         try:
@@ -51,6 +57,12 @@ class Scenario(CycleGrid):
         return self
 
     @model_validator(mode="after")
+    def _paths_serve_the_filters(self) -> Self:
+        if problem := paths.paths_problem(self.link, self.filter.name):
+            raise ValueError(problem)
+        return self
+
+    @model_validator(mode="after")
     def _ranges_fit_the_steps(self) -> Self:
         interval_s = self.link.interval_s or self.step_s
         is_multiple = abs(interval_s / self.step_s - self.interval_cycles) <= 1e-9
@@ -62,8 +74,7 @@ class Scenario(CycleGrid):
             )
         in_warmup = self.warmup_cycles * self.warmup_ranges_per_step // self.warmup_interval_cycles
         in_flight = self.cycles * self.ranges_per_step // self.interval_cycles
-        paths = 4 if self.link.dual else 2
-        count = paths * (in_warmup + in_flight)
+        count = len(self.measurements) * (in_warmup + in_flight)
         if count > MAX_RANGES:
             raise ValueError(
                 f"link.interval_s: gives {count:,} ranges on all links, and the limit is "

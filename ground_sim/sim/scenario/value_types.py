@@ -2,7 +2,9 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from flight.interface import PATH_NAMES
 
 
 def _as_identifier(value: object) -> object:
@@ -17,12 +19,19 @@ def _for_each_axis(value: object) -> object:
     return value if isinstance(value, list) else [value] * 3
 
 
+def _known_path(name: str) -> str:
+    if name not in PATH_NAMES:
+        raise ValueError(f"{name[:60]!r} is none of {', '.join(PATH_NAMES)}")
+    return name
+
+
 # A name may be typed in any case and with hyphens, so "DRO-B" is read as "dro_b".
 _AnyCase = BeforeValidator(_as_identifier)
 FilterName = Annotated[Literal["differential", "joint", "subtraction"], _AnyCase]
 LinkName = Annotated[Literal["leo_a", "leo_b", "a_b"], _AnyCase]
 NodeName = Annotated[Literal["leo", "dro_a", "dro_b"], _AnyCase]
 DroName = Annotated[Literal["dro_a", "dro_b"], _AnyCase]
+PathName = Annotated[str, _AnyCase, AfterValidator(_known_path)]
 
 # An integer may also be typed as 70.0 or 1e3.
 Integer = Annotated[int, BeforeValidator(_as_integer)]

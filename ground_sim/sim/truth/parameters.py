@@ -9,24 +9,17 @@ from dataclasses import fields
 import numpy as np
 
 from flight.compiler.arrays import Floats, Ints
-from flight.interface import SPEED_OF_LIGHT_M_S
+from flight.interface import MEASUREMENTS, SPEED_OF_LIGHT_M_S, ObservationType
 from ground_sim.astro.propagator import Propagator, Survey
 from ground_sim.sim.scenario.schema import Scenario
 from ground_sim.sim.truth.links.clocks import leo_steering
-from ground_sim.sim.truth.links.ranging import delays_m
+from ground_sim.sim.truth.links.radio import delays_m
+from ground_sim.sim.truth.links.routes import Route
 from ground_sim.sim.truth.links.tags import Tags
 from ground_sim.sim.truth.orbits import drawn_cr_and_density
 from ground_sim.sim.truth.perturbations import Body, Weather, perturbations
 from ground_sim.sim.truth.spacecraft import body_axes
 from ground_sim.sim.truth.world import World, fix_bias_m
-
-# By the filter's name for each path, the name under which the truth draws its delay.
-_DELAY_DRAWS = {
-    "dro_a.range_a": "dro_a",
-    "dro_b.range_b": "dro_b",
-    "dro_a.return_a": "return_a",
-    "dro_b.return_b": "return_b",
-}
 
 
 def true_parameters(
@@ -39,8 +32,10 @@ def true_parameters(
     """
     rows, tags = np.searchsorted(world.epochs_ns, epochs_ns), Tags.of(scenario)
     found = _clocks(scenario, world, rows, has_leo_clock)
-    for path, draw in _DELAY_DRAWS.items():
-        found[f"{path}.delay_m"] = delays_m(scenario, tags, draw)[tags.at_steps[rows]]
+    for leg in MEASUREMENTS:
+        if leg.type == ObservationType.RANGE:  # A leg's delay is named after its one-way range.
+            at_rows_m = delays_m(scenario, tags, Route(leg.route))[tags.at_steps[rows]]
+            found |= {f"{dro}.{leg.name}.delay_m": at_rows_m for dro in leg.crafts - {"leo"}}
     found |= _by_axis("leo.fix_bias.{}_m", fix_bias_m(scenario, tags.step_times_s[rows]))
     for key in world.orbits:
         if not getattr(scenario, key).ephemeris:

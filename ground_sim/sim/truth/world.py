@@ -21,15 +21,14 @@ from ground_sim.sim.truth.formation.cautions import formation_warnings
 from ground_sim.sim.truth.gravitation import clock_rates
 from ground_sim.sim.truth.links.clocks import dro_clock_m, leo_clock_m
 from ground_sim.sim.truth.links.dense import DenseOrbit
-from ground_sim.sim.truth.links.ranging import Visibility, beam_needed_deg, measure
+from ground_sim.sim.truth.links.observations import observe
+from ground_sim.sim.truth.links.ranging import DROS, Ranging, Visibility
 from ground_sim.sim.truth.links.relays import relay_light_times_s
 from ground_sim.sim.truth.links.signals import Tracer
 from ground_sim.sim.truth.links.tags import Tags
 from ground_sim.sim.truth.noise import smooth_error
 from ground_sim.sim.truth.orbits import Inputs, Orbit, read_inputs, true_orbit
 
-# Each DRO's ranges: from the LEO, and back to it.
-_DROS = {"dro_a": ("range_a", "return_a"), "dro_b": ("range_b", "return_b")}
 _MOON, _SUN = slice(MOON, MOON + 3), slice(SUN, SUN + 3)
 # Three times the radius of the Moon's Hill sphere, and twice the reach of a 2:1 DRO.
 _FARTHEST_FROM_MOON_M = 2e8
@@ -47,7 +46,7 @@ class World:
     links: dict[str, Visibility]  # dro_a and dro_b.
     beam_needed_deg: Floats
     fixes_m: Floats | None
-    ranges: dict[str, RangeSeries]  # All that are taken: range_a, range_b, return_a and return_b.
+    ranges: dict[str, RangeSeries]  # All that are taken, by the name of their measurement.
     clocks_s: dict[str, Floats]  # Each satellite's clock less TT.
     light_times_s: dict[str, Floats]  # Of what leo_b and a_b relay. These start at cycle 0.
 
@@ -80,15 +79,19 @@ def generate(
     }
     tags = Tags.of(scenario)
     clocks_m = {"leo": leo_clock_m(scenario, tags)}
-    for key in _DROS:
+    for key in DROS:
         rates = _clock_rates(scenario, table, epochs_ns, moon, orbits[key])
         clocks_m[key] = dro_clock_m(scenario, key, tags, rates)
     dense = {
         key: DenseOrbit(tags.step_times_s, orbit, partial(propagator.gravity_m_s2, epochs_ns))
         for key, orbit in orbits.items()
     }
-    tracer = Tracer(scenario, propagator, tags, dense, clocks_m, moon[:, :3])
-    ranges, links, needed_deg = _ranged(scenario, tracer, progress)
+    ranging = Ranging(Tracer(scenario, table.earth.gm_m3_s2, tags, dense, clocks_m, moon[:, :3]))
+    ranges, measurements = {}, scenario.measurements
+    for done, measurement in enumerate(measurements, start=1):
+        ranges[measurement.name] = observe(ranging, measurement)
+        progress("Truth: ranges", done, len(measurements))
+    links, needed_deg = {key: ranging.visibility(key) for key in DROS}, ranging.beam_needed_deg()
     clocks_s = {key: each[tags.at_steps] / SPEED_OF_LIGHT_M_S for key, each in clocks_m.items()}
     fixes_m = (
         _fixes_m(scenario, tags.step_times_s, orbits["leo"]) if scenario.gnss.enabled else None
@@ -133,24 +136,6 @@ def _clock_rates(
     sun_m = fitted_sky(table, epochs_ns, _SUN)
     bodies = [(table.moon_gm_m3_s2, moon[:, :3]), (table.sun_gm_m3_s2, sun_m)]
     return clock_rates(table.earth.gm_m3_s2, bodies, orbit.states)
-
-
-def _ranged(
-    scenario: Scenario, tracer: Tracer, progress: Progress
-) -> tuple[dict[str, RangeSeries], dict[str, Visibility], Floats]:
-    outward = {key: tracer.trace("leo", key) for key in _DROS}
-    # The beam points midway between the pair, or at DRO-A when it cannot hold both.
-    needed_deg = beam_needed_deg(*(signals.paths_m for signals in outward.values()))
-    is_too_wide = needed_deg > scenario.link.beam_width_deg
-    off_beam = {"dro_a": np.zeros_like(is_too_wide), "dro_b": is_too_wide}
-    tags, ranges, links = tracer.tags, {}, {}
-    for done, (key, (out, back)) in enumerate(_DROS.items(), start=1):
-        ranges[out], links[key] = measure(scenario, tags, key, outward.pop(key), off_beam[key])
-        ranges[back] = RangeSeries(np.empty(0, np.int64), np.empty(0))
-        if scenario.link.dual:
-            ranges[back], _ = measure(scenario, tags, back, tracer.trace(key, "leo"), off_beam[key])
-        progress("Truth: ranges", done, len(_DROS))
-    return ranges, links, needed_deg[tags.at_steps]
 
 
 def _fixes_m(scenario: Scenario, steps_s: Floats, leo: Orbit) -> Floats:

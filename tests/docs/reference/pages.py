@@ -12,6 +12,7 @@ PARTS: dict[str, Callable[[], Iterable[str]]] = {
     "flags": flags.paragraphs,
     "scenario-keys": scenario_keys.paragraphs,
     "messages": protocol.messages,
+    "measurements": protocol.measurements,
     "events": protocol.events,
     "housekeeping": protocol.housekeeping,
     "fates": protocol.fates,

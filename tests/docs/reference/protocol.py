@@ -8,7 +8,9 @@ from flight.commands import ABSOLUTE_SETTINGS, COMMANDS, COMMON_SETTINGS, Argume
 from flight.declarations import Field, fields_of
 from flight.events import EventName
 from flight.housekeeping import FrameFates, LoggedEvent, RangeFates, Status, WaitingBurn
-from flight.messages import APPENDICES, CODES, Range
+from flight.interface import MEASUREMENTS, PATH_NAMES
+from flight.messages import APPENDICES, CODES, SOURCE_NAMES, Range
+from ground_sim.common.object_names import OBJECT_NAMES, title_of
 from tests.docs.reference.markdown import code_list, item, literal, prose
 
 _MSGPACK_NAMES = {bytes: "bin", list: "array", dict: "map", NoneType: "nil"}
@@ -48,6 +50,14 @@ def messages() -> Iterator[str]:
             yield "\n".join(map(_message_field, fields_of(appendix)))
 
 
+def measurements() -> Iterator[str]:
+    lines = ["| Code | Name | It is | Sent by |", "| --- | --- | --- | --- |"]
+    for each in MEASUREMENTS:
+        sender = "" if each.is_fix else OBJECT_NAMES[SOURCE_NAMES[each.carrier]]
+        lines.append(f"| {each.code} | `{each.name}` | {title_of(each)} | {sender} |")
+    yield "\n".join(lines)
+
+
 def events() -> Iterator[str]:
     """The details are listed by kind, because several events have the same one."""
     yield "\n".join(item(event.value, event.meaning) for event in EventName)
@@ -78,13 +88,19 @@ def fates() -> Iterator[str]:
     yield "\n".join(_report_items(FrameFates))
 
 
+def _choices(argument: Argument) -> str:
+    if argument.choices == PATH_NAMES:
+        return "names of [measurements](#measurements)"
+    return code_list(argument.choices)
+
+
 def _argument(name: str, argument: Argument) -> str:
     is_limited = argument.kind in (int, float) and argument.high != _NO_LIMIT
     note = _note(
         f"{argument.length} numbers" if argument.length else "",
         f"{literal(argument.low)} to {literal(argument.high)}" if is_limited else "",
         _unit(name, argument.unit),
-        code_list(argument.choices),
+        _choices(argument),
     )
     has_default = not argument.required and argument.default is not None
     heading = f"{name}={literal(argument.default)}" if has_default else name

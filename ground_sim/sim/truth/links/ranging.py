@@ -1,28 +1,35 @@
-"""The K-band links: what the beam covers, and what the hardware adds to a range."""
+"""The K-band links: what the beam covers, and the range that is measured along any route."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from flight.compiler.arrays import Bools, Floats
-from ground_sim.common.randomness import stream
-from ground_sim.formats.ccsds.tdm import RangeSeries
-from ground_sim.sim.scenario.schema import Scenario
-from ground_sim.sim.truth.links.signals import Signals
-from ground_sim.sim.truth.links.tags import Tags
-from ground_sim.sim.truth.noise import gauss_markov
+from ground_sim.sim.truth.links import radio
+from ground_sim.sim.truth.links.routes import Route
+from ground_sim.sim.truth.links.signals import Signals, Tracer
+
+DROS = ("dro_a", "dro_b")
 
 
 @dataclass(frozen=True)
 class Visibility:
-    """One receiver's view of its sender at each step."""
+    """One DRO's view of the LEO at each step."""
 
-    paths_m: Floats  # From the sender at transmission to the receiver.
+    paths_m: Floats  # From the LEO at transmission to the DRO.
     behind_earth: Bools
     behind_moon: Bools
     off_beam: Bools
+    is_outlier: Bools  # Whether any of this DRO's ranges is one.
+    ranges_m: Floats  # As measured on the first of this DRO's routes; NaN where there is none.
+
+
+@dataclass(frozen=True)
+class _Ranges:
+    """One route's ranges, at each possible tag."""
+
+    values_m: Floats  # NaN where none is taken.
     is_outlier: Bools
-    ranges_m: Floats  # As measured; NaN where there is none.
 
 
 def beam_needed_deg(paths_a_m: Floats, paths_b_m: Floats) -> Floats:
@@ -31,38 +38,56 @@ def beam_needed_deg(paths_a_m: Floats, paths_b_m: Floats) -> Floats:
     return np.asarray(np.degrees(np.arctan2(across, (paths_a_m * paths_b_m).sum(axis=1))))
 
 
-def measure(
-    scenario: Scenario, tags: Tags, name: str, signals: Signals, off_beam: Bools
-) -> tuple[RangeSeries, Visibility]:
-    """Every range that is taken, and the link at the steps alone. `name` picks the draws."""
-    seed, faults, count = scenario.seed, scenario.faults, len(signals.ranges_m)
-    is_hidden = signals.behind_earth | signals.behind_moon | off_beam
-    is_taken = tags.is_due & ~is_hidden
+class Ranging:
+    """Measures each route once, so that a difference shares the errors of the ranges in it."""
 
-    ranges_m = signals.ranges_m + delays_m(scenario, tags, name)
-    ranges_m += scenario.link.range_sigma_m * stream(seed, f"{name} noise").standard_normal(count)
+    def __init__(self, tracer: Tracer) -> None:
+        self.tracer = tracer
+        self._beam = {route: tracer.trace(route) for route in (Route(("leo", dro)) for dro in DROS)}
+        self._measured: dict[Route, _Ranges] = {}
+        self._needed_deg = beam_needed_deg(*(each.legs[0].paths_m for each in self._beam.values()))
 
-    chance, size, sign = stream(seed, f"{name} outliers").random((count, 3)).T
-    is_outlier = is_taken & (chance < faults.outliers)
-    sizes_m = faults.outlier_min_m * (faults.outlier_max_m / faults.outlier_min_m) ** size
-    ranges_m += is_outlier * np.copysign(sizes_m, sign - 0.5)
-    ranges_m[~is_taken] = np.nan
+    def ranges_m(self, route: Route) -> Floats:
+        """The range as it is measured at each possible tag, or NaN where none is."""
+        if route not in self._measured:
+            signals = self._beam.get(route) or self.tracer.trace(route)
+            self._measured[route] = self._measure(route, signals)
+        return self._measured[route].values_m
 
-    return RangeSeries(tags.epochs_ns[is_taken], ranges_m[is_taken]), Visibility(
-        paths_m=signals.paths_m[tags.at_steps],
-        behind_earth=signals.behind_earth[tags.at_steps],
-        behind_moon=signals.behind_moon[tags.at_steps],
-        off_beam=off_beam[tags.at_steps],
-        is_outlier=is_outlier[tags.at_steps],
-        ranges_m=ranges_m[tags.at_steps],
-    )
+    def beam_needed_deg(self) -> Floats:
+        """The width of beam that would hold both DROs, at each step."""
+        return self._needed_deg[self.tracer.tags.at_steps]
 
+    def visibility(self, dro: str) -> Visibility:
+        """Ask for this once every route has been measured."""
+        route, steps = Route(("leo", dro)), self.tracer.tags.at_steps
+        (leg,) = self._beam[route].legs
+        own = [ranges for each, ranges in self._measured.items() if dro in each.stops]
+        return Visibility(
+            paths_m=leg.paths_m[steps],
+            behind_earth=leg.behind_earth[steps],
+            behind_moon=leg.behind_moon[steps],
+            off_beam=self._is_off_beam(route)[steps],
+            is_outlier=np.logical_or.reduce([each.is_outlier[steps] for each in own]),
+            ranges_m=own[0].values_m[steps],
+        )
 
-def delays_m(scenario: Scenario, tags: Tags, name: str) -> Floats:
-    """Return what one link's hardware adds to its range, at each tag."""
-    link, random = scenario.link, stream(scenario.seed, f"{name} delay")
-    steady_m = link.delay_sigma_m * random.standard_normal()
-    steps = np.arange(scenario.warmup_cycles + scenario.cycles)
-    wander = gauss_markov(random, link.delay_time_s, scenario.steps_s, len(steps))
-    at_tags = np.interp(tags.rows, steps, wander)
-    return np.asarray(steady_m + link.delay_wander_m * at_tags)
+    def _is_off_beam(self, route: Route) -> Bools:
+        """The LEO's beam points midway between the pair, or at DRO-A when it cannot hold both."""
+        if {"leo", "dro_b"} <= set(route.stops):
+            return self._needed_deg > self.tracer.scenario.link.beam_width_deg
+        return np.zeros(len(self._needed_deg), bool)
+
+    def _measure(self, route: Route, signals: Signals) -> _Ranges:
+        scenario, tags = self.tracer.scenario, self.tracer.tags
+        is_taken = tags.is_due & ~self._is_off_beam(route)
+        for leg in signals.legs:
+            is_taken &= ~(leg.behind_earth | leg.behind_moon)
+
+        delays_m = [radio.delays_m(scenario, tags, leg) for leg in route.legs]
+        values_m = signals.ranges_m + np.mean(delays_m, axis=0)
+        values_m += radio.noise_m(scenario, tags, route)
+        is_outlier, outliers_m = radio.outliers_m(scenario, tags, route)
+        values_m += outliers_m
+        values_m[~is_taken] = np.nan
+        return _Ranges(values_m, is_outlier & is_taken)

@@ -1,27 +1,42 @@
-"""Where each signal runs, what hides it, and the range that its two clocks would give it."""
+"""Where each signal runs, what hides it, and the range that the clocks at its ends would give it.
+
+Nothing here is shared with the flight's models, so that a mistake in one shows against the other.
+"""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from flight.compiler.arrays import Bools, Floats
 from flight.interface import EARTH_RADIUS_M, MOON_RADIUS_M, SPEED_OF_LIGHT_M_S
-from ground_sim.astro.propagator import Propagator
 from ground_sim.sim.scenario.schema import Scenario
 from ground_sim.sim.truth.gravitation import lengths, shapiro_m
 from ground_sim.sim.truth.links.dense import DenseOrbit
+from ground_sim.sim.truth.links.routes import Route
 from ground_sim.sim.truth.links.tags import Tags
 
 _PIECE_TAGS = 4096  # Keeps the working arrays in the processor's cache.
+_SECONDS_PER_M = 1.0 / SPEED_OF_LIGHT_M_S
+
+
+@dataclass(frozen=True)
+class Leg:
+    """The signals from one craft to the next, with a row for each possible tag."""
+
+    sent_s: Floats
+    heard_s: Floats
+    paths_m: Floats  # From the sender at transmission to the receiver.
+    lengths_m: Floats  # The time of flight, times c.
+    behind_earth: Bools
+    behind_moon: Bools
 
 
 @dataclass(frozen=True)
 class Signals:
-    """One link at each possible tag."""
+    """The signals along one route, with a row for each possible tag."""
 
-    paths_m: Floats  # From the sender at transmission to the receiver.
-    behind_earth: Bools
-    behind_moon: Bools
+    legs: list[Leg]
     ranges_m: Floats  # With no noise, and no delay of the link's own.
 
 
@@ -33,19 +48,22 @@ def passes_within(radius_m: float, centre_m: Floats, ends_m: Floats, paths_m: Fl
     return np.asarray(np.linalg.norm(nearest_m, axis=1) < radius_m)
 
 
-def signal_paths_m(sender: DenseOrbit, heard_s: Floats, ends: Floats) -> Floats:
-    """The vectors from a sender at transmission to a receiver that has these states at reception.
+def signal_paths_m(
+    far_end: DenseOrbit, times_s: Floats, near_states: Floats, *, is_far_end_sending: bool = True
+) -> Floats:
+    """The vectors from a sender at transmission to a receiver at reception.
 
-    This solves the light time by plain iteration, and shares no code with the flight's solver.
-    Each pass gains a factor of c/v, which is at least 40,000. The first and last passes take
-    the sender's motion as straight, since they move it by little or need not be exact.
+    One of the two has `near_states` at `times_s`, and the time at the other is solved for by plain
+    iteration. Each pass gains a factor of c/v, which is at least 40,000. The first and last passes
+    take the far end's motion as straight, since they move it by little or need not be exact.
     """
-    states = sender.states(heard_s)
-    paths_m = ends[:, :3] - states[:, :3]
+    sense = -1.0 if is_far_end_sending else 1.0
+    states = far_end.states(times_s)
+    paths_m = sense * (states[:, :3] - near_states[:, :3])
     paths_m += lengths(paths_m) / SPEED_OF_LIGHT_M_S * states[:, 3:]
     flight_s = lengths(paths_m) / SPEED_OF_LIGHT_M_S
-    states = sender.states(heard_s - flight_s[:, 0])
-    paths_m = ends[:, :3] - states[:, :3]
+    states = far_end.states(times_s + sense * flight_s[:, 0])
+    paths_m = sense * (states[:, :3] - near_states[:, :3])
     return paths_m + (lengths(paths_m) / SPEED_OF_LIGHT_M_S - flight_s) * states[:, 3:]
 
 
@@ -54,39 +72,63 @@ class Tracer:
     """Times are seconds since the start of the warm-up."""
 
     scenario: Scenario
-    propagator: Propagator
+    earth_gm_m3_s2: float
     tags: Tags
     orbits: dict[str, DenseOrbit]
     clocks_m: dict[str, Floats]  # At each tag.
     moon_m: Floats  # At each step.
 
-    def trace(self, sender: str, receiver: str) -> Signals:
-        link, count = self.scenario.link, len(self.tags.times_s)
-        air_m, gm_m3_s2 = (
-            EARTH_RADIUS_M + link.grazing_height_m,
-            self.propagator.table.earth.gm_m3_s2,
-        )
-        # Without `receiver_tags` a tag is TT, and both clocks are read at it.
-        seconds_per_m = link.receiver_tags / SPEED_OF_LIGHT_M_S
-        heard_s = self.tags.times_s - seconds_per_m * self.clocks_m[receiver]
+    def trace(self, route: Route) -> Signals:
+        """A range is the last clock's reading less the first's, times c, over the count of legs.
+
+        So a two-way range is half of the round trip. A transponder turns a signal round at once.
+        """
+        first, last = route.stops[0], route.stops[-1]
+        legs: list[Leg] = []
+        if route.is_tagged_at_start:
+            times_s = self._times_of_tags_s(first)
+            for sender, receiver in pairwise(route.stops):
+                legs.append(self._leg(sender, receiver, times_s, are_times_sent=True))
+                times_s = legs[-1].heard_s
+        else:
+            times_s = self._times_of_tags_s(last)
+            for receiver, sender in pairwise(reversed(route.stops)):
+                legs.insert(0, self._leg(sender, receiver, times_s, are_times_sent=False))
+                times_s = legs[0].sent_s
+        ranges_m = np.sum([leg.lengths_m for leg in legs], axis=0)
+        ranges_m -= np.interp(legs[0].sent_s, self.tags.times_s, self.clocks_m[first])
+        ranges_m += np.interp(legs[-1].heard_s, self.tags.times_s, self.clocks_m[last])
+        return Signals(legs, ranges_m / len(legs))
+
+    def _times_of_tags_s(self, craft: str) -> Floats:
+        """When a craft makes each tag. A clock that is ahead makes it sooner."""
+        if not self.scenario.link.receiver_tags:
+            return self.tags.times_s
+        return self.tags.times_s - _SECONDS_PER_M * self.clocks_m[craft]
+
+    def _leg(self, sender: str, receiver: str, times_s: Floats, *, are_times_sent: bool) -> Leg:
+        link, count = self.scenario.link, len(times_s)
+        near, far = (sender, receiver) if are_times_sent else (receiver, sender)
+        air_m = EARTH_RADIUS_M + link.grazing_height_m
         paths_m, gravity_m = np.empty((count, 3), order="F"), np.zeros(count)
         behind_earth, behind_moon = np.zeros((2, count), bool)
         steps_s, moon_axes_m = self.tags.step_times_s, self.moon_m.T.copy()
         for first in range(0, count, _PIECE_TAGS):
             rows = slice(first, first + _PIECE_TAGS)
-            ends = self.orbits[receiver].states(heard_s[rows])
-            ends_m, paths_m[rows] = (
-                ends[:, :3],
-                signal_paths_m(self.orbits[sender], heard_s[rows], ends),
+            states = self.orbits[near].states(times_s[rows])
+            paths_m[rows] = signal_paths_m(
+                self.orbits[far], times_s[rows], states, is_far_end_sending=not are_times_sent
             )
+            ends_m = states[:, :3] + paths_m[rows] if are_times_sent else states[:, :3]
             if link.occultation:
-                moon_m = np.array([np.interp(heard_s[rows], steps_s, x) for x in moon_axes_m]).T
+                moon_m = np.array([np.interp(times_s[rows], steps_s, x) for x in moon_axes_m]).T
                 behind_earth[rows] = passes_within(air_m, np.zeros(3), ends_m, paths_m[rows])
                 behind_moon[rows] = passes_within(MOON_RADIUS_M, moon_m, ends_m, paths_m[rows])
             if link.shapiro:
-                gravity_m[rows] = shapiro_m(gm_m3_s2, ends_m, paths_m[rows])
-        ranges_m = np.linalg.norm(paths_m, axis=1) + gravity_m
-        sent_s = heard_s - seconds_per_m * ranges_m
-        ranges_m -= np.interp(sent_s, self.tags.times_s, self.clocks_m[sender])
-        ranges_m += np.interp(heard_s, self.tags.times_s, self.clocks_m[receiver])
-        return Signals(paths_m, behind_earth, behind_moon, ranges_m)
+                gravity_m[rows] = shapiro_m(self.earth_gm_m3_s2, ends_m, paths_m[rows])
+        lengths_m = np.linalg.norm(paths_m, axis=1) + gravity_m
+        if are_times_sent:
+            sent_s, heard_s = times_s, times_s + _SECONDS_PER_M * lengths_m
+        else:
+            sent_s, heard_s = times_s - _SECONDS_PER_M * lengths_m, times_s
+        return Leg(sent_s, heard_s, paths_m, lengths_m, behind_earth, behind_moon)
