@@ -28,7 +28,10 @@ _MISFITS = {
     "mostly_gated": "most measurements were gated (rejected as outliers)",
     "forced": "editing was off, so the filter was forced to accept its data",
     "unsettled": "the filter kept raising alarms and resetting",
-    "unmodelled": "the clocks run free or have stepped, and this filter has no state for that",
+    "unmodelled": (
+        "the clocks run free or have stepped, or ranges of mixed kinds keep them from cancelling, "
+        "and this filter has no state for that"
+    ),
 }
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from flight.core.codes import Craft
 from flight.core.constants import LONGEST_RANGE_M, NONE
 from flight.core.estimation.blocks import Block, Configuration
-from flight.core.estimation.state_plan import FILTERS
+from flight.core.estimation.state_plan import FILTERS, has_free_clocks
 from flight.core.observations.measurements import BY_NAME, MEASUREMENTS, Measurement
 from flight.core.observations.models import Geometry, fill_route
 from flight.core.state.plan import Path, Plan
@@ -56,6 +56,26 @@ def _ends(measurement: Measurement) -> tuple[Craft, Craft]:
     return on_route[0], on_route[-1]
 
 
+def _lacks_clocks(settings: Configuration) -> bool:
+    """Whether the differential filter's differences hold a clock or a delay, which it cannot model.
+
+    The LEO's clock cancels only between ranges of one kind. The DROs' clocks cancel if they are
+    tied, and are absent from a two-way range that they do not tag.
+    """
+    taken = [BY_NAME[name] for name in settings["paths"] if is_taken(BY_NAME[name], settings)]
+    of_a = {each.clock_share("leo") for each in taken if "dro_b" not in each.crafts}
+    of_b = {each.clock_share("leo") for each in taken if "dro_a" not in each.crafts}
+    if of_a and of_b and of_a != of_b:
+        return True
+    has_offset_clocks = settings["relative_bias_sigma_m"] > settings["range_sigma_m"]
+    if not (has_offset_clocks or has_free_clocks(settings)):
+        return False
+    return bool(settings["delay_sigma_m"]) or any(
+        each.clock_share("dro_b") or (settings["receiver_tags"] and each.route[-1] == "dro_b")
+        for each in taken
+    )
+
+
 def fill_geometry(geometry: Geometry, measurement: Measurement) -> None:
     geometry.type, geometry.is_tagged_at_start = measurement.type, measurement.is_tagged_at_start
     fill_route(geometry.route, [Craft.labelled(stop) for stop in measurement.route])
@@ -66,6 +86,7 @@ def fill_geometry(geometry: Geometry, measurement: Measurement) -> None:
 def fill_link_table(plan: Plan, blocks: Sequence[Block], settings: Configuration) -> None:
     """Fill in the paths of a plan whose blocks have been placed."""
     measurements, first = measurements_of(settings), 0
+    plan.lacks_clocks = plan.is_relative and _lacks_clocks(settings)
     plan.path_of.fill(NONE)
     for index, (path, each) in enumerate(zip(plan.paths, measurements, strict=True)):
         plan.path_of[each.code] = index

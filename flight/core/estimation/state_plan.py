@@ -68,8 +68,6 @@ def place_blocks(plan: Plan, blocks: Sequence[Block], settings: Configuration) -
     kind = FILTERS[settings["filter"]]
     plan.is_relative, plan.subject = kind.is_relative, kind.subject
     plan.has_free_clocks = has_free_clocks(settings)
-    has_offset_clocks = settings["relative_bias_sigma_m"] > settings["range_sigma_m"]
-    plan.lacks_clocks = kind.is_relative and (plan.has_free_clocks or has_offset_clocks)
     for rows in (plan.orbit_rows, plan.clock_rows, plan.drift_rows, plan.nav_rows):
         rows.fill(NONE)
     for placed, block in zip(plan.blocks, blocks, strict=True):
