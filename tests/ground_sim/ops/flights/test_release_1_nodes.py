@@ -13,6 +13,7 @@ from flight import messages
 from flight.messages import DRO_B, Acknowledgement, Housekeeping
 from flight.node.link import PORTS
 from flight.task import LINKS, Task
+from ground_sim.sim.scenario import onboard
 from tests.programs import dronav, free_address, started, summary
 from tests.reference import ROOT
 
@@ -94,9 +95,19 @@ def test_a_node_written_from_the_first_manual_flies_with_a_warning(address, tmp_
     assert "Messages" in dronav("watch", address, "--seconds", 0.3)
 
 
-def test_a_scenario_that_needs_what_it_lacks_is_refused_by_name(address, tmp_path):
-    flight = "run", "near", *BRIEF, "--set", "link.dual=true", "--filter", "joint"
-    assert "needs: link.dual" in dronav(*flight, "--target", address, "--out", tmp_path, status=2)
+@pytest.mark.parametrize("key", ["link.dual", "link.two_way"])
+def test_a_scenario_that_needs_what_it_lacks_is_refused_by_name(key, address, tmp_path):
+    flight = "run", "near", *BRIEF, "--set", f"{key}=true", "--filter", "joint"
+    assert f"needs: {key}" in dronav(*flight, "--target", address, "--out", tmp_path, status=2)
+
+
+def test_a_node_that_rejects_a_later_setting_is_said_to_be_of_an_earlier_release(
+    monkeypatch, tmp_path
+):
+    usual = onboard.deputy_settings
+    monkeypatch.setattr(onboard, "deputy_settings", lambda each: usual(each) | {"novel": True})
+    printed = dronav("run", "near", *BRIEF, "--out", tmp_path, status=2)
+    assert "of an earlier release, and lacks the setting `novel`" in " ".join(printed.split())
 
 
 @pytest.mark.long

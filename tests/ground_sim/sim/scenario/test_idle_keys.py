@@ -31,6 +31,7 @@ IDLE = [
     ("faults.max_delay_cycles", 9, {}),
     ("faults.duplicates", 0.5, {"faults.loss": 1}),
     ("link.grazing_height_m", 5e6, {"link.occultation": False}),
+    ("link.two_way", True, {"link.paths": ["range_a", "range_b"]}),
     ("forces.density_time_s", 60, JOINT),
     ("forces.density_sigma_fraction", 0.5, {"forces.cd": 0}),
     ("forces.cd", 5, {"leo.area_to_mass_m2_kg": 0}),

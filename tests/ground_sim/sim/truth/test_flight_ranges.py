@@ -1,11 +1,14 @@
 """The clocks and ranges of the flight-like world, against closed forms and a second solution."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from scipy.integrate import quad
 from scipy.interpolate import make_interp_spline
 from scipy.optimize import brentq
 
+from flight.interface import BY_NAME, PATH_NAMES
 from ground_sim.common.errors import InputError
 from ground_sim.sim.scenario.loading import load_scenario
 from ground_sim.sim.truth import gravitation
@@ -62,31 +65,77 @@ def test_a_dro_clock_runs_at_its_relativistic_rate_less_the_offset():
     assert 1e-9 < world.clocks_s["leo"].std() < 5e-9
 
 
-@pytest.mark.parametrize("key", ENDS)
-def test_ranges_equal_a_second_solution_of_the_light_time(key):
+def second_solution_m(world, stops, tag_s, is_tagged_at_start):
+    """A range by splines and root-finding, which the truth uses neither of."""
+    times_s = (world.epochs_ns - world.epochs_ns[0]) / 1e9
+    place = {k: make_interp_spline(times_s, world.orbits[k].states[:, :3], 9) for k in stops}
+    clock = {k: make_interp_spline(times_s, world.clocks_s[k], 1) for k in stops}
+    order, sense = (stops, 1) if is_tagged_at_start else (stops[::-1], -1)
+    tagged_s = brentq(lambda t: t + clock[order[0]](t) - tag_s, tag_s - 1, tag_s + 1)
+
+    def leg_m(near, far, time_s):
+        here_m = place[near](time_s)
+        light_s = brentq(
+            lambda t: np.linalg.norm(here_m - place[far](time_s + sense * t)) - C * t,
+            0,
+            3,
+            xtol=1e-14,
+        )
+        return C * light_s + integrated_shapiro_m(here_m, place[far](time_s + sense * light_s))
+
+    length_m = 0.0
+    for near, far in pairwise(order):
+        length_m += leg_m(near, far, tagged_s + sense * length_m / C)
+    other_end_s = tagged_s + sense * length_m / C
+    clocks_s = sense * (clock[order[-1]](other_end_s) - clock[order[0]](tagged_s))
+    return (length_m + C * clocks_s) / (len(stops) - 1)
+
+
+@pytest.mark.parametrize("key", PATH_NAMES)
+def test_every_measurement_equals_a_second_solution_of_the_light_time(key):
     # So large an offset makes a wrong tag worth metres.
     smooth = {"clocks.dro.white_adev_1s": 0, "clocks.dro.walk_adev_1day": 0}
     offsets = {"clocks.dro.offset_sigma_s": 1e-3, "clocks.leo.offset_sigma_s": 1e-3}
-    world = world_of(CLEAN | smooth | offsets | {"clocks.dro.drift_sigma": 1e-9})
-    times_s, (sender, receiver) = (world.epochs_ns - world.epochs_ns[0]) / 1e9, ENDS[key]
-    place = {k: make_interp_spline(times_s, o.states[:, :3], 9) for k, o in world.orbits.items()}
-    clock = {k: make_interp_spline(times_s, each, 1) for k, each in world.clocks_s.items()}
+    drifts = {"clocks.dro.drift_sigma": 1e-9, "clocks.leo.drift_sigma": 1e-9}
+    measurement = BY_NAME[key]
+    paths = ["range_a", key if "dro_b" in measurement.crafts else "range_b", key]
+    world = world_of(CLEAN | smooth | offsets | drifts | {"link.paths": paths})
 
-    def expected_m(tag_s):
-        heard_s = brentq(lambda t: t + clock[receiver](t) - tag_s, tag_s - 1, tag_s + 1)
-        end_m = place[receiver](heard_s)
-        light_s = brentq(
-            lambda t: np.linalg.norm(end_m - place[sender](heard_s - t)) - C * t, 0, 3, xtol=1e-14
-        )
-        clocks_s = clock[receiver](heard_s) - clock[sender](heard_s - light_s)
-        return C * (light_s + clocks_s) + integrated_shapiro_m(
-            place[sender](heard_s - light_s), end_m
-        )
+    ranges, at_start = world.ranges[key], measurement.is_tagged_at_start
+    for tag_ns, found_m in zip(
+        ranges.epochs_ns[40:-40:97], ranges.ranges_m[40:-40:97], strict=True
+    ):
+        tag_s = (tag_ns - world.epochs_ns[0]) / 1e9
+        expected_m = second_solution_m(world, measurement.route, tag_s, at_start)
+        if measurement.reference:
+            expected_m -= second_solution_m(world, measurement.reference, tag_s, at_start)
+        assert found_m == pytest.approx(expected_m, abs=1e-3)
 
-    ranges, rows = world.ranges[key], slice(40, -40, 17)
-    tags_s = (ranges.epochs_ns[rows] - world.epochs_ns[0]) / 1e9
-    worst_m = np.abs(ranges.ranges_m[rows] - [expected_m(tag_s) for tag_s in tags_s]).max()
-    assert worst_m < 1e-3
+
+def test_a_two_way_range_has_the_mean_delay_of_its_legs_and_a_noise_of_its_own():
+    paths = {
+        "link.paths": ["range_a", "range_b", "return_b", "two_way_b"],
+        "link.occultation": False,
+    }
+
+    def added_to_each_m(changes):
+        changed, clean = world_of(CLEAN | paths | changes), world_of(CLEAN | paths)
+        names = paths["link.paths"][1:]
+        return [changed.ranges[name].ranges_m - clean.ranges[name].ranges_m for name in names]
+
+    out_m, back_m, two_way_m = added_to_each_m({"link.delay_sigma_m": 1, "link.delay_wander_m": 1})
+    np.testing.assert_allclose(two_way_m, (out_m + back_m) / 2, atol=1e-6)
+    noises_m = added_to_each_m({"link.range_sigma_m": 0.5})
+    np.testing.assert_allclose(np.cov(noises_m), 0.25 * np.eye(3), atol=0.03)
+
+
+def test_a_difference_is_that_of_the_ranges_which_would_have_been_measured():
+    noisy = {"faults.outliers": 0.1, "link.dual": False}
+    a, b = world_of(noisy).ranges.values()
+    differences = world_of(noisy | {"link.differenced": True}).ranges["difference"]
+    tags_ns, in_a, in_b = np.intersect1d(a.epochs_ns, b.epochs_ns, return_indices=True)
+    assert differences.epochs_ns.tolist() == tags_ns.tolist()
+    assert differences.ranges_m.tolist() == (b.ranges_m[in_b] - a.ranges_m[in_a]).tolist()
 
 
 def test_a_burn_shows_in_no_range_that_left_before_it():
@@ -116,7 +165,7 @@ def test_each_link_has_its_own_noise_and_its_own_slow_delay():
 def test_tags_lie_on_the_grid_and_those_on_steps_are_the_links(name, interval_s):
     scenario = load_scenario(name, SHORT | {"link.interval_s": interval_s})
     world = generate(scenario)
-    assert (len(world.ranges["return_a"].epochs_ns) > 0) == scenario.link.dual
+    assert ("return_a" in world.ranges) == scenario.link.dual
     ranges, link = world.ranges["range_b"], world.links["dro_b"]
     assert not ((ranges.epochs_ns - scenario.first_epoch_ns) % round(interval_s * 1e9)).any()
     assert np.diff(ranges.epochs_ns).min() == interval_s * 1e9
