@@ -16,7 +16,7 @@ from ground_sim.api.calling import DesignedScenario
 from ground_sim.api.checking import check
 from ground_sim.api.exporting import export
 from ground_sim.api.flying import budget, campaign, simulate
-from ground_sim.api.from_files import flights, load, navigate, replay
+from ground_sim.api.from_files import flights, load, navigate, replay, residuals
 from ground_sim.api.result import Result
 from ground_sim.common.errors import InputError, RunError
 from ground_sim.ops.recordings.own_filter import (
@@ -49,5 +49,6 @@ __all__ = [
     "load",
     "navigate",
     "replay",
+    "residuals",
     "simulate",
 ]

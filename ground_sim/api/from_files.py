@@ -11,6 +11,7 @@ from ground_sim.api.docstrings import documented
 from ground_sim.api.result import Result
 from ground_sim.api.values import Epoch, PathLike, as_path, checked, optional_path
 from ground_sim.common import arguments
+from ground_sim.common.errors import InputError
 from ground_sim.ops.flights.replay import Rerun
 from ground_sim.ops.flights.replay import replay as replay_recording
 from ground_sim.ops.recordings.extras import Extras
@@ -80,6 +81,35 @@ def navigate(
     extras = Extras(own_filters or {}, smooth, is_kept=out is not None, requirements=requirements)
     watcher = calling.watching(progress)
     return calling.result_of(lambda at: navigate_files(files, at, options, extras, watcher), out)
+
+
+@public
+@documented(arguments.ANY_RANGES)
+def residuals(
+    ranges: PathLike,
+    orbits: Mapping[str, PathLike],
+    *,
+    out: PathLike | None = None,
+    start: Epoch | None = None,
+    stop: Epoch | None = None,
+    progress: Watcher = False,
+) -> Result:
+    """Set ranges beside given orbits, with no filter, as `dronav residuals` does.
+
+    The result's `observations` list every range, and its summary has the figures of the `paths`.
+    """
+    from ground_sim.od.prefit.command import Request, write_residuals
+
+    if not isinstance(orbits, Mapping):
+        raise InputError(f"orbits must map names to files, and cannot be {orbits!r:.60}")
+    request = Request(
+        as_path(ranges),
+        [(str(name), as_path(path)) for name, path in orbits.items()],
+        calling.epoch_ns("--start", start),
+        calling.epoch_ns("--stop", stop),
+    )
+    watcher = calling.watching(progress)
+    return calling.result_of(lambda at: write_residuals(request, at, watcher), out)
 
 
 @public

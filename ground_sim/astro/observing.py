@@ -1,6 +1,6 @@
 """Computes observations between given orbits, by the same models as the flight filters use."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
@@ -23,11 +23,12 @@ from flight.interface.kernels import (
     set_motion,
 )
 
-# This gives a row of six states for each epoch, which is NaN where the orbit is not known.
+# This takes epochs in order, and gives a state for each, which is NaN where it is not known.
 Ephemeris: TypeAlias = Callable[[Ints], Floats]
 
 CLOCK, DRIFT = ORBIT_STATES, ORBIT_STATES + 1  # These columns of partials follow the orbit's.
-_SHORTEST_SPAN_S = 1e-3
+_SHORTEST_SPAN_NS = 1_000_000
+_ROWS_AT_ONCE = 2**13  # Interpolating an orbit takes about a kilobyte for each row.
 
 
 class Computed(NamedTuple):
@@ -48,22 +49,23 @@ class _Workspace(Record):
 @kernel
 def _compute_all(
     work: _Workspace,
+    tags_s: Floats,
     spans_s: Floats,
-    at_tags: Floats,
-    before: Floats,
+    near: Floats,
+    far: Floats,
     clocks: Floats,
     values_m: Floats,
     partials: Floats,
 ) -> None:
-    """Each participant moves along the cubic from its state a span before the tag to that at it."""
+    """Each participant follows the cubic from its `far` state to its `near` one, a span later."""
     for row in range(len(values_m)):
         for index, each in enumerate(work.participants):
-            each.arc.motion = motion_of(at_tags[index, row])
-            join(each.arc.curve, 0.0, spans_s[row], motion_of(before[index, row]), each.arc.motion)
+            each.arc.motion = motion_of(near[index, row])
+            join(each.arc.curve, 0.0, spans_s[row], motion_of(far[index, row]), each.arc.motion)
             each.clock_m, each.drift_m_s = clocks[index, row, 0], clocks[index, row, 1]
             clear_partials(each)
         values_m[row] = compute_observation(
-            work.conventions, work.participants, work.geometry, 0.0, 1.0
+            work.conventions, work.participants, work.geometry, tags_s[row], 1.0
         )
         for index, each in enumerate(work.participants):
             set_motion(partials[index, row], each.partials.by_motion)
@@ -95,30 +97,67 @@ def compute(
     if measurement.reference:
         fill_route(geometry.reference, [names.index(stop) for stop in measurement.reference])
 
-    at_tags = {name: orbits[name](tags_ns) for name in names}
     clock_rows = np.zeros((len(names), len(tags_ns), 2))
-    for name in measurement.crafts.intersection(clocks or {}):
-        clock_rows[names.index(name)] = (clocks or {})[name]
-    spans_s = np.maximum(_longest_light_time_s(measurement, at_tags), _SHORTEST_SPAN_S)
-    if has_own_tags:
-        spans_s += np.abs(clock_rows[..., 0]).max(axis=0) / SPEED_OF_LIGHT_M_S
-    spans_ns = np.rint(spans_s * (-1e9 if measurement.is_tagged_at_start else 1e9)).astype(np.int64)
-    before = [orbits[name](tags_ns - spans_ns) for name in names]
-
+    for index, name in enumerate(names):
+        if clocks and name in clocks:
+            clock_rows[index] = clocks[name]
     values_m, partials = np.empty(len(tags_ns)), np.empty((len(names), len(tags_ns), DRIFT + 1))
-    ends = _stacked(list(at_tags.values())), _stacked(before)
-    _compute_all(work, spans_ns / 1e9, ends[0], ends[1], clock_rows, values_m, partials)
+    for first in range(0, len(tags_ns), _ROWS_AT_ONCE):
+        rows = slice(first, first + _ROWS_AT_ONCE)
+        values_m[rows], partials[:, rows] = _compute_piece(
+            work, measurement, tags_ns[rows], orbits, clock_rows[:, rows].copy()
+        )
     return Computed(values_m, dict(zip(names, partials, strict=True)))
 
 
-def _stacked(states: Sequence[Floats]) -> Floats:
-    return np.ascontiguousarray(states, np.float64)
+def _compute_piece(
+    work: _Workspace,
+    measurement: Measurement,
+    tags_ns: Ints,
+    orbits: Mapping[str, Ephemeris],
+    clock_rows: Floats,
+) -> tuple[Floats, Floats]:
+    """Read each orbit where the signal starts and where it ends, and run the model between."""
+    names = sorted(measurement.crafts)
+    # Offsets count from the true time of the tag, which is earlier if its clock is ahead.
+    ahead_ns = np.zeros(len(tags_ns), np.int64)
+    if work.conventions.has_own_tags:
+        tagger = measurement.route[0 if measurement.is_tagged_at_start else -1]
+        ahead_ns = _light_time_ns(clock_rows[names.index(tagger), :, 0])
+    near_ns, ahead_s = tags_ns - ahead_ns, ahead_ns / 1e9
+    clock_rows[..., 0] -= clock_rows[..., 1] * ahead_s
+
+    near = {name: _states_at(orbits[name], near_ns) for name in names}
+    spans_ns = np.maximum(_light_time_ns(_longest_route_m(measurement, near)), _SHORTEST_SPAN_NS)
+    if measurement.is_tagged_at_start:
+        spans_ns = -spans_ns
+    far = np.array([_states_at(orbits[name], near_ns - spans_ns) for name in names])
+
+    values_m, partials = np.empty(len(tags_ns)), np.empty((len(names), len(tags_ns), DRIFT + 1))
+    near_states = np.array([near[name] for name in names])
+    _compute_all(work, ahead_s, spans_ns / 1e9, near_states, far, clock_rows, values_m, partials)
+    # The partials are wanted by the states at the tag as it was written.
+    partials[..., 3:ORBIT_STATES] -= ahead_s[:, None] * partials[..., :3]
+    partials[..., DRIFT] -= ahead_s * partials[..., CLOCK]
+    return values_m, partials
 
 
-def _longest_light_time_s(measurement: Measurement, states: Mapping[str, Floats]) -> Floats:
-    """Roughly, along either of its routes. It is zero where an orbit is not known."""
+def _states_at(orbit: Ephemeris, epochs_ns: Ints) -> Floats:
+    """Light times and clocks can put the epochs out of order, and an ephemeris needs them in it."""
+    order = np.argsort(epochs_ns, kind="stable")
+    states = np.empty((len(epochs_ns), ORBIT_STATES))
+    states[order] = orbit(epochs_ns[order])
+    return states
+
+
+def _light_time_ns(lengths_m: Floats) -> Ints:
+    return np.rint(np.nan_to_num(lengths_m) / SPEED_OF_LIGHT_M_S * 1e9).astype(np.int64)
+
+
+def _longest_route_m(measurement: Measurement, states: Mapping[str, Floats]) -> Floats:
+    """The length of the longer route at one instant. It is zero where an orbit is not known."""
     longest_m = np.zeros(len(states[measurement.route[0]]))
     for stops in (measurement.route, measurement.reference):
         legs = (states[end][:, :3] - states[start][:, :3] for start, end in pairwise(stops))
         longest_m = np.fmax(longest_m, sum(np.linalg.norm(leg, axis=1) for leg in legs))
-    return longest_m / SPEED_OF_LIGHT_M_S
+    return longest_m

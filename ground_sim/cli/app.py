@@ -26,6 +26,7 @@ from ground_sim.cli import (
     exporting,
     files,
     operations,
+    residuals,
     simulation,
     terminal,
 )
@@ -93,6 +94,7 @@ add_command(design.design)
 add_command(comparing.compare)
 add_command(budgeting.budget)
 add_command(files.propagate)
+add_command(residuals.residuals)
 add_command(files.navigate)
 add_command(operations.flights)
 add_command(operations.keys)

@@ -176,6 +176,18 @@ RANGES = Argument(
     "The CCSDS TDM with the one-way, two-way or differenced ranges between the LEO and the DROs.",
     metavar="F.tdm",
 )
+ANY_RANGES = Argument(
+    "ranges",
+    "The CCSDS TDM with one-way, two-way or differenced ranges, between any participants.",
+    metavar="F.tdm",
+)
+ORBITS = Argument(
+    "orbits",
+    f"The orbit file of each participant in the TDM, by its name there. {ORBIT_FILES}",
+    metavar="NAME=FILE",
+    on_command_line="Repeat the flag for each participant.",
+    in_python="Give a mapping from names to files.",
+)
 LEO = Argument("leo", f"The LEO's orbit file. {ORBIT_FILES}", metavar="FILE")
 CHIEF = Argument("chief", "DRO-A's orbit file.", metavar="FILE")
 INITIAL = Argument(

@@ -16,7 +16,7 @@ from ground_sim.common.object_names import OBJECT_NAMES
 
 OBSERVATIONS = "observations.csv"
 
-_COLUMNS = (
+COLUMNS = (
     *("type", "transmitter", "receiver", "epoch_utc"),
     *("observed_m", "computed_m", "residual_m", "fate"),
 )
@@ -52,7 +52,7 @@ def write_observations(path: Path, observations: Sequence[Observation]) -> None:
     epochs_ns = np.array([each.epoch_ns for each in observations], np.int64)
     with whole_text_file(path) as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(_COLUMNS)
+        writer.writerow(COLUMNS)
         for each, epoch_utc in zip(observations, format_epochs(epochs_ns), strict=True):
             lengths_m = each.observed_m, each.observed_m - each.residual_m, each.residual_m
             cells = ["" if math.isnan(length_m) else f"{length_m:.6f}" for length_m in lengths_m]

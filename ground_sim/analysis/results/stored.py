@@ -1,9 +1,11 @@
 """A folder of results, read back. The Python interface adds what takes more than reading."""
 
+import csv
 import io
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -19,6 +21,7 @@ from ground_sim.sim.scenario.keys import flattened, values_by_key
 Columns: TypeAlias = dict[str, NDArray[Any]]
 
 _TEXT_COLUMNS = {"epoch_utc": "U32", "mode": "U10"}
+_ROWS_AT_ONCE = 2**14
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -64,6 +67,11 @@ class Result:
         return self._table("budget.csv")
 
     @cached_property
+    def observations(self) -> Columns:
+        """The columns of `observations.csv`. A value that it leaves blank is NaN."""
+        return self._table("observations.csv", _parsed_observations)
+
+    @cached_property
     def own_filters(self) -> dict[str, Columns]:
         """The solution of each of the user's own filters, by its name."""
         scores = self.summary.get("own_filters", {})
@@ -81,11 +89,11 @@ class Result:
             [each.get("swept", {}) | each for each in self.summary.get("points", [])]
         )
 
-    def _table(self, name: str) -> Columns:
+    def _table(self, name: str, parse: Callable[[bytes], Columns] | None = None) -> Columns:
         if name not in self._files:
             return {}
         try:
-            return _parsed(self._files[name])
+            return (parse or _parsed)(self._files[name])
         except ValueError as error:
             raise InputError(f"{Path(self.folder or '', name)} is damaged: {error}") from None
 
@@ -142,6 +150,17 @@ def _parsed(data: bytes) -> Columns:
     kinds = [(name, _TEXT_COLUMNS.get(name, "f8")) for name in names]
     rows = np.loadtxt(file, np.dtype(kinds), delimiter=",", ndmin=1)
     return {name: np.ascontiguousarray(rows[name]) for name in names}
+
+
+def _parsed_observations(data: bytes) -> Columns:
+    """Its names may be quoted and its lengths blank, which numpy's reader does not allow for."""
+    reader = csv.reader(io.TextIOWrapper(io.BytesIO(data), "utf-8-sig", newline=""))
+    pieces = {name: [np.array([], float if name.endswith("_m") else str)] for name in next(reader)}
+    while rows := list(islice(reader, _ROWS_AT_ONCE)):
+        for name, cells in zip(pieces, zip(*rows, strict=True), strict=True):
+            values = [float(cell or "nan") for cell in cells] if name.endswith("_m") else cells
+            pieces[name].append(np.array(values))
+    return {name: np.concatenate(each) for name, each in pieces.items()}
 
 
 def _as_columns(rows: list[dict[str, Any]]) -> Columns:

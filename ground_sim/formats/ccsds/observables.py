@@ -94,7 +94,7 @@ class Convention:
         return self._metadata.span_warnings(min(self._ends_ns), max(self._ends_ns), must_fill=False)
 
     def ranges(self, rows: Rows) -> tuple[Ints, Floats]:
-        """Tags and corrected values. Plain ones are moved to the antennas, and to reception."""
+        """The tags in TT, and the values in m with any correction applied."""
         path = self._metadata.path
         epochs_ns, values = rows.parsed(path, self._time_system)
         self._ends_ns += [int(epochs_ns.min()), int(epochs_ns.max())]
@@ -105,17 +105,17 @@ class Convention:
         if is_impossible.any():
             row = int(is_impossible.argmax())
             raise error_at(path, rows.lines[row], f"a range of {ranges_m[row]:g} m is impossible")
-        if self.observable.is_plain:
-            delays_s = self.observable.routes[0].delays_s
-            if self.observable.is_tagged_at_start:
-                epochs_ns += light_time_ns(ranges_m)
-            epochs_ns -= round(delays_s[-1] * SECOND_NS)
-            ranges_m -= sum(delays_s) * SPEED_OF_LIGHT_M_S
         return epochs_ns, ranges_m
 
 
 def light_time_ns(lengths_m: Floats) -> Ints:
     return np.rint(lengths_m / SPEED_OF_LIGHT_M_S * SECOND_NS).astype(np.int64)
+
+
+def stated_stops(metadata: Metadata) -> tuple[str, ...]:
+    """The participants along the path of a segment that cannot be used, as far as it says."""
+    indices = metadata.text("PATH", metadata.text("PATH_2", "")).replace(" ", "").split(",")
+    return tuple(canonical(metadata.text(f"PARTICIPANT_{index}", "")) for index in indices[:4])
 
 
 def _routes(metadata: Metadata) -> tuple[SignalRoute, ...]:

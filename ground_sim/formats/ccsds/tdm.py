@@ -2,27 +2,43 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from flight.compiler.arrays import Bools, Floats, Ints
 from flight.files import whole_text_file
-from flight.interface import Measurement, ObservationType
-from ground_sim.astro.timescales import epoch_column, format_epochs
+from flight.interface import SPEED_OF_LIGHT_M_S, Measurement, ObservationType
+from ground_sim.astro.timescales import SECOND_NS, epoch_column, format_epochs
 from ground_sim.common.errors import InputError
 from ground_sim.common.object_names import OBJECT_NAMES
 from ground_sim.common.text.columns import formatted_rows
 from ground_sim.common.text.encodings import other_readings
-from ground_sim.common.text.textfile import open_text
-from ground_sim.formats.ccsds.observables import Convention, Observable, SignalRoute
-from ground_sim.formats.ccsds.observations import range_rows
-from ground_sim.formats.ccsds.sections import abridged, canonical, header, one_line, read_segments
+from ground_sim.common.text.textfile import error_at, open_text
+from ground_sim.formats.ccsds.observables import (
+    Convention,
+    Observable,
+    SignalRoute,
+    light_time_ns,
+    stated_stops,
+)
+from ground_sim.formats.ccsds.observations import Rows, range_rows
+from ground_sim.formats.ccsds.sections import (
+    Metadata,
+    abridged,
+    canonical,
+    header,
+    one_line,
+    read_segments,
+)
 
 MAX_TDM_BYTES = 2**30
 # Each observable is modelled separately, and a segment with other delays counts as another one.
 MAX_OBSERVABLES = 1000
+IN_REFUSED_SEGMENT = "RANGE in a segment that cannot be used"
 
 _KEYS = (
     *("TRACK_ID", "DATA_TYPES", "TIME_SYSTEM", "START_TIME", "STOP_TIME", "MODE", "PATH", "PATH_1"),
@@ -59,6 +75,29 @@ class RangeSeries:
         return RangeSeries(self.epochs_ns[is_kept], self.ranges_m[is_kept])
 
 
+@dataclass(frozen=True)
+class Refusal:
+    """The ranges of a segment that cannot be used."""
+
+    error: InputError
+    participants: set[str]
+    stops: tuple[str, ...]
+    is_difference: bool
+    count: int
+    epochs_ns: Ints  # This is empty if they cannot be read either.
+
+
+@dataclass
+class WrittenRanges:
+    """A TDM's ranges as it gives them, with their delays, their repeats and their own tags."""
+
+    pieces: dict[Observable, list[RangeSeries]] = field(default_factory=dict)
+    refusals: list[Refusal] = field(default_factory=list)
+    spellings: dict[str, str] = field(default_factory=dict)  # Of each participant's name.
+    skipped: Counter[str] = field(default_factory=Counter)  # Observations, by type or cause.
+    warnings: list[str] = field(default_factory=list)
+
+
 @dataclass
 class Tracking:
     """A TDM's contents. Participants' names are in upper case, with a blank for an underscore."""
@@ -79,49 +118,101 @@ class Tracking:
         return set().union(*self.links, *observed, *(names for names, _ in self.refusals)) - {""}
 
     def participant(self, name: str) -> str | None:
-        """Who a name from elsewhere means, even if one of the two is in a legacy code page."""
-        known = self.participants
-        if canonical(name) in known:
-            return canonical(name)
-        matches = known & set(map(canonical, other_readings(name)))
-        return matches.pop() if len(matches) == 1 else None
+        return participant_named(name, self.participants)
+
+
+def participant_named(name: str, participants: set[str]) -> str | None:
+    """Who a name from elsewhere means, even if one of the two is in a legacy code page."""
+    if canonical(name) in participants:
+        return canonical(name)
+    matches = participants & set(map(canonical, other_readings(name)))
+    return matches.pop() if len(matches) == 1 else None
+
+
+def read_written_ranges(path: Path) -> WrittenRanges:
+    """Read every range. A file with none that can be used is refused, with the reason."""
+    written = WrittenRanges()
+    with open_text(path, MAX_TDM_BYTES) as file:
+        for metadata, data in read_segments(file, "TDM", (1, 2), _KEYS, written.warnings):
+            _read_segment(written, metadata, range_rows(metadata, data, written.skipped))
+    written.warnings = abridged(path, written.warnings)
+    if written.pieces:
+        return written
+    if written.refusals:
+        raise written.refusals[0].error
+    others = ", ".join(list(written.skipped)[:8]) or "no data"
+    raise InputError(f"{path}: there is no RANGE in the file, which holds {others}")
+
+
+def _read_segment(written: WrittenRanges, metadata: Metadata, batches: Iterator[Rows]) -> None:
+    for name in _participant_names(metadata):
+        written.spellings.setdefault(canonical(name), name)
+    try:
+        convention = Convention(metadata)
+    except InputError as error:
+        refusal = _refusal(metadata, batches, error)
+        if refusal.count:
+            written.refusals.append(refusal)
+            written.skipped[IN_REFUSED_SEGMENT] += refusal.count
+            written.warnings.append(f"{error}. Ranges skipped: {refusal.count}")
+        return
+    for rows in batches:
+        piece = RangeSeries(*convention.ranges(rows))
+        written.pieces.setdefault(convention.observable, []).append(piece)
+    written.warnings += convention.warnings()
+
+
+def _participant_names(metadata: Metadata) -> list[str]:
+    return [metadata.text(f"PARTICIPANT_{index}", "") for index in range(1, 6)]
+
+
+def _refusal(metadata: Metadata, batches: Iterator[Rows], error: InputError) -> Refusal:
+    count, epochs_ns = 0, [np.empty(0, np.int64)]
+    for rows in batches:
+        count += len(rows.lines)
+        with suppress(InputError):  # The time system may be the very reason for the refusal.
+            epochs_ns.append(rows.parsed(metadata.path, metadata.time_system())[0])
+    participants = set(map(canonical, _participant_names(metadata)))
+    is_difference = "PATH_2" in metadata.entries
+    stops = stated_stops(metadata)
+    return Refusal(error, participants, stops, is_difference, count, np.concatenate(epochs_ns))
 
 
 def read_tdm(path: Path) -> Tracking:
-    """Read every usable range. A file with none is refused, with the reason."""
-    tracking = Tracking()
+    """Read every usable range, once. A file with none is refused, with the reason."""
+    written = read_written_ranges(path)
+    refusals = [(each.participants, each.error) for each in written.refusals]
+    tracking = Tracking(skipped=written.skipped, refusals=refusals, warnings=written.warnings)
     pieces: dict[Observable, list[RangeSeries]] = {}
-    with open_text(path, MAX_TDM_BYTES) as file:
-        for metadata, data in read_segments(file, "TDM", (1, 2), _KEYS, tracking.warnings):
-            batches = range_rows(metadata, data, tracking.skipped)
-            try:
-                convention = Convention(metadata)
-            except InputError as refusal:
-                if count := sum(len(rows.lines) for rows in batches):
-                    names = {canonical(metadata.text(f"PARTICIPANT_{n}", "")) for n in range(1, 6)}
-                    tracking.refusals.append((names, refusal))
-                    tracking.skipped["RANGE in a segment that cannot be used"] += count
-                    tracking.warnings.append(f"{refusal}. Ranges skipped: {count}")
-            else:
-                key = convention.observable
-                key = one_way(*key.routes[0].stops) if key.is_plain else key
-                for rows in batches:
-                    pieces.setdefault(key, []).append(RangeSeries(*convention.ranges(rows)))
-                if len(pieces) > MAX_OBSERVABLES:
-                    cause = (
-                        f"over the limit of {MAX_OBSERVABLES} different paths, delays and moduli"
-                    )
-                    raise metadata.error("", f"with this segment the file is {cause}")
-                tracking.warnings += convention.warnings()
-    tracking.warnings = abridged(path, tracking.warnings)
+    for key in list(written.pieces):
+        if key.is_plain:
+            moved = (_between_antennas(key, each) for each in written.pieces.pop(key))
+            pieces.setdefault(one_way(*key.routes[0].stops), []).extend(moved)
+        else:
+            pieces[key] = written.pieces.pop(key)
+        require_few_observables(path, key, len(pieces))
     for key in list(pieces):
         _add(path, tracking, key, pieces.pop(key))
-    if tracking.links or tracking.observed:
-        return tracking
-    if tracking.refusals:
+    if not (tracking.links or tracking.observed):
         raise tracking.refusals[0][1]
-    others = ", ".join(list(tracking.skipped)[:8]) or "no data"
-    raise InputError(f"{path}: there is no RANGE in the file, which holds {others}")
+    return tracking
+
+
+def require_few_observables(path: Path, latest: Observable, count: int) -> None:
+    if count > MAX_OBSERVABLES:
+        cause = f"over the limit of {MAX_OBSERVABLES} different paths, delays and moduli"
+        raise error_at(path, latest.line, f"with this segment the file is {cause}")
+
+
+def _between_antennas(key: Observable, ranges: RangeSeries) -> RangeSeries:
+    """Take the delays out of one-way ranges and their tags, and tag them at reception."""
+    delays_s, epochs_ns = key.routes[0].delays_s, ranges.epochs_ns
+    if key.is_tagged_at_start:
+        epochs_ns = epochs_ns + light_time_ns(ranges.ranges_m)
+    return RangeSeries(
+        epochs_ns - round(delays_s[-1] * SECOND_NS),
+        ranges.ranges_m - sum(delays_s) * SPEED_OF_LIGHT_M_S,
+    )
 
 
 def one_way(*stops: str) -> Observable:
@@ -156,31 +247,48 @@ def joined(parts: Sequence[RangeSeries]) -> RangeSeries:
     return RangeSeries(epochs_ns[order], np.concatenate([part.ranges_m for part in parts])[order])
 
 
+class Repeats(NamedTuple):
+    """For each range of a series, how it stands to the others that have its tag."""
+
+    is_repeat: Bools  # An earlier one has its value.
+    is_conflicting: Bools  # They disagree.
+    warnings: list[str]
+
+
+def find_repeats(ranges: RangeSeries, label: str) -> Repeats:
+    is_first = np.append(True, np.diff(ranges.epochs_ns) > _SAME_TAG_NS)
+    firsts, values_m = np.flatnonzero(is_first), ranges.ranges_m
+    spreads_m = np.maximum.reduceat(values_m, firsts) - np.minimum.reduceat(values_m, firsts)
+    disagrees = spreads_m > _SAME_RANGE_M
+    is_conflicting = np.repeat(disagrees, np.diff(firsts, append=len(values_m)))
+    warnings = []
+    if disagrees.any():
+        first, last = format_epochs(ranges.epochs_ns[firsts[disagrees][[0, -1]]])
+        warnings.append(
+            f"{label} conflict: {disagrees.sum()} tags, from {first} to {last} UTC, each have "
+            f"different values, up to {spreads_m.max():.4g} m apart. None of those is used; take "
+            "the wrong ones out"
+        )
+    return Repeats(~is_first & ~is_conflicting, is_conflicting, warnings)
+
+
 def merged(
     parts: Sequence[RangeSeries], label: str, skipped: dict[str, int]
 ) -> tuple[RangeSeries, list[str]]:
     """One of each range that is repeated, none of those that disagree at a tag, and any warning."""
     every = joined(parts)
-    epochs_ns, ranges_m = every.epochs_ns, every.ranges_m
-    firsts = np.flatnonzero(np.append(True, np.diff(epochs_ns) > _SAME_TAG_NS))
-    counts, least_m = np.diff(firsts, append=len(ranges_m)), np.minimum.reduceat(ranges_m, firsts)
-    spreads_m = np.maximum.reduceat(ranges_m, firsts) - least_m
-    is_agreed = spreads_m <= _SAME_RANGE_M
-    for cause, count in (
-        ("RANGE repeated exactly", int((counts[is_agreed] - 1).sum())),
-        ("RANGE in conflict with another at its tag", int(counts[~is_agreed].sum())),
+    repeats = find_repeats(every, label)
+    for cause, is_skipped in (
+        ("RANGE repeated exactly", repeats.is_repeat),
+        ("RANGE in conflict with another at its tag", repeats.is_conflicting),
     ):
-        if count:
-            skipped[cause] = skipped.get(cause, 0) + count
-    ranges = RangeSeries(epochs_ns[firsts[is_agreed]], least_m[is_agreed])
-    if is_agreed.all():
-        return ranges, []
-    first, last = format_epochs(epochs_ns[firsts[~is_agreed][[0, -1]]])
-    return ranges, [
-        f"{label} conflict: {(~is_agreed).sum()} tags, from {first} to {last} UTC, each have "
-        f"different values, up to {spreads_m.max():.4g} m apart. None of those is used; take the "
-        "wrong ones out"
-    ]
+        if is_skipped.any():
+            skipped[cause] = skipped.get(cause, 0) + int(is_skipped.sum())
+    kept = np.flatnonzero(~repeats.is_repeat & ~repeats.is_conflicting)
+    # Repeats may differ by their rounding. Taking the least makes their order of no account.
+    agreed_m = np.where(repeats.is_conflicting, np.inf, every.ranges_m)
+    least_m = np.minimum.reduceat(agreed_m, kept) if len(kept) else np.empty(0)
+    return RangeSeries(every.epochs_ns[kept], least_m), repeats.warnings
 
 
 def write_tdm(

@@ -1,0 +1,1 @@
+"""Residuals against given orbits: their fates, their statistics, and their listing."""
