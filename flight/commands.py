@@ -295,6 +295,16 @@ ABSOLUTE_SETTINGS = {
         "The steady sigma of the GNSS fixes' bias, on each axis.", "m", high=1e7
     ),
     "fix_bias_time_s": _time_constant("the GNSS fixes' bias", default=2000.0),
+    "two_way_delay_sigma_m": _noise(
+        "The steady sigma of the LEO's delay, which all two-way ranges share.", "m", high=1e7
+    ),
+    "two_way_delay_time_s": _time_constant("that shared delay", default=3e6, high=1e18),
+    "chief_fix_bias_sigma_m": _noise(
+        "Above 0, the joint filter takes each nav state as a fix of DRO-A with this much bias.",
+        "m",
+        high=1e7,
+    ),
+    "chief_fix_bias_time_s": _time_constant("the bias of DRO-A's fixes", default=172_800.0),
 }
 
 # These change the task, so they are recorded and replayed.

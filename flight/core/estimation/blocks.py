@@ -9,14 +9,15 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
-from flight.core.codes import Craft, Dynamics, Force, NavPlace
+from flight.core.codes import Craft, Dynamics, Force, NavPlace, ObservationType
 from flight.core.constants import NONE
-from flight.core.observations.measurements import BY_NAME, MEASUREMENTS
+from flight.core.observations.measurements import BY_NAME, CHIEF_FIXES, MEASUREMENTS
 
 Configuration: TypeAlias = Mapping[str, Any]  # These are the checked arguments of `configure`.
 _AXES = "xyz"
 _ORBIT_STATES = (*(f"{axis}_m" for axis in _AXES), *(f"v{axis}_m_s" for axis in _AXES))
 _ACCELERATION_STATES = tuple(f"{axis}_m_s2" for axis in _AXES)
+_TWO_WAY = ObservationType.TWO_WAY_RANGE
 
 
 @dataclass(frozen=True)
@@ -138,10 +139,15 @@ def dro_blocks(craft: str, settings: Configuration) -> Iterator[Block]:
         force=Force.ALONG_BODY,
     )
     yield from _delays(craft, settings)
+    if is_chief:
+        # The error of an orbit that has been determined elsewhere lasts for days.
+        sigma_m, time_s = settings["chief_fix_bias_sigma_m"], settings["chief_fix_bias_time_s"]
+        adds_to = {each.name: (axis, 1.0) for axis, each in enumerate(CHIEF_FIXES)}
+        yield _markov(craft, "fix_bias", _ORBIT_STATES[:3], sigma_m, time_s, adds_to=adds_to)
 
 
 def leo_blocks(settings: Configuration) -> Iterator[Block]:
-    """The LEO's orbit, the forces on it, its clock, and the bias of its GNSS fixes."""
+    """The LEO's orbit, the forces on it, its clock, its delay, and the bias of its GNSS fixes."""
     noise = tuple(settings["leo_acceleration_sigma_m_s2"])
     yield Block("leo", "orbit", _ORBIT_STATES, Dynamics.ORBIT, noise, nav_place=NavPlace.LEO_ORBIT)
     yield Block(
@@ -174,6 +180,11 @@ def leo_blocks(settings: Configuration) -> Iterator[Block]:
         adds_to=_clock_shares("leo", settings),
         is_clock=True,
     )
+    # In a one-way range the LEO's delay passes for its clock. A two-way range holds no clock.
+    two_way = (name for name in settings["paths"] if BY_NAME[name].type == _TWO_WAY)
+    if adds_to := dict.fromkeys(two_way, (0, 1.0)):
+        sigma_m, time_s = settings["two_way_delay_sigma_m"], settings["two_way_delay_time_s"]
+        yield _markov("leo", "two_way", ("delay_m",), sigma_m, time_s, adds_to=adds_to)
     sigma_m, time_s = settings["fix_bias_sigma_m"], settings["fix_bias_time_s"]
     adds_to = {f"fix_{axis}": (index, 1.0) for index, axis in enumerate(_AXES)}
     yield _markov("leo", "fix_bias", _ORBIT_STATES[:3], sigma_m, time_s, adds_to=adds_to)

@@ -6,7 +6,7 @@ from flight.core.codes import Craft
 from flight.core.constants import LONGEST_RANGE_M, NONE
 from flight.core.estimation.blocks import Block, Configuration
 from flight.core.estimation.state_plan import FILTERS, has_free_clocks
-from flight.core.observations.measurements import BY_NAME, MEASUREMENTS, Measurement
+from flight.core.observations.measurements import BY_NAME, CHIEF_FIXES, MEASUREMENTS, Measurement
 from flight.core.observations.models import Geometry, fill_route
 from flight.core.state.plan import Path, Plan
 
@@ -16,10 +16,12 @@ FORMED_DIFFERENCE = BY_NAME["difference"]
 
 def measurements_of(settings: Configuration) -> list[Measurement]:
     """The rows of the link table, in the order of their codes."""
-    names = set(settings["paths"])
-    if FILTERS[settings["filter"]].is_relative:
+    names, kind = {*settings["paths"], "fix_x", "fix_y", "fix_z"}, FILTERS[settings["filter"]]
+    if kind.is_relative:
         names.add(FORMED_DIFFERENCE.name)
-    return [each for each in MEASUREMENTS if each.is_fix or each.name in names]
+    if "dro_a" in kind.dros and settings["chief_fix_bias_sigma_m"]:
+        names.update(each.name for each in CHIEF_FIXES)
+    return [each for each in MEASUREMENTS if each.name in names]
 
 
 def room_for(measurement: Measurement, settings: Configuration) -> int:

@@ -15,6 +15,7 @@ from flight.core.constants import AXES, VELOCITY
 from flight.core.dynamics.arc import add_impulse, cover_tag, gravity_partials, open_arc
 from flight.core.dynamics.model import Model
 from flight.core.faults.editing import NormalPoint
+from flight.core.math.packed import trace_of
 from flight.core.math.square_root import Estimate, add_partial, variance_of
 from flight.core.math.vector import Motion, norm
 from flight.core.observations.models import compute_observation
@@ -29,6 +30,7 @@ _FASTEST_TURN_RAD_S = 3e-5
 _LONGEST_LIGHT_TIME_S = 4.0  # A signal may have left a craft this long before its tag.
 # The error of a burn is in the state's error too, so as noise it counts for more than its size.
 _BURN_NOISE_MARGIN = 3.0
+_LEAST_CHIEF_NOISE_M2 = 1e-4  # A nav state may claim to have no error at all.
 
 
 @inlined
@@ -57,6 +59,16 @@ def weigh_equally(path: Path, context: Context, inputs: Inputs) -> None:
     context.weights[path.first : path.first + count].fill(1.0 / count)
 
 
+@kernel
+def _noise_m2(context: Context, inputs: Inputs, path: Path) -> float:
+    """The variance of the white noise in one of a path's observations."""
+    if not path.is_fix:
+        return path.noise_ratio * context.settings.range_sigma_m**2
+    if path.craft == Craft.LEO:
+        return inputs.fix_sigma_m**2
+    return max(trace_of(inputs.nav_covariance, 0, AXES) / AXES, _LEAST_CHIEF_NOISE_M2)
+
+
 @outlined
 def linearise(
     model: Model, context: Context, inputs: Inputs, path: Path, bias_m: float, sign: float
@@ -80,8 +92,7 @@ def linearise(
         offset_s += weight * each.offset_s
         residual_m += weight * each.residual_m
         squared_weights += weight**2
-    sigma_m = inputs.fix_sigma_m if path.is_fix else context.settings.range_sigma_m
-    return NormalPoint(offset_s, residual_m, path.noise_ratio * sigma_m**2 * squared_weights)
+    return NormalPoint(offset_s, residual_m, _noise_m2(context, inputs, path) * squared_weights)
 
 
 @kernel

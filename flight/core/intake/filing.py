@@ -1,5 +1,6 @@
 """Puts a message into a cycle's inputs, so that the order of arrival leaves no trace."""
 
+from flight.compiler.arrays import Floats
 from flight.compiler.jit import kernel
 from flight.core.codes import Fate, MessageKind, Source
 from flight.core.constants import AXES, NAV_COVARIANCE_TERMS, NAV_STATES, NONE
@@ -10,6 +11,7 @@ from flight.core.state.inputs import Inputs
 from flight.core.state.plan import Path, Plan
 
 _FIX_X = BY_NAME["fix_x"].code  # The other two axes follow it.
+_CHIEF_FIX_X = BY_NAME["chief_fix_x"].code
 # A fix's rank is its distance in time from the cycle's epoch, with these added.
 _RANK_IF_RELAYED_S, _RANK_IF_LATER_S = 1e4, 1e-10
 
@@ -36,6 +38,15 @@ def _file_observation(
 
 
 @kernel
+def _file_position(plan: Plan, inputs: Inputs, first: int, offset_s: float, fix_m: Floats) -> None:
+    """File the three axes of a fix, on the paths from `first` on."""
+    for axis, path in enumerate(plan.paths[first : first + AXES]):
+        fix = inputs.observations[path.first]
+        fix.offset_s, fix.value_m, fix.stands_for_frame = offset_s, fix_m[axis], False
+        inputs.counts[path.index] = 1
+
+
+@kernel
 def _file_fix(plan: Plan, inputs: Inputs, message: Message, offset_s: float) -> None:
     """A cycle takes one fix. It prefers the LEO's own copy, then the nearest, then the earlier."""
     rank = _RANK_IF_RELAYED_S if message.source != Source.LEO else 0.0
@@ -46,19 +57,18 @@ def _file_fix(plan: Plan, inputs: Inputs, message: Message, offset_s: float) -> 
     if inputs.counts[first] and rank >= inputs.fix_rank:
         return
     inputs.fix_rank, inputs.fix_sigma_m = rank, message.fix[AXES]
-    for axis, path in enumerate(plan.paths[first : first + AXES]):
-        fix = inputs.observations[path.first]
-        fix.offset_s, fix.value_m, fix.stands_for_frame = offset_s, message.fix[axis], False
-        inputs.counts[path.index] = 1
+    _file_position(plan, inputs, first, offset_s, message.fix)
 
 
 @kernel
-def _file_nav_state(inputs: Inputs, message: Message) -> None:
+def _file_nav_state(plan: Plan, inputs: Inputs, message: Message) -> None:
     inputs.has_nav_state = True
     for index in range(NAV_STATES):
         inputs.nav_state[index] = message.state[index]
     for index in range(NAV_COVARIANCE_TERMS):
         inputs.nav_covariance[index] = message.covariance[index]
+    if plan.path_of[_CHIEF_FIX_X] != NONE:
+        _file_position(plan, inputs, plan.path_of[_CHIEF_FIX_X], 0.0, message.state)
 
 
 @kernel
@@ -72,7 +82,7 @@ def file_message(plan: Plan, inputs: Inputs, message: Message, cycle_ns: int) ->
     if message.kind == MessageKind.NAV_STATE:
         if inputs.has_nav_state:
             return fate, surplus
-        _file_nav_state(inputs, message)
+        _file_nav_state(plan, inputs, message)
         fate = Fate.FILED
     for each in message.ranges[: message.ranges_bytes // TAGGED_BYTES]:
         index, of_range = path_of(plan, each.measurement), Fate.SURPLUS

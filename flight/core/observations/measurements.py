@@ -82,6 +82,12 @@ _OTHER_DIFFERENCES = (
     _difference("two_way_difference", "leo", "dro_b", "leo"),
     _difference("own_two_way_difference", "dro_b", "leo", "dro_b"),
 )
+# These are DRO-A's position as its nav state gives it, for a filter that also estimates that orbit.
+CHIEF_FIXES = (
+    Measurement("chief_fix_x", ObservationType.FIX_X, ("dro_a",)),
+    Measurement("chief_fix_y", ObservationType.FIX_Y, ("dro_a",)),
+    Measurement("chief_fix_z", ObservationType.FIX_Z, ("dro_a",)),
+)
 MEASUREMENTS = (
     _DIFFERENCE,
     _range("range_a", "leo", "dro_a"),
@@ -102,6 +108,7 @@ MEASUREMENTS = (
         replace(each, name=f"sent_{each.name}", is_tagged_at_start=True)
         for each in (_DIFFERENCE, *_OTHER_DIFFERENCES)
     ),
+    *CHIEF_FIXES,
 )
 MEASUREMENT_NAMES = tuple(each.name for each in MEASUREMENTS)
 BY_NAME = {each.name: each for each in MEASUREMENTS}

@@ -39,7 +39,8 @@ def observation_of(
 ) -> Observation:
     """Its two ends are those of its route's first leg. For a difference, that is DRO-B's route."""
     stops = [OBJECT_NAMES.get(stop, stop) for stop in measurement.route]
-    transmitter, receiver = ["GNSS", *stops] if measurement.is_fix else stops[:2]
+    source = "GNSS" if measurement.route == ("leo",) else "nav state"
+    transmitter, receiver = [source, *stops] if measurement.is_fix else stops[:2]
     kind = measurement.type.label
     return Observation(tag_ns, kind, transmitter, receiver, value_m, fate, residual_m)
 

@@ -16,7 +16,7 @@ from ground_sim.ops.recordings.own_filter import Cycle
 
 # The fates of frames that could be read, and whose observations never reached the filter.
 _REFUSALS = ("too_old", "too_early", "implausible", "non_finite", "surplus")
-_FIXES = [each for each in MEASUREMENTS if each.is_fix]
+_FIXES = [each for each in MEASUREMENTS if each.is_fix and each.route == ("leo",)]
 _MODELLED = (Verdict.GATED, Verdict.INHIBITED)
 
 
