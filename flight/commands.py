@@ -261,6 +261,9 @@ ABSOLUTE_SETTINGS = {
     ),
     # The rest model a real spacecraft. Each is off by default, which leaves the paper's model.
     "relativistic_clocks": _switch("Models the effect of gravity and speed on the clocks' rates."),
+    "clock_relativity_sigma": _noise(
+        "The initial sigma of the scale of that effect, which is 1 for a real clock.", "", high=10
+    ),
     "shapiro_delay": _switch("Adds the Shapiro delay to each range."),
     "curvature_noise": _switch(
         "Adds process noise for the part of gravity that is quadratic in the LEO's error."

@@ -45,6 +45,7 @@ class Block:
     # For each measurement that it adds to, this is which of its states does, and with what share.
     adds_to: Mapping[str, tuple[int, float]] = field(default_factory=dict)
     is_clock: bool = False  # Whether its first state is its craft's clock less TT, in m.
+    scales_clock_rates: bool = False  # Whether it is the error of their relativistic part's scale.
 
     @property
     def state_names(self) -> list[str]:
@@ -125,6 +126,16 @@ def dro_blocks(craft: str, settings: Configuration) -> Iterator[Block]:
         adds_to=_clock_shares(craft, settings),
         is_clock=True,
     )
+    if not is_chief and settings["relativistic_clocks"]:
+        # Simulated or corrected ranges may lack the relativistic rate of both DROs' clocks.
+        yield Block(
+            craft,
+            "relativity",
+            ("scale_error",),
+            Dynamics.CONSTANT,
+            sigmas=(settings["clock_relativity_sigma"],),
+            scales_clock_rates=True,
+        )
     yield _empirical_acceleration(craft, "dro", settings)
     # A constant empirical acceleration in the body's axes, which settings and messages call `push`,
     # takes up thermal recoil and the mean effect of the shape. Along the antenna's axis it is hard

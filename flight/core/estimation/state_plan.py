@@ -70,6 +70,7 @@ def place_blocks(plan: Plan, blocks: Sequence[Block], settings: Configuration) -
     plan.has_free_clocks = has_free_clocks(settings)
     for rows in (plan.orbit_rows, plan.clock_rows, plan.drift_rows, plan.nav_rows):
         rows.fill(NONE)
+    plan.relativity_row = NONE
     for placed, block in zip(plan.blocks, blocks, strict=True):
         _place(placed, block, plan.size)
         _note_rows(plan, placed, block)
@@ -92,5 +93,7 @@ def _note_rows(plan: Plan, placed: PlacedBlock, block: Block) -> None:
         plan.clock_rows[craft] = first
     if block.dynamics == Dynamics.CLOCK:
         plan.drift_rows[craft] = first + 1
+    if block.scales_clock_rates:
+        plan.relativity_row = first
     if block.nav_place != NONE and plan.nav_rows[block.nav_place] == NONE:
         plan.nav_rows[block.nav_place : block.nav_place + size] = range(first, first + size)

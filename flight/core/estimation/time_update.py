@@ -156,9 +156,16 @@ def _retune_clock(
     end = motion_of(estimate.state[context.plan.orbit_rows[craft] :])
     change_m_s = clock_rate_m_s(model, model.step_bodies[2], end)
     change_m_s -= clock_rate_m_s(model, model.step_bodies[0], start)
-    estimate.state[context.plan.drift_rows[craft]] += change_m_s
+    plan = context.plan
+    offset, drift, scale = plan.clock_rows[craft], plan.drift_rows[craft], plan.relativity_row
     # The offset is about to gain a whole step of the new drift, and is owed only half.
-    estimate.state[context.plan.clock_rows[craft]] -= 0.5 * context.step_s * change_m_s
+    offset_change_s = -0.5 * context.step_s
+    if scale != NONE:
+        add_error(estimate, drift, scale, change_m_s)
+        add_error(estimate, offset, scale, offset_change_s * change_m_s)
+        change_m_s *= 1.0 + estimate.state[scale]
+    estimate.state[drift] += change_m_s
+    estimate.state[offset] += offset_change_s * change_m_s
 
 
 @kernel

@@ -92,6 +92,7 @@ class Plan(Record):
     orbit_rows: Ints = field(len(Craft))
     clock_rows: Ints = field(len(Craft))
     drift_rows: Ints = field(len(Craft))
+    relativity_row: int
     nav_rows: Ints = field(NAV_STATES)  # These are the rows that make up a nav state.
     blocks: Records[PlacedBlock] = field("blocks")
     paths: Records[Path] = field("paths")
