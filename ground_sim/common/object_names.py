@@ -14,7 +14,8 @@ def title_of(measurement: Measurement) -> str:
         " to ".join(OBJECT_NAMES.get(stop, stop) for stop in stops) for stops in routes
     )
     if measurement.is_fix:
-        return f"GNSS fix of the {title}"
+        is_by_gnss = measurement.route == ("leo",)
+        return f"GNSS fix of the {title}" if is_by_gnss else f"{title}'s position in its nav state"
     if measurement.type not in _TOLD_BY_ROUTES:
         title = f"{title}, {measurement.type.label.replace('_', ' ')}"
     return f"{title}, tagged at sending" if measurement.is_tagged_at_start else title
