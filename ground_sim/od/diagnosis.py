@@ -5,55 +5,41 @@ explains is left to the filter, since an error that both ranges share does it no
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from flight.interface import RANGE_PATHS, SPEED_OF_LIGHT_M_S
+from flight.interface import Measurement
+from ground_sim.analysis.residuals.statistics import LEAST_RESIDUALS
 from ground_sim.astro.timescales import DAY_NS, SECOND_NS
 from ground_sim.common.errors import InputError
+from ground_sim.common.object_names import OBJECT_NAMES
 from ground_sim.od.case import Case
-from ground_sim.od.deputy_fit import LONGEST_NS, DeputyFit, coasted, fit_deputy
-from ground_sim.od.residuals import (
-    LEAST_CLOCK_STEP_M,
-    LEAST_RANGES,
-    RangePath,
-    Sample,
-    less_clock_s,
-    steps_m,
+from ground_sim.od.deputy_fit import LONGEST_NS, Chief, DeputyFit, coasted, fit_deputy
+from ground_sim.od.mistakes import (
+    SCALES,
+    TAG_WINDOW_NS,
+    Timing,
+    described_lateness,
+    find_clock_timing,
+    find_timing,
+    wrong_scale,
 )
+from ground_sim.od.residuals import RangePath, Sample
+from ground_sim.od.rough_clocks import RoughClock, Samples, rough_clock
 
-_BY_TAGS, _BY_EXCHANGE = 1.5, 10.0  # The factors by which each cause must shrink the residuals.
+_Paths: TypeAlias = dict[Measurement, RangePath]
+
+_BY_EXCHANGE = 10.0  # The factor by which exchanging the links must shrink the residuals.
 _LEO_RATE_RAD_S, _LEO_SPEED_M_S, _DRO_DISTANCE_M = 1.1e-3, 7.6e3, 3.5e8
-_TAG_WINDOW_NS = 3 * DAY_NS
 _HARMLESS_M = 3.0
-_FOLLOWED_SHARE = 0.5
 _RETURN_SIGMA_S = 2e-4  # What a fitted orbit that is 60 km out looks like.
-_SCALES = {
-    1e3: "1000 times too long: are they metres, under RANGE_UNITS = km?",
-    1e-3: "1000 times too short: check their units",
-    2.0: "twice too long: are they two-way, a round trip labelled one-way?",
-    0.5: "half of what they should be: were one-way ranges halved, as a round trip is?",
-    1e3 / SPEED_OF_LIGHT_M_S: "light times in seconds, under the wrong units; set RANGE_UNITS = s",
-}
+_LOCAL_TIME_S = 600.0  # Tags that are later than this are in a local time.
+_UNLESS_ORBITS = ", unless an orbit is worse than --chief-sigma and --leo-sigma say"
 _DIFFERENCE_SCALES = {
     -1.0: "of the wrong sign: a SINGLE_DIFF range is PATH_2 less PATH_1",
-    **{scale: text for scale, text in _SCALES.items() if not 0.1 < scale < 10.0},
-}
-_TIME_SYSTEMS_S = {
-    18.0: "GPS time and UTC",
-    37.0: "TAI and UTC",
-    69.184: "TT or TDB and UTC",
-    32.184: "TT and TAI",
-    19.0: "TAI and GPS time",
-    51.184: "TT and GPS time",
-}
-_LABELS = {
-    "range_a": "the ranges to DRO-A",
-    "range_b": "the ranges to DRO-B",
-    "return_a": "the ranges from DRO-A",
-    "return_b": "the ranges from DRO-B",
+    **{scale: text for scale, text in SCALES.items() if not 0.1 < scale < 10.0},
 }
 
 
@@ -64,206 +50,273 @@ class Finding:
     is_of_tags: bool = False
 
 
+@dataclass(frozen=True)
+class Diagnosis:
+    findings: list[Finding]
+    clocks: dict[str, RoughClock] = field(default_factory=dict)  # By DRO, where the ranges show it.
+    chief_samples: Samples = field(default_factory=dict)  # These are over the whole flight.
+
+
 def diagnose(
     case: Case, settings: Mapping[str, Any], sigmas_m: tuple[float, float]
 ) -> list[Finding]:
+    return check_ranges(case, settings, sigmas_m).findings
+
+
+def check_ranges(
+    case: Case, settings: Mapping[str, Any], sigmas_m: tuple[float, float]
+) -> Diagnosis:
     """`settings` are those of `configure`, and `sigmas_m` the errors of DRO-A and the LEO."""
-    last_ns = min(int(each.epochs_ns[0]) for each in case.ranges.values()) + LONGEST_NS
+    last_ns = min(int(each.epochs_ns[0]) for each in case.observations.values()) + LONGEST_NS
     try:
         deputy = coasted(case, settings, last_ns)
     except InputError as error:
-        return [Finding(f"the initial state is wrong: from it, {error}")]
+        return Diagnosis([Finding(f"the initial state is wrong: from it, {error}")])
     paths = {}
-    for name, (sender, receiver) in RANGE_PATHS.items():
-        if name in case.ranges:
-            dro = case.chief if "dro_a" in (sender, receiver) else deputy
-            path = RangePath(case.ranges[name], case.leo, dro, receiver == "leo").thinned(last_ns)
-            if len(path.sample().tags_ns) >= LEAST_RANGES:
-                paths[name] = path
+    for key, path in _all_paths(case).items():
+        path = path.with_orbit("dro_b", deputy.states_at).until(last_ns)
+        if len(path.sample()) >= LEAST_RESIDUALS:
+            paths[key] = path
     # Each check takes it that those before it found nothing.
     for found in (_wrong_scales(paths), _exchanges(paths), _of_differences(case, settings, paths)):
         if findings := list(found):
-            return findings
-    findings = list(_of_tags_and_start(case, settings, paths, sigmas_m))
-    if (share := case.basis.followed_share) < _FOLLOWED_SHARE:
-        cause = "so they cannot be reduced to one-way ranges safely"
-        findings.append(Finding(f"{1 - share:.0%} of the ranges fit no orbit of DRO-B, {cause}"))
-    return findings
+            return Diagnosis(findings)
+
+    chiefs = chief_paths(case)
+    check = _TagCheck(case, settings, sigmas_m, chiefs)
+    findings = list(check.of_chief())
+    deputy_paths = [path for path in paths.values() if path.craft == "dro_b"]
+    if not any(each.is_fatal for each in findings):
+        findings += check.of_deputy(deputy_paths)
+    chief_samples = {key: each.sample for key, each in chiefs.items()}
+    samples = chief_samples | {path.measurement: check.sample(path) for path in deputy_paths}
+    clocks = {dro: rough_clock(samples, dro, case.first_ns) for dro in ("dro_a", "dro_b")}
+    return Diagnosis(findings, {dro: each for dro, each in clocks.items() if each}, chief_samples)
 
 
-def _wrong_scales(paths: Mapping[str, RangePath]) -> Iterator[Finding]:
-    """A wrong scale stretches the changes of a range as much as the range. An offset does not."""
-    for name, path in paths.items():
-        sample = path.sample()
-        ratio = float(np.median(sample.measured_m / sample.modelled_m))
-        slope = np.polyfit(sample.modelled_m - sample.modelled_m[0], sample.measured_m, 1)[0]
-        if abs(ratio - 1.0) > 0.25 and abs(slope - ratio) < 0.2 * abs(ratio):
-            known = (text for scale, text in _SCALES.items() if abs(ratio / scale - 1.0) < 0.05)
-            cause = next(known, f"{ratio:.4g} times what the orbits give: check their units")
-            yield Finding(f"{_LABELS[name]} are {cause}")
+def _all_paths(case: Case) -> _Paths:
+    """A path is about DRO-B if that takes part in it. DRO-B's orbit is for the caller to add."""
+    orbits = {"leo": case.leo.states_at, "dro_a": case.chief.states_at}
+    return {
+        key: RangePath(key, ranges, orbits, "dro_b" if "dro_b" in key.crafts else "dro_a")
+        for key, ranges in case.observations.items()
+    }
 
 
-def _exchanges(paths: Mapping[str, RangePath]) -> Iterator[Finding]:
-    for ours, theirs in (("range_a", "range_b"), ("return_a", "return_b")):
-        if ours in paths and theirs in paths:
-            own_m = paths[ours].sample().fit_changes().misfit_m
-            other_m = (
-                replace(paths[ours], ranges=paths[theirs].ranges).sample().fit_changes().misfit_m
-            )
-            if own_m > _BY_EXCHANGE * other_m:
+def chief_paths(case: Case) -> dict[Measurement, Chief]:
+    """What each of DRO-A's own paths leaves over the given orbits, through the whole flight."""
+    found = {}
+    for key, path in _all_paths(case).items():
+        if path.craft == "dro_a":
+            path = path.until(int(path.ranges.epochs_ns[-1]))
+            timing = find_timing(path)
+            if len(sample := path.sample(0.0, timing.has_own_tags)) >= LEAST_RESIDUALS:
+                found[key] = Chief(sample, timing)
+    return found
+
+
+def _label(path: RangePath) -> str:
+    route, name = path.measurement.route, OBJECT_NAMES[path.craft]
+    if path.measurement.reference:
+        return "the differenced ranges"
+    if len(route) > 2:
+        return f"the two-way ranges of {name}"
+    return f"the ranges {'to' if route[-1] == path.craft else 'from'} {name}"
+
+
+def _is_twin(of_chief: Measurement, of_deputy: Measurement) -> bool:
+    """Whether two measurements are the same but for the DRO."""
+    swapped = tuple("dro_a" if stop == "dro_b" else stop for stop in of_deputy.route)
+    return swapped == of_chief.route and not of_deputy.reference
+
+
+def _wrong_scales(paths: _Paths) -> Iterator[Finding]:
+    for key, path in paths.items():
+        if not key.reference and (cause := wrong_scale(path)):
+            yield Finding(f"{_label(path)} are {cause}")
+
+
+def _exchanges(paths: _Paths) -> Iterator[Finding]:
+    """DRO-B's ranges should not fit DRO-A's orbit better than DRO-A's own, however tagged."""
+    of_deputy = [
+        path
+        for key, path in paths.items()
+        if path.craft == "dro_b" and "dro_a" not in key.crafts  # That rules out differences.
+    ]
+    for ours in (path for path in paths.values() if path.craft == "dro_a"):
+        twins = [path for path in of_deputy if _is_twin(ours.measurement, path.measurement)]
+        own_m = find_clock_timing(ours).misfit_m
+        for theirs in twins or of_deputy:
+            other_m = find_clock_timing(theirs.with_orbit("dro_b", ours.orbits["dro_a"])).misfit_m
+            limit_m = _BY_EXCHANGE * other_m
+            if own_m > limit_m and find_timing(ours).misfit_m > limit_m:
                 yield Finding(
-                    f"the two links look exchanged: {_LABELS[theirs]} fit DRO-A's orbit to "
-                    f"{other_m:.3g} m, and {_LABELS[ours]} to {own_m:.3g} m. Swap the TDM's "
+                    f"the two links look exchanged: {_label(theirs)} fit DRO-A's orbit to "
+                    f"{other_m:.3g} m, and {_label(ours)} to {own_m:.3g} m. Swap the TDM's "
                     "participants, or --chief-name and --deputy-name"
                 )
-
-
-def _of_differences(
-    case: Case, settings: Mapping[str, Any], paths: Mapping[str, RangePath]
-) -> Iterator[Finding]:
-    """A pair's orbit, mirrored or scaled, is nearly an orbit too, so only the first guess tells."""
-    if not (case.basis.is_differenced and paths.keys() >= {"range_a", "range_b"}):
-        return
-    of_a, of_b = paths["range_a"].sample(), paths["range_b"].sample()
-    tags_ns, a, b = (
-        each[:LEAST_RANGES] for each in np.intersect1d(of_a.tags_ns, of_b.tags_ns, True, True)
-    )
-    if len(tags_ns) < LEAST_RANGES:
-        return
-    times_s, sigma_m_s = (tags_ns - case.first_ns) / SECOND_NS, settings["velocity_sigma_m_s"]
-    sigma_m = np.hypot(settings["position_sigma_m"], times_s[-1] * sigma_m_s)
-    sigma_m_s = np.hypot(sigma_m_s, sigma_m * _LEO_SPEED_M_S / _DRO_DISTANCE_M)
-
-    def fits(scale: float) -> bool:
-        left_m = (of_b.measured_m[b] - of_a.measured_m[a]) / scale
-        left_m -= of_b.modelled_m[b] - of_a.modelled_m[a]
-        rate_m_s = np.median(np.abs(np.diff(left_m) / np.diff(times_s)))
-        return bool(np.median(np.abs(left_m)) < 4.0 * sigma_m and rate_m_s < 4.0 * sigma_m_s)
-
-    scales = [scale for scale in _DIFFERENCE_SCALES if fits(scale)]
-    if len(scales) == 1 and not fits(1.0):
-        cause = _DIFFERENCE_SCALES[scales[0]]
-        yield Finding(f"by the initial state, the differenced ranges are {cause}")
-
-
-def _lateness_s(path: RangePath) -> float:
-    """How late the tags are against a given orbit, or zero if that would explain little."""
-    path = path.thinned(int(path.ranges.epochs_ns[0]) + _TAG_WINDOW_NS)
-    if len((given := path.sample()).tags_ns) < LEAST_RANGES:
-        return 0.0
-    best_s, best_m = 0.0, (as_given_m := given.fit_changes().misfit_m)
-    is_gross = as_given_m > 1e5  # As with local time, which goes by quarters of an hour.
-    for late_s in [0.0, *(900.0 * each for each in range(-56, 57) if is_gross)]:
-        for _ in range(3):
-            if len((sample := path.sample(late_s)).tags_ns) < LEAST_RANGES:
                 break
-            fit = sample.fit_changes(with_tags=True)
-            late_s += float(np.clip(fit.values[1], -900.0, 900.0))
-        else:
-            best_m, best_s = min((best_m, best_s), (fit.misfit_m, late_s))
-    if as_given_m < _BY_TAGS * best_m:
-        return 0.0
-    return less_clock_s(best_s, float(np.median(path.sample(best_s).residuals_m)))
 
 
-def _of_tags_and_start(
-    case: Case,
-    settings: Mapping[str, Any],
-    paths: Mapping[str, RangePath],
-    sigmas_m: tuple[float, float],
-) -> Iterator[Finding]:
-    # An error of either orbit, along the LEO's track, looks like an error of the tags.
-    allowed_s = 2e-4 + 3.0 * sigmas_m[0] / _DRO_DISTANCE_M / _LEO_RATE_RAD_S
-    late_s = {name: _lateness_s(path) for name, path in paths.items() if path.dro is case.chief}
-    separation_m = float(np.linalg.norm(case.guess[:3]))
-    for name, each_s in late_s.items():
-        if abs(each_s) > allowed_s + 3.0 * sigmas_m[1] / _LEO_SPEED_M_S:
-            # What both links share only turns the pair, by the angle that the LEO moves.
-            is_fatal = abs(each_s) * _LEO_RATE_RAD_S * separation_m > _HARMLESS_M
-            text = f"the tags of {_LABELS[name]} are {_described(each_s)}"
-            yield Finding(text, is_fatal, is_of_tags=True)
-            if is_fatal:
-                return
-    if "range_b" in paths:
-        yield from _of_deputy(case, settings, paths, allowed_s, sigmas_m[0])
-
-
-def _of_deputy(
-    case: Case,
-    settings: Mapping[str, Any],
-    paths: Mapping[str, RangePath],
-    allowed_s: float,
-    chief_sigma_m: float,
-) -> Iterator[Finding]:
-    """DRO-B's orbit is not given, so its tags show only against its dynamics, or a return path."""
-    outward, of_chief = paths["range_b"], paths["range_a"].sample() if "range_a" in paths else None
-    gross_s = _lateness_s(outward)
-    fit = fit_deputy(case, settings, outward, of_chief, gross_s if abs(gross_s) > 600.0 else 0.0)
-    if fit and (wrong_start := list(_of_start(case, settings, fit))):
-        yield from wrong_start
-        return
-    # The fit is to ranges less DRO-A's residuals, and so can take that orbit's error for a lag.
-    of_chief_s = 0.25 * chief_sigma_m / _LEO_SPEED_M_S
-    estimates = [(fit.late_s, fit.late_sigma_s + of_chief_s)] if fit else []
-    if fit and "return_b" in paths:
-        # The two paths meet the LEO a light time apart, so a poor orbit looks like poor tags too.
-        last_ns = int(outward.ranges.epochs_ns[0]) + _TAG_WINDOW_NS
-        deputy = coasted(case, settings, last_ns, fit.change)
-        out, back = (replace(paths[name], dro=deputy).sample() for name in ("range_b", "return_b"))
-        both = out.less(back) if len(back.tags_ns) else back
-        if len(both.tags_ns) >= LEAST_RANGES:
-            both = _without_clock_steps(both)
-            steps = both.fit_changes(with_tags=True)
-            ahead_m = float(np.median(both.residuals_m)) / 2
-            sigma_s = max(steps.sigmas[1], _RETURN_SIGMA_S)
-            estimates.append((less_clock_s(steps.values[1], ahead_m), sigma_s))
-    for late_s, sigma_s in estimates:
-        if abs(late_s) > allowed_s + 4.0 * sigma_s:
-            offset = f"against the others, those of the ranges to DRO-B are {_described(late_s)}"
-            if case.basis.is_differenced:  # Tags that are all far out look the same.
-                offset += "; or check the differences' time system and TIMETAG_REF"
-            yield Finding(f"one receiver's tags are offset: {offset}")
+def _of_differences(case: Case, settings: Mapping[str, Any], paths: _Paths) -> Iterator[Finding]:
+    """A pair's orbit, mirrored or scaled, is nearly an orbit too, so only the first guess tells."""
+    for first in (path.sample()[:LEAST_RESIDUALS] for key, path in paths.items() if key.reference):
+        scales = [
+            scale for scale in _DIFFERENCE_SCALES if _fits_start(case, settings, first, scale)
+        ]
+        if len(scales) == 1 and not _fits_start(case, settings, first, 1.0):
+            cause = _DIFFERENCE_SCALES[scales[0]]
+            yield Finding(f"by the initial state, the differenced ranges are {cause}")
             return
 
 
-def _without_clock_steps(both: Sample) -> Sample:
-    """`both` holds outward residuals less return ones, so a clock's step shows in it twice over.
-
-    That clock tags only one of the two directions, and makes those tags late by the step.
-    """
-    stepped_m = np.cumsum(steps_m(both.tags_ns, both.residuals_m, LEAST_CLOCK_STEP_M))
-    late_s = stepped_m / (2.0 * SPEED_OF_LIGHT_M_S)
-    return replace(both, measured_m=both.measured_m - stepped_m + both.rates_m_s * late_s)
-
-
-def _described(late_s: float) -> str:
-    text = f"{abs(late_s):.4g} s {'late' if late_s > 0 else 'early'}"
-    for gap_s, systems in _TIME_SYSTEMS_S.items():
-        if abs(abs(late_s) - gap_s) < 0.3:
-            return f"{text}, which is the gap between {systems}: check each file's time system"
-    if abs(late_s) > 600.0:
-        return f"{text}: is their time system a local one?"
-    if 0.8 < abs(late_s) < 1.7:
-        return f"{text}, about a light time: check TIMETAG_REF, and which way each PATH runs"
-    if 1.7 <= abs(late_s) < 3.4:
-        return f"{text}, about a round trip: check TIMETAG_REF"
-    return f"{text}, unless an orbit is worse than --chief-sigma and --leo-sigma say"
+def _fits_start(case: Case, settings: Mapping[str, Any], first: Sample, scale: float) -> bool:
+    """Whether some first differences, if they are too large by a scale, agree with the guess."""
+    since_s = (first.epochs_ns[-1] - case.first_ns) / SECOND_NS
+    sigma_m = np.hypot(settings["position_sigma_m"], since_s * settings["velocity_sigma_m_s"])
+    sigma_m_s = np.hypot(settings["velocity_sigma_m_s"], sigma_m * _LEO_SPEED_M_S / _DRO_DISTANCE_M)
+    left_m = first.measured_m / scale - first.modelled_m
+    rate_m_s = np.median(np.abs(np.diff(left_m) / np.diff(first.times_s)))
+    return bool(np.median(np.abs(left_m)) < 4.0 * sigma_m and rate_m_s < 4.0 * sigma_m_s)
 
 
-def _of_start(case: Case, settings: Mapping[str, Any], fit: DeputyFit) -> Iterator[Finding]:
-    """Not fatal, since the filter doubts a start that the ranges contradict, and can recover.
+@dataclass(frozen=True)
+class _TagCheck:
+    """Checks the tags of every path, and with them DRO-B's initial state."""
+
+    case: Case
+    settings: Mapping[str, Any]
+    sigmas_m: tuple[float, float]
+    chiefs: Mapping[Measurement, Chief]
+
+    @property
+    def allowed_s(self) -> float:
+        """An error of DRO-A's orbit, along the LEO's track, looks like an error of the tags."""
+        return 2e-4 + 3.0 * self.sigmas_m[0] / _DRO_DISTANCE_M / _LEO_RATE_RAD_S
+
+    def of_chief(self) -> Iterator[Finding]:
+        separation_m = float(np.linalg.norm(self.case.guess[:3]))
+        paths = _all_paths(self.case)
+        for key, chief in self.chiefs.items():
+            late_s = chief.timing.late_s
+            if abs(late_s) > self.allowed_s + 3.0 * self.sigmas_m[1] / _LEO_SPEED_M_S:
+                # What both links share only turns the pair, by the angle that the LEO moves.
+                is_fatal = abs(late_s) * _LEO_RATE_RAD_S * separation_m > _HARMLESS_M
+                lateness = described_lateness(late_s, _UNLESS_ORBITS)
+                text = f"the tags of {_label(paths[key])} are {lateness}"
+                yield Finding(text, is_fatal, is_of_tags=True)
+                if is_fatal:
+                    return
+
+    def of_deputy(self, paths: list[RangePath]) -> list[Finding]:
+        """DRO-B's orbit is not given, so its tags show only against its dynamics or other paths.
+
+        A path that runs beside one which has been fitted is held against that. Any other is fitted.
+        """
+        fits: list[tuple[RangePath, DeputyFit]] = []
+        for path in sorted(paths, key=self._precedence):
+            beside = (self._against(other, path, fit) for other, fit in fits)
+            if compared := next(filter(None, beside), None):
+                blamed, late_s, sigma_s = compared
+            elif fit := self._fit(path):
+                if not fits and (wrong_start := _of_start(self.case, self.settings, fit)):
+                    return [wrong_start]
+                fits.append((path, fit))
+                blamed, late_s, sigma_s = path, fit.late_s, self._sigma_s(fit)
+            else:
+                continue
+            if self._is_late(late_s, sigma_s):
+                return [_offset_tags(blamed, late_s)]
+        return []
+
+    def sample(self, path: RangePath) -> Sample:
+        """One of DRO-B's paths, with its tags read as those of DRO-A's like path are."""
+        chief = self._twin(path)
+        return path.sample(0.0, self._has_own_tags(path), chief.shared if chief else None)
+
+    def _precedence(self, path: RangePath) -> tuple[int, bool, bool]:
+        """The earliest path best shows the initial state. Of those, a range to DRO-B is first."""
+        day = (int(path.ranges.epochs_ns[0]) - self.case.first_ns) // DAY_NS
+        return day, bool(path.measurement.reference), path.measurement.clock_share("dro_b") <= 0
+
+    def _twin(self, path: RangePath) -> Chief | None:
+        twins = (each for key, each in self.chiefs.items() if _is_twin(key, path.measurement))
+        return next(twins, None)
+
+    def _has_own_tags(self, path: RangePath) -> bool:
+        """The LEO's clock is the same on both links, and it is steered, so it tags truly."""
+        return path.tagger == "dro_b" or bool(
+            (twin := self._twin(path)) and twin.timing.has_own_tags
+        )
+
+    def _is_late(self, late_s: float, sigma_s: float) -> bool:
+        return abs(late_s) > self.allowed_s + 4.0 * sigma_s
+
+    def _sigma_s(self, fit: DeputyFit) -> float:
+        """The fit takes away DRO-A's residuals, and so can take that orbit's error for a lag."""
+        return fit.late_sigma_s + 0.25 * self.sigmas_m[0] / _LEO_SPEED_M_S
+
+    def _fit(self, path: RangePath) -> DeputyFit | None:
+        """If the tags seem late, an offset in the ranges may after all not be in the tags."""
+        gross_s = find_timing(path).late_s
+        timing = Timing(gross_s if abs(gross_s) > _LOCAL_TIME_S else 0.0, self._has_own_tags(path))
+        fit = fit_deputy(self.case, self.settings, path, timing, self._twin(path))
+        if fit and path.shows_taggers_clock and self._is_late(fit.late_s, self._sigma_s(fit)):
+            timing = replace(timing, has_own_tags=not timing.has_own_tags)
+            other = fit_deputy(self.case, self.settings, path, timing, self._twin(path))
+            if (
+                other
+                and other.misfit_m < 1.5 * fit.misfit_m
+                and abs(other.late_s) < abs(fit.late_s)
+            ):
+                return other
+        return fit
+
+    def _against(
+        self, fitted: RangePath, other: RangePath, fit: DeputyFit
+    ) -> tuple[RangePath, float, float] | None:
+        """How late one path's tags are against another's, with a sigma. None if they never meet.
+
+        An error of DRO-B's orbit nearly cancels between them. But they meet the LEO a light time
+        apart, so a poor orbit still looks a little like poor tags.
+        """
+        if fitted.measurement.reference or other.measurement.reference:
+            return None
+        last_ns = int(other.ranges.epochs_ns[0]) + TAG_WINDOW_NS
+        orbit = coasted(self.case, self.settings, last_ns, fit.change).states_at
+        ours, theirs = (each.with_orbit("dro_b", orbit) for each in (fitted, other))
+        estimates = []
+        for read in (self.sample, RangePath.sample):  # The second takes the tags as true times.
+            if len(both := read(ours).plus(read(theirs), -1.0)) >= LEAST_RESIDUALS:
+                estimates.append(both.fit_lateness())
+        if not estimates:
+            return None
+        best = min(estimates, key=lambda each: abs(each.values[0]))
+        return fitted, float(best.values[0]), max(best.sigmas[0], _RETURN_SIGMA_S)
+
+
+def _offset_tags(path: RangePath, late_s: float) -> Finding:
+    lateness = described_lateness(late_s, _UNLESS_ORBITS)
+    offset = f"against the others, those of {_label(path)} are {lateness}"
+    if path.measurement.reference:  # Tags that are all far out look the same.
+        offset += "; or check the differences' time system and TIMETAG_REF"
+    return Finding(f"one receiver's tags are offset: {offset}")
+
+
+def _of_start(case: Case, settings: Mapping[str, Any], fit: DeputyFit) -> Finding | None:
+    """A wrong start is not fatal, since the filter doubts it and can recover.
 
     A modulus that was resolved from that start cannot.
     """
     off_m, off_m_s = np.linalg.norm(fit.change.reshape(2, 3), axis=1)
     sigma_m, sigma_m_s = settings["position_sigma_m"], settings["velocity_sigma_m_s"]
     allowed = 6.0 * np.repeat([sigma_m, sigma_m_s], 3) + 3.0 * fit.change_sigmas
-    if (np.abs(fit.change) > allowed).any():
-        is_fatal = bool(2.0 * off_m > case.basis.modulus_m)
-        yield Finding(
-            f"the initial state looks wrong: the ranges put DRO-B {off_m / 1e3:.4g} km and "
-            f"{off_m_s:.3g} m/s from it, where its sigmas are {sigma_m:g} m and {sigma_m_s:g} m/s"
-            + ". That is too far out to have resolved RANGE_MODULUS"
-            * is_fatal,
-            is_fatal,
-        )
+    if (np.abs(fit.change) <= allowed).all():
+        return None
+    text = (
+        f"the initial state looks wrong: the ranges put DRO-B {off_m / 1e3:.4g} km and "
+        f"{off_m_s:.3g} m/s from it, where its sigmas are {sigma_m:g} m and {sigma_m_s:g} m/s"
+    )
+    if 2.0 * off_m > case.basis.modulus_m:
+        return Finding(f"{text}. That is too far out to have resolved RANGE_MODULUS")
+    return Finding(text, is_fatal=False)

@@ -1,91 +1,24 @@
-"""What a case's first ranges leave over the given orbits, and simple fits to that."""
+"""What a few of a path's ranges leave over given orbits, and simple fits to that."""
 
-from dataclasses import astuple, dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from flight.compiler.arrays import Bools, Floats, Ints
-from flight.interface import SPEED_OF_LIGHT_M_S
-from ground_sim.astro.timescales import SECOND_NS
+from flight.interface import SPEED_OF_LIGHT_M_S, Measurement, ObservationType
+from ground_sim.analysis.residuals.statistics import LEAST_RESIDUALS
+from ground_sim.analysis.residuals.statistics import spread as spread
+from ground_sim.analysis.residuals.statistics import steps_m as steps_m
+from ground_sim.astro.observing import CLOCK, Computed, Ephemeris, compute
+from ground_sim.astro.timescales import DAY_S, SECOND_NS
 from ground_sim.formats.ccsds.tdm import RangeSeries
-from ground_sim.formats.trajectory import Trajectory
 
 _SPACING_NS, _TOGETHER_NS = 240 * SECOND_NS, 30 * SECOND_NS
-LEAST_RANGES = 20  # Fewer say nothing sure.
-LEAST_CLOCK_STEP_M = 100.0  # A smaller step does not mislead the check of the tags.
-_FAR_M = 4e8
-_MAD_TO_SIGMA = 1.4826
-_STEP_SIGMAS = 10.0  # A clock's step stands out this far from the other changes of the residuals.
-
-
-def spread(values: Floats) -> float:
-    """A standard deviation that outliers do not move."""
-    return _MAD_TO_SIGMA * float(np.median(np.abs(values - np.median(values))))
-
-
-@dataclass(frozen=True)
-class Sample:
-    """A few ranges of one path, with what the orbits say of each. Rows that they lack are gone."""
-
-    tags_ns: Ints
-    measured_m: Floats
-    modelled_m: Floats
-    rates_m_s: Floats
-    sights: Floats  # From the LEO to the DRO.
-
-    @property
-    def residuals_m(self) -> Floats:
-        return self.measured_m - self.modelled_m
-
-    def less(self, other: "Sample") -> "Sample":
-        """The rows that another path also has, with its residuals taken from their ranges."""
-        after = np.searchsorted(other.tags_ns, self.tags_ns - _TOGETHER_NS)
-        rows = after.clip(max=len(other.tags_ns) - 1)
-        is_paired = np.abs(other.tags_ns[rows] - self.tags_ns) <= _TOGETHER_NS
-        changed = replace(self, measured_m=self.measured_m - other.residuals_m[rows])
-        return Sample(*(column[is_paired] for column in astuple(changed)))
-
-    def fit_changes(self, with_tags: bool = False) -> "LinearFit":
-        """Fit the steps from each residual to the next, in which slow errors do not show.
-
-        The values are a drift, in m/s, and then perhaps how late the tags are, in s.
-        """
-        columns = [(self.tags_ns - self.tags_ns[0]) / SECOND_NS, -self.rates_m_s][: 1 + with_tags]
-        return fitted(np.diff(np.column_stack(columns), axis=0), np.diff(self.residuals_m))
-
-
-@dataclass(frozen=True)
-class RangePath:
-    ranges: RangeSeries
-    leo: Trajectory
-    dro: Trajectory
-    is_return: bool
-
-    def thinned(self, last_ns: int) -> "RangePath":
-        epochs_ns = self.ranges.epochs_ns[: np.searchsorted(self.ranges.epochs_ns, last_ns)]
-        rows = np.unique(epochs_ns // _SPACING_NS, return_index=True)[1]
-        return replace(self, ranges=RangeSeries(epochs_ns[rows], self.ranges.ranges_m[rows]))
-
-    def sample(self, late_s: float = 0.0) -> Sample:
-        """As if the tags were late by so much."""
-        heard_ns = self.ranges.epochs_ns - round(late_s * SECOND_NS)
-        receiver, sender = (self.leo, self.dro) if self.is_return else (self.dro, self.leo)
-        ends, sent_ns = receiver.states_at(heard_ns), heard_ns
-        for _ in range(4):
-            apart = ends - sender.states_at(sent_ns)
-            lengths_m = np.linalg.norm(apart[:, :3], axis=1)
-            delays_ns = np.nan_to_num(lengths_m, nan=_FAR_M) / SPEED_OF_LIGHT_M_S * SECOND_NS
-            sent_ns = heard_ns - np.rint(delays_ns).astype(np.int64)
-        is_known = np.isfinite(lengths_m)
-        directions = apart[:, :3] / lengths_m[:, None]
-        columns = (
-            self.ranges.epochs_ns,
-            self.ranges.ranges_m,
-            lengths_m,
-            (directions * apart[:, 3:]).sum(axis=1),
-            -directions if self.is_return else directions,
-        )
-        return Sample(*(column[is_known] for column in columns))
+_GAP_INTERVALS = 3.0  # Ranges that are this many usual intervals apart have a gap between them.
+# Quartz changes its rate by a few parts in 1e11 a day, and this leaves room for more.
+_AGEING_M_S2 = 1e-10 * SPEED_OF_LIGHT_M_S / DAY_S
+_FARTHEST_CLOCK_S = 100.0  # A residual that is larger than this is no clock's.
 
 
 @dataclass(frozen=True)
@@ -94,6 +27,142 @@ class LinearFit:
     sigmas: Floats  # For white residuals of the size found.
     misfit_m: float
     scatter_m: float  # The part of that which is new in each residual.
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A few ranges of one path, with what the orbits say of each. Rows that they lack are gone."""
+
+    epochs_ns: Ints  # When each signal was at the craft that the path is about.
+    measured_m: Floats
+    modelled_m: Floats
+    rates_m_s: Floats  # How fast the range along the route changes.
+    sights: Floats  # The partials by that craft's position.
+
+    def __len__(self) -> int:
+        return len(self.epochs_ns)
+
+    def __getitem__(self, rows: slice | Bools | Ints) -> "Sample":
+        return Sample(*(getattr(self, column.name)[rows] for column in fields(self)))
+
+    @property
+    def residuals_m(self) -> Floats:
+        return self.measured_m - self.modelled_m
+
+    @property
+    def times_s(self) -> Floats:
+        return np.asarray((self.epochs_ns - self.epochs_ns[0]) / SECOND_NS)
+
+    def residuals_at(self, epochs_ns: Ints) -> Floats:
+        """They are interpolated, since an unset clock adds tens of metres to them each second."""
+        times_s = (epochs_ns - self.epochs_ns[0]) / SECOND_NS
+        return np.asarray(np.interp(times_s, self.times_s, self.residuals_m))
+
+    def plus(self, other: "Sample", share: float) -> "Sample":
+        """The rows that another path also has, with a share of its residuals added to these."""
+        if not len(other):
+            return self[:0]
+        after = np.searchsorted(other.epochs_ns, self.epochs_ns - _TOGETHER_NS)
+        nearest_ns = other.epochs_ns[after.clip(max=len(other) - 1)]
+        is_paired = np.abs(nearest_ns - self.epochs_ns) <= _TOGETHER_NS
+        is_paired &= (other.epochs_ns[0] <= self.epochs_ns) & (
+            self.epochs_ns <= other.epochs_ns[-1]
+        )
+        added_m = share * other.residuals_at(self.epochs_ns)
+        return replace(self, measured_m=self.measured_m + added_m)[is_paired]
+
+    def changes(self, values: Floats) -> Floats:
+        """From each row to the next, but not across a gap, where they would outweigh the rest."""
+        intervals_ns = np.diff(self.epochs_ns)
+        is_unbroken: Bools = intervals_ns <= _GAP_INTERVALS * np.median(intervals_ns)
+        return np.diff(values, axis=0)[is_unbroken]
+
+    def fit_changes(self, *columns: Floats) -> LinearFit:
+        """Fit the changes of the residuals, in which slow errors hardly show.
+
+        The values are one for each column given, and then a clock's drift and its ageing.
+        """
+        partials = np.column_stack([*columns, self.times_s, self.times_s**2 / 2.0])
+        priors = np.append(np.full(len(columns) + 1, np.inf), _AGEING_M_S2)
+        return fitted(self.changes(partials), self.changes(self.residuals_m), priors)
+
+    def fit_lateness(self) -> LinearFit:
+        """The first value is how late the tags are, in s."""
+        return self.fit_changes(-self.rates_m_s)
+
+
+@dataclass(frozen=True)
+class RangePath:
+    """The ranges of one measurement, of any kind, and the orbits to hold them against."""
+
+    measurement: Measurement
+    ranges: RangeSeries
+    orbits: Mapping[str, Ephemeris]
+    craft: str  # The one that the path is about, which is on its route.
+
+    @property
+    def tagger(self) -> str:
+        return self.measurement.route[0 if self.measurement.is_tagged_at_start else -1]
+
+    @property
+    def shows_taggers_clock(self) -> bool:
+        """Whether the clock that makes the tags also enters the values."""
+        return bool(self.measurement.clock_share(self.tagger))
+
+    def with_orbit(self, craft: str, orbit: Ephemeris) -> "RangePath":
+        return replace(self, orbits={**self.orbits, craft: orbit})
+
+    def until(self, last_ns: int) -> "RangePath":
+        """One range in four minutes, up to an epoch."""
+        epochs_ns = self.ranges.epochs_ns[: np.searchsorted(self.ranges.epochs_ns, last_ns + 1)]
+        rows = np.unique(epochs_ns // _SPACING_NS, return_index=True)[1]
+        return replace(self, ranges=RangeSeries(epochs_ns[rows], self.ranges.ranges_m[rows]))
+
+    def sample(
+        self, late_s: float = 0.0, has_own_tags: bool = False, shared: Sample | None = None
+    ) -> Sample:
+        """The ranges as if their tags were late by so much. Of a difference, only the route's are.
+
+        With `has_own_tags`, each residual is taken as the offset of the clock that tagged it, so
+        that the tag is out by as much. Any `shared` residuals are not part of that offset.
+        """
+        tags_ns, measured_m = self.ranges.epochs_ns, self.ranges.ranges_m
+        reference_m = np.zeros(len(tags_ns))
+        if self.measurement.reference:
+            reference_m = self._along(self.measurement.reference, tags_ns).values_m
+        true_ns = tags_ns - round(late_s * SECOND_NS)
+        route = self._along(self.measurement.route, true_ns)
+        if has_own_tags and self.shows_taggers_clock:
+            own_m = measured_m - (route.values_m - reference_m)
+            if shared is not None:
+                own_m -= shared.residuals_at(tags_ns)
+            # A clock that is ahead lengthens a range, but also has it computed for a later time.
+            share = self.measurement.clock_share(self.tagger)
+            ahead_s = own_m / (share * SPEED_OF_LIGHT_M_S - self._rates_m_s(route))
+            ahead_s = np.where(np.abs(ahead_s) < _FARTHEST_CLOCK_S, ahead_s, 0.0)
+            true_ns = true_ns - np.rint(ahead_s * SECOND_NS).astype(np.int64)
+            route = self._along(self.measurement.route, true_ns)
+
+        sights, by_velocity = np.hsplit(route.partials[self.craft][:, :6], 2)
+        # A change of velocity moves the craft in proportion to the time since the tag.
+        since_s = np.nan_to_num((sights * by_velocity).sum(axis=1) / (sights**2).sum(axis=1))
+        epochs_ns = true_ns + np.rint(since_s * SECOND_NS).astype(np.int64)
+        modelled_m = route.values_m - reference_m
+        sample = Sample(epochs_ns, measured_m, modelled_m, self._rates_m_s(route), sights)
+        known = np.flatnonzero(np.isfinite(modelled_m))
+        return sample[known[np.argsort(epochs_ns[known], kind="stable")]]
+
+    def _route_only(self, stops: tuple[str, ...]) -> Measurement:
+        kind = ObservationType.RANGE if len(stops) == 2 else ObservationType.TWO_WAY_RANGE
+        return replace(self.measurement, type=kind, route=stops, reference=())
+
+    def _along(self, stops: tuple[str, ...], tags_ns: Ints) -> Computed:
+        return compute(self._route_only(stops), tags_ns, self.orbits, has_own_tags=True)
+
+    def _rates_m_s(self, route: Computed) -> Floats:
+        """The partial by the tagger's clock is its share in the value, less the rate over c."""
+        share = self._route_only(self.measurement.route).clock_share(self.tagger)
+        return np.asarray((share - route.partials[self.tagger][:, CLOCK]) * SPEED_OF_LIGHT_M_S)
 
 
 def fitted(partials: Floats, residuals_m: Floats, priors: Floats | None = None) -> LinearFit:
@@ -117,11 +186,6 @@ def fitted(partials: Floats, residuals_m: Floats, priors: Floats | None = None) 
     )
 
 
-def less_clock_s(late_s: float, longer_m: float) -> float:
-    """What is left of tags' lateness if their receiver's clock is ahead, which lengthens ranges."""
-    return min(late_s, late_s - longer_m / SPEED_OF_LIGHT_M_S, key=abs)
-
-
 def tag_shift_m(residuals_m: Floats, rates_m_s: Floats) -> Floats:
     """What the receiver's clock has taken from each residual, by shifting the range's tag.
 
@@ -130,7 +194,7 @@ def tag_shift_m(residuals_m: Floats, rates_m_s: Floats) -> Floats:
     the tags are right. The result is zero unless the first reading leaves smoother residuals.
     """
     shift_m = rates_m_s * residuals_m / SPEED_OF_LIGHT_M_S
-    if len(residuals_m) >= LEAST_RANGES:
+    if len(residuals_m) >= LEAST_RESIDUALS:
         shifted_m, as_given_m = (
             np.percentile(np.abs(np.diff(each_m) - np.median(np.diff(each_m))), 90)
             for each_m in (residuals_m + shift_m, residuals_m)
@@ -138,16 +202,3 @@ def tag_shift_m(residuals_m: Floats, rates_m_s: Floats) -> Floats:
         if shifted_m < as_given_m:
             return shift_m
     return np.zeros(len(residuals_m))
-
-
-def steps_m(epochs_ns: Ints, residuals_m: Floats, least_m: float) -> Floats:
-    """For each residual, its jump from the one before if that is a step, and otherwise zero.
-
-    A step is over `least_m`, once the residuals' steady drift has been allowed for.
-    """
-    if len(residuals_m) < LEAST_RANGES:
-        return np.zeros(len(residuals_m))
-    changes_m, intervals_ns = np.diff(residuals_m), np.diff(epochs_ns)
-    jumps_m = changes_m - np.median(changes_m / intervals_ns) * intervals_ns
-    is_step = np.abs(jumps_m) > max(least_m, _STEP_SIGMAS * spread(jumps_m))
-    return np.concatenate([[0.0], np.where(is_step, jumps_m, 0.0)])

@@ -9,16 +9,23 @@ import numpy as np
 
 from flight.interface import ObservationType
 from ground_sim.analysis.residuals.paths import PathResiduals, ResidualFate
-from ground_sim.analysis.residuals.statistics import spread
+from ground_sim.analysis.residuals.statistics import LEAST_RESIDUALS, spread
+from ground_sim.astro.observing import compute
 from ground_sim.common.progress import Progress
 from ground_sim.formats.ccsds.observables import Observable
 from ground_sim.formats.ccsds.tdm import RangeSeries, Refusal, WrittenRanges, find_repeats, joined
+from ground_sim.od.mistakes import TAG_WINDOW_NS, described_lateness, find_timing, wrong_scale
 from ground_sim.od.prefit.modelling import as_observed, measurement_of, whole_lengths_m
 from ground_sim.od.prefit.orbits import GivenOrbit
+from ground_sim.od.residuals import RangePath
 
 _ROWS_AT_ONCE = 2**17
 # Residuals that fill a modulus evenly have a spread of 0.37 of it.
 _UNRESOLVED_SHARE = 0.125
+_MOST_CHECKED = 16  # Of the kinds of segment. A mistake of units or tags is seldom in one alone.
+# Nothing says how good the orbits are, so tags are blamed only if that shrinks the residuals
+# tenfold. A smaller lateness than the second is as likely to be an orbit's error.
+_BY_TAGS, _LEAST_LATE_S, _GROSSLY_LATE_S = 10.0, 0.005, 0.8
 
 
 @dataclass
@@ -36,7 +43,7 @@ def list_residuals(
     progress: Progress,
 ) -> Listing:
     """Only the ranges within `span_ns` are computed. `orbits` are by the participants' names."""
-    listing, parts = Listing(), []
+    listing, parts = Listing(), list[PathResiduals]()
     for observable, pieces in written.pieces.items():
         ranges = joined(pieces)
         part = _computed(observable, ranges, orbits, span_ns, progress)
@@ -50,6 +57,8 @@ def list_residuals(
                 f"The residuals {observable.describe()} fill their RANGE_MODULUS of "
                 f"{observable.modulus_m:,.0f} m, so they are known only to within a multiple of it."
             )
+        if len(parts) < _MOST_CHECKED:
+            _note_mistakes(listing, observable, part, orbits)
         parts.append(part)
     parts += [_unsupported(each) for each in written.refusals if len(each.epochs_ns)]
 
@@ -103,6 +112,31 @@ def _fills_modulus(path: PathResiduals, modulus_m: float) -> bool:
     if not (modulus_m and path.is_counted.any()):
         return False
     return spread(path.residuals_m[path.is_counted]) > _UNRESOLVED_SHARE * modulus_m
+
+
+def _note_mistakes(
+    listing: Listing, observable: Observable, part: PathResiduals, orbits: Mapping[str, GivenOrbit]
+) -> None:
+    """Name wrong units or wrong tags, by the same tests as `navigate` makes before it flies."""
+    if observable.is_difference or not part.is_counted.any():
+        return
+    measurement, label = measurement_of(observable), f"The ranges {observable.describe()}"
+    ephemerides = {name: orbit.states_at for name, orbit in orbits.items()}
+    residuals = RangeSeries(part.tags_ns[part.is_counted], part.residuals_m[part.is_counted])
+    path = RangePath(measurement, residuals, ephemerides, measurement.route[1])
+    few = path.until(int(residuals.epochs_ns[0]) + TAG_WINDOW_NS).ranges
+    # The tests take ranges as the flight does, with no delay or modulus and as half a round trip.
+    ranges_m = compute(measurement, few.epochs_ns, ephemerides).values_m
+    ranges_m += few.ranges_m / (2.0 if part.is_round_trip else 1.0)
+    path = replace(path, ranges=RangeSeries(few.epochs_ns, ranges_m))
+    if len(path.sample()) < LEAST_RESIDUALS:
+        return
+    if cause := wrong_scale(path):
+        listing.doubts.append(f"{label} are {cause}")
+    elif abs(late_s := find_timing(path, _BY_TAGS).late_s) > _LEAST_LATE_S:
+        lateness = described_lateness(late_s, ", unless an orbit is that far out along its track")
+        notices = listing.doubts if abs(late_s) > _GROSSLY_LATE_S else listing.warnings
+        notices.append(f"{label} fit far better if their tags are {lateness}.")
 
 
 def _unsupported(refusal: Refusal) -> PathResiduals:

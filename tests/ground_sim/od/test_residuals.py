@@ -123,6 +123,29 @@ def test_residuals_that_fill_their_modulus_are_doubted(tmp_path, orbits):
     assert "RANGE_MODULUS" in result.summary["doubts"][0]
 
 
+@pytest.mark.parametrize(
+    ("path", "scale", "late_s", "cause"),
+    [
+        ("1,2", 1e3, 0.0, "1000 times too long"),
+        ("1,2,1", 1e3, 0.0, "1000 times too long"),
+        ("2,1", 2.0, 0.0, "round trip labelled one-way"),
+        ("1,2,1", 1.0, 18.0, "GPS time and UTC"),
+    ],
+)
+def test_an_ordinary_mistake_is_named(tmp_path, orbits, path, scale, late_s, cause):
+    ranges = tdm(tmp_path, segment(path, scale * true_m(path), TAGS_S + late_s))
+    (doubt,) = api.residuals(ranges, orbits).summary["doubts"]
+    assert cause in doubt
+
+
+def test_an_unset_clock_is_a_bias_and_a_drift_and_no_mistake(tmp_path, orbits):
+    ahead_s = 0.54 + 1.6e-7 * TAGS_S
+    ranges = tdm(tmp_path, segment("1,2", true_m("1,2") + C_M_S * ahead_s, TAGS_S + ahead_s))
+    result = api.residuals(ranges, {name: orbits[name] for name in NAMES[:2]})
+    assert (result.trusted, result.warnings) == (True, [])
+    assert result.summary["paths"][0]["drift_m_s"] == pytest.approx(1.6e-7 * C_M_S, rel=0.02)
+
+
 def test_bias_drift_and_scatter_are_found_with_and_without_outliers(tmp_path, orbits):
     tags_s = np.arange(100.0, 12_000.0, 5.0)
     errors_m = (
