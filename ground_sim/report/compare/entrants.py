@@ -19,6 +19,7 @@ from ground_sim.common.errors import InputError
 from ground_sim.common.invocation import note_input
 from ground_sim.report.rows import FIGURES
 from ground_sim.sim.scenario.keys import values_by_key
+from ground_sim.sim.scenario.loading import load_scenario
 
 # `days`, and any of `position_m`, `velocity_m_s`, `sigma_m`, `sigma_m_s`, `nees`, `clock_sigma_ns`.
 Curves: TypeAlias = dict[str, Floats]
@@ -91,8 +92,15 @@ def entrants_of(folder: Path, name: str) -> list[Entrant]:
             f"{folder / output.SUMMARY} is not of a run, navigate, replay or campaign{hint}"
         )
     kind = "run" if "scenario" in summary else "replay" if "source" in summary else "navigate"
-    about = _doubts(summary), result.settings, _made_by(summary)
+    about = _doubts(summary), _with_later_keys(result.settings), _made_by(summary)
     return [Entrant(name, folder, kind, summary, *about, partial(_flight_curves, folder))]
+
+
+def _with_later_keys(settings: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A replay keeps its scenario's keys as its release knew them. Any added since were off."""
+    if "epoch" not in settings:
+        return settings
+    return {**values_by_key(load_scenario("near")), **settings}
 
 
 @contextmanager

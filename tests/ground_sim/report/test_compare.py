@@ -39,6 +39,12 @@ def test_only_the_settings_that_differ_are_listed_and_in_full(folders, tmp_path)
         assert listed["position_rms_m"] == summary(folder)["position_rms_m"]
 
 
+def test_a_key_that_an_earlier_release_lacked_is_no_difference(folders, copy, tmp_path):
+    earlier = {key: value for key, value in load(copy).settings.items() if key != "link.two_way"}
+    rewrite_summary(copy, lambda stored: stored | {"settings": earlier})
+    assert compare([folders["plain"], copy], tmp_path / "out")["differing_settings"] == {}
+
+
 def test_a_campaign_is_compared_point_by_point(folders, tmp_path):
     printed = dronav("compare", folders["sweep"], folders["plain"], "--out", tmp_path)
     assert ("1 to 2" in printed, printed.endswith("Trusted: 7 of 7.\n")) == (True, True)
