@@ -15,12 +15,18 @@ def _script(name, *arguments):
     return subprocess.check_output([sys.executable, FOLDER / name, *map(str, arguments)], text=True)
 
 
-def navigated(folder, orbits, pair, seed, interval_s, clock, ranges="dual.tdm", options=()):
-    """Returns the folders of the case and of its result."""
-    case, out = folder / f"{pair}-case", folder / f"{pair}-out"
+def made(folder, orbits, pair, seed, interval_s, clock):
+    """Returns the folder of the case."""
+    case = folder / f"{pair}-case"
     _script(
         "flight_like_files.py", orbits, case, pair, seed, "--interval", interval_s, "--clock", clock
     )
+    return case
+
+
+def navigated(folder, orbits, pair, seed, interval_s, clock, ranges="dual.tdm", options=()):
+    """Returns the folders of the case and of its result."""
+    case, out = made(folder, orbits, pair, seed, interval_s, clock), folder / f"{pair}-out"
     files = {"ranges": ranges, "leo": "leo.oem", "chief": "dro_a.oem", "burns": "burns.csv"}
     files["initial"] = "dro_b_initial.oem"
     flags = [part for key, name in files.items() for part in (f"--{key}", case / name)]

@@ -5,8 +5,9 @@ import shutil
 import numpy as np
 import pytest
 
-from flight import recording
+from flight import messages, recording
 from flight.core.table import Table
+from flight.interface import MEASUREMENT_NAMES, Innovation
 from flight.recording.checkpoint import read_checkpoint
 from flight.recording.migrations import migrated
 from flight.task import Task
@@ -53,6 +54,17 @@ def test_a_recording_replays_and_its_checkpoint_goes_on_from_the_same_state(samp
     restored = Task.restore(migrated(read_checkpoint(samples / "checkpoint")[1]["task"]))
     assert restored.housekeeping()["fates"] == player.task.housekeeping()["fates"]
     assert_same_solution(cycle(restored), cycle(player.task))
+
+
+def test_a_recording_of_differences_from_release_2_replays():
+    """That release flew each difference as two one-way ranges, with `differenced_ranges` set."""
+    player, names = recording.Player(), []
+    for entry in recording.Reader(DATA / "differenced-2" / "recording"):
+        if frame := player.play(entry):
+            assert_same_solution(Published(frame), Published(entry.solution))
+            innovations = np.frombuffer(messages.decode(frame).innovations, Innovation.dtype)
+            names += [MEASUREMENT_NAMES[code] for code in innovations["measurement"]]
+    assert set(names) == {"difference", "fix_x", "fix_y", "fix_z"}
 
 
 @each_version_of("campaign")

@@ -19,11 +19,23 @@ from ground_sim.common.progress import Progress
 from ground_sim.od.case import Case
 from ground_sim.od.chief_check import doubts_of_estimate
 from ground_sim.od.feed import Feed
-from ground_sim.od.tuning import Choice, Options, is_drifting, tune
+from ground_sim.od.tuning import (
+    Choice,
+    Options,
+    has_shared_errors,
+    looser_clocks,
+    may_hide_delay,
+    tune,
+)
 from ground_sim.ops.flights.deputy import Deputy
 
 _QUIET_SCALE = 5.0  # A wander that has grown by more than this has found a force.
 _CHI_SQUARED_6 = 22.5  # Passed by chance once in a thousand.
+_FAR_LIKELIER = 5.0  # This is the logarithm of a likelihood ratio of 150.
+_LARGE_DELAY = (
+    "the two-way ranges seem to hold a large delay that the file does not declare, so it was "
+    "estimated. Declaring it would make the orbit more exact"
+)
 
 
 @dataclass(frozen=True)
@@ -35,11 +47,12 @@ class Attempt:
     folder: Path  # Of its recording.
     configuration: dict[str, Any]
     feed: Feed
+    is_anchored: bool  # Whether DRO-B's own orbit is built on DRO-A's given one.
     chief_doubts: Sequence[str] = ()  # What its own estimate of DRO-A says against the given one.
 
     def anchored(self, solutions: Solutions) -> Solutions:
         """The joint filter has its own DRO-A, but the user's OEM is their reference."""
-        if "dro_a" not in FILTERS[self.choice.filter].dros:
+        if not self.is_anchored:
             return solutions
         cycles = solutions.cycles[solutions.has_states]
         return solutions.anchored(
@@ -57,11 +70,25 @@ class Attempt:
         is_doubted = any(doubts_of_filter(status)) or bool(self.chief_doubts)
         return 1.0 + round(misfit_share(status), 1) if is_doubted else 0.0
 
+    @property
+    def log_likelihood(self) -> float:
+        """That of the innovations, less a constant. An outlier counts as if it were at the gate."""
+        innovations = self.solutions.innovations
+        sizes = np.abs(innovations["value_m"] / innovations["sigma_m"])
+        sizes = np.minimum(sizes, self.configuration["gate_sigma"])
+        return -float(np.sum(sizes**2 / 2.0 + np.log(innovations["sigma_m"])))
+
     def refutes(self, other: "Attempt") -> bool:
-        """Whether this fits the data, and ends too far from a simpler model to allow that one."""
+        """Whether this fits the data, and ends too far from a simpler model to allow that one.
+
+        Two models of free clocks differ only in their noise, so their likelihoods can decide too.
+        """
         ours, theirs = self.solutions, other.solutions
         if self.misfit or not (len(ours.states) and len(theirs.states)):
             return False
+        is_noisier = other.choice.clock not in ("tied", self.choice.clock)
+        if is_noisier and self.log_likelihood > other.log_likelihood + _FAR_LIKELIER:
+            return True
         apart = ours.states["relative"][-1] - theirs.states["relative"][-1]
         covariance = ours.covariances("relative")[-1] + theirs.covariances("relative")[-1]
         return bool(apart @ np.linalg.solve(covariance, apart) > _CHI_SQUARED_6)
@@ -78,21 +105,25 @@ def best_attempt(
     """The first that fits, or else the one that fits best. Its recording is left in `folder`."""
     with tempfile.TemporaryDirectory(prefix="attempts-", dir=folder) as scratch:
 
-        @cache
-        def attempt(choice: Choice) -> Attempt:
-            place = Path(scratch, str(choices.index(choice)))
+        def fly(choice: Choice) -> Attempt:
+            place = Path(tempfile.mkdtemp(dir=scratch))
             return _attempt(case, options, choice, burns, place, progress)
 
+        @cache
+        def attempt(choice: Choice) -> Attempt:
+            usual = fly(choice)
+            if may_hide_delay(case, options, choice):
+                delayed = fly(replace(choice, has_large_delay=True))
+                if delayed.refutes(usual):
+                    return replace(delayed, warnings=[*delayed.warnings, _LARGE_DELAY])
+            return usual
+
         def misfit(choice: Choice) -> float:
-            # A model of tied clocks can take their drift for motion, and fit the ranges for days.
-            is_refuted = (
-                choice.clock == "tied" and bool(free) and attempt(free[0]).refutes(attempt(choice))
-            )
+            # A model of steadier clocks can take their drift for motion, and fit for days.
+            looser = looser_clocks(case, options, choice, choices)
+            is_refuted = looser is not None and attempt(looser).refutes(attempt(choice))
             return attempt(choice).misfit + (np.inf if is_refuted else 0.0)
 
-        free = (
-            [each for each in choices if each.clock != "tied"] if is_drifting(case, options) else []
-        )
         fitting = next((each for each in choices if not misfit(each)), None)
         best = attempt(fitting or min(choices, key=misfit))
         for path in best.folder.iterdir():
@@ -113,21 +144,15 @@ def _attempt(
     feed = Feed(case, configuration["step_ns"], priors, kind)
     title = f"Navigating: {choice.describe()}"
     telemetry, warnings = _fly(case, feed, configuration, burns, folder, title, progress)
-    if case.basis.is_differenced:
-        _count_as_differences(telemetry.status["ranges"], case, kind.is_relative)
     solutions = Solutions.from_frames(telemetry.solutions)
-    flown = Attempt(choice, telemetry, solutions, warnings, folder, configuration, feed)
+    # Ranges of DRO-B's own kind place it by themselves, and share no error with DRO-A's.
+    is_anchored = "dro_a" in kind.dros and has_shared_errors(case)
+    flown = Attempt(
+        choice, telemetry, solutions, warnings, folder, configuration, feed, is_anchored
+    )
     anchored = flown.anchored(solutions)
     chief_doubts = list(doubts_of_estimate(solutions, anchored))
     return replace(flown, solutions=anchored, chief_doubts=chief_doubts)
-
-
-def _count_as_differences(counts: dict[str, int], case: Case, is_relative: bool) -> None:
-    """Range A shares its partner's fate in the differential filter, and in the joint one passes."""
-    left = len(case.ranges["range_a"].epochs_ns)
-    for fate in counts if is_relative else ("surplus",):
-        left, counts[fate] = left - counts[fate] // 2, counts[fate] - counts[fate] // 2
-    counts["used"] = max(counts["used"] - (0 if is_relative else left), 0)
 
 
 def _fly(

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 
-from flight.compiler.arrays import Bools, Floats
-from flight.interface import Measurement
-from ground_sim.analysis.results.observations import Observation
+from flight.compiler.arrays import Bools, Floats, Ints
+from flight.interface import BY_NAME, Measurement
 from ground_sim.astro.propagator import Propagator
 from ground_sim.astro.table_fit import build_table
 from ground_sim.astro.timescales import SECOND_NS, format_epoch
@@ -20,23 +20,13 @@ from ground_sim.formats.given_orbits import continuity
 from ground_sim.formats.given_orbits.spans import over_span
 from ground_sim.formats.orbits import read_orbit
 from ground_sim.formats.trajectory import Trajectory
-from ground_sim.od.reduction.matching import (
-    PATH_NAMES,
-    Observed,
-    as_observations,
-    is_enough,
-    listed_measurement,
-    our_conflicts,
-    our_ranges,
-)
+from ground_sim.od.reduction.left_out import IN_GAP, OUTSIDE_SPAN, LeftOut
+from ground_sim.od.reduction.matching import Observed, is_enough, listed_measurement, our_ranges
 from ground_sim.sim.scenario.schema import MAX_CYCLES
 
-_OUTWARD = {"range_a", "range_b"}
+Observations: TypeAlias = dict[Measurement, RangeSeries]
+ROUND_TRIP_NS = 4 * SECOND_NS  # This is the longest.
 _GROSS_OFFSET_M = 1e7  # More than any clock state has room for.
-_ROUND_TRIP_NS = 4 * SECOND_NS  # The longest.
-OUTSIDE_SPAN = "RANGE before the first guess, or outside the span asked for"
-IN_GAP = "RANGE in a gap, burn or jump of an OEM"
-_FATES = {OUTSIDE_SPAN: "outside_span", IN_GAP: "no_orbit"}
 
 
 @dataclass(frozen=True)
@@ -53,20 +43,6 @@ class CaseFiles:
     deputy_name: str | None = None
     start_ns: int | None = None  # Ranges outside these are left out.
     stop_ns: int | None = None
-
-
-@dataclass(frozen=True)
-class Basis:
-    """What was measured, where a case's one-way ranges stand in for other kinds."""
-
-    # How a DRO's clock enters: 1 as in a range to it, -1 as in one from it, and 0 not at all.
-    clock_sign: int = 1
-    is_differenced: bool = False  # Only B less A is of use, and range A may be made up.
-    chief_cr: tuple[float, float] | None = None  # With its sigma, to make up for that.
-    # Where DRO-A has no ranges: what DRO-B's leave over its rough orbit.
-    deputy_residuals: RangeSeries | None = None
-    modulus_m: float = np.inf  # The shortest that was resolved for DRO-B, one way.
-    followed_share: float = 1.0  # Of the ranges: those that DRO-B's rough orbit fits.
 
 
 @dataclass(frozen=True)
@@ -87,14 +63,26 @@ class Case:
     burns: list[Burn]  # As the user lists them.
     # The ranges as the flight takes them: between the antennas, with any modulus resolved, and a
     # two-way one as half of the round trip. The keys are of `MEASUREMENTS`, and none is empty.
-    observations: dict[Measurement, RangeSeries]
-    ranges: dict[str, RangeSeries]  # One-way stand-ins, by name. Use `observations` instead.
-    observed: Observed  # The other kinds, until `reduced` has turned them into those.
-    skipped: dict[str, int]  # Observations that go unused, by cause.
+    observations: Observations
+    observed: Observed  # Those that need orbits to be understood, until `reduced` has done that.
+    left_out: LeftOut
     warnings: list[str]
-    basis: Basis = Basis()
     remarks: list[str] = field(default_factory=list)  # How the ranges were understood.
-    left_out: list[Observation] = field(default_factory=list)  # Those that the filter never gets.
+    modulus_m: float = np.inf  # The shortest that was resolved for DRO-B, one way.
+
+    @property
+    def skipped(self) -> dict[str, int]:
+        """How many observations the filter never gets, by cause."""
+        return {cause: count for cause, count in self.left_out.counts.items() if count}
+
+    @property
+    def is_differenced(self) -> bool:
+        """Whether DRO-B is seen in differences alone."""
+        return all(each.reference for each in self.observations if "dro_b" in each.crafts)
+
+    def cycles_of(self, tags_ns: Ints, step_ns: int) -> Ints:
+        """Each range goes with the cycle that is nearest to its tag."""
+        return (tags_ns - self.first_ns + step_ns // 2) // step_ns
 
 
 def load_case(sources: CaseFiles, step_ns: int) -> Case:
@@ -106,19 +94,16 @@ def load_case(sources: CaseFiles, step_ns: int) -> Case:
     truths = [read_orbit(sources.truth, sources.deputy_name)] if sources.truth else []
     first_ns, guess = initial.first_state()
     names = _participants(sources, tracking, leo, chief, initial)
-    links, skipped = our_ranges(sources.ranges, tracking, names)
+    links, left_out = our_ranges(sources.ranges, tracking, names)
     last_tag_ns = max(int(each.epochs_ns[-1]) for each in links.values())
     start_ns = max(first_ns, first_ns if sources.start_ns is None else sources.start_ns)
-    left_out = our_conflicts(tracking, names)
 
     def kept(test: Callable[[Observable, RangeSeries], Bools], cause: str) -> Observed:
         """The ranges that pass a test, on the paths that then have any. The rest are noted."""
-        passed = {}
-        for key, link in links.items():
-            is_kept = test(key, link)
-            passed[key] = link.kept(is_kept, skipped, cause)
-            failed = RangeSeries(link.epochs_ns[~is_kept], link.ranges_m[~is_kept])
-            left_out.extend(as_observations(key, failed, _FATES[cause]))
+        passed = {
+            key: left_out.keep(listed_measurement(key), link, test(key, link), cause)
+            for key, link in links.items()
+        }
         return {key: link for key, link in passed.items() if len(link.epochs_ns)}
 
     links = kept(lambda _, link: _within(sources, link, start_ns), OUTSIDE_SPAN)
@@ -129,7 +114,7 @@ def load_case(sources: CaseFiles, step_ns: int) -> Case:
             f"{format_epoch(last_tag_ns)}"
         )
     tags_ns = sorted(each.epochs_ns[end] for each in links.values() for end in (0, -1))
-    heard_ns = int(tags_ns[-1]) + _ROUND_TRIP_NS * any(key.is_tagged_at_start for key in links)
+    heard_ns = int(tags_ns[-1]) + ROUND_TRIP_NS * any(key.is_tagged_at_start for key in links)
     cycles = (heard_ns - first_ns + step_ns // 2) // step_ns + 1
     if cycles > MAX_CYCLES:
         raise InputError(f"the ranges span {cycles} steps, and the limit is {MAX_CYCLES}")
@@ -172,12 +157,10 @@ def load_case(sources: CaseFiles, step_ns: int) -> Case:
         chief_breaks,
         burns,
         {listed_measurement(key): each for key, each in links.items() if key.is_plain},
-        {PATH_NAMES[key.routes[0].stops]: each for key, each in links.items() if key.is_plain},
         {key: each for key, each in links.items() if not key.is_plain},
-        {cause: count for cause, count in skipped.items() if count},
+        left_out,
         tracking.warnings + warnings + _warnings(initial, []) + _guess_warnings(initial),
-        remarks=remarks,
-        left_out=left_out,
+        remarks,
     )
 
 
@@ -186,9 +169,9 @@ def without_gross_offset(case: Case) -> Case:
 
     A pseudorange from a transmitter whose clock is seconds out can even be negative.
     """
-    if "range_a" not in case.ranges:
+    if (of_chief := case.observations.get(BY_NAME["range_a"])) is None:
         return case
-    epochs_ns, ranges_m = case.ranges["range_a"].epochs_ns, case.ranges["range_a"].ranges_m
+    epochs_ns, ranges_m = of_chief.epochs_ns, of_chief.ranges_m
     apart = case.chief.states_at(epochs_ns[:9]) - case.leo.states_at(epochs_ns[:9])
     offset_m = round(float(np.median(ranges_m[:9] - np.linalg.norm(apart[:, :3], axis=1))), -3)
     if abs(offset_m) < _GROSS_OFFSET_M:
@@ -196,11 +179,12 @@ def without_gross_offset(case: Case) -> Case:
     case.warnings.append(
         f"the ranges share an offset of {offset_m / 1e3:.0f} km, which is taken out"
     )
-    ranges = {
-        path: replace(each, ranges_m=each.ranges_m - (offset_m if path in _OUTWARD else -offset_m))
-        for path, each in case.ranges.items()
+    # It is taken as the LEO's clock's, which is behind if the ranges from the LEO are too long.
+    observations = {
+        key: replace(each, ranges_m=each.ranges_m + key.clock_share("leo") * offset_m)
+        for key, each in case.observations.items()
     }
-    return replace(case, ranges=ranges)
+    return replace(case, observations=observations)
 
 
 def _participants(
@@ -247,7 +231,7 @@ def _within(sources: CaseFiles, link: RangeSeries, start_ns: int) -> Bools:
 
 def _covers(orbit: Trajectory, key: Observable, link: RangeSeries) -> Bools:
     """At the tag and, where the signal has to be traced, at its other end too."""
-    lead_ns = 0 if key.is_plain else _ROUND_TRIP_NS * (1 if key.is_tagged_at_start else -1)
+    lead_ns = 0 if key.is_plain else ROUND_TRIP_NS * (1 if key.is_tagged_at_start else -1)
     is_covered = np.zeros((2, len(link.epochs_ns)), bool)
     for row, epochs_ns in zip(is_covered, (link.epochs_ns, link.epochs_ns + lead_ns), strict=True):
         for arc in orbit.arcs:

@@ -317,6 +317,6 @@ def _of_start(case: Case, settings: Mapping[str, Any], fit: DeputyFit) -> Findin
         f"the initial state looks wrong: the ranges put DRO-B {off_m / 1e3:.4g} km and "
         f"{off_m_s:.3g} m/s from it, where its sigmas are {sigma_m:g} m and {sigma_m_s:g} m/s"
     )
-    if 2.0 * off_m > case.basis.modulus_m:
+    if 2.0 * off_m > case.modulus_m:
         return Finding(f"{text}. That is too far out to have resolved RANGE_MODULUS")
     return Finding(text, is_fatal=False)

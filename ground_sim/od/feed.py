@@ -8,12 +8,12 @@ import numpy as np
 
 from flight import messages
 from flight.compiler.arrays import Floats, Ints
-from flight.interface import NAV_STATES, NavPlace
+from flight.interface import NAV_STATES, Measurement, NavPlace
 from flight.interface.filters import FilterKind
-from flight.messages import FIX
-from ground_sim.formats.ccsds.tdm import RangeSeries
+from flight.messages import DRO_A, FIX, LEO
 from ground_sim.formats.trajectory import Trajectory
 from ground_sim.od.case import Case
+from ground_sim.od.reduction import kinds
 from ground_sim.sim.peers import framing
 
 # An orbit's velocity error over its position error: about its angular rate.
@@ -40,18 +40,21 @@ class Feed:
         self.epochs_ns: Ints = case.first_ns + step_ns * np.arange(case.cycles)
         self.chief_states = case.chief.states_at(self.epochs_ns)
         self._cycles = {
-            path: (ranges.epochs_ns - case.first_ns + step_ns // 2) // step_ns
-            for path, ranges in case.ranges.items()
+            measurement.name: case.cycles_of(ranges.epochs_ns, step_ns)
+            for measurement, ranges in case.observations.items()
         }
-        if kind.is_relative:
-            self._lend_partners(case.ranges["range_a"], kind.tag_window_ns(step_ns))
+        for measurement in kinds.paired_ranges(case.observations) if kind.is_relative else ():
+            if not kinds.is_return(measurement):
+                self._lend_partners(measurement, kind.tag_window_ns(step_ns))
 
-    def _lend_partners(self, ranges_a: RangeSeries, window_ns: int) -> None:
+    def _lend_partners(self, of_deputy: Measurement, window_ns: int) -> None:
         """A cycle that has a range B alone takes the nearest range A that no other cycle needs."""
-        of_a, of_b = self._cycles["range_a"], self._cycles["range_b"]
+        of_chief = kinds.chiefs_like(of_deputy)
+        ranges_a, ranges_b = self._case.observations[of_chief], self._case.observations[of_deputy]
+        of_a, of_b = self._cycles[of_chief.name], self._cycles[of_deputy.name]
         spare, alone = np.flatnonzero(~np.isin(of_a, of_b)), np.flatnonzero(~np.isin(of_b, of_a))
         if len(spare) and len(alone):
-            tags_b_ns = self._case.ranges["range_b"].epochs_ns[alone]
+            tags_b_ns = ranges_b.epochs_ns[alone]
             rows, cycles = spare[_closest(ranges_a.epochs_ns[spare], tags_b_ns)], of_b[alone]
             tags_a_ns = ranges_a.epochs_ns[rows]
             order = np.argsort(-np.abs(tags_a_ns - tags_b_ns))  # The nearest claim is written last.
@@ -63,18 +66,22 @@ class Feed:
             self._case.chief, self.epochs_ns, self._priors.chief_sigma_m, DRO_RATE_RAD_S
         )
 
+    def _carried_by(self, link: int) -> Iterator[bytes]:
+        """Each cycle's ranges on one link, packed for its messages."""
+        observations = self._case.observations
+        ranges = {key.name: each for key, each in observations.items() if key.carrier == link}
+        if not ranges:
+            return repeat(b"")
+        return framing.by_cycle(ranges, self._cycles, range(self._case.cycles))
+
     def __iter__(self) -> Iterator[tuple[list[bytes], list[bytes]]]:
         """Each cycle's frames from the LEO, and from DRO-A. The LEO's OEM stands in for fixes."""
-        case, priors, cycles = self._case, self._priors, range(self._case.cycles)
+        case, priors = self._case, self._priors
         leo_states, chief_covariances = case.leo.states_at(self.epochs_ns), self.chief_covariances()
         leo_covariances = orbit_covariances(
             case.leo, self.epochs_ns, priors.leo_sigma_m, _LEO_RATE_RAD_S
         )
-        others = dict(case.ranges)
-        of_chief: Iterator[bytes] = repeat(b"")
-        if "range_a" in others:
-            of_chief = framing.by_cycle({"range_a": others.pop("range_a")}, self._cycles, cycles)
-        of_leo = framing.by_cycle(others, self._cycles, cycles)
+        of_leo, of_chief = self._carried_by(LEO), self._carried_by(DRO_A)
         state, covariance = priors.state.copy(), np.diag(priors.sigmas**2)
         chief, leo = slice(6), slice(NavPlace.LEO_ORBIT, NavPlace.LEO_ORBIT + 6)
         for cycle, epoch_ns in enumerate(self.epochs_ns.tolist()):

@@ -24,9 +24,10 @@ from ground_sim.common.progress import Progress, silent, stage
 from ground_sim.od import tuning
 from ground_sim.od.announcements import announcements
 from ground_sim.od.attempts import Attempt, best_attempt
-from ground_sim.od.case import IN_GAP, Case, CaseFiles, load_case, without_gross_offset
+from ground_sim.od.case import Case, CaseFiles, load_case, without_gross_offset
 from ground_sim.od.chief_check import doubts_of_ranges
 from ground_sim.od.diagnosis import Finding, diagnose
+from ground_sim.od.reduction.left_out import IN_GAP
 from ground_sim.od.reduction.reducing import reduced
 from ground_sim.od.tuning import Options
 from ground_sim.ops.flights.compiling import compile_once
@@ -103,7 +104,7 @@ def _results(case: Case, options: Options, flown: Attempt, findings: list[Findin
     truth = _truth(case, solutions)
     warnings = [*case.warnings, *(each.text for each in findings if not each.is_fatal)]
     warnings += [*flown.warnings, *_incidents(telemetry)]
-    is_tied = choice.clock == "tied" and "range_a" in case.ranges
+    is_tied = choice.clock == "tied"
     if miss_m := tuning.chief_miss_m(case, options) if is_tied else 0.0:
         warnings.append(
             f"DRO-A's ranges miss its given orbit by up to {miss_m:,.0f} m, which is taken as an "
@@ -148,7 +149,7 @@ def _results(case: Case, options: Options, flown: Attempt, findings: list[Findin
         doubts,
         object_name=case.deputy_name,
         object_id=case.deputy_id,
-        unused=case.left_out,
+        unused=case.left_out.observations(),
     )
 
 

@@ -8,14 +8,23 @@ import numpy as np
 
 from flight.commands import ABSOLUTE_SETTINGS, CommandError, checked_arguments
 from flight.compiler.arrays import Floats, Ints
-from flight.interface import BY_NAME, NAV_STATES, SPEED_OF_LIGHT_M_S, NavPlace
+from flight.interface import (
+    BY_NAME,
+    DEFAULT_PATHS,
+    NAV_STATES,
+    SPEED_OF_LIGHT_M_S,
+    Measurement,
+    NavPlace,
+    ObservationType,
+)
 from flight.interface.filters import FILTERS
 from ground_sim.analysis.results.estimates import sampling_cycles
 from ground_sim.astro.observing import compute
 from ground_sim.astro.timescales import SECOND_NS
 from ground_sim.common.errors import InputError
 from ground_sim.od.case import Case
-from ground_sim.od.feed import Priors
+from ground_sim.od.feed import DRO_RATE_RAD_S, Priors, orbit_covariances
+from ground_sim.od.reduction import kinds
 from ground_sim.od.residuals import steps_m, tag_shift_m
 from ground_sim.sim.scenario import flight_model, onboard
 from ground_sim.sim.scenario.flight_model import CLOCK_ROOM_M, CLOCK_ROOM_M_S
@@ -44,8 +53,11 @@ _QUIET_FORCES = {_WANDER: 1e-11, "dro_push_sigma_m_s2": 0.0}
 _ALONE = "DRO-A has no ranges of the kind that DRO-B has"
 _FIX_WHITE_SHARE = 0.3  # An OEM's error is smooth, so little of it is new in each cycle.
 _TIED_M = 30.0  # Delays, and a steered clock, stay within this.
-# What two ranges share is left wholly to a LEO's clock that is this wild, and new in every cycle.
-_DIFFERENCED = {"differenced_ranges": True, "leo_clock_sigma_m": 1e7, "leo_clock_time_s": 1.0}
+_RANGE_A = BY_NAME["range_a"]
+_LEAST_CHIEF_BIAS_M = 0.1  # Tools' models differ by this much, even of an orbit that has no error.
+_OTHER_MODELS_M_S2 = 3e-9  # As white noise, this covers the planets' pull, which some tools lack.
+_CLOCK_RELATIVITY_SIGMA = 0.5  # A clock with no relativistic rate at all is then two sigma out.
+_LARGE_DELAY_M = 3e3  # This is 20 microseconds in a round trip.
 _MAD_TO_SIGMA = 1.4826
 
 
@@ -64,10 +76,12 @@ class Choice:
     clock: str
     reason: str
     is_quiet: bool = False  # Whether it takes the forces to be as modelled.
+    has_large_delay: bool = False  # Whether it makes room for one in the two-way ranges.
 
     def describe(self) -> str:
         forces = ", forces as modelled" if self.is_quiet else ""
-        return f"{self.filter} filter, {self.clock} clocks{forces}"
+        delay = ", a large delay" if self.has_large_delay else ""
+        return f"{self.filter} filter, {self.clock} clocks{forces}{delay}"
 
 
 def checked(settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -81,16 +95,20 @@ def checked(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 def choices(case: Case, options: Options, has_burns: bool) -> list[Choice]:
     """The models to try, simplest first: the paper's, unless the options or the data need more."""
-    is_dual, name = any(path.startswith("return") for path in case.ranges), _filter(case, options)
-    clock = options.clock if case.basis.clock_sign else "tied"
+    measurements, name = case.observations.keys(), asked_filter(case, options)
+    is_dual = any(map(kinds.is_return, measurements))
+    clock = options.clock if has_dro_clocks(case) else "tied"
+    if not name and not any("dro_a" in each.crafts for each in measurements):
+        name = "subtraction"
     if name and FILTERS[name].is_relative:
         return [Choice(name, clock or "tied", "it was asked for")]
     # With return ranges a loose clock model costs little, and is safe for any clock.
     clocks = [clock] if clock else ["quartz"] if is_dual else ["tied", *_WALK_ADEV_1DAY]
     needs = {
         "it was asked for": "filter" in options.settings,
-        _ALONE: bool(name),
+        _ALONE: not has_shared_errors(case),
         "there are return ranges": is_dual,
+        "there are several kinds of range": not kinds.is_one_kind(measurements),
         "the clocks run free": clocks[0] != "tied",
         "there are burns": has_burns,
         "a setting is for that filter": bool(ABSOLUTE_SETTINGS.keys() & options.settings.keys()),
@@ -106,19 +124,51 @@ def choices(case: Case, options: Options, has_burns: bool) -> list[Choice]:
     ]
 
 
-def _filter(case: Case, options: Options) -> str | None:
-    """The one that is asked for, or the only one that will do. Raises InputError if it will not."""
+def may_hide_delay(case: Case, options: Options, choice: Choice) -> bool:
+    """Whether a delay in DRO-B's two-way ranges would pass for distance, and raise no alarm.
+
+    If DRO-A has such ranges too, they show the delay against its given orbit.
+    """
+    is_unseen = _has_two_way(case) and _two_way_a(case) not in case.observations
+    is_modelled = not FILTERS[choice.filter].is_relative
+    return is_unseen and is_modelled and "two_way_delay_sigma_m" not in options.settings
+
+
+def _is_paired(case: Case) -> bool:
+    """Whether DRO-B is seen only in ranges whose like DRO-A has too, and in any return ranges."""
+    of_deputy = [each for each in case.observations if "dro_b" in each.crafts]
+    paired = kinds.paired_ranges(case.observations)
+    return all(each in paired or kinds.is_return(each) for each in of_deputy)
+
+
+def _has_two_way(case: Case) -> bool:
+    return any(each.type == ObservationType.TWO_WAY_RANGE for each in case.observations)
+
+
+def asked_filter(case: Case, options: Options) -> str | None:
+    """The filter that the user asks for, if any. Raises InputError if it cannot be used."""
     name: str | None = options.settings.get("filter")
-    if case.basis.is_differenced and name == "subtraction":
+    if name == "subtraction" and case.is_differenced:
         raise InputError(
-            "the subtraction filter needs DRO-B's own ranges, and these are differences, or of "
-            "mixed kinds that only differences can join. Use the differential or the joint filter"
+            "the subtraction filter needs DRO-B's own ranges, and these are differences. Use the "
+            "differential or the joint filter"
         )
-    if "range_a" in case.ranges:
-        return name
-    if name not in (None, "subtraction"):
-        raise InputError(f"the {name} filter cannot be used, since {_ALONE}. Use subtraction")
-    return "subtraction"
+    if name == "differential" and not has_shared_errors(case):
+        raise InputError(
+            f"the differential filter cannot be used, since {_ALONE}. Use joint or subtraction"
+        )
+    return name
+
+
+def has_shared_errors(case: Case) -> bool:
+    """Whether there are differences, or like ranges of both DROs to form them from."""
+    pairs = [each for each in kinds.paired_ranges(case.observations) if not kinds.is_return(each)]
+    return bool(pairs) or any(each.reference for each in case.observations)
+
+
+def has_dro_clocks(case: Case) -> bool:
+    """Whether a DRO's clock enters the value of any range. None enters a two-way range."""
+    return any(each.clock_share(dro) for each in case.observations for dro in ("dro_a", "dro_b"))
 
 
 def tied_within_m(options: Options) -> float:
@@ -126,12 +176,20 @@ def tied_within_m(options: Options) -> float:
     return _TIED_M + 6.0 * (options.chief_sigma_m + options.leo_sigma_m)
 
 
-def is_drifting(case: Case, options: Options) -> bool:
-    """Whether DRO-A's ranges show a clock that runs free. They cannot say if it is the LEO's.
+def looser_clocks(
+    case: Case, options: Options, choice: Choice, choices: list[Choice]
+) -> Choice | None:
+    """The next model with looser clocks, if DRO-A's ranges leave this one's in doubt.
 
-    Differences cannot show that none does.
+    Those may show a clock that runs free, though not if it is the LEO's. Without them, nothing but
+    the fit shows how steady the clocks are.
     """
-    return case.basis.is_differenced or bool(chief_miss_m(case, options))
+    if _RANGE_A in case.observations and not (
+        choice.clock == "tied" and chief_miss_m(case, options)
+    ):
+        return None
+    later = choices[choices.index(choice) :]
+    return next((each for each in later if each.clock != choice.clock), None)
 
 
 def chief_miss_m(case: Case, options: Options) -> float:
@@ -140,8 +198,11 @@ def chief_miss_m(case: Case, options: Options) -> float:
     A tied clock can be set again, so steps do not count. The filter finds those.
     """
     limit_m = tied_within_m(options)
-    epochs_ns, residuals_m = _chief_residuals_m(case)
-    if not case.basis.deputy_residuals:
+    is_one_way = _RANGE_A in case.observations
+    epochs_ns, residuals_m = _chief_residuals_m(case, _RANGE_A if is_one_way else _two_way_a(case))
+    if not len(epochs_ns):
+        return 0.0
+    if is_one_way:
         apart = case.chief.states_at(epochs_ns) - case.leo.states_at(epochs_ns)
         sights = apart[:, :3] / np.linalg.norm(apart[:, :3], axis=1, keepdims=True)
         residuals_m = residuals_m + tag_shift_m(residuals_m, (sights * apart[:, 3:]).sum(axis=1))
@@ -156,21 +217,26 @@ def tune(case: Case, options: Options, choice: Choice) -> tuple[dict[str, Any], 
     defaults = guess_sigmas(case) | _gaps(case, checked(options.settings)["step_ns"] / SECOND_NS)
     defaults["estimates_every_cycles"] = sampling_cycles(case.cycles)
     clock_sigmas: tuple[float, float] = 0.0, 0.0
-    epochs_ns, residuals_m = _chief_residuals_m(case)
+    epochs_ns, residuals_m = _chief_residuals_m(case, _RANGE_A)
     if choice.clock != "tied":
-        offset_m: float = np.median(residuals_m[:9]).item()
+        offset_m: float = np.median(residuals_m[:9]).item() if len(residuals_m) else 0.0
         clock_sigmas = max(CLOCK_ROOM_M, 3.0 * abs(offset_m)), CLOCK_ROOM_M_S
         defaults |= _free_clocks(choice.clock, clock_sigmas)
     if not FILTERS[choice.filter].is_relative:
         defaults |= _FLIGHT_DEFAULTS | {"fix_bias_sigma_m": options.leo_sigma_m}
         defaults |= _QUIET_FORCES if choice.is_quiet else {}
+        range_sigma_m = checked(options.settings)["range_sigma_m"]
         if choice.clock == "tied":
-            range_sigma_m = checked(options.settings)["range_sigma_m"]
-            defaults |= _common_error(epochs_ns, residuals_m, range_sigma_m)
+            # All that the one-way ranges share is then put down to the LEO's clock.
+            sigma_m, time_s = _shared_error(epochs_ns, residuals_m, range_sigma_m)
+            defaults |= {"leo_clock_sigma_m": sigma_m, "leo_clock_time_s": time_s}
         else:
-            # A difference of ranges from the DROs is tagged by the LEO, and negates their clocks.
-            defaults["time_service"] = defaults["receiver_tags"] = case.basis.clock_sign > 0
-    fixed = {"filter": choice.filter, **(_DIFFERENCED if case.basis.is_differenced else {})}
+            defaults["time_service"] = True
+        if _has_two_way(case):
+            defaults |= _two_way_delay(case, choice, range_sigma_m)
+        if not _is_paired(case):
+            defaults |= _unpaired(case, options, choice)
+    fixed = {"filter": choice.filter, "paths": _paths(case)}
     settings = checked({**defaults, **options.settings, **fixed})
     configuration = settings | {
         "table": case.propagator.table.to_bytes(),
@@ -184,6 +250,47 @@ def tune(case: Case, options: Options, choice: Choice) -> tuple[dict[str, Any], 
         clock_sigmas = bias_m, drift_m_s
     sigmas_m = options.chief_sigma_m, options.leo_sigma_m, _FIX_WHITE_SHARE * options.leo_sigma_m
     return configuration, Priors(*sigmas_m, *_other_states(case, configuration, clock_sigmas))
+
+
+def _paths(case: Case) -> list[str]:
+    """The link table. One-way ranges alone keep the usual one, as in a flight."""
+    names = [each.name for each in case.observations]
+    return list(DEFAULT_PATHS) if set(names) <= set(DEFAULT_PATHS) else names
+
+
+def _unpaired(case: Case, options: Options, choice: Choice) -> dict[str, Any]:
+    """What an absolute filter needs where no range of DRO-A's is like DRO-B's.
+
+    Differences say little of where DRO-A is, so its estimate would drift off by kilometres, and
+    take the pair through the wrong gravity. The joint filter is therefore given DRO-A's orbit.
+    Nor is there anything to show that the data were made with other models than ours, such as
+    with no planets, or with clocks that lack the relativistic rate. So room is made for that.
+    """
+    epochs_ns = np.array(sorted(case.chief.covariances) or [case.first_ns])
+    covariances = orbit_covariances(case.chief, epochs_ns, options.chief_sigma_m, DRO_RATE_RAD_S)
+    variances_m2 = np.diagonal(covariances, axis1=1, axis2=2)[:, :3].max(axis=1)
+    sigma_m = float(np.sqrt(np.median(variances_m2)))
+    settings: dict[str, Any] = {}
+    if choice.filter == "joint":
+        settings["chief_fix_bias_sigma_m"] = float(np.clip(sigma_m, _LEAST_CHIEF_BIAS_M, 1e7))
+    if choice.clock != "tied":
+        settings["clock_relativity_sigma"] = _CLOCK_RELATIVITY_SIGMA
+    if choice.is_quiet and not has_shared_errors(case):
+        settings["dro_acceleration_sigma_m_s2"] = [_OTHER_MODELS_M_S2] * 3
+    return settings
+
+
+def _two_way_delay(case: Case, choice: Choice, range_sigma_m: float) -> dict[str, float]:
+    sigma_m, time_s = _shared_error(*_chief_residuals_m(case, _two_way_a(case)), range_sigma_m)
+    if choice.has_large_delay:  # The time constant grows too, so that it changes no faster.
+        sigma_m, time_s = _LARGE_DELAY_M, time_s * (_LARGE_DELAY_M / sigma_m) ** 2
+    return {"two_way_delay_sigma_m": sigma_m, "two_way_delay_time_s": time_s}
+
+
+def _two_way_a(case: Case) -> Measurement:
+    """DRO-A's two-way range from the LEO, or its own one if the case has only that."""
+    from_leo = BY_NAME["two_way_a"]
+    return from_leo if from_leo in case.observations else BY_NAME["own_two_way_a"]
 
 
 def _free_clocks(kind: str, sigmas: tuple[float, float]) -> dict[str, Any]:
@@ -201,7 +308,8 @@ def _free_clocks(kind: str, sigmas: tuple[float, float]) -> dict[str, Any]:
 
 def _gaps(case: Case, step_s: float) -> dict[str, float]:
     """Sparse ranges are no outage."""
-    gaps_s = np.diff(case.ranges["range_b"].epochs_ns) / SECOND_NS
+    tags_ns = [each.epochs_ns for key, each in case.observations.items() if "dro_b" in key.crafts]
+    gaps_s = np.concatenate([np.diff(each) for each in tags_ns]) / SECOND_NS
     interval_s = float(np.median(gaps_s)) if len(gaps_s) else step_s
     return {"coasting_after_s": onboard.coasting_after_s(interval_s, step_s)}
 
@@ -215,21 +323,22 @@ def guess_sigmas(case: Case) -> dict[str, Any]:
     return {name: float(np.sqrt(v)) for name, v in zip(names, variances, strict=True) if v > 0}
 
 
-def _chief_residuals_m(case: Case) -> tuple[Ints, Floats]:
-    """What DRO-A's ranges leave over the given orbits, at most once a minute; or DRO-B's."""
-    if stand_in := case.basis.deputy_residuals:
-        return stand_in.epochs_ns, stand_in.ranges_m
-    ranges = case.ranges["range_a"]
+def _chief_residuals_m(case: Case, measurement: Measurement) -> tuple[Ints, Floats]:
+    """What any of DRO-A's ranges of one kind leave over the given orbits, at most once a minute."""
+    if (ranges := case.observations.get(measurement)) is None:
+        return np.zeros(0, np.int64), np.zeros(0)
     rows = np.unique(ranges.epochs_ns // (60 * SECOND_NS), return_index=True)[1]
     epochs_ns = ranges.epochs_ns[rows]
     orbits = {"leo": case.leo.states_at, "dro_a": case.chief.states_at}
-    residuals_m = ranges.ranges_m[rows] - compute(BY_NAME["range_a"], epochs_ns, orbits).values_m
+    residuals_m = ranges.ranges_m[rows] - compute(measurement, epochs_ns, orbits).values_m
     is_known = np.isfinite(residuals_m)
     return epochs_ns[is_known], residuals_m[is_known]
 
 
-def _common_error(epochs_ns: Ints, residuals_m: Floats, range_sigma_m: float) -> dict[str, float]:
-    """With tied clocks, all that the ranges share is put down to the LEO's, and sized from them."""
+def _shared_error(
+    epochs_ns: Ints, residuals_m: Floats, range_sigma_m: float
+) -> tuple[float, float]:
+    """The sigma and the time constant of the error that both DROs' ranges share, from DRO-A's."""
     white_m2_s = 2.0 * _LEO_CLOCK_SIGMA_M**2 / _LEO_CLOCK_TIME_S
     for lag in (1, 4, 16, 64, 256):
         if lag < len(epochs_ns) // 4:
@@ -237,11 +346,9 @@ def _common_error(epochs_ns: Ints, residuals_m: Floats, range_sigma_m: float) ->
             span_s = max(float(np.median(epochs_ns[lag:] - epochs_ns[:-lag])) / 1e9, 1.0)
             # A quarter more than the noise, so that chance alone does not look like a walk.
             white_m2_s = max(white_m2_s, float(change_m**2 - 2.5 * range_sigma_m**2) / span_s)
-    sigma_m = min(10.0 + 3.0 * float(np.percentile(np.abs(residuals_m), 90)), 1e7)
-    return {
-        "leo_clock_sigma_m": sigma_m,
-        "leo_clock_time_s": max(2.0 * sigma_m**2 / white_m2_s, 1.0),
-    }
+    size_m = float(np.percentile(np.abs(residuals_m), 90)) if len(residuals_m) else 0.0
+    sigma_m = min(10.0 + 3.0 * size_m, 1e7)
+    return sigma_m, max(2.0 * sigma_m**2 / white_m2_s, 1.0)
 
 
 def _other_states(
@@ -250,8 +357,6 @@ def _other_states(
     state, sigmas = np.zeros((2, NAV_STATES))
     rows = [NavPlace.DRO_CR, NavPlace.LEO_CR]
     state[rows], sigmas[rows] = configuration["cr"][::2], configuration["cr_sigma"]
-    if (fitted := case.basis.chief_cr) and fitted[1] < configuration["cr_sigma"]:
-        state[NavPlace.DRO_CR], sigmas[NavPlace.DRO_CR] = fitted
     density = NavPlace.LEO_DENSITY
     state[density], sigmas[density] = 1.0, configuration["density_sigma"]
     sigmas[[NavPlace.DRO_BIAS, NavPlace.DRO_DRIFT]] = clock_sigmas

@@ -1,7 +1,8 @@
 """A rough orbit of DRO-B and rough clocks, followed along the ranges from the first guess.
 
 It is a loose Kalman filter on one range in four minutes. It is there to count the whole moduli in
-each range, and to carry a range from one path to another. Nothing else of it reaches the result.
+each range, and nothing else of it reaches the result. Its ranges are between the antennas, and a
+two-way one is half of the round trip.
 
 It takes a stretch of ranges at a time. If they contradict it, it takes them again with more room
 for a burn or a clock's step. A modulus counts as resolved only within the room that was needed.
@@ -28,8 +29,8 @@ from ground_sim.od.reduction.rough_states import (
     SURE_SIGMAS,
     Room,
     RoughOrbit,
+    nearest_zero,
 )
-from ground_sim.od.reduction.tracing import nearest_zero, residuals_m
 from ground_sim.od.tuning import Options
 
 _STRETCH_NODES, _LONGEST_NODES = 16, round(DAY_S / NODE_S)  # With ranges, and in all.
@@ -175,11 +176,18 @@ class _Follower:
 
     def _traced(self, key: Observable, nodes: Ints, rows: Ints) -> Iterator[tuple[int, _Sample]]:
         tags_ns, ranges_m = self._observed[key].epochs_ns[rows], self._observed[key].ranges_m[rows]
-        left_m, traced = residuals_m(key, tags_ns, ranges_m, self._orbit.places(tags_ns))
-        offsets_s = (traced.at_dro_ns - self._case.first_ns - NODE_NS * nodes) / SECOND_NS
-        partials, has_deputy = rough.bias_partials(key, offsets_s), "dro_b" in key.participants
+        computed = self._orbit.computed(key, tags_ns)
+        left_m, has_deputy = ranges_m - computed.values_m, "dro_b" in key.participants
+        by_dro = computed.partials["dro_b" if has_deputy else "dro_a"]
+        directions = by_dro[:, :3]
+        # The partial by velocity is the direction, times how long after the tag the DRO is met.
+        offsets_s = (directions * by_dro[:, 3:6]).sum(axis=1)
+        offsets_s += (tags_ns - self._case.first_ns - NODE_NS * nodes) / SECOND_NS
+        apart_m = self._orbit.states[nodes, :3] - self._case.leo.states_at(tags_ns)[:, :3]
+        sights_m = directions * np.linalg.norm(apart_m, axis=1, keepdims=True)
+        partials = rough.bias_partials(key, offsets_s)
         for row in np.flatnonzero(np.isfinite(left_m)):
-            sight_m = traced.sights_m[row] if has_deputy else None
+            sight_m = sights_m[row] if has_deputy else None
             yield int(nodes[row]), _Sample(key, left_m[row], partials[row], sight_m, offsets_s[row])
 
     def _stepped(self, belief: _Belief, step: Floats) -> _Belief:

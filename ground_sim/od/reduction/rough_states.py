@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from flight.compiler.arrays import Floats, Ints
+from ground_sim.astro.observing import Computed, compute
 from ground_sim.astro.timescales import DAY_S, SECOND_NS
 from ground_sim.formats.ccsds.observables import Observable
 from ground_sim.od.case import Case
-from ground_sim.od.reduction.matching import clock_sign, dro_of
-from ground_sim.od.reduction.tracing import Places
+from ground_sim.od.prefit.modelling import measurement_of
 from ground_sim.od.tuning import Options
 from ground_sim.sim.scenario.flight_model import CLOCK_ROOM_M, CLOCK_ROOM_M_S
 
@@ -116,13 +116,18 @@ def burns_by_node(case: Case) -> dict[int, tuple[Floats, Floats]]:
 
 def bias_partials(key: Observable, offsets_s: Floats) -> Floats:
     """Of each leg of a range, at offsets from its node, against all states but the orbit's."""
-    partials, sign = np.zeros((len(offsets_s), SIZE)), clock_sign(key)
-    for route, weight in zip(key.routes[::-1], (sign, -sign), strict=False):
-        row = CLOCKS[dro_of(route)]
-        partials[:, row], partials[:, row + 1] = weight, weight * offsets_s
-    partials[:, _SHARED.start + 1 + sign] = not key.is_difference
-    partials[:, _DELAY] = not (key.is_difference or sign)
+    partials, measurement = np.zeros((len(offsets_s), SIZE)), measurement_of(key)
+    for dro, row in CLOCKS.items():
+        share = measurement.clock_share(dro)
+        partials[:, row], partials[:, row + 1] = share, share * offsets_s
+    if not key.is_difference:
+        partials[:, _SHARED.start + 1 - round(measurement.clock_share("leo"))] = 1.0
+        partials[:, _DELAY] = 1.0 if key.legs == 2 else 0.0
     return partials
+
+
+def nearest_zero(values_m: Floats, modulus_m: float) -> Floats:
+    return values_m - modulus_m * np.rint(values_m / modulus_m) if modulus_m else values_m
 
 
 @dataclass(frozen=True)
@@ -136,22 +141,23 @@ class RoughOrbit:
         nearest = (tags_ns - self.case.first_ns + NODE_NS // 2) // NODE_NS
         return nearest.clip(0, len(self.states) - 1)
 
-    def places(self, tags_ns: Ints) -> Places:
-        """Good for epochs near the tags, row by row: each range sees one smooth orbit of DRO-B."""
-        nodes, rows = np.unique(self.nodes(tags_ns), return_inverse=True)
+    def deputy_at(self, epochs_ns: Ints) -> Floats:
+        """DRO-B's states, each carried from the nearest node."""
+        nodes, rows = np.unique(self.nodes(epochs_ns), return_inverse=True)
         nodes_ns, states = self.case.first_ns + NODE_NS * nodes, self.states[nodes, :6]
         pulls_m_s2 = self.case.propagator.gravity_m_s2(nodes_ns, states)[rows]
-        nodes_ns, states = nodes_ns[rows], states[rows]
+        states, since_s = states[rows], ((epochs_ns - nodes_ns[rows]) / SECOND_NS)[:, None]
+        positions_m = states[:, :3] + since_s * (states[:, 3:] + since_s / 2 * pulls_m_s2)
+        return np.hstack([positions_m, states[:, 3:] + since_s * pulls_m_s2])
 
-        def deputy_m(epochs_ns: Ints) -> Floats:
-            since_s = ((epochs_ns - nodes_ns) / SECOND_NS)[:, None]
-            return np.asarray(states[:, :3] + since_s * (states[:, 3:] + since_s / 2 * pulls_m_s2))
-
+    def computed(self, key: Observable, tags_ns: Ints) -> Computed:
+        """Some ranges between the antennas, with no clocks."""
         given = {"leo": self.case.leo.states_at, "dro_a": self.case.chief.states_at}
-        return {**given, "dro_b": deputy_m}
+        return compute(measurement_of(key), tags_ns, {**given, "dro_b": self.deputy_at})
 
-    def biases_m(self, key: Observable, tags_ns: Ints) -> Floats:
-        """What clocks and shared errors add to each leg of some ranges."""
+    def expected_m(self, key: Observable, tags_ns: Ints) -> Floats:
+        """Some ranges, with what the clocks and the shared errors add to them."""
         nodes = self.nodes(tags_ns)
         offsets_s = (tags_ns - self.case.first_ns - NODE_NS * nodes) / SECOND_NS
-        return np.asarray((bias_partials(key, offsets_s) * self.states[nodes]).sum(axis=1))
+        biases_m = (bias_partials(key, offsets_s) * self.states[nodes]).sum(axis=1)
+        return np.asarray(self.computed(key, tags_ns).values_m + biases_m)

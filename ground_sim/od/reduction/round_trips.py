@@ -11,10 +11,10 @@ from ground_sim.common.text.textfile import error_at
 from ground_sim.formats.ccsds.observables import Observable
 from ground_sim.formats.ccsds.tdm import RangeSeries, joined
 from ground_sim.od.case import Case
+from ground_sim.od.reduction.converting import between_antennas
 from ground_sim.od.reduction.following import fits_the_start, follow
-from ground_sim.od.reduction.matching import Observed
-from ground_sim.od.reduction.rough_states import RoughOrbit
-from ground_sim.od.reduction.tracing import nearest_zero, residuals_m
+from ground_sim.od.reduction.matching import Observed, listed_measurement
+from ground_sim.od.reduction.rough_states import RoughOrbit, nearest_zero
 from ground_sim.od.tuning import Options
 
 _ROWS, _LEAST_ROWS, _SPAN_NS = 40, 5, DAY_NS // 4
@@ -22,24 +22,22 @@ _CLEARLY = 5.0  # The factor by which one reading must fit better than the other
 _READINGS = {1: "the round trip", 2: "half of the round trip"}
 
 
-def as_round_trips(
-    case: Case, settings: Mapping[str, Any], options: Options
-) -> tuple[Observed, list[str]]:
-    """The case's observables with every two-way one as a round trip, and what was taken."""
+def as_round_trips(case: Case, settings: Mapping[str, Any], options: Options) -> Observed:
+    """The case's observables with every two-way one as a round trip. It remarks on each reading."""
     two_way = {key: each for key, each in case.observed.items() if key.legs == 2}
     if not two_way:
-        return case.observed, []
+        return case.observed
     last_ns = max(int(each.epochs_ns[:_ROWS][-1]) for each in two_way.values())
     coasted = follow(case, {}, settings, options, last_ns).orbit
     factors = {
         key: _of_difference(case, key, each, settings, options)
         if key.is_difference
-        else _of_range(key, each, coasted)
+        else _of_range(case, key, each, coasted)
         for key, each in two_way.items()
     }
     told = {factor for factor in factors.values() if factor}
     observed = {key: each for key, each in case.observed.items() if key not in two_way}
-    counts = dict.fromkeys(_READINGS, 0)
+    counts, halving = dict.fromkeys(_READINGS, 0), {}
     for key, each in two_way.items():
         if not factors[key] and len(told) != 1:
             cause = (
@@ -51,13 +49,16 @@ def as_round_trips(
             )
         factor = factors[key] or min(told)
         counts[factor] += len(each.epochs_ns)
+        halving[listed_measurement(key)] = factor / 2
         whole, ranges = _scaled(key, each, factor)
         observed[whole] = joined([ranges, observed[whole]]) if whole in observed else ranges
-    return observed, [
+    case.left_out.rescale(halving)  # They are then listed as those that the filter gets are.
+    case.remarks.extend(
         f"Took {count} two-way ranges as {_READINGS[factor]}, which is what fits the orbits"
         for factor, count in counts.items()
         if count
-    ]
+    )
+    return observed
 
 
 def _of_difference(
@@ -65,11 +66,11 @@ def _of_difference(
 ) -> int | None:
     """It may be no larger than the first guess's error, so that has to be weighed."""
     early = ranges.kept(ranges.epochs_ns < ranges.epochs_ns[0] + _SPAN_NS, {}, "")
-    fitting = [
-        factor
-        for factor in _READINGS
-        if fits_the_start(case, *_scaled(key, early, factor), settings, options)
-    ]
+    fitting = []
+    for factor in _READINGS:
+        whole, scaled = _scaled(key, early, factor)
+        if fits_the_start(case, whole, between_antennas(case, whole, scaled), settings, options):
+            fitting.append(factor)
     return fitting[0] if len(fitting) == 1 else None
 
 
@@ -78,13 +79,12 @@ def _scaled(key: Observable, ranges: RangeSeries, factor: int) -> tuple[Observab
     return whole, replace(ranges, ranges_m=factor * ranges.ranges_m)
 
 
-def _of_range(key: Observable, ranges: RangeSeries, orbit: RoughOrbit) -> int | None:
+def _of_range(case: Case, key: Observable, ranges: RangeSeries, orbit: RoughOrbit) -> int | None:
     """What makes round trips of the ranges, or None if their first few do not show it."""
-    tags_ns, misfits_m = ranges.epochs_ns[:_ROWS], {}
+    early, misfits_m = RangeSeries(ranges.epochs_ns[:_ROWS], ranges.ranges_m[:_ROWS]), {}
     for factor in _READINGS:
-        left_m = residuals_m(key, tags_ns, factor * ranges.ranges_m[:_ROWS], orbit.places(tags_ns))[
-            0
-        ]
+        halves = between_antennas(case, *_scaled(key, early, factor))
+        left_m = halves.ranges_m - orbit.computed(key, halves.epochs_ns).values_m
         left_m = left_m[np.isfinite(left_m)]
         if key.modulus_m:  # The first guess's error can exceed it, but changes slowly.
             left_m = nearest_zero(np.diff(left_m), factor * key.modulus_m / key.legs)

@@ -1,15 +1,17 @@
 """`dronav navigate` on two-way, differenced and mixed ranges."""
 
+import csv
 import shutil
 
 import numpy as np
 import pytest
 
 from flight import recording
-from flight.interface import BY_NAME
+from flight.interface import BY_NAME, MEASUREMENTS
 from ground_sim.analysis.results.solutions import Solutions
 from ground_sim.formats.ccsds.oem import read_oem
 from ground_sim.formats.ccsds.tdm import read_tdm
+from tests import flight_like
 from tests.ground_sim.od.test_external import navigate, scored
 from tests.ground_sim.od.test_reduction import spoil_guess
 from tests.programs import dronav, summary
@@ -35,7 +37,7 @@ def test_two_way_ranges_are_navigated_and_the_reading_is_told(files, tmp_path):
     assert "990 two-way ranges as half of the round trip" in printed
 
 
-def test_the_joint_filter_shows_and_counts_no_made_up_range_even_in_replay(files, tmp_path):
+def test_the_joint_filter_takes_differences_as_they_are_even_in_replay(files, tmp_path):
     result = scored(
         ranged(files, "1,3 1,2"), tmp_path / "out", "--filter", "joint", "--clock", "tied"
     )
@@ -46,7 +48,7 @@ def test_the_joint_filter_shows_and_counts_no_made_up_range_even_in_replay(files
     entries = recording.Reader(tmp_path / "out" / recording.FOLDER)
     frames = filter(None, map(recording.Player().play, entries))
     innovations = Solutions.from_frames(dict(enumerate(frames))).innovations
-    ranges = innovations[~np.isin(innovations["measurement"], [3, 4, 5])]  # The rest are fixes.
+    ranges = innovations[[not MEASUREMENTS[code].is_fix for code in innovations["measurement"]]]
     assert set(ranges["measurement"]) == {BY_NAME["difference"].code}
     assert 0.8 < np.std(ranges["value_m"] / ranges["sigma_m"]) < 1.2
 
@@ -55,7 +57,7 @@ def test_the_joint_filter_shows_and_counts_no_made_up_range_even_in_replay(files
     ("paths", "form", "options", "cause"),
     [
         (["1,2 1,3"], {}, ["--filter", "subtraction"], "needs DRO-B's own ranges"),
-        (["1,2", "1,3,1"], {}, ["--filter", "joint"], "DRO-A has no ranges of the kind"),
+        (["1,2", "1,3,1"], {}, ["--filter", "differential"], "DRO-A has no ranges of the kind"),
         (["1,2 1,3"], {"scale": -1}, [], "PATH_2 less PATH_1"),
         (["1,2,1", "1,3,1"], {"scale": 1e3}, [], "1000 times too long"),
     ],
@@ -64,6 +66,70 @@ def test_what_cannot_work_is_refused_with_its_cause(files, tmp_path, paths, form
     printed = navigate(ranged(files, *paths, **form), tmp_path / "out", *options, status=2)
     assert cause in " ".join(printed.split())
     assert not (tmp_path / "out").exists()
+
+
+def test_the_argument_of_release_2_for_differences_changes_no_solution(files, tmp_path):
+    ranged(files, "1,2 1,3")
+    plain = scored(files, tmp_path / "plain", "--filter", "joint", "--clock", "tied")
+    old = scored(files, tmp_path / "old", "--clock", "tied", "--set", "differenced_ranges=true")
+    assert old["solution_sha256"] == plain["solution_sha256"]
+
+
+def test_a_gated_difference_is_listed_with_its_own_value(files, tmp_path):
+    formation = Formation(files)
+    values_m = formation.lengths_m("1,3", TAGS_S) - formation.lengths_m("1,2", TAGS_S)
+    values_m[300] += 500.0
+    write(files / "ranges.tdm", segment(["1,2", "1,3"], TAGS_S, values_m))
+    navigate(files, tmp_path / "out", "--filter", "joint", "--clock", "tied")
+    (row,) = csv.DictReader((tmp_path / "out/observations.csv").read_text().splitlines())
+    assert (row["type"], row["fate"]) == ("difference", "gated")
+    assert float(row["observed_m"]) == pytest.approx(values_m[300], abs=1e-5)
+    assert float(row["residual_m"]) == pytest.approx(500.0, abs=1.0)
+
+
+@pytest.fixture(scope="module")
+def far_pair(tmp_path_factory):
+    """Eight days of a far pair, in a world that has no planets and no relativity."""
+    out, span = tmp_path_factory.mktemp("far"), ("--days", 8, "--warmup-days", 0)
+    dronav("run", "far", *span, "--filter", "joint", "--transport", "direct", "--out", out)
+    return out / "tracking"
+
+
+@pytest.mark.parametrize(
+    ("paths", "form", "options"),
+    [
+        (["1,2,1", "1,3"], {}, ["--clock", "atomic"]),
+        (["1,2 1,3"], {}, ["--clock", "atomic"]),
+        (["1,3,1"], {"plus_m": 600.0}, []),
+        pytest.param(["1,2", "1,3,1"], {}, [], marks=pytest.mark.long),
+        pytest.param(["1,2,1", "1,3"], {}, [], marks=pytest.mark.long),
+        pytest.param(
+            ["1,2,1", "1,3,1"], {"plus_m": 600.0}, ["--filter", "joint"], marks=pytest.mark.long
+        ),
+    ],
+    ids=str,
+)
+def test_unlike_kinds_free_clocks_and_hidden_delays_are_honest(
+    far_pair, tmp_path, paths, form, options
+):
+    files = shutil.copytree(far_pair, tmp_path / "in")
+    formation, tags_s = Formation(files), np.arange(300.0, 690_000, 120)
+    write(files / "ranges.tdm", *(formation.segment(each, tags_s, **form) for each in paths))
+    assert is_honest(scored(files, tmp_path / "out", "--step", 120, *options))
+
+
+@needs_shared
+@pytest.mark.long
+@pytest.mark.parametrize(("pair", "clock"), [("near", "atomic"), ("far", "quartz")])
+def test_differences_show_how_steady_the_clocks_are(tmp_path, pair, clock):
+    files = flight_like.made(tmp_path, flight_like.ORBITS, pair, 1, 60, clock)
+    to_a, to_b = read_tdm(files / "one_way.tdm").links.values()
+    tags_ns, a, b = np.intersect1d(to_a.epochs_ns, to_b.epochs_ns, return_indices=True)
+    values_m = to_b.ranges_m[b] - to_a.ranges_m[a]
+    write(files / "ranges.tdm", segment(["1,2", "1,3"], (tags_ns - EPOCH_NS) / 1e9, values_m))
+    result = scored(files, tmp_path / "out", "--chief-sigma", 20, "--burns", files / "burns.csv")
+    assert result["clock"] == clock
+    assert is_honest(result)
 
 
 def orekits(folder):
