@@ -12,6 +12,7 @@ from ground_sim.astro.timescales import SECOND_NS
 LEAST_RESIDUALS = 20  # Fewer say nothing sure.
 MOST_ARCS = 2000  # Beyond this, only the longest gaps and the largest steps begin an arc.
 
+_ALL = slice(None)
 _MAD_TO_SIGMA = 1.4826
 _GAP_INTERVALS = 5.0  # Tags that are this many usual intervals apart have a gap between them.
 _NEIGHBOURS = 7  # A running median of this many hides a run of up to three outliers.
@@ -34,16 +35,22 @@ class Trend:
     scatter_m: float | None
 
     @classmethod
-    def of(cls, tags_ns: Ints, residuals_m: Floats) -> "Trend":
-        times_s = (tags_ns - tags_ns[0]) / SECOND_NS
-        times_s -= times_s.mean()
-        bias_m = float(residuals_m.mean())
-        if not times_s.any():
-            return cls(bias_m, None, None)
-        drift_m_s = float(times_s @ (residuals_m - bias_m) / (times_s @ times_s))
-        left_m, freedom = residuals_m - bias_m - drift_m_s * times_s, len(times_s) - 2
+    def of(cls, tags_ns: Ints, residuals_m: Floats, is_kept: Bools | slice = _ALL) -> "Trend":
+        """Every row counts in the mean tag, so that biases with and without some rows compare."""
+        times_s, residuals_m = _from_mean_s(tags_ns)[is_kept], residuals_m[is_kept]
+        centre_s, mean_m = float(times_s.mean()), float(residuals_m.mean())
+        if not np.ptp(times_s):
+            return cls(mean_m, None, None)
+        times_s = times_s - centre_s
+        drift_m_s = float(times_s @ (residuals_m - mean_m) / (times_s @ times_s))
+        left_m, freedom = residuals_m - mean_m - drift_m_s * times_s, len(times_s) - 2
         scatter_m = float(np.sqrt(left_m @ left_m / freedom)) if freedom else None
-        return cls(bias_m, drift_m_s, scatter_m)
+        return cls(mean_m - drift_m_s * centre_s, drift_m_s, scatter_m)
+
+
+def _from_mean_s(tags_ns: Ints) -> Floats:
+    times_s = (tags_ns - tags_ns[0]) / SECOND_NS
+    return np.asarray(times_s - times_s.mean())
 
 
 @dataclass(frozen=True)
@@ -56,6 +63,7 @@ class ArcStatistics:
 
 @dataclass(frozen=True)
 class PathStatistics:
+    mean_tag_ns: int
     rms_m: float
     plain: Trend
     robust: Trend  # This leaves the outliers out, as do the figures below it.
@@ -80,10 +88,9 @@ def statistics_of(tags_ns: Ints, residuals_m: Floats) -> PathStatistics:
     arcs, less_arcs_m, changes_m = [], np.empty(len(tags_ns)), []
     for rows in _slices(starts, len(tags_ns)):
         arc_ns, is_kept = tags_ns[rows], ~is_outlier[rows]
-        trend = Trend.of(arc_ns[is_kept], residuals_m[rows][is_kept])
+        trend = Trend.of(arc_ns, residuals_m[rows], is_kept)
         arcs.append(ArcStatistics(int(arc_ns[0]), int(arc_ns[-1]), len(arc_ns), trend))
-        times_s = (arc_ns - arc_ns[0]) / SECOND_NS
-        line_m = trend.bias_m + (trend.drift_m_s or 0.0) * (times_s - times_s[is_kept].mean())
+        line_m = trend.bias_m + (trend.drift_m_s or 0.0) * _from_mean_s(arc_ns)
         less_arcs_m[rows] = residuals_m[rows] - line_m
         # A second difference holds no drift, and six times the variance of white noise.
         changes_m.append(np.diff(less_arcs_m[rows][is_kept], 2) / np.sqrt(6.0))
@@ -91,9 +98,10 @@ def statistics_of(tags_ns: Ints, residuals_m: Floats) -> PathStatistics:
     freedom = len(noise_m)  # Each arc's line takes two, just as its second differences do.
     left_m = less_arcs_m[kept]
     return PathStatistics(
+        mean_tag_ns=int(tags_ns[0]) + round(float(np.mean(tags_ns - tags_ns[0]))),
         rms_m=float(np.sqrt(np.mean(residuals_m**2))),
         plain=Trend.of(tags_ns, residuals_m),
-        robust=Trend.of(tags_ns[kept], residuals_m[kept]),
+        robust=Trend.of(tags_ns, residuals_m, ~is_outlier),
         arcs=arcs,
         scatter_in_arcs_m=float(np.sqrt(left_m @ left_m / freedom)) if freedom else None,
         noise_m=spread(noise_m) if freedom else None,

@@ -4,9 +4,11 @@ import difflib
 import time
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from ground_sim.analysis.residuals.paths import (
     FATE_MEANINGS,
@@ -66,6 +68,7 @@ def write_residuals(request: Request, folder: Path, progress: Progress = silent)
                 participant: prepare_orbit(read_orbit(path, name), *span_ns)
                 for participant, (name, path) in _matched_orbits(request, written).items()
             }
+        _require_apart(written, orbits)
         listing = list_residuals(request.ranges, written, orbits, span_ns, progress)
         of_orbits = [text for orbit in orbits.values() for text in orbit.warnings]
         for text in (*written.warnings, *of_orbits, *listing.warnings):
@@ -133,6 +136,18 @@ def _matched_orbits(request: Request, written: WrittenRanges) -> dict[str, tuple
     for fault in faults:
         warn(f"{fault}, so that orbit is not read")
     return matched
+
+
+def _require_apart(written: WrittenRanges, orbits: Mapping[str, GivenOrbit]) -> None:
+    """It is easy to give one file for two participants, and a signal then has nowhere to go."""
+    for start, end in {route.stops[:2] for key in written.pieces for route in key.routes}:
+        if start in orbits and end in orbits and orbits[start].arcs:
+            epochs_ns = np.array([orbits[start].arcs[0].first_ns])
+            if np.array_equal(orbits[start].states_at(epochs_ns), orbits[end].states_at(epochs_ns)):
+                raise InputError(
+                    f"there are ranges from {written.spellings[start]} to {written.spellings[end]}"
+                    f", but {orbits[start].source} and {orbits[end].source} give the same orbit"
+                )
 
 
 def _spans(orbits: Mapping[str, GivenOrbit]) -> str:
@@ -223,8 +238,9 @@ def _path_summary(path: PathResiduals, statistics: PathStatistics | None) -> dic
         "fates": path.counts_by_fate(),
     }
     if statistics is None:
-        blank = dict.fromkeys(["rms_m", *Trend.__annotations__, "scatter_in_arcs_m", "noise_m"])
-        return entry | blank | {"robust": dict.fromkeys(Trend.__annotations__), "arcs": []}
+        blank = dict.fromkeys(["mean_tag_utc", "rms_m", "scatter_in_arcs_m", "noise_m"])
+        no_trend = dict.fromkeys(each.name for each in fields(Trend))
+        return entry | blank | no_trend | {"robust": no_trend, "arcs": []}
     arcs = [
         {
             "first_utc": format_epoch(arc.first_ns),
@@ -235,6 +251,7 @@ def _path_summary(path: PathResiduals, statistics: PathStatistics | None) -> dic
         for arc in statistics.arcs
     ]
     return entry | {
+        "mean_tag_utc": format_epoch(statistics.mean_tag_ns),
         "rms_m": statistics.rms_m,
         **asdict(statistics.plain),
         "scatter_in_arcs_m": statistics.scatter_in_arcs_m,

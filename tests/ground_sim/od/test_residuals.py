@@ -270,6 +270,7 @@ def test_names_are_matched_as_in_the_tdm_and_stay_text(tmp_path, orbits):
         (["LOW={LOW}", "FARR={FAR}"], "did you mean FAR?"),
         (["LOW={LOW}"], "without an --orbit for FAR"),
         (["LOW={LOW}", "low={FAR}"], "gives LOW more than once"),
+        (["LOW={LOW}", "FAR={LOW}"], "give the same orbit"),
         (["LOW={LOW}", "{FAR}"], "NAME=FILE"),
         (["LOW={LOW}", "FAR=absent.oem"], "absent.oem"),
         (["LOW={LOW}", "FAR={NEXT}"], "cover none of the ranges"),
