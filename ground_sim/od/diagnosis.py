@@ -34,6 +34,7 @@ _Paths: TypeAlias = dict[Measurement, RangePath]
 _BY_EXCHANGE = 10.0  # The factor by which exchanging the links must shrink the residuals.
 _LEO_RATE_RAD_S, _LEO_SPEED_M_S, _DRO_DISTANCE_M = 1.1e-3, 7.6e3, 3.5e8
 _HARMLESS_M = 3.0
+_FITS_AS_WELL = 1.5  # Two misfits within this factor of each other are alike.
 _RETURN_SIGMA_S = 2e-4  # What a fitted orbit that is 60 km out looks like.
 _LOCAL_TIME_S = 600.0  # Tags that are later than this are in a local time.
 _UNLESS_ORBITS = ", unless an orbit is worse than --chief-sigma and --leo-sigma say"
@@ -244,7 +245,7 @@ class _TagCheck:
         return next(twins, None)
 
     def _has_own_tags(self, path: RangePath) -> bool:
-        """The LEO's clock is the same on both links, and it is steered, so it tags truly."""
+        """DRO-B tags by its own clock. The LEO's tags are read as they are on DRO-A's link."""
         return path.tagger == "dro_b" or bool(
             (twin := self._twin(path)) and twin.timing.has_own_tags
         )
@@ -266,7 +267,7 @@ class _TagCheck:
             other = fit_deputy(self.case, self.settings, path, timing, self._twin(path))
             if (
                 other
-                and other.misfit_m < 1.5 * fit.misfit_m
+                and other.misfit_m < _FITS_AS_WELL * fit.misfit_m
                 and abs(other.late_s) < abs(fit.late_s)
             ):
                 return other
