@@ -107,6 +107,12 @@ def _acceleration_noise(of_what: str, *, default: float) -> Argument:
     return Argument(float, meaning, "m/s²", high=1, default=[default] * 3, length=3)
 
 
+def _antenna(of_what: str, axes: str) -> Argument:
+    meaning = f"The antenna of {of_what} less its centre of mass: {axes}."
+    return Argument(float, meaning, "m", low=-100, high=100, default=[0.0] * 3, length=3)
+
+
+_DRO_AXES = "x toward the Sun, y, and z to the Earth"
 _TABLE = Argument(bytes, "The bytes of a file from `dronav table`.")
 _SATELLITE = Argument(str, "The satellite that burns.", choices=SATELLITE_NAMES)
 _SIGMAS = {
@@ -254,7 +260,7 @@ ABSOLUTE_SETTINGS = {
         "The random-walk frequency noise of a LEO clock that runs free.", "m²/s³", high=1e6
     ),
     "relative_bias_sigma_m": _noise(
-        "The initial sigma of range B's bias less range A's.", "m", high=1e7
+        "The initial sigma of range B's bias less range A's.", "m", high=1e9
     ),
     "relative_drift_sigma_m_s": _noise(
         "The initial sigma of the drift of that relative bias.", "m/s", high=1e3
@@ -272,6 +278,17 @@ ABSOLUTE_SETTINGS = {
     "time_service": _switch("Appends DRO-B's clock to each Solution."),
     "differenced_ranges": _switch(
         "Reports range B's innovations as a difference's. New flights list `difference` in `paths`."
+    ),
+    "learning": _switch("Learns the errors of a real radio link and its clocks from the data."),
+    "dro_a_antenna_m": _antenna("DRO-A", _DRO_AXES),
+    "dro_b_antenna_m": _antenna("DRO-B", _DRO_AXES),
+    "leo_antenna_m": _antenna("the LEO", "radial, transverse and normal"),
+    "leo_antenna_sigma_m": Argument(
+        float,
+        "With `learning`, the sigma of that offset, on each axis.",
+        "m",
+        high=100,
+        default=1.0,
     ),
     "dro_wander_sigma_m_s2": _noise(
         "The sigma of each DRO's Gauss-Markov empirical acceleration, before covariance matching.",

@@ -32,6 +32,21 @@ class EventName(StrEnum):
         _COUNT,
     )
     CLOCK_STEP = "clock_step", "A jump in the ranges has been put down to a clock's step.", _COUNT
+    BURN_FOUND = (
+        "burn_found",
+        "The ranges show a burn or a push that was not announced, and the filter allows for it.",
+        _COUNT,
+    )
+    CODE_SLIP = (
+        "code_slip",
+        "The ranges of one path alone have stepped, so its delay is found anew.",
+        _COUNT,
+    )
+    CLOCK_DRIFT = (
+        "clock_drift",
+        "The two directions of a link disagree, so its clock is found anew.",
+        _COUNT,
+    )
     ROLLBACK = (
         "rollback",
         "A cycle gave an impossible result, and was run again without its measurements.",

@@ -57,6 +57,15 @@ class IntegrityReport(TypedDict):
     ]
 
 
+class Learned(TypedDict):
+    """One size of noise that follows the data."""
+
+    configured: Annotated[float, About("The size that it started from.")]
+    learned: Annotated[float, About("Its size now.")]
+    unit: Annotated[str, About("What the two are in.")]
+    is_at_limit: Annotated[bool, About("Whether it is near the most that the filter allows.")]
+
+
 class TaskReport(TypedDict):
     """What `Task.housekeeping` returns. The items that are not required come with `configure`."""
 
@@ -88,6 +97,9 @@ class TaskReport(TypedDict):
                 names=Craft.labels(),
             ),
         ]
+    ]
+    learned: NotRequired[
+        Annotated[dict[str, Learned], About("With `learning`, each noise that follows the data.")]
     ]
 
 

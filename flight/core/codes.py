@@ -137,6 +137,9 @@ class Incident(Code):
     BURN_APPLIED = 3
     STARTED = 4
     CLOCK_STEP = 5
+    BURN_FOUND = 6
+    CODE_SLIP = 7
+    CLOCK_DRIFT = 8
 
 
 class EventCode(Code):
@@ -171,10 +174,20 @@ class Dynamics(Code):
 
 
 class Force(Code):
-    """How a block of states accelerates its craft."""
+    """How a block of states accelerates its craft, or its craft's clock."""
 
     NO_FORCE = 0
     RADIATION = 1
     DRAG = 2
     ALONG_GCRF = 3
     ALONG_BODY = 4
+    TORQUE = 5  # This is across the orbit, once a revolution, and so turns its plane.
+    AGEING = 6
+
+
+class Modulation(Code):
+    """How a state's share in an observation varies with the LEO's angle from its local noon."""
+
+    STEADY = 0
+    COSINE = 1
+    SINE = 2

@@ -14,3 +14,4 @@ TAG_OFFSET_S = Limit(-600.0, 600.0)  # The intake allows less than this.
 # No state or sigma of a spacecraft comes near this, in SI units. A step rolls back any beyond it.
 STATE = Limit(-1e11, 1e11)
 COVARIANCE = Limit(-1e23, 1e23)
+LOG_SCALE = Limit(-100.0, 100.0)

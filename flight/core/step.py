@@ -14,6 +14,7 @@ from flight.core.codes import Incident, Integrity, Mode, Order, Verdict
 from flight.core.constants import AXES, NONE, ORBIT_STATES
 from flight.core.dynamics.model import Model, covers
 from flight.core.estimation.covariance_matching import clear_matching_sums
+from flight.core.faults.degrees import recover_by_degrees
 from flight.core.faults.editing import alarmed_path, clear_monitors
 from flight.core.faults.integrity import integrity_of, note_trouble
 from flight.core.faults.recovery import answer_alarm, reset_covariance, stop_filter
@@ -86,6 +87,10 @@ def _measure(
     """
     verdict = interface.update(model, context, inputs, memory, has_just_started)
     alarmed = alarmed_path(memory.monitors)
+    if context.settings.learning and recover_by_degrees(
+        context.plan, context.step_s, memory, alarmed
+    ):
+        return verdict
     if alarmed != NONE:
         interface.publish(context, memory)  # A filter that must start again does so from this.
         answer_alarm(context.settings, context.plan, memory, context.plan.paths[alarmed])
@@ -162,7 +167,7 @@ def step(
             memory.counts.incidents[Incident.ROLLBACK] += 1
             note_trouble(memory.health, memory.time_s)
             memory.mode, of_nav_state = Mode.FAULT, Verdict.ROLLED_BACK
-        memory.health.integrity = integrity_of(plan, inputs.gate, memory)
+        memory.health.integrity = integrity_of(plan, settings.learning, inputs.gate, memory)
         memory.counts.cycles[memory.health.integrity] += 1
         if not memory.has_states:  # Even the prediction is unsound, so the filter starts afresh.
             stop_filter(memory, Sigmas(settings.position_sigma_m, settings.velocity_sigma_m_s))

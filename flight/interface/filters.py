@@ -1,7 +1,7 @@
 """For flying a filter on the ground, and for analyses that must assume just what it assumes."""
 
 from flight.core.estimation import covariance_matching
-from flight.core.estimation.blocks import Block, Configuration
+from flight.core.estimation.blocks import OF_FORCES, Block, Configuration
 from flight.core.estimation.state_plan import FILTERS, FilterKind, has_free_clocks
 from flight.core.filters.coupling import NEAR_MOON_M
 from flight.core.filters.differential import LARGEST_UNCANCELLED_RATIO, UNCANCELLED_FADING_S
@@ -18,6 +18,7 @@ __all__ = [
     "FILTERS",
     "LARGEST_UNCANCELLED_RATIO",
     "NEAR_MOON_M",
+    "OF_FORCES",
     "UNCANCELLED_FADING_S",
     "Block",
     "Burn",

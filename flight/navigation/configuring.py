@@ -2,12 +2,12 @@
 
 from flight import messages
 from flight.compiler.records import Sizes
-from flight.core.codes import Source
+from flight.core.codes import Craft, Source
 from flight.core.constants import MAX_RANGES_PER_CYCLE, NONE
 from flight.core.dynamics.model import ONBOARD_NEGLIGIBLE_M_S2, fill_model, model_sizes
 from flight.core.estimation.blocks import Configuration
 from flight.core.estimation.link_table import fill_link_table, measurements_of, room_for
-from flight.core.estimation.state_plan import FILTERS, ordered_blocks, place_blocks
+from flight.core.estimation.state_plan import FILTERS, matching_places, ordered_blocks, place_blocks
 from flight.core.executive.block import Core
 from flight.core.intake.message import TAGGED_BYTES, Element, Message
 from flight.core.math.square_root import MAX_STATES, estimate_sizes
@@ -27,6 +27,7 @@ def sizes_for(configuration: Configuration, table: Table) -> Sizes:
         **estimate_sizes(states),
         **model_sizes(table),
         "blocks": len(blocks),
+        "matched_blocks": max(len(Craft) - 1, *matching_places(blocks)) + 1,
         "paths": len(measurements),
         "observations": sum(room_for(each, configuration) for each in measurements),
         "message_ranges": max(in_a_frame, len(configuration["paths"]) * MAX_RANGES_PER_CYCLE),
@@ -50,10 +51,17 @@ def new_core(configuration: Configuration, table: Table) -> Core:
     context.step_s = schedule.step_ns / 1e9
     for name in context.settings.fields:
         setattr(context.settings, name, configuration[name])
+    if FILTERS[configuration["filter"]].is_relative:
+        context.settings.learning = False  # It has no states for what would be learnt.
     context.conventions.has_own_tags = configuration["receiver_tags"]
     blocks = ordered_blocks(configuration)
     place_blocks(context.plan, blocks, configuration)
     fill_link_table(context.plan, blocks, configuration)
+
+    for craft, participant in zip(Craft, context.participants, strict=True):
+        is_estimated = context.plan.antenna_rows[craft] != NONE
+        participant.has_antenna = is_estimated or bool(context.plan.antennas_m[craft].any())
+        participant.faces_earth = craft != Craft.LEO
 
     guess = core.memories[-1].guess  # This is the memory before cycle 0.
     guess.relative, guess.sigmas = motion_from(configuration["guess"]), sigmas_from(configuration)

@@ -38,7 +38,7 @@ class Navigator:
         self.step_ns: int = configuration["step_ns"]
         self.horizon_cycles: int = configuration["horizon_cycles"]
         self.measurements = measurements_of(configuration)  # These are the link table's rows.
-        blocks = ordered_blocks(configuration)
+        self.blocks = blocks = ordered_blocks(configuration)
         self.state_names = [name for block in blocks for name in block.state_names]
         # An Estimates message has the states that are not of an orbit, craft by craft.
         others = (name for name in self.state_names if "orbit." not in name)

@@ -74,11 +74,17 @@ def planets(model: Model, time_s: float, position_m: Vector) -> Vector:
 
 
 @kernel
-def body_axes(model: Model, position_m: Vector) -> Matrix:
+def earth_pointing_axes(position_m: Vector, sun_m: Vector) -> Matrix:
     """The axes of a spacecraft whose antenna (z) faces the Earth, with x toward the Sun."""
     z = -unit(position_m)
-    y = unit(cross(z, sun_position_m(model) - position_m))
+    y = unit(cross(z, sun_m - position_m))
     return cross(y, z), y, z
+
+
+@kernel
+def body_axes(model: Model, position_m: Vector) -> Matrix:
+    """Those of a DRO, which is taken to face the Earth."""
+    return earth_pointing_axes(position_m, sun_position_m(model))
 
 
 @inlined

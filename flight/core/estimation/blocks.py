@@ -11,13 +11,25 @@ from typing import Any, TypeAlias
 
 from flight.core.codes import Craft, Dynamics, Force, NavPlace, ObservationType
 from flight.core.constants import NONE
-from flight.core.observations.measurements import BY_NAME, CHIEF_FIXES, MEASUREMENTS
+from flight.core.observations.measurements import BY_NAME, CHIEF_FIXES, legs_of
 
 Configuration: TypeAlias = Mapping[str, Any]  # These are the checked arguments of `configure`.
 _AXES = "xyz"
 _ORBIT_STATES = (*(f"{axis}_m" for axis in _AXES), *(f"v{axis}_m_s" for axis in _AXES))
 _ACCELERATION_STATES = tuple(f"{axis}_m_s2" for axis in _AXES)
 _TWO_WAY = ObservationType.TWO_WAY_RANGE
+
+
+@dataclass(frozen=True)
+class Matching:
+    """How a block's noise follows the data, within these multiples of what was configured."""
+
+    window_s: float
+    least: float
+    most: float
+
+
+OF_FORCES = Matching(4 * 3600.0, least=0.01, most=1000.0)
 
 
 @dataclass(frozen=True)
@@ -37,7 +49,7 @@ class Block:
     noise: tuple[float, ...] = ()
     time_s: float = 0.0
     mean: float = 0.0
-    is_adaptive: bool = False  # Whether the noise follows the data.
+    matching: Matching | None = None
     # It starts from the nav state, at this place, or else from `mean`. Then it gains these errors.
     nav_place: int = NONE
     sigmas: tuple[float, ...] = ()
@@ -46,6 +58,13 @@ class Block:
     adds_to: Mapping[str, tuple[int, float]] = field(default_factory=dict)
     is_clock: bool = False  # Whether its first state is its craft's clock less TT, in m.
     scales_clock_rates: bool = False  # Whether it is the error of their relativistic part's scale.
+    is_harmonic: bool = False  # Whether its two states are the cosine's and the sine's terms.
+    orbital_axis: int = NONE  # Unless this is NONE, it adds to a fix along that axis of the LEO's.
+    is_antenna: bool = False  # Whether its states add to its craft's antenna offset.
+
+    @property
+    def is_adaptive(self) -> bool:
+        return self.force == Force.ALONG_GCRF
 
     @property
     def state_names(self) -> list[str]:
@@ -58,7 +77,7 @@ class Block:
         return is_zero and self.dynamics != Dynamics.ORBIT and self.force != Force.RADIATION
 
 
-def _markov(
+def markov_block(
     craft: str, name: str, states: tuple[str, ...], sigma: float, time_s: float, **more: Any
 ) -> Block:
     """A first-order Gauss-Markov block that starts in its steady state."""
@@ -74,11 +93,11 @@ def _clock_shares(craft: str, settings: Configuration) -> dict[str, tuple[int, f
 def _delays(craft: str, settings: Configuration) -> Iterator[Block]:
     """The hardware delay of each one-way leg at a DRO, which every path along that leg shares."""
     sigma_m, time_s = settings["delay_sigma_m"], settings["delay_time_s"]
-    for leg in MEASUREMENTS:
-        if len(leg.route) == 2 and not leg.reference and craft in leg.route:
+    for leg in legs_of(settings["paths"]):
+        if craft in leg.route:
             shares = {name: BY_NAME[name].legs.get(leg.route) for name in settings["paths"]}
-            if adds_to := {name: (0, share) for name, share in shares.items() if share}:
-                yield _markov(craft, leg.name, ("delay_m",), sigma_m, time_s, adds_to=adds_to)
+            adds_to = {name: (0, share) for name, share in shares.items() if share}
+            yield markov_block(craft, leg.name, ("delay_m",), sigma_m, time_s, adds_to=adds_to)
 
 
 def _empirical_acceleration(craft: str, kind: str, settings: Configuration) -> Block:
@@ -88,13 +107,13 @@ def _empirical_acceleration(craft: str, kind: str, settings: Configuration) -> B
     messages call it `wander`.
     """
     sigma_m_s2, time_s = settings[f"{kind}_wander_sigma_m_s2"], settings[f"{kind}_wander_time_s"]
-    return _markov(
+    return markov_block(
         craft,
         "wander",
         _ACCELERATION_STATES,
         sigma_m_s2,
         time_s,
-        is_adaptive=True,
+        matching=OF_FORCES,
         force=Force.ALONG_GCRF,
     )
 
@@ -154,7 +173,7 @@ def dro_blocks(craft: str, settings: Configuration) -> Iterator[Block]:
         # The error of an orbit that has been determined elsewhere lasts for days.
         sigma_m, time_s = settings["chief_fix_bias_sigma_m"], settings["chief_fix_bias_time_s"]
         adds_to = {each.name: (axis, 1.0) for axis, each in enumerate(CHIEF_FIXES)}
-        yield _markov(craft, "fix_bias", _ORBIT_STATES[:3], sigma_m, time_s, adds_to=adds_to)
+        yield markov_block(craft, "fix_bias", _ORBIT_STATES[:3], sigma_m, time_s, adds_to=adds_to)
 
 
 def leo_blocks(settings: Configuration) -> Iterator[Block]:
@@ -182,7 +201,7 @@ def leo_blocks(settings: Configuration) -> Iterator[Block]:
     )
     yield _empirical_acceleration("leo", "leo", settings)
     sigma_m, time_s = settings["leo_clock_sigma_m"], settings["leo_clock_time_s"]
-    yield _markov(
+    yield markov_block(
         "leo",
         "clock",
         ("offset_m",),
@@ -195,10 +214,10 @@ def leo_blocks(settings: Configuration) -> Iterator[Block]:
     two_way = (name for name in settings["paths"] if BY_NAME[name].type == _TWO_WAY)
     if adds_to := dict.fromkeys(two_way, (0, 1.0)):
         sigma_m, time_s = settings["two_way_delay_sigma_m"], settings["two_way_delay_time_s"]
-        yield _markov("leo", "two_way", ("delay_m",), sigma_m, time_s, adds_to=adds_to)
+        yield markov_block("leo", "two_way", ("delay_m",), sigma_m, time_s, adds_to=adds_to)
     sigma_m, time_s = settings["fix_bias_sigma_m"], settings["fix_bias_time_s"]
     adds_to = {f"fix_{axis}": (index, 1.0) for index, axis in enumerate(_AXES)}
-    yield _markov("leo", "fix_bias", _ORBIT_STATES[:3], sigma_m, time_s, adds_to=adds_to)
+    yield markov_block("leo", "fix_bias", _ORBIT_STATES[:3], sigma_m, time_s, adds_to=adds_to)
 
 
 def relative_blocks(settings: Configuration) -> Iterator[Block]:

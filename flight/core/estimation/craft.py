@@ -17,11 +17,10 @@ from flight.core.math.vector import (
     ZERO,
     Motion,
     Vector,
-    cross,
     motion_of,
     norm,
+    orbital_axes,
     set_motion,
-    unit,
 )
 from flight.core.state.context import Burn, Context
 from flight.core.state.inputs import Sigmas
@@ -49,7 +48,7 @@ def step_orbit(
 
 
 @inlined
-def _add_kick(estimate: Estimate, first: int, kick_m_s: Vector, since_s: float) -> None:
+def add_kick(estimate: Estimate, first: int, kick_m_s: Vector, since_s: float) -> None:
     """Add one source of error: an unknown change of velocity that came `since_s` ago."""
     column = new_column(estimate)
     for axis in range(3):
@@ -66,11 +65,10 @@ def add_process_noise(
     The covariance gains G Q G', where G = [dt^2/2; dt], and Q is diagonal in the radial, transverse
     and normal directions.
     """
-    radial, normal = unit(orbit.position), unit(cross(orbit.position, orbit.velocity))
-    axes = radial, cross(normal, radial), normal
+    axes = orbital_axes(orbit)
     for axis in range(3):
         if sigma_m_s2[axis] > 0.0:
-            _add_kick(estimate, first, sigma_m_s2[axis] * step_s * axes[axis], 0.5 * step_s)
+            add_kick(estimate, first, sigma_m_s2[axis] * step_s * axes[axis], 0.5 * step_s)
 
 
 @kernel
@@ -121,5 +119,5 @@ def apply_burns(
                 variance_m2_s2 += burn.sigma_m_s**2
     if variance_m2_s2 > 0.0:
         for direction in IDENTITY:
-            _add_kick(estimate, first, math.sqrt(variance_m2_s2) * direction, mean_since_s)
+            add_kick(estimate, first, math.sqrt(variance_m2_s2) * direction, mean_since_s)
         widen(estimate, first, AXES, math.sqrt(spread_m2))

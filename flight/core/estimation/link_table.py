@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from flight.core.codes import Craft
+from flight.core.codes import Craft, Modulation
 from flight.core.constants import LONGEST_RANGE_M, NONE
 from flight.core.estimation.blocks import Block, Configuration
 from flight.core.estimation.state_plan import FILTERS, has_free_clocks
@@ -98,7 +98,9 @@ def fill_link_table(plan: Plan, blocks: Sequence[Block], settings: Configuration
         path.carrier = each.carrier if each.name in settings["paths"] else NONE
         path.first, path.room = first, room_for(each, settings)
         first += path.room
-        path.least_m = -LONGEST_RANGE_M if each.reference else 0.0
+        # A clock that was never set can be behind by more than the light time.
+        may_be_negative = bool(each.reference) or settings["learning"]
+        path.least_m = -LONGEST_RANGE_M if may_be_negative else 0.0
         path.is_taken, path.is_fix = is_taken(each, settings), each.is_fix
         path.noise_ratio = each.noise_ratio
         path.craft, path.partner = _ends(each)
@@ -116,9 +118,18 @@ def _reverse_of(measurement: Measurement, measurements: Sequence[Measurement]) -
 
 
 def _fill_biases(path: Path, measurement: Measurement, plan: Plan, blocks: Sequence[Block]) -> None:
+    path.delay_row = NONE
     for placed, block in zip(plan.blocks, blocks, strict=True):
-        if measurement.name in block.adds_to and not block.is_clock:
-            state, share = block.adds_to[measurement.name]
+        if measurement.name not in block.adds_to or block.is_clock:
+            continue
+        state, share = block.adds_to[measurement.name]
+        modulations = (
+            (Modulation.COSINE, Modulation.SINE) if block.is_harmonic else (Modulation.STEADY,)
+        )
+        for row, modulation in enumerate(modulations, placed.first + state):
             bias = path.biases[path.bias_count]
-            bias.row, bias.share = placed.first + state, share
+            bias.row, bias.share, bias.modulation = row, share, modulation
+            bias.orbital_axis = block.orbital_axis
             path.bias_count += 1
+        if block.name == measurement.name and block.states == ("delay_m",):
+            path.delay_row = placed.first

@@ -1,10 +1,14 @@
 """The kinds of filter, and the rows that their blocks of states take."""
 
+import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from flight.core.codes import Craft, Dynamics
+import numpy as np
+
+from flight.core.codes import Craft, Dynamics, Force
 from flight.core.constants import NONE
+from flight.core.estimation import radio_link
 from flight.core.estimation.blocks import (
     Block,
     Configuration,
@@ -38,7 +42,10 @@ class FilterKind:
         parts: list[Iterable[Block]] = [relative_blocks(settings)]
         if self.dros:
             parts = [*(dro_blocks(craft, settings) for craft in self.dros), leo_blocks(settings)]
-        return [block for part in parts for block in part if not block.is_needless]
+        blocks = [block for part in parts for block in part]
+        if self.dros and settings["learning"]:
+            blocks = radio_link.with_radio_link(blocks, self.dros, settings)
+        return [block for block in blocks if not block.is_needless]
 
     def tag_window_ns(self, step_ns: int) -> int:
         """How far an observation's tag may be from its cycle."""
@@ -63,15 +70,34 @@ def ordered_blocks(settings: Configuration) -> list[Block]:
     return sorted(blocks, key=lambda block: _ORDER.index(block.dynamics))
 
 
+def matching_places(blocks: Sequence[Block]) -> list[int]:
+    """Each block's place in `Memory.matching`, or NONE if its noise is fixed."""
+    places, others = [], itertools.count(len(Craft))
+    for block in blocks:
+        if block.force == Force.ALONG_GCRF:
+            places.append(int(Craft.labelled(block.craft)))
+        else:
+            places.append(next(others) if block.matching else NONE)
+    return places
+
+
 def place_blocks(plan: Plan, blocks: Sequence[Block], settings: Configuration) -> None:
     """Fill in all of a new plan but its link table."""
     kind = FILTERS[settings["filter"]]
     plan.is_relative, plan.subject = kind.is_relative, kind.subject
     plan.has_free_clocks = has_free_clocks(settings)
-    for rows in (plan.orbit_rows, plan.clock_rows, plan.drift_rows, plan.nav_rows):
+    for rows in (
+        plan.orbit_rows,
+        plan.clock_rows,
+        plan.drift_rows,
+        plan.antenna_rows,
+        plan.nav_rows,
+    ):
         rows.fill(NONE)
     plan.relativity_row = NONE
-    for placed, block in zip(plan.blocks, blocks, strict=True):
+    plan.antennas_m = np.array([settings[f"{craft.label}_antenna_m"] for craft in Craft])
+    for placed, block, sums in zip(plan.blocks, blocks, matching_places(blocks), strict=True):
+        placed.sums = sums
         _place(placed, block, plan.size)
         _note_rows(plan, placed, block)
         plan.size += placed.size
@@ -80,7 +106,10 @@ def place_blocks(plan: Plan, blocks: Sequence[Block], settings: Configuration) -
 def _place(placed: PlacedBlock, block: Block, first: int) -> None:
     placed.craft, placed.first, placed.size = Craft.labelled(block.craft), first, len(block.states)
     placed.dynamics, placed.force, placed.nav_place = block.dynamics, block.force, block.nav_place
-    placed.is_adaptive, placed.mean, placed.time_s = block.is_adaptive, block.mean, block.time_s
+    placed.mean, placed.time_s = block.mean, block.time_s
+    if matching := block.matching:
+        placed.window_s = matching.window_s
+        placed.least_log_scale, placed.most_log_scale = np.log([matching.least, matching.most])
     placed.noise[: len(block.noise)] = block.noise
     placed.sigmas[: len(block.sigmas)] = block.sigmas
 
@@ -89,6 +118,8 @@ def _note_rows(plan: Plan, placed: PlacedBlock, block: Block) -> None:
     craft, first, size = placed.craft, placed.first, placed.size
     if block.dynamics == Dynamics.ORBIT:
         plan.orbit_rows[craft] = first
+    if block.is_antenna:
+        plan.antenna_rows[craft] = first
     if block.is_clock:
         plan.clock_rows[craft] = first
     if block.dynamics == Dynamics.CLOCK:

@@ -42,6 +42,7 @@ from flight.core.math.vector import (
     Matrix,
     Motion,
     motion_of,
+    orbital_axes,
     set_motion,
     transposed_times,
     vector_of,
@@ -109,6 +110,18 @@ def _apply_empirical_acceleration(
 
 
 @kernel
+def _axes_of(model: Model, force: Force, motion: Motion, time_s: float) -> Matrix:
+    """The acceleration that a unit of each of a block's three states gives."""
+    if force == Force.ALONG_BODY:
+        locate_bodies(model, time_s)
+        return body_axes(model, motion.position)
+    if force == Force.TORQUE:  # The states are a vector, whose radial part acts along the normal.
+        radial, _, normal = orbital_axes(motion)
+        return radial.x * normal, radial.y * normal, radial.z * normal
+    return IDENTITY
+
+
+@kernel
 def _predict_orbit(
     model: Model, context: Context, memory: Memory, orbit: PlacedBlock, time_s: float
 ) -> None:
@@ -131,11 +144,9 @@ def _predict_orbit(
             for row in range(6):
                 factor = model.transition[row, column] * per_state
                 add_error(estimate, first + row, block.first, factor)
-        elif block.force != Force.NO_FORCE:
-            axes = IDENTITY
-            if block.force == Force.ALONG_BODY:
-                locate_bodies(model, memory.time_s + 0.5 * step_s)
-                axes = body_axes(model, 0.5 * (start.position + end.position))
+        elif block.force != Force.NO_FORCE and block.force != Force.AGEING:
+            halfway = 0.5 * (start + end)
+            axes = _axes_of(model, block.force, halfway, memory.time_s + 0.5 * step_s)
             _apply_empirical_acceleration(estimate, first, block.first, axes, step_s)
     add_process_noise(estimate, first, end, orbit.noise, step_s)
     if context.settings.curvature_noise and craft == Craft.LEO:
@@ -193,6 +204,21 @@ def _add_clock_noise(
 
 
 @kernel
+def _noise_scale(memory: Memory, block: PlacedBlock) -> float:
+    """The factor by which covariance matching has scaled a block's noise."""
+    return 1.0 if block.sums == NONE else math.exp(memory.matching[block.sums].log_scale)
+
+
+@kernel
+def _age_clock(plan: Plan, estimate: Estimate, ageing: PlacedBlock, step_s: float) -> None:
+    """Let a steady change of frequency act on a clock that has just been carried over a step."""
+    offset, drift = plan.clock_rows[ageing.craft], plan.drift_rows[ageing.craft]
+    for row, factor in ((offset, 0.5 * step_s**2), (drift, step_s)):
+        estimate.state[row] += factor * estimate.state[ageing.first]
+        add_error(estimate, row, ageing.first, factor)
+
+
+@kernel
 def _predict_markov(memory: Memory, block: PlacedBlock, step_s: float) -> None:
     """Carry a first-order Gauss-Markov block over a step: it decays, and gains noise."""
     estimate, decay = memory.estimate, math.exp(-step_s / block.time_s)
@@ -200,9 +226,7 @@ def _predict_markov(memory: Memory, block: PlacedBlock, step_s: float) -> None:
         estimate.state[row] = block.mean + decay * (estimate.state[row] - block.mean)
         copy_error(estimate, row, row, decay)
     sigma = block.noise[0] * math.sqrt(1.0 - decay * decay)
-    if block.is_adaptive:
-        sigma *= math.exp(memory.matching[block.craft].log_scale)
-    widen(estimate, block.first, block.size, sigma)
+    widen(estimate, block.first, block.size, sigma * _noise_scale(memory, block))
 
 
 @kernel
@@ -219,9 +243,16 @@ def predict_blocks(model: Model, context: Context, memory: Memory, time_s: float
         if block.dynamics == Dynamics.CLOCK:
             estimate.state[block.first] += context.step_s * estimate.state[block.first + 1]
             add_error(estimate, block.first, block.first + 1, context.step_s)
-            _add_clock_noise(context, estimate, block.craft, block.noise[0], block.noise[1])
+            white_m2_s, walk_m2_s3 = (
+                block.noise[0],
+                block.noise[1] * _noise_scale(memory, block) ** 2,
+            )
+            _add_clock_noise(context, estimate, block.craft, white_m2_s, walk_m2_s3)
         elif block.dynamics == Dynamics.MARKOV:
             _predict_markov(memory, block, context.step_s)
+    for block in plan.blocks:
+        if block.force == Force.AGEING:
+            _age_clock(plan, estimate, block, context.step_s)
     # A LEO clock that runs free has no block: the DROs' clocks are then reckoned from it.
     white_m2_s, walk_m2_s3 = settings.leo_clock_white_m2_s, settings.leo_clock_walk_m2_s3
     _add_clock_noise(context, estimate, _EVERY_CRAFT, white_m2_s, walk_m2_s3)

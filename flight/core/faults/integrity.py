@@ -29,7 +29,7 @@ def note_trouble(health: Health, time_s: float) -> None:
 
 
 @inlined
-def _misfit(monitor: Monitor, margin: float) -> Integrity:
+def _misfit(monitor: Monitor, margin: float, may_be_smooth: bool) -> Integrity:
     """The first test that a path's innovations fail, or SOUND if they pass them all."""
     if monitor.gated_share > margin * _GATED:
         return Integrity.MOSTLY_GATED
@@ -37,11 +37,12 @@ def _misfit(monitor: Monitor, margin: float) -> Integrity:
         return Integrity.BIASED
     if monitor.energy > margin * _ENERGY or monitor.slow_energy > margin * _SLOW_ENERGY:
         return Integrity.TOO_LARGE
-    return Integrity.CORRELATED if monitor.lag > margin * _LAG else Integrity.SOUND
+    is_correlated = monitor.lag > margin * _LAG and not may_be_smooth
+    return Integrity.CORRELATED if is_correlated else Integrity.SOUND
 
 
 @inlined
-def integrity_of(plan: Plan, gate: Gate, memory: Memory) -> Integrity:
+def integrity_of(plan: Plan, is_learning: bool, gate: Gate, memory: Memory) -> Integrity:
     """SOUND if the innovations bear the filter out, or else the reason why they do not."""
     health = memory.health
     if plan.lacks_clocks or health.has_lost_clock:
@@ -61,7 +62,8 @@ def integrity_of(plan: Plan, gate: Gate, memory: Memory) -> Integrity:
             proof += monitor.used
         has_been_tested = monitor.used > 0 or monitor.run_length > 0
         if has_been_tested and memory.time_s - monitor.tested_s < _RECENT_S:
-            misfit = _misfit(monitor, margin)
+            # The error of a GNSS filter is smooth. Once its size is learnt, that does no harm.
+            misfit = _misfit(monitor, margin, path.is_fix and is_learning)
             if misfit != Integrity.SOUND:
                 return misfit
     return Integrity.SOUND if proof >= _PROOF else Integrity.UNPROVEN

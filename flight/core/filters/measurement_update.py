@@ -4,13 +4,18 @@ The path's model gives the residuals and the partials. Their mean is then fused 
 measurement (Tapley, Schutz and Born, section 4.7), about the estimate as the last one left it.
 """
 
+import math
+
 from flight.compiler.jit import kernel, outlined
-from flight.core.codes import Verdict
+from flight.core.codes import Gate, Verdict
 from flight.core.constants import NONE
 from flight.core.dynamics.arc import place_arc
 from flight.core.dynamics.model import Model
 from flight.core.estimation.time_update import surface_of
+from flight.core.estimation.white_noise import follow_white_noise
 from flight.core.faults.editing import NormalPoint, edit_and_fuse
+from flight.core.faults.manoeuvres import watch_innovation
+from flight.core.filters.biases import add_bias_partials, total_bias_m
 from flight.core.filters.normal_points import (
     add_orbit_partials,
     burn_noise_m2,
@@ -24,8 +29,14 @@ from flight.core.filters.normal_points import (
     slope_variance_m2_s2,
     weigh_equally,
 )
-from flight.core.math.square_root import Estimate, add_partial, begin_measurement, variance_of
-from flight.core.math.vector import motion_of
+from flight.core.math.square_root import (
+    Estimate,
+    add_partial,
+    begin_measurement,
+    innovation_variance,
+    variance_of,
+)
+from flight.core.math.vector import motion_of, vector_of
 from flight.core.observations.participant import clear_partials
 from flight.core.state.context import Context
 from flight.core.state.inputs import Inputs, observations_on
@@ -50,15 +61,18 @@ def _linearise_about(
             place_arc(participant.arc, motion, surface_of(context, estimate, craft))
             participant.clock_m = _state_or_zero(estimate, plan.clock_rows[craft])
             participant.drift_m_s = _state_or_zero(estimate, plan.drift_rows[craft])
+            participant.antenna_m = vector_of(plan.antennas_m[craft])
+            if plan.antenna_rows[craft] != NONE:
+                participant.antenna_m += vector_of(estimate.state[plan.antenna_rows[craft] :])
             clear_partials(participant)
-    bias_m = 0.0
-    for bias in path.biases[: path.bias_count]:
-        bias_m += bias.share * estimate.state[bias.row]
+    bias_m = total_bias_m(context.leo_phase, path, estimate)
     return linearise(model, context, inputs, path, bias_m, 1.0)
 
 
 @kernel
-def _edit_outliers(context: Context, inputs: Inputs, estimate: Estimate, path: Path) -> bool:
+def _edit_outliers(
+    context: Context, inputs: Inputs, estimate: Estimate, path: Path, noise_scale: float
+) -> bool:
     """Edit out what scatters more than noise and the state's errors allow. Returns if any did."""
     plan, observations = context.plan, observations_on(path, inputs)
     slope_m2_s2 = 0.0
@@ -68,7 +82,7 @@ def _edit_outliers(context: Context, inputs: Inputs, estimate: Estimate, path: P
             slope_m2_s2 += burn_variance_m2_s2(participant)
             if plan.drift_rows[craft] != NONE:
                 slope_m2_s2 += variance_of(estimate, plan.drift_rows[craft], 1)
-    noise_m2 = path.noise_ratio * context.settings.range_sigma_m**2
+    noise_m2 = path.noise_ratio * (noise_scale * context.settings.range_sigma_m) ** 2
     limit_m = scatter_limit_m(context, inputs.gate, noise_m2, slope_m2_s2)
     residuals_m = context.residuals_m[: len(observations)]
     for index, each in enumerate(observations):
@@ -88,8 +102,29 @@ def _give_partials(model: Model, context: Context, estimate: Estimate, path: Pat
                 add_partial(estimate, plan.clock_rows[craft], participant.partials.by_clock)
             if plan.drift_rows[craft] != NONE:
                 add_partial(estimate, plan.drift_rows[craft], participant.partials.by_drift_s)
-    for bias in path.biases[: path.bias_count]:
-        add_partial(estimate, bias.row, bias.share)
+            if plan.antenna_rows[craft] != NONE:
+                for axis, partial in enumerate(participant.partials.by_antenna):
+                    add_partial(estimate, plan.antenna_rows[craft] + axis, partial)
+    add_bias_partials(context.leo_phase, path, estimate)
+
+
+@kernel
+def _learn_from(
+    context: Context, memory: Memory, path: Path, point: NormalPoint, white_m2: float
+) -> None:
+    """Show an innovation to what follows its path's noise, and to what watches for burns."""
+    variance_m2 = innovation_variance(memory.estimate, point.noise_m2)
+    sigma_m = math.sqrt(variance_m2)
+    normalised = point.residual_m / sigma_m
+    follow_white_noise(memory.monitors[path.index].noise, normalised, white_m2 / variance_m2)
+    for craft, watch in enumerate(memory.watches):
+        if (
+            path.involves[craft]
+            and not path.is_fix
+            and abs(normalised) <= context.settings.gate_sigma
+        ):
+            partials = context.participants[craft].partials.by_motion.position
+            watch_innovation(watch, partials, normalised, sigma_m)
 
 
 @outlined
@@ -97,20 +132,25 @@ def update_with_path(
     model: Model, context: Context, inputs: Inputs, memory: Memory, path: Path
 ) -> Verdict:
     """Fuse the normal point of one path's observations, and return its verdict."""
-    estimate = memory.estimate
+    estimate, monitor = memory.estimate, memory.monitors[path.index]
+    noise_scale = math.exp(monitor.noise.log_scale)
     weigh_equally(path, context, inputs)
     point = _linearise_about(model, context, inputs, estimate, path)
-    if inputs.counts[path.index] > 1 and _edit_outliers(context, inputs, estimate, path):
+    if inputs.counts[path.index] > 1 and _edit_outliers(
+        context, inputs, estimate, path, noise_scale
+    ):
         point = _linearise_about(model, context, inputs, estimate, path)
     _give_partials(model, context, estimate, path)
 
-    noise_m2 = point.noise_m2
+    noise_m2 = white_m2 = noise_scale**2 * point.noise_m2
     if not path.is_fix:
         noise_m2 += curvature_noise_m2(context, estimate, path)
     for craft, participant in enumerate(context.participants):
         if path.involves[craft]:
             noise_m2 += burn_noise_m2(participant)
     point = NormalPoint(point.offset_s, point.residual_m, noise_m2)
+    if context.settings.learning and inputs.gate == Gate.ACCEPT:
+        _learn_from(context, memory, path, point, white_m2)
     verdict = edit_and_fuse(context.settings, inputs.gate, memory, path, point)
     record_verdicts(path, context, inputs, verdict)
     return verdict

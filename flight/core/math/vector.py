@@ -100,6 +100,13 @@ def transposed_times(matrix: Matrix, a: Vector) -> Vector:
 
 
 @kernel
+def orbital_axes(motion: Motion) -> Matrix:
+    """The radial, transverse and normal directions of an orbit."""
+    radial, normal = unit(motion.position), unit(cross(motion.position, motion.velocity))
+    return radial, cross(normal, radial), normal
+
+
+@kernel
 def vector_of(row: Floats) -> Vector:
     """The first three numbers of a row. Those of an orbit's state are its position."""
     return Vector(row[0], row[1], row[2])

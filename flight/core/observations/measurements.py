@@ -6,7 +6,7 @@ new one goes at the end.
 """
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import TypeAlias
@@ -116,3 +116,11 @@ BY_NAME = {each.name: each for each in MEASUREMENTS}
 # `configure` chooses its paths from these. The GNSS fixes are in every link table.
 PATH_NAMES = tuple(each.name for each in MEASUREMENTS if not each.is_fix)
 DEFAULT_PATHS = ("range_a", "range_b", "return_a", "return_b")
+
+
+def legs_of(paths: Iterable[str]) -> list[Measurement]:
+    """The one-way range along each leg that any of these paths uses."""
+    used = {leg for name in paths for leg in BY_NAME[name].legs}
+    return [
+        each for each in MEASUREMENTS if each.type == ObservationType.RANGE and each.route in used
+    ]

@@ -5,6 +5,7 @@ transmitter's that is ahead.
 """
 
 from flight.compiler.jit import kernel
+from flight.core.observations.antenna import antennas_m
 from flight.core.observations.light_time import add_signal_partials, trace_signal
 from flight.core.observations.participant import (
     Conventions,
@@ -34,4 +35,4 @@ def one_way_range_m(
     add_clock_partial(receiver, signal.received_s, weight)
     add_clock_partial(transmitter, signal.sent_s, -weight)
     add_tag_partial(conventions, tagger, tag_s, weight * signal.rate_m_s)
-    return signal.length_m + clocks_m
+    return signal.length_m + antennas_m(transmitter, receiver, signal, weight) + clocks_m

@@ -24,6 +24,7 @@ class Partials(Record):
     by_motion: Motion  # These take the motion as straight. `gravity_partials` gives the rest.
     by_clock: float
     by_drift_s: float
+    by_antenna: Vector
     # These are the sums of the weights, and of t^2/2 and t^3/6 times each, over the offsets t at
     # which the participant's position was measured.
     weight: float
@@ -34,6 +35,10 @@ class Partials(Record):
 class Participant(Record):
     clock_m: float  # This is its clock less TT at the cycle's epoch, times c.
     drift_m_s: float
+    has_antenna: bool  # Whether its antenna's offset from its centre of mass is modelled.
+    antenna_m: Vector  # This is in its body axes.
+    faces_earth: bool  # Whether those axes are a DRO's, and not radial, transverse and normal.
+    sun_m: Vector
     partials: Partials
     arc: Arc
 
@@ -41,7 +46,7 @@ class Participant(Record):
 @kernel
 def clear_partials(participant: Participant) -> None:
     partials, arc = participant.partials, participant.arc
-    partials.by_motion = Motion(ZERO, ZERO)
+    partials.by_motion, partials.by_antenna = Motion(ZERO, ZERO), ZERO
     partials.by_clock = partials.by_drift_s = 0.0
     partials.weight = partials.half_square_s2 = partials.sixth_cube_s3 = 0.0
     for impulse in arc.impulses[: arc.impulse_count]:

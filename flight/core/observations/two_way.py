@@ -4,6 +4,7 @@ The station's clock times both ends, so its offset cancels, and only its drift e
 """
 
 from flight.compiler.jit import kernel
+from flight.core.observations.antenna import antennas_m
 from flight.core.observations.light_time import add_signal_partials, trace_signal
 from flight.core.observations.participant import (
     Conventions,
@@ -38,4 +39,6 @@ def two_way_range_m(
     add_clock_partial(station, back.received_s, half)
     add_clock_partial(station, out.sent_s, -half)
     add_tag_partial(conventions, station, tag_s, half * (out.rate_m_s + back.rate_m_s))
-    return 0.5 * (out.length_m + back.length_m + clock_gain_m)
+    out_m = out.length_m + antennas_m(station, transponder, out, half)
+    back_m = back.length_m + antennas_m(transponder, station, back, half)
+    return 0.5 * (out_m + back_m + clock_gain_m)

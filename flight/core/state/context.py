@@ -3,8 +3,8 @@
 from flight.compiler.arrays import Floats, Ints
 from flight.compiler.fields import Limit, field
 from flight.compiler.records import Record, Records
-from flight.core.codes import SATELLITES, Craft
-from flight.core.constants import MAX_BURNS, MAX_RANGES_PER_CYCLE, ORBIT_STATES
+from flight.core.codes import SATELLITES, Craft, Modulation
+from flight.core.constants import AXES, MAX_BURNS, MAX_RANGES_PER_CYCLE, ORBIT_STATES
 from flight.core.limits import TIME_S
 from flight.core.math.square_root import Estimate
 from flight.core.math.vector import Vector
@@ -29,6 +29,13 @@ class StageTimes(Record):
     timespec: Ints = field(2)  # The stopwatch reads the clock into this.
 
 
+class LeoPhase(Record):
+    """Where the LEO is in its orbit, for the errors that turn with it."""
+
+    axes: Floats = field(AXES, AXES)  # These are radial, transverse and normal, by rows.
+    modulations: Floats = field(len(Modulation))
+
+
 class Context(Record):
     step_s: float
     settings: Settings
@@ -40,6 +47,7 @@ class Context(Record):
 
     # This is working space, which holds nothing from one cycle to the next.
     participants: Records[Participant] = field(len(Craft))
+    leo_phase: LeoPhase
     weights: Floats = field("observations")  # Each observation has this share of its normal point.
     residuals_m: Floats = field(MAX_RANGES_PER_CYCLE)
     partners: Ints = field(MAX_RANGES_PER_CYCLE)

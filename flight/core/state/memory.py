@@ -1,15 +1,24 @@
 """All that a filter knows after one cycle. Going back to an earlier memory rewinds it exactly."""
 
 from flight.compiler.arrays import Floats, Ints
-from flight.compiler.fields import Limit, field
+from flight.compiler.fields import field
 from flight.compiler.records import Record, Records
-from flight.core.codes import Craft, Incident, Integrity, Mode, Verdict
+from flight.core.codes import SATELLITES, Incident, Integrity, Mode, Verdict
 from flight.core.constants import AXES, ORBIT_COVARIANCE_TERMS, ORBIT_STATES
-from flight.core.limits import STATE, TIME_OR_NEVER_S, TIME_S
+from flight.core.limits import LOG_SCALE, STATE, TIME_OR_NEVER_S, TIME_S
 from flight.core.math.square_root import Estimate
 from flight.core.math.vector import Motion
 from flight.core.state.inputs import Guess
 from flight.core.state.outputs import ClockReading, Innovation, States
+
+
+class WhiteNoise(Record):
+    """What `estimation.white_noise` keeps of one path."""
+
+    log_scale: float = field(limit=LOG_SCALE)  # The configured noise is scaled by e to this power.
+    samples: float  # The estimate rests on this many innovations.
+    previous: float  # This is the last normalised innovation.
+    quick_excess: float  # This is a quick running mean of the scatter, less its expected value.
 
 
 class Monitor(Record):
@@ -36,14 +45,27 @@ class Monitor(Record):
     run_first_m: float
     run_sigma_m: float
     run_jitter_m2: float  # This is the sum of the squared changes from each to the next.
+    noise: WhiteNoise
 
 
 class MatchingSums(Record):
-    """What `covariance_matching` keeps of one craft's empirical acceleration."""
+    """What `covariance_matching` keeps of one block whose noise follows the data."""
 
-    log_scale: float = field(limit=Limit(-100.0, 100.0))  # The noise is scaled by e to this power.
+    log_scale: float = field(limit=LOG_SCALE)  # The noise is scaled by e to this power.
     corrections: Floats = field(AXES)  # This is the fading sum of the updates' corrections.
     variance: float  # And this is the variance that the same updates took out.
+    windows: float  # It has had data for this many of its windows.
+
+
+class ShiftWatch(Record):
+    """What `faults.manoeuvres` keeps of one DRO. Each array has a row for each length of memory."""
+
+    sums: Floats = field(2, AXES)
+    variances: Floats = field(2, AXES * (AXES + 1) // 2)
+    # The last burn that was found was allowed for at this time, with this sigma.
+    found_s: float = field(is_time=True)
+    burn_m_s: float
+    clock_found_s: float = field(is_time=True)  # Its clock was last inflated then, or else at 0.
 
 
 class Counts(Record):
@@ -66,6 +88,8 @@ class Health(Record):
     troubled_s: float = field(is_time=True)
     spell_began_s: float = field(is_time=True)
     has_lost_clock: bool  # Whether a clock has stepped for which the filter has no state.
+    surprises: float  # This is a fading count of what `faults.degrees` has explained.
+    surprised_s: float = field(is_time=True)
 
 
 class GivenChief(Record):
@@ -87,7 +111,8 @@ class Memory(Record):
     time_s: float = field(limit=TIME_S, is_time=True)
     estimate: Estimate
     chief: GivenChief
-    matching: Records[MatchingSums] = field(len(Craft))
+    # The first three are those of each craft's empirical acceleration.
+    matching: Records[MatchingSums] = field("matched_blocks")
 
     started_s: float = field(limit=TIME_S, is_time=True)
     last_used_s: float = field(limit=TIME_S, is_time=True)  # A range of the subject was last used.
@@ -95,6 +120,7 @@ class Memory(Record):
     last_return_s: float = field(limit=TIME_OR_NEVER_S, is_time=True)
     has_converged: bool
     monitors: Records[Monitor] = field("paths", is_stored=False)  # A snapshot has these by path.
+    watches: Records[ShiftWatch] = field(len(SATELLITES))
     health: Health
     counts: Counts
 

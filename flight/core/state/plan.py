@@ -3,12 +3,12 @@
 from flight.compiler.arrays import Floats, Ints
 from flight.compiler.fields import field
 from flight.compiler.records import Record, Records
-from flight.core.codes import Craft, Dynamics, Force
+from flight.core.codes import Craft, Dynamics, Force, Modulation
 from flight.core.constants import AXES, NAV_STATES, ORBIT_STATES
 from flight.core.observations.measurements import MEASUREMENTS
 from flight.core.observations.models import Geometry
 
-MAX_BIASES = 8  # This many states can add to one path's observations.
+MAX_BIASES = 24  # This many states can add to one path's observations.
 
 
 class Settings(Record):
@@ -29,6 +29,7 @@ class Settings(Record):
     planets: bool
     relativistic_clocks: bool
     curvature_noise: bool
+    learning: bool
 
 
 class PlacedBlock(Record):
@@ -40,11 +41,15 @@ class PlacedBlock(Record):
     dynamics: Dynamics
     force: Force
     nav_place: int
-    is_adaptive: bool
     mean: float
     time_s: float
     noise: Floats = field(AXES)
     sigmas: Floats = field(ORBIT_STATES)
+    # If its noise follows the data, `sums` is its place in `Memory.matching`, and is else NONE.
+    sums: int
+    window_s: float
+    least_log_scale: float
+    most_log_scale: float
 
 
 class Bias(Record):
@@ -52,6 +57,8 @@ class Bias(Record):
 
     row: int
     share: float
+    modulation: Modulation
+    orbital_axis: int  # Unless this is NONE, the state moves a fix along that axis of the LEO's.
 
 
 class Path(Record):
@@ -66,7 +73,7 @@ class Path(Record):
     carrier: int  # This is the link that may bring them in a message's ranges, or NONE.
     first: int
     room: int
-    least_m: float  # A value must be above this, which for a range is zero.
+    least_m: float  # A value must be above this.
 
     is_taken: bool  # Whether this filter has the states to use it.
     is_fix: bool
@@ -78,6 +85,7 @@ class Path(Record):
     craft: Craft
     partner: Craft
     clock_share: float  # The value changes by this with that craft's clock.
+    delay_row: int  # This is the row of the delay of its first leg, or NONE.
     reverse: int  # This is the row of the path between the same ends the other way, or NONE.
 
 
@@ -93,6 +101,8 @@ class Plan(Record):
     clock_rows: Ints = field(len(Craft))
     drift_rows: Ints = field(len(Craft))
     relativity_row: int
+    antenna_rows: Ints = field(len(Craft))
+    antennas_m: Floats = field(len(Craft), AXES)  # The states of those rows add to these offsets.
     nav_rows: Ints = field(NAV_STATES)  # These are the rows that make up a nav state.
     blocks: Records[PlacedBlock] = field("blocks")
     paths: Records[Path] = field("paths")

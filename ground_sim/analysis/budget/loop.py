@@ -9,7 +9,7 @@ import numpy as np
 from flight.commands import SATELLITE_NAMES, checked_arguments
 from flight.compiler.arrays import Floats
 from flight.interface import AXES, NavPlace
-from flight.interface.filters import covariance_matching
+from flight.interface.filters import OF_FORCES
 from ground_sim.analysis.budget.filters.deputies import DEPUTIES
 from ground_sim.analysis.budget.filters.linearised import LinearisedFilter, WorldLeg
 from ground_sim.analysis.budget.gathering import LONGEST_SPAN_S
@@ -20,7 +20,7 @@ from ground_sim.analysis.budget.world.impulses import Impulse
 from ground_sim.sim.scenario import onboard
 
 # Noise that follows the data is revised after each leg, so a leg must fit in its window.
-_LEG_SPANS = int(covariance_matching.WINDOW_S / LONGEST_SPAN_S)
+_LEG_SPANS = int(OF_FORCES.window_s / LONGEST_SPAN_S)
 # The ledger gives only variances. That of the sum of two states then shows their covariance.
 _FIRSTS, _SECONDS = np.array([0, 0, 1, 3, 3, 4]), np.array([1, 2, 2, 4, 5, 5])
 

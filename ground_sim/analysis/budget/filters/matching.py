@@ -8,6 +8,7 @@ from flight.compiler.arrays import Bools, Floats
 from flight.interface import AXES, Craft
 from flight.interface.filters import (
     FILTERS,
+    OF_FORCES,
     Block,
     Configuration,
     covariance_matching,
@@ -38,7 +39,7 @@ class CovarianceMatching:
         self._rows = [row for name in names for row in range(model.size)[model.rows[name]]]
         self.size = len(self._rows)
         self._is_scaled = np.equal.outer(np.array(names, str), np.array(model.noise_labels, str))
-        self._fading = (1.0 - spans.step_s / covariance_matching.WINDOW_S) ** spans.cycles
+        self._fading = (1.0 - spans.step_s / OF_FORCES.window_s) ** spans.cycles
         self._measured_s = spans.step_s * cycles_heard[:, [ROWS[path] for path in DRO_OF]].max(1)
         self._is_blind = _is_blind(settings, spans, cycles_heard)
         self._log_scales, self._taken = np.zeros((2, len(names)))
@@ -58,12 +59,9 @@ class CovarianceMatching:
     def adapt(self, leg: slice, variances: Floats) -> None:
         """After a leg, given the true variance of each sum."""
         self._age_s += (leg.stop - leg.start) * self._spans.span_s
-        gain = covariance_matching.FIRST_GAIN / (1.0 + self._age_s / covariance_matching.SETTLING_S)
-        gain = (
-            max(gain, covariance_matching.LAST_GAIN)
-            * self._measured_s[leg].sum()
-            / covariance_matching.WINDOW_S
-        )
+        window_s = OF_FORCES.window_s
+        gain = covariance_matching.gain_after(self._age_s / window_s, window_s)
+        gain *= self._measured_s[leg].sum() / window_s
         squares = variances.reshape(-1, AXES).sum(axis=1)
         for index, block in enumerate(self._blocks):
             log_scale = self._log_scales[index]
@@ -71,8 +69,8 @@ class CovarianceMatching:
                 ratio = min(squares[index] / self._taken[index], covariance_matching.LARGEST_RATIO)
                 log_scale += gain * (ratio - 1.0)
             is_blind = self._is_blind[leg.stop - 1] and block.craft != "leo"
-            least = covariance_matching.LEAST_ONE_WAY if is_blind else covariance_matching.LEAST
-            self._log_scales[index] = min(max(log_scale, least), covariance_matching.MOST)
+            least = covariance_matching.LEAST_ONE_WAY if is_blind else np.log(OF_FORCES.least)
+            self._log_scales[index] = min(max(log_scale, least), np.log(OF_FORCES.most))
 
 
 def _is_blind(settings: Configuration, spans: Spans, cycles_heard: Floats) -> Bools:
