@@ -25,7 +25,7 @@ def cramer_rao_sigmas(scenario: Scenario, world: World) -> Floats:
     link_a, link_b = world.links["dro_a"], world.links["dro_b"]
     is_paired = np.isfinite(link_a.ranges_m + link_b.ranges_m)[rows, None]
     sights = link_b.paths_m[rows] / np.linalg.norm(link_b.paths_m[rows], axis=1, keepdims=True)
-    noise_m = np.sqrt(2.0) * onboard.chief_settings(scenario)["range_sigma_m"]
+    noise_m = np.sqrt(2.0) * onboard.true_noise_m(scenario)
     partials = np.einsum("ni,nij->jn", is_paired * sights / noise_m, transitions[:, :3], order="C")
     pairs = zip(*np.tril_indices(6), strict=True)
     information = np.array([(i == j) + np.cumsum(partials[i] * partials[j]) for i, j in pairs])

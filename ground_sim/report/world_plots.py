@@ -32,6 +32,10 @@ def visibility(scenario: Scenario, world: World) -> list[Chart]:
             share_of_time = np.average(is_hidden, weights=durations_s)
             name = f"{OBJECT_NAMES[key]} {cause}: {share_of_time:.1%}"
             lanes.append(Lane(name, *spans(days, is_hidden), colour=colour))
+    if scenario.session_gap_s:
+        is_off = ~scenario.is_in_session(world.epochs_ns)
+        name = f"Between sessions: {np.average(is_off, weights=durations_s):.1%}"
+        lanes.append(Lane(name, *spans(days, is_off), colour=PURPLE))
     beam = Line("Beam needed", days, world.beam_needed_deg)
     return [Chart("Gaps", lanes), Chart("Beam needed to cover both (deg)", [beam], height_px=180)]
 
@@ -75,6 +79,12 @@ def injected_faults(scenario: Scenario, world: World) -> list[Lane]:
         burn_days = world_days(scenario, world)[list(world.orbits[node].burns)]
         burn_days = burn_days[burn_days >= 0]
         faults[f"{name} burn"] = burn_days, burn_days
+        is_leaking = np.zeros(len(days), bool)
+        for leak in scenario.faults.leaks:
+            if leak.satellite == node:
+                cycles = scenario.leak_cycles(leak)
+                is_leaking[cycles.start : cycles.stop] = True
+        faults[f"{name} leak"] = spans(days, is_leaking)
     return [
         Lane(f"injected: {name}", starts, stops, colour=PURPLE)
         for name, (starts, stops) in faults.items()

@@ -7,9 +7,11 @@ import math
 
 import numpy as np
 
-from flight.compiler.arrays import Floats, Ints
+from flight.compiler.arrays import Bools, Floats, Ints
 from ground_sim.astro.timescales import DAY_S, SECOND_NS, parse_epoch
-from ground_sim.sim.scenario.declarations import ScenarioKeys
+from ground_sim.sim.scenario.declarations import Leak, ScenarioKeys
+
+_HOUR_S = 3600.0
 
 
 class CycleGrid(ScenarioKeys):
@@ -92,6 +94,19 @@ class CycleGrid(ScenarioKeys):
         )
         return least, most
 
+    @property
+    def session_gap_s(self) -> float:
+        """The time from the end of one ranging session to the start of the next."""
+        hours_on, hours_apart = self.link.sessions or (0.0, 0.0)
+        return (hours_apart - hours_on) * _HOUR_S
+
+    def is_in_session(self, epochs_ns: Ints) -> Bools:
+        """Whether the ranging is switched on at each epoch."""
+        if self.link.sessions is None:
+            return np.ones(len(epochs_ns), bool)
+        on_ns, apart_ns = (round(hours * _HOUR_S * SECOND_NS) for hours in self.link.sessions)
+        return np.asarray((epochs_ns - self.first_epoch_ns) % apart_ns < on_ns)
+
     def cycle_at(self, day: float) -> int:
         """The cycle nearest to a day that is counted from the end of the warm-up."""
         return round(day * DAY_S / self.step_s)
@@ -117,6 +132,11 @@ class CycleGrid(ScenarioKeys):
         A cycle's messages leave half a step before DRO-B runs it, both in lockstep and when paced.
         """
         return (round(delay_s * SECOND_NS) + self.step_ns // 2) // self.step_ns
+
+    def leak_cycles(self, leak: Leak) -> range:
+        """The cycles in which a leak pushes, of which there is at least one."""
+        first = self.cycle_at(leak.day)
+        return range(first, max(self.cycle_at(leak.day + leak.days), first + 1))
 
     def downtimes(self, node: str) -> list[range]:
         """The cycles that a node misses at each of its restarts within the run, in order."""

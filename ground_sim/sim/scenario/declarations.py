@@ -5,16 +5,18 @@ from `shipped/near.toml`, which every scenario extends. A default that is given 
 nothing on, so a scenario that was stored before its key existed still flies as it did.
 """
 
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 
 from flight.commands import MAX_HORIZON_CYCLES
 from flight.interface import MAX_DEGREE
+from ground_sim.sim.scenario.layers import Antennas, Oscillators, Radio
 from ground_sim.sim.scenario.value_types import (
     CorrelationTime,
     Days,
     Delay,
+    DeltaV,
     DroName,
     FilterName,
     Integer,
@@ -24,6 +26,8 @@ from ground_sim.sim.scenario.value_types import (
     PositionSigma,
     ProcessNoise,
     RangeSigma,
+    Section,
+    Sessions,
     Share,
     Sigma,
     State,
@@ -39,14 +43,6 @@ MAX_WAYPOINTS = 250
 START_KEYS = ("state", "oem", "ephemeris", "offset")
 # The links into DRO-B, each with the key of `network` that delays it.
 DELAY_KEYS = {"leo_b": "leo_delay_s", "a_b": "dro_a_delay_s"}
-
-
-class Section(BaseModel):
-    """A table of a scenario file."""
-
-    model_config = ConfigDict(
-        extra="forbid", strict=True, frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
-    )
 
 
 class Gravity(Section):
@@ -130,6 +126,8 @@ class Unloadings(Section):
     """The shortest of the random intervals between one DRO's unloadings, in days."""
     max_gap_days: float = Field(default=5.0, gt=0, le=1000)
     """The longest of the random intervals between one DRO's unloadings, in days."""
+    unannounced_share: Share = 0.0
+    """The share of the unloadings that the filters are not told of."""
 
     @model_validator(mode="after")
     def _gaps_are_ordered(self) -> Self:
@@ -157,10 +155,13 @@ class StationKeeping(Section):
 
 class Link(Section):
     range_sigma_m: Sigma
-    """The sigma of the white noise on a one-way range, or on half a round trip, in m."""
+    """The sigma of the noise on a one-way range, or on half a round trip, in m."""
     interval_s: float | None = Field(default=None, gt=0, le=1e7)
     """The time between ranges in s, which is `step_s` by default, and otherwise either a multiple
     of it or a divisor of it that is at least 1 s."""
+    sessions: Sessions | None = None
+    """The hours for which the ranging is on, and the hours from one start to the next, where one
+    session starts with DRO-B's first cycle."""
     beam_width_deg: float = Field(gt=0, le=360)
     """The full width of the LEO's beam in degrees, outside which DRO-B gets no ranges."""
     occultation: bool
@@ -250,6 +251,9 @@ class Gnss(Section):
     bias_sigma_m: Sigma = 0.0
     """The sigma of a smooth error of the fixes, with periods from 40 minutes to 8 hours, in m
     per axis."""
+    orbit_sigma_m: Sigma = 0.0
+    """The sigma of a further error that no filter is told of, part of which comes once an orbit, in
+    m per axis."""
 
 
 class ChiefFilter(Section):
@@ -267,6 +271,8 @@ class ChiefFilter(Section):
     leo_process_noise_m_s2: ProcessNoise
     """The process noise on the LEO's orbit, as the sigma in m/s2 of an acceleration held over each
     step: one number, or its radial, transverse and normal components."""
+    range_sigma_m: RangeSigma | None = None
+    """The range noise that DRO-A assumes, in m, which is `link.range_sigma_m` by default."""
     flight_model: bool = False
     """Whether DRO-A's filter models a real spacecraft's small forces, clocks and link delays."""
 
@@ -304,7 +310,7 @@ class Outage(Section):
     """The start of the outage, in days from the end of the warm-up."""
     days: Days
     """The length of the outage, in days."""
-    links: list[LinkName] = ["leo_a", "leo_b", "a_b"]
+    links: list[LinkName] = Field(default=["leo_a", "leo_b", "a_b"])
     """The links that are out: the LEO's to DRO-A, the LEO's to DRO-B, and DRO-A's to DRO-B."""
 
 
@@ -322,12 +328,23 @@ class PlannedBurn(Section):
     """The satellite that makes the burn."""
     day: Days
     """The time of the burn, in days from the end of the warm-up."""
-    delta_v_m_s: list[Annotated[float, Field(ge=-1e3, le=1e3)]] = Field(min_length=3, max_length=3)
+    delta_v_m_s: DeltaV
     """The planned change of velocity, in m/s in GCRF."""
     sigma_m_s: float = Field(default=0.0, ge=0, le=100)
     """The sigma of the burn's execution error, in m/s per axis."""
     announced: bool = True
     """Whether the filters are told of the burn beforehand."""
+
+
+class Leak(Section):
+    satellite: DroName
+    """The satellite that leaks."""
+    day: Days
+    """The start of the leak, in days from the end of the warm-up."""
+    days: float = Field(gt=0, le=1000)
+    """The length of the leak, in days."""
+    delta_v_m_s: DeltaV
+    """The change of velocity that builds up evenly over that time, in m/s in GCRF."""
 
 
 class Faults(Section):
@@ -349,12 +366,14 @@ class Faults(Section):
     """The smallest error of an outlier, in m."""
     outlier_max_m: float = Field(default=10_000.0, gt=0, le=1e8)
     """The largest error of an outlier, in m."""
-    outages: list[Outage] = []
+    outages: list[Outage] = Field(default=[])
     """The periods in which links carry nothing."""
-    restarts: list[Restart] = []
+    restarts: list[Restart] = Field(default=[])
     """The times at which a node is stopped and started again."""
     burns: list[PlannedBurn] = Field(default=[], max_length=MAX_BURNS)
     """The impulsive burns that the DROs make, apart from those of station keeping."""
+    leaks: list[Leak] = Field(default=[], max_length=MAX_BURNS)
+    """The slow pushes on the DROs, which no filter is told of."""
 
     @model_validator(mode="after")
     def _outliers_are_ordered(self) -> Self:
@@ -403,10 +422,16 @@ class ScenarioKeys(Section):
     """The burns that hold the DROs to the waypoints that `dronav design` writes."""
     link: Link
     """The ranging links between the LEO and the DROs."""
+    radio: Radio = Radio()
+    """The errors of the ranges that no filter is told of."""
+    antennas: Antennas = Antennas()
+    """Each antenna's offset from its centre of mass, which no filter is told of."""
     network: Network = Network()
     """The delays of the messages that DRO-B receives."""
     clocks: Clocks
     """The clocks of the three satellites."""
+    oscillators: Oscillators = Oscillators()
+    """The errors of the clocks that no filter is told of."""
     gnss: Gnss
     """The LEO's GNSS receiver."""
     dro_a_filter: ChiefFilter
@@ -415,5 +440,5 @@ class ScenarioKeys(Section):
     """DRO-B's filter, which estimates the relative orbit."""
     faults: Faults = Faults()
     """The faults that are injected into the run."""
-    requirements: dict[str, float | str] = {}
+    requirements: dict[str, float | str] = Field(default={})
     """The limits that the results must meet, by key as for `--require`, and their `window`."""

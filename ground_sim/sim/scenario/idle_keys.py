@@ -5,6 +5,7 @@ To cover another key, add a rule to one of the two tables.
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from ground_sim.sim.scenario.declarations import Outage, Restart
@@ -57,11 +58,18 @@ def _is_already_down(scenario: Scenario, restart: Restart) -> bool:
     return without.downtimes(restart.node) == scenario.downtimes(restart.node)
 
 
+def _shapes(key: str, switch: str) -> KeyRule:
+    """The rule for a key that only shapes an effect which another key switches on."""
+    return KeyRule(key, lambda s: not attrgetter(switch)(s), f"{switch} is 0")
+
+
 _DENSITY_KEYS = "forces.density_sigma_fraction forces.density_time_s"
 
 KEY_RULES = (
     KeyRule("warmup_step_s", lambda s: not s.warmup_days, "there is no warm-up"),
-    KeyRule("gnss.sigma_m", lambda s: not s.gnss.enabled, "gnss.enabled is false"),
+    KeyRule(
+        "gnss.sigma_m gnss.orbit_sigma_m", lambda s: not s.gnss.enabled, "gnss.enabled is false"
+    ),
     KeyRule(
         "filter.process_noise_m_s2",
         lambda s: s.filter.name != "differential",
@@ -95,6 +103,22 @@ KEY_RULES = (
         lambda s: s.link.paths is not None,
         "link.paths names the measurements",
     ),
+    KeyRule("link.sessions", lambda s: not s.session_gap_s, "the sessions leave no gap"),
+    KeyRule(
+        "radio.noise_variation radio.multipath_share radio.tail_degrees",
+        lambda s: not s.link.range_sigma_m,
+        "link.range_sigma_m is 0",
+    ),
+    KeyRule(
+        "radio.tail_degrees",
+        lambda s: s.radio.multipath_share == 1,
+        "radio.multipath_share is 1, so no noise is white",
+    ),
+    _shapes("radio.noise_variation_time_s", "radio.noise_variation"),
+    _shapes("radio.multipath_time_s", "radio.multipath_share"),
+    _shapes("radio.frequency_hz", "radio.plasma_peak_per_m3"),
+    _shapes("oscillators.leo_wander_time_s", "oscillators.leo_wander_sigma_s"),
+    _shapes("unloadings.unannounced_share", "unloadings.sigma_m_s"),
     KeyRule("link.grazing_height_m", lambda s: not s.link.occultation, "link.occultation is false"),
     KeyRule(
         "forces.density_time_s",
@@ -134,7 +158,7 @@ KEY_RULES = (
 
 ENTRY_RULES = (
     EntryRule(
-        "burns outages restarts",
+        "burns leaks outages restarts",
         lambda s, entry: s.cycle_at(entry.day) >= s.cycles,
         "day {day:g} is after the end of the run",
     ),
@@ -147,6 +171,12 @@ ENTRY_RULES = (
         "burns",
         lambda s, burn: bool(getattr(s, burn.satellite).ephemeris) and not burn.announced,
         "{satellite} follows its ephemeris, so a burn can only be announced",
+    ),
+    EntryRule("leaks", lambda _, leak: not any(leak.delta_v_m_s), "its delta_v_m_s is 0"),
+    EntryRule(
+        "leaks",
+        lambda s, leak: bool(getattr(s, leak.satellite).ephemeris),
+        "{satellite} follows its ephemeris",
     ),
     EntryRule("outages", lambda _, outage: not outage.links, "it names no links"),
     EntryRule(

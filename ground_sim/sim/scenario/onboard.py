@@ -1,4 +1,7 @@
-"""What the filters are told of a scenario: nominal values and statistics, never a drawn one."""
+"""What the filters are told of a scenario: nominal values and statistics, never a drawn one.
+
+They are told nothing of the layers that `untold` lists.
+"""
 
 import math
 from collections.abc import Iterable
@@ -14,7 +17,7 @@ from ground_sim.sim.scenario import flight_model
 from ground_sim.sim.scenario.declarations import Clock
 from ground_sim.sim.scenario.paths import path_settings, without
 from ground_sim.sim.scenario.schema import Scenario
-from ground_sim.sim.scenario.unloadings import unloading_cycles
+from ground_sim.sim.scenario.unloadings import announced_unloading_cycles
 
 OrderedBurn = tuple[str, int, list[float], float]  # Satellite, cycle, change of velocity, sigma.
 
@@ -101,13 +104,21 @@ def _flight_settings(scenario: Scenario) -> dict[str, Any]:
     }
 
 
+def true_noise_m(scenario: Scenario) -> float:
+    """The range noise that a filter assumes, unless its own `range_sigma_m` says otherwise."""
+    return max(scenario.link.range_sigma_m, _LEAST_RANGE_SIGMA_M)
+
+
+def _is_sparse(scenario: Scenario, interval_s: float) -> bool:
+    return max(interval_s, scenario.session_gap_s) > _SPARSE_S
+
+
 def _shared_settings(scenario: Scenario) -> dict[str, Any]:
     crafts, forces = (scenario.dro_a, scenario.dro_b, scenario.leo), scenario.forces
     dro_white, dro_walk = clock_noise(scenario.clocks.dro)
     leo_white, leo_walk = clock_noise(scenario.clocks.leo)
     return {
         "step_ns": scenario.step_ns,
-        "range_sigma_m": max(scenario.link.range_sigma_m, _LEAST_RANGE_SIGMA_M),
         "area_to_mass_m2_kg": [craft.area_to_mass_m2_kg for craft in crafts],
         "cr": [craft.cr for craft in crafts],
         "cr_sigma": forces.cr_sigma_fraction * scenario.dro_b.cr,
@@ -118,7 +129,7 @@ def _shared_settings(scenario: Scenario) -> dict[str, Any]:
         "dro_clock_walk_m2_s3": dro_walk,
         "leo_clock_white_m2_s": leo_white,
         "leo_clock_walk_m2_s3": leo_walk,
-        "curvature_noise": scenario.interval_cycles * scenario.step_s > _SPARSE_S,
+        "curvature_noise": _is_sparse(scenario, scenario.interval_cycles * scenario.step_s),
     }
 
 
@@ -128,6 +139,7 @@ def chief_settings(scenario: Scenario) -> dict[str, Any]:
     return _shared_settings(scenario) | {
         **(_flight_settings(scenario) if tuning.flight_model else {}),
         **path_settings(scenario.link, without("dro_b", scenario.measurements)),
+        "range_sigma_m": tuning.range_sigma_m or true_noise_m(scenario),
         "position_sigma_m": tuning.position_sigma_m,
         "velocity_sigma_m_s": tuning.velocity_sigma_m_s,
         "dro_acceleration_sigma_m_s2": tuning.dro_process_noise_m_s2,
@@ -140,7 +152,7 @@ def chief_warmup_settings(scenario: Scenario) -> dict[str, Any]:
     interval_s = scenario.warmup_interval_cycles * scenario.step_in_warmup_s
     return chief_settings(scenario) | {
         "step_ns": scenario.warmup_step_ns,
-        "curvature_noise": interval_s > _SPARSE_S,
+        "curvature_noise": _is_sparse(scenario, interval_s),
     }
 
 
@@ -156,7 +168,7 @@ def deputy_settings(scenario: Scenario) -> dict[str, Any]:
         "filter": tuning.name,
         "first_epoch_ns": scenario.first_epoch_ns,
         "horizon_cycles": tuning.horizon_cycles,
-        "range_sigma_m": tuning.range_sigma_m or settings["range_sigma_m"],
+        "range_sigma_m": tuning.range_sigma_m or true_noise_m(scenario),
         "gate_sigma": tuning.gate_sigma,
         "dro_acceleration_sigma_m_s2": (
             tuning.process_noise_m_s2 if is_differential else tuning.dro_process_noise_m_s2
@@ -188,7 +200,7 @@ def burn_commands(
     planned += keeping
     for satellite in SATELLITE_NAMES:
         # An unloading is announced as a burn of zero, whose sigma covers its unknown impulse.
-        for cycle in unloading_cycles(scenario, satellite):
+        for cycle in announced_unloading_cycles(scenario, satellite):
             planned.append((satellite, cycle, [0.0, 0.0, 0.0], scenario.unloadings.sigma_m_s))
     return burns.commands(
         burns.Burn(satellite, scenario.epoch_ns(cycle), (x, y, z), sigma_m_s)

@@ -19,8 +19,8 @@ from ground_sim.sim.scenario.declarations import (
     PlannedBurn,
     Restart,
     Satellite,
-    Section,
 )
+from ground_sim.sim.scenario.value_types import Section
 
 __all__ = ["MAX_CYCLES", "Clock", "Satellite", "Scenario", "Section"]
 

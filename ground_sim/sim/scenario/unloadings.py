@@ -1,4 +1,4 @@
-"""When a DRO unloads its wheels. It knows these times, but not the impulses that they leave."""
+"""When a DRO unloads its wheels. The filters may know the times, but never the impulses."""
 
 from ground_sim.common.randomness import stream
 from ground_sim.sim.scenario.schema import Scenario
@@ -22,3 +22,10 @@ def unloading_cycles(scenario: Scenario, satellite: str) -> list[int]:
         if cycle >= scenario.cycles - 1:
             return cycles
         cycles.append(cycle)
+
+
+def announced_unloading_cycles(scenario: Scenario, satellite: str) -> list[int]:
+    """Those of which the filters are told."""
+    random = stream(scenario.seed, f"{satellite} unloading announcements")
+    share = scenario.unloadings.unannounced_share
+    return [cycle for cycle in unloading_cycles(scenario, satellite) if random.random() >= share]

@@ -27,7 +27,7 @@ from ground_sim.sim.truth.perturbations import perturbations
 Inputs = tuple[Table, dict[str, Floats]]  # The table, and the `given_states`.
 
 _REMEMBERED_ARCS = 6
-# With a satellite's own table, these decide its perturbations.
+# With a satellite's own table and its leaks, these decide its perturbations.
 _PERTURBING_KEYS = ("seed", "epoch", "warmup_days", "days", "step_s", "warmup_step_s", "forces")
 _arcs: OrderedDict[tuple[object, ...], Floats] = OrderedDict()
 
@@ -70,7 +70,7 @@ def true_orbit(
         return Orbit(start, {})
     surfaces, burns = _surfaces_m2_kg(scenario, key, len(epochs_ns)), _burns(scenario, key)
     extras = perturbations(scenario, key, propagator.table)
-    recipe = key, scenario.model_dump_json(include={key, *_PERTURBING_KEYS}) if extras else None
+    recipe = key, _perturbing_keys(scenario, key) if extras else None
     states, first = np.empty((len(epochs_ns), 6)), 0
     states[0] = start
     keeper = Keeper(scenario, key, OBJECT_NAMES[key], propagator)
@@ -88,6 +88,11 @@ def true_orbit(
         states[last, 3:] += burns.get(last, 0.0)
         first = last
     return Orbit(states, burns, keeper.ordered)
+
+
+def _perturbing_keys(scenario: Scenario, key: str) -> str:
+    leaks = [leak for leak in scenario.faults.leaks if leak.satellite == key]
+    return scenario.model_dump_json(include={key, *_PERTURBING_KEYS}) + repr(leaks)
 
 
 def _burns(scenario: Scenario, key: str) -> dict[int, Floats]:

@@ -13,6 +13,7 @@ from flight.interface import MEASUREMENTS, SPEED_OF_LIGHT_M_S, ObservationType
 from ground_sim.astro.propagator import Propagator, Survey
 from ground_sim.sim.scenario.schema import Scenario
 from ground_sim.sim.truth.links.clocks import leo_steering
+from ground_sim.sim.truth.links.oscillators import leo_wander_s
 from ground_sim.sim.truth.links.radio import delays_m
 from ground_sim.sim.truth.links.routes import Route
 from ground_sim.sim.truth.links.tags import Tags
@@ -36,7 +37,9 @@ def true_parameters(
         if leg.type == ObservationType.RANGE:  # A leg's delay is named after its one-way range.
             at_rows_m = delays_m(scenario, tags, Route(leg.route))[tags.at_steps[rows]]
             found |= {f"{dro}.{leg.name}.delay_m": at_rows_m for dro in leg.crafts - {"leo"}}
-    found |= _by_axis("leo.fix_bias.{}_m", fix_bias_m(scenario, tags.step_times_s[rows]))
+    found |= _by_axis(
+        "leo.fix_bias.{}_m", fix_bias_m(scenario, world.table, world.orbits["leo"])[rows]
+    )
     for key in world.orbits:
         if not getattr(scenario, key).ephemeris:
             found |= _force_parameters(scenario, world, key, rows)
@@ -51,8 +54,10 @@ def _clocks(scenario: Scenario, world: World, rows: Ints, has_leo_clock: bool) -
     """Ranges show only differences of clocks, and the filter's state for the LEO's clock holds no
     more than its steering error. So the rest of the LEO's offset appears in the DROs' states.
     """
-    steering_sigma_s = scenario.clocks.leo.markov_sigma_s if has_leo_clock else 0.0
-    leo_s = steering_sigma_s * leo_steering(scenario)[rows]
+    leo_s = np.zeros(len(rows))
+    if has_leo_clock:
+        steering_s = scenario.clocks.leo.markov_sigma_s * leo_steering(scenario)
+        leo_s = (steering_s + leo_wander_s(scenario))[rows]
     reference_s = world.clocks_s["leo"][rows] - leo_s
     found = {"leo.clock.offset_m": SPEED_OF_LIGHT_M_S * leo_s}
     times_s = (world.epochs_ns[rows] - world.epochs_ns[0]) / 1e9

@@ -13,6 +13,7 @@ from ground_sim.astro.table_fit import fitted_sky
 from ground_sim.astro.thermosphere import density_kg_m3
 from ground_sim.astro.timescales import DAY_NS
 from ground_sim.common.randomness import stream
+from ground_sim.sim.scenario.declarations import Leak
 from ground_sim.sim.scenario.schema import Scenario
 from ground_sim.sim.truth import gravitation
 from ground_sim.sim.truth.gravitation import lengths
@@ -29,12 +30,14 @@ def perturbations(scenario: Scenario, key: str, table: Table) -> list[Perturbati
     """Those that the scenario switches on for one satellite."""
     forces, is_leo = scenario.forces, key == "leo"
     has_body = forces.box_and_array or forces.thermal_sigma_m_s2 or forces.wander_sigma_m_s2
+    leaks = [leak for leak in scenario.faults.leaks if leak.satellite == key]
     makers: list[tuple[object, Callable[[], Perturbation]]] = [
         (forces.planets, lambda: partial(planets_m_s2, table)),
         (forces.relativity, lambda: partial(relativity_m_s2, table)),
         (forces.solid_tides and is_leo, lambda: partial(tides_m_s2, table)),
         (forces.nrlmsis and is_leo, lambda: Weather(scenario)),
         (has_body and not is_leo, lambda: Body(scenario, key)),
+        (leaks, lambda: partial(leaks_m_s2, scenario, leaks)),
     ]
     return [make() for is_on, make in makers if is_on]
 
@@ -52,6 +55,16 @@ def relativity_m_s2(table: Table, survey: Survey) -> Floats:
 def tides_m_s2(table: Table, survey: Survey) -> Floats:
     bodies = [(table.moon_gm_m3_s2, survey.moon_m), (table.sun_gm_m3_s2, survey.sun_m)]
     return gravitation.solid_tides_m_s2(table.earth, survey.poles, bodies, survey.positions_m)
+
+
+def leaks_m_s2(scenario: Scenario, leaks: list[Leak], survey: Survey) -> Floats:
+    total = np.zeros((len(survey.epochs_ns), 3))
+    for leak in leaks:
+        cycles = scenario.leak_cycles(leak)
+        start_ns, stop_ns = scenario.epoch_ns(cycles.start), scenario.epoch_ns(cycles.stop)
+        is_leaking = (start_ns <= survey.epochs_ns) & (survey.epochs_ns < stop_ns)
+        total[is_leaking] += np.array(leak.delta_v_m_s) / (len(cycles) * scenario.step_s)
+    return total
 
 
 class Weather:

@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 
 from flight.compiler.arrays import Floats
+from ground_sim.formats.trajectory import rtn_axes
 from ground_sim.sim.truth.gravitation import dots, lengths
 
 # Each is drawn evenly: three sides in m, the array in m2, and the light absorbed and mirrored.
@@ -24,6 +25,12 @@ def body_axes(positions_m: Floats, sunward: Floats) -> Floats:
     y = np.cross(z, sunward)
     y /= lengths(y)
     return np.stack([np.cross(y, z), y, z], axis=1)
+
+
+def orbit_angles_rad(states: Floats, sun_m: Floats) -> Floats:
+    """How far round its orbit a craft has come since noon, where it is nearest to the Sun."""
+    radial_m, transverse_m, _ = np.einsum("nij,nj->in", rtn_axes(states), sun_m)
+    return np.asarray(np.arctan2(-transverse_m, radial_m))
 
 
 @dataclass(frozen=True)

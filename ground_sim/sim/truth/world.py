@@ -18,9 +18,11 @@ from ground_sim.formats.ccsds.tdm import RangeSeries
 from ground_sim.sim.scenario import onboard
 from ground_sim.sim.scenario.schema import Scenario
 from ground_sim.sim.truth.formation.cautions import formation_warnings
+from ground_sim.sim.truth.gnss import orbit_errors_m
 from ground_sim.sim.truth.gravitation import clock_rates
-from ground_sim.sim.truth.links.clocks import dro_clock_m, leo_clock_m
-from ground_sim.sim.truth.links.dense import DenseOrbit
+from ground_sim.sim.truth.links.antennas import Antenna
+from ground_sim.sim.truth.links.clocks import dro_clock, leo_clock
+from ground_sim.sim.truth.links.dense import DenseOrbit, StepTrack
 from ground_sim.sim.truth.links.observations import observe
 from ground_sim.sim.truth.links.ranging import DROS, Ranging, Visibility
 from ground_sim.sim.truth.links.relays import relay_light_times_s
@@ -77,25 +79,17 @@ def generate(
         key: true_orbit(scenario, key, start, propagator, epochs_ns, progress)
         for key, start in starts.items()
     }
-    tags = Tags.of(scenario)
-    clocks_m = {"leo": leo_clock_m(scenario, tags)}
-    for key in DROS:
-        rates = _clock_rates(scenario, table, epochs_ns, moon, orbits[key])
-        clocks_m[key] = dro_clock_m(scenario, key, tags, rates)
-    dense = {
-        key: DenseOrbit(tags.step_times_s, orbit, partial(propagator.gravity_m_s2, epochs_ns))
-        for key, orbit in orbits.items()
-    }
-    ranging = Ranging(Tracer(scenario, table.earth.gm_m3_s2, tags, dense, clocks_m, moon[:, :3]))
+    tracer = _tracer(scenario, propagator, orbits, moon[:, :3])
+    ranging, steps_s = Ranging(tracer), tracer.tags.step_times_s
     ranges, measurements = {}, scenario.measurements
     for done, measurement in enumerate(measurements, start=1):
         ranges[measurement.name] = observe(ranging, measurement)
         progress("Truth: ranges", done, len(measurements))
     links, needed_deg = {key: ranging.visibility(key) for key in DROS}, ranging.beam_needed_deg()
-    clocks_s = {key: each[tags.at_steps] / SPEED_OF_LIGHT_M_S for key, each in clocks_m.items()}
-    fixes_m = (
-        _fixes_m(scenario, tags.step_times_s, orbits["leo"]) if scenario.gnss.enabled else None
-    )
+    clocks_s = {
+        key: clock.ahead_m(steps_s) / SPEED_OF_LIGHT_M_S for key, clock in tracer.clocks.items()
+    }
+    fixes_m = _fixes_m(scenario, table, orbits["leo"]) if scenario.gnss.enabled else None
     light_times_s = relay_light_times_s(scenario, orbits)
     world = World(
         table, epochs_ns, moon, orbits, links, needed_deg, fixes_m, ranges, clocks_s, light_times_s
@@ -128,25 +122,40 @@ def straying(world: World) -> str | None:
     return None
 
 
-def _clock_rates(
-    scenario: Scenario, table: Table, epochs_ns: Ints, moon: Floats, orbit: Orbit
-) -> Floats:
-    if not scenario.clocks.relativistic:
-        return np.zeros(len(epochs_ns))
+def _tracer(
+    scenario: Scenario, propagator: Propagator, orbits: dict[str, Orbit], moon_m: Floats
+) -> Tracer:
+    """Gather all that a signal meets: the antennas, the clocks, the Moon and the Sun."""
+    table, epochs_ns, tags = propagator.table, scenario.epochs_ns, Tags.of(scenario)
     sun_m = fitted_sky(table, epochs_ns, _SUN)
-    bodies = [(table.moon_gm_m3_s2, moon[:, :3]), (table.sun_gm_m3_s2, sun_m)]
-    return clock_rates(table.earth.gm_m3_s2, bodies, orbit.states)
+    moon, sun = StepTrack(tags.step_times_s, moon_m), StepTrack(tags.step_times_s, sun_m)
+    bodies = [(table.moon_gm_m3_s2, moon_m), (table.sun_gm_m3_s2, sun_m)]
+    clocks = {"leo": leo_clock(scenario, tags)}
+    for key in DROS:
+        rates = np.zeros(len(epochs_ns))
+        if scenario.clocks.relativistic:
+            rates = clock_rates(table.earth.gm_m3_s2, bodies, orbits[key].states)
+        clocks[key] = dro_clock(scenario, key, tags, rates)
+    antennas = {}
+    for key, orbit in orbits.items():
+        dense = DenseOrbit(tags.step_times_s, orbit, partial(propagator.gravity_m_s2, epochs_ns))
+        antennas[key] = Antenna(key, getattr(scenario.antennas, f"{key}_m"), dense, sun)
+    return Tracer(scenario, table.earth.gm_m3_s2, tags, antennas, clocks, moon, sun)
 
 
-def _fixes_m(scenario: Scenario, steps_s: Floats, leo: Orbit) -> Floats:
-    noise = stream(scenario.seed, "gnss").standard_normal((len(steps_s), 3))
-    return leo.states[:, :3] + scenario.gnss.sigma_m * noise + fix_bias_m(scenario, steps_s)
+def _fixes_m(scenario: Scenario, table: Table, leo: Orbit) -> Floats:
+    noise = stream(scenario.seed, "gnss").standard_normal((len(leo.states), 3))
+    return leo.states[:, :3] + scenario.gnss.sigma_m * noise + fix_bias_m(scenario, table, leo)
 
 
-def fix_bias_m(scenario: Scenario, times_s: Floats) -> Floats:
-    """Return the slow error of the LEO's GNSS fixes, at times since the start of the warm-up."""
-    bias = smooth_error(stream(scenario.seed, "gnss bias"), GNSS_BIAS_PERIODS_S, times_s)
-    return scenario.gnss.bias_sigma_m * bias
+def fix_bias_m(scenario: Scenario, table: Table, leo: Orbit) -> Floats:
+    """Return all of the error of the LEO's GNSS fixes that is not white, at each step."""
+    epochs_ns, random = scenario.epochs_ns, stream(scenario.seed, "gnss bias")
+    bias = smooth_error(random, GNSS_BIAS_PERIODS_S, (epochs_ns - scenario.start_ns) / 1e9)
+    bias_m = scenario.gnss.bias_sigma_m * bias
+    if scenario.gnss.orbit_sigma_m:
+        bias_m += orbit_errors_m(scenario, leo.states, fitted_sky(table, epochs_ns, _SUN))
+    return bias_m
 
 
 def deputy_guess(scenario: Scenario, world: World) -> Floats:

@@ -1,4 +1,4 @@
-"""A true orbit between its steps."""
+"""A true orbit, the Moon and the Sun, between their steps."""
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
@@ -13,6 +13,16 @@ from ground_sim.sim.truth.orbits import Orbit
 # velocity and acceleration.
 _HERMITE = np.array([[10.0, -4.0, 0.5], [-15.0, 7.0, -1.0], [6.0, -3.0, 0.5]])
 _ROUNDING_S = 1e-6  # Steps that differ by less are equal, but for the rounding of their times.
+
+
+class StepTrack:
+    """A body's positions, along straight lines from step to step. That serves the Moon and Sun."""
+
+    def __init__(self, times_s: Floats, positions_m: Floats) -> None:
+        self._times_s, self._axes_m = times_s, positions_m.T.copy()
+
+    def positions_m(self, times_s: Floats) -> Floats:
+        return np.array([np.interp(times_s, self._times_s, axis_m) for axis_m in self._axes_m]).T
 
 
 class DenseOrbit:

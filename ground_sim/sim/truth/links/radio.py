@@ -1,5 +1,7 @@
 """What the radios add to a range: the delay of each leg, and the noise of each measurement."""
 
+import math
+
 import numpy as np
 
 from flight.compiler.arrays import Bools, Floats
@@ -8,6 +10,11 @@ from ground_sim.sim.scenario.schema import Scenario
 from ground_sim.sim.truth.links.routes import Route
 from ground_sim.sim.truth.links.tags import Tags
 from ground_sim.sim.truth.noise import gauss_markov
+
+# Each of the LEO's radios draws its own multiple of the usual thermal delay, and its own lag behind
+# the orbit's noon.
+_THERMAL_FACTORS = 0.5, 1.5
+_THERMAL_LAGS_RAD = math.radians(30.0), math.radians(120.0)
 
 
 def delays_m(scenario: Scenario, tags: Tags, leg: Route) -> Floats:
@@ -20,10 +27,38 @@ def delays_m(scenario: Scenario, tags: Tags, leg: Route) -> Floats:
     return np.asarray(steady_m + link.delay_wander_m * at_tags)
 
 
+def thermal_delays_m(scenario: Scenario, leg: Route, leo_angles_rad: Floats) -> Floats:
+    """What the LEO's temperature adds to a leg, at angles round its orbit from noon.
+
+    The LEO has one transmitter, whose delay both DROs share, and a receiver for each DRO.
+    """
+    sender, _ = leg.stops
+    if "leo" not in leg.stops:
+        return np.zeros(len(leo_angles_rad))
+    radio = "transmitter" if sender == "leo" else f"receiver of {sender}"
+    random = stream(scenario.seed, f"leo {radio} temperature")
+    amplitude_m = scenario.radio.leo_thermal_delay_m * random.uniform(*_THERMAL_FACTORS)
+    return np.asarray(amplitude_m * np.cos(leo_angles_rad - random.uniform(*_THERMAL_LAGS_RAD)))
+
+
 def noise_m(scenario: Scenario, tags: Tags, route: Route) -> Floats:
-    """The noise of a route's range, at each tag."""
-    random = stream(scenario.seed, f"{route.draw_name} noise")
-    return scenario.link.range_sigma_m * random.standard_normal(len(tags.times_s))
+    """The noise of a route's range, at each tag. Tails and multipath keep its variance."""
+    radio, count = scenario.radio, len(tags.times_s)
+
+    def draws(what: str) -> np.random.Generator:
+        return stream(scenario.seed, f"{route.draw_name} {what}")
+
+    noise = draws("noise").standard_normal(count)
+    if degrees := radio.tail_degrees:  # A normal draw over the root of a chi-squared one is a t.
+        noise *= np.sqrt((degrees - 2.0) / draws("tails").chisquare(degrees, count))
+    if share := radio.multipath_share:
+        lasting = gauss_markov(draws("multipath"), radio.multipath_time_s, tags.spacings_s, count)
+        noise = math.sqrt(1.0 - share) * noise + math.sqrt(share) * lasting
+    if radio.noise_variation:
+        time_s = radio.noise_variation_time_s
+        levels = gauss_markov(draws("noise level"), time_s, tags.spacings_s, count)
+        noise *= np.exp(radio.noise_variation * levels)
+    return scenario.link.range_sigma_m * noise
 
 
 def outliers_m(scenario: Scenario, tags: Tags, route: Route) -> tuple[Bools, Floats]:

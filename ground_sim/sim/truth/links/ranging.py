@@ -1,6 +1,7 @@
 """The K-band links: what the beam covers, and the range that is measured along any route."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from flight.compiler.arrays import Bools, Floats
 from ground_sim.sim.truth.links import radio
 from ground_sim.sim.truth.links.routes import Route
 from ground_sim.sim.truth.links.signals import Signals, Tracer
+from ground_sim.sim.truth.spacecraft import orbit_angles_rad
 
 DROS = ("dro_a", "dro_b")
 
@@ -78,14 +80,28 @@ class Ranging:
             return self._needed_deg > self.tracer.scenario.link.beam_width_deg
         return np.zeros(len(self._needed_deg), bool)
 
+    @cached_property
+    def _leo_angles_rad(self) -> Floats:
+        """How far round its orbit the LEO has come since noon, at each tag."""
+        tracer, steps_s = self.tracer, self.tracer.tags.step_times_s
+        states = tracer.antennas["leo"].orbit.states(steps_s)
+        at_steps_rad = np.unwrap(orbit_angles_rad(states, tracer.sun.positions_m(steps_s)))
+        return np.asarray(np.interp(tracer.tags.times_s, steps_s, at_steps_rad))
+
+    def _delays_m(self, leg: Route) -> Floats:
+        scenario = self.tracer.scenario
+        delays_m = radio.delays_m(scenario, self.tracer.tags, leg)
+        if scenario.radio.leo_thermal_delay_m:
+            delays_m += radio.thermal_delays_m(scenario, leg, self._leo_angles_rad)
+        return delays_m
+
     def _measure(self, route: Route, signals: Signals) -> _Ranges:
         scenario, tags = self.tracer.scenario, self.tracer.tags
         is_taken = tags.is_due & ~self._is_off_beam(route)
         for leg in signals.legs:
             is_taken &= ~(leg.behind_earth | leg.behind_moon)
 
-        delays_m = [radio.delays_m(scenario, tags, leg) for leg in route.legs]
-        values_m = signals.ranges_m + np.mean(delays_m, axis=0)
+        values_m = signals.ranges_m + np.mean([self._delays_m(leg) for leg in route.legs], axis=0)
         values_m += radio.noise_m(scenario, tags, route)
         is_outlier, outliers_m = radio.outliers_m(scenario, tags, route)
         values_m += outliers_m

@@ -12,7 +12,10 @@ from flight.compiler.arrays import Bools, Floats
 from flight.interface import EARTH_RADIUS_M, MOON_RADIUS_M, SPEED_OF_LIGHT_M_S
 from ground_sim.sim.scenario.schema import Scenario
 from ground_sim.sim.truth.gravitation import lengths, shapiro_m
-from ground_sim.sim.truth.links.dense import DenseOrbit
+from ground_sim.sim.truth.links.antennas import Antenna
+from ground_sim.sim.truth.links.clocks import TrueClock
+from ground_sim.sim.truth.links.dense import DenseOrbit, StepTrack
+from ground_sim.sim.truth.links.plasma import plasma_delays_m
 from ground_sim.sim.truth.links.routes import Route
 from ground_sim.sim.truth.links.tags import Tags
 
@@ -26,7 +29,7 @@ class Leg:
 
     sent_s: Floats
     heard_s: Floats
-    paths_m: Floats  # From the sender at transmission to the receiver.
+    paths_m: Floats  # From the sender's antenna at transmission to the receiver's.
     lengths_m: Floats  # The time of flight, times c.
     behind_earth: Bools
     behind_moon: Bools
@@ -49,7 +52,11 @@ def passes_within(radius_m: float, centre_m: Floats, ends_m: Floats, paths_m: Fl
 
 
 def signal_paths_m(
-    far_end: DenseOrbit, times_s: Floats, near_states: Floats, *, is_far_end_sending: bool = True
+    far_end: Antenna | DenseOrbit,
+    times_s: Floats,
+    near_states: Floats,
+    *,
+    is_far_end_sending: bool = True,
 ) -> Floats:
     """The vectors from a sender at transmission to a receiver at reception.
 
@@ -74,9 +81,10 @@ class Tracer:
     scenario: Scenario
     earth_gm_m3_s2: float
     tags: Tags
-    orbits: dict[str, DenseOrbit]
-    clocks_m: dict[str, Floats]  # At each tag.
-    moon_m: Floats  # At each step.
+    antennas: dict[str, Antenna]
+    clocks: dict[str, TrueClock]
+    moon: StepTrack
+    sun: StepTrack
 
     def trace(self, route: Route) -> Signals:
         """A range is the last clock's reading less the first's, times c, over the count of legs.
@@ -96,37 +104,38 @@ class Tracer:
                 legs.insert(0, self._leg(sender, receiver, times_s, are_times_sent=False))
                 times_s = legs[0].sent_s
         ranges_m = np.sum([leg.lengths_m for leg in legs], axis=0)
-        ranges_m -= np.interp(legs[0].sent_s, self.tags.times_s, self.clocks_m[first])
-        ranges_m += np.interp(legs[-1].heard_s, self.tags.times_s, self.clocks_m[last])
+        ranges_m -= self.clocks[first].ahead_m(legs[0].sent_s)
+        ranges_m += self.clocks[last].ahead_m(legs[-1].heard_s)
         return Signals(legs, ranges_m / len(legs))
 
     def _times_of_tags_s(self, craft: str) -> Floats:
-        """When a craft makes each tag. A clock that is ahead makes it sooner."""
-        if not self.scenario.link.receiver_tags:
-            return self.tags.times_s
-        return self.tags.times_s - _SECONDS_PER_M * self.clocks_m[craft]
+        if self.scenario.link.receiver_tags:
+            return self.clocks[craft].times_of_tags_s()
+        return self.tags.times_s
 
     def _leg(self, sender: str, receiver: str, times_s: Floats, *, are_times_sent: bool) -> Leg:
-        link, count = self.scenario.link, len(times_s)
+        link, radio, count = self.scenario.link, self.scenario.radio, len(times_s)
         near, far = (sender, receiver) if are_times_sent else (receiver, sender)
         air_m = EARTH_RADIUS_M + link.grazing_height_m
-        paths_m, gravity_m = np.empty((count, 3), order="F"), np.zeros(count)
+        paths_m, delays_m = np.empty((count, 3), order="F"), np.zeros(count)
         behind_earth, behind_moon = np.zeros((2, count), bool)
-        steps_s, moon_axes_m = self.tags.step_times_s, self.moon_m.T.copy()
         for first in range(0, count, _PIECE_TAGS):
             rows = slice(first, first + _PIECE_TAGS)
-            states = self.orbits[near].states(times_s[rows])
+            states = self.antennas[near].states(times_s[rows])
             paths_m[rows] = signal_paths_m(
-                self.orbits[far], times_s[rows], states, is_far_end_sending=not are_times_sent
+                self.antennas[far], times_s[rows], states, is_far_end_sending=not are_times_sent
             )
             ends_m = states[:, :3] + paths_m[rows] if are_times_sent else states[:, :3]
             if link.occultation:
-                moon_m = np.array([np.interp(times_s[rows], steps_s, x) for x in moon_axes_m]).T
+                moon_m = self.moon.positions_m(times_s[rows])
                 behind_earth[rows] = passes_within(air_m, np.zeros(3), ends_m, paths_m[rows])
                 behind_moon[rows] = passes_within(MOON_RADIUS_M, moon_m, ends_m, paths_m[rows])
             if link.shapiro:
-                gravity_m[rows] = shapiro_m(self.earth_gm_m3_s2, ends_m, paths_m[rows])
-        lengths_m = np.linalg.norm(paths_m, axis=1) + gravity_m
+                delays_m[rows] += shapiro_m(self.earth_gm_m3_s2, ends_m, paths_m[rows])
+            if radio.plasma_peak_per_m3:
+                sun_m = self.sun.positions_m(times_s[rows])
+                delays_m[rows] += plasma_delays_m(radio, ends_m, paths_m[rows], sun_m)
+        lengths_m = np.linalg.norm(paths_m, axis=1) + delays_m
         if are_times_sent:
             sent_s, heard_s = times_s, times_s + _SECONDS_PER_M * lengths_m
         else:

@@ -17,7 +17,7 @@ class Tags:
     times_s: Floats  # Since the start of the warm-up.
     spacings_s: Floats  # From each tag to the next.
     rows: Floats  # Each tag's place among the steps, with a fraction if it lies between two.
-    is_due: Bools  # Whether `link.interval_s` calls for a range.
+    is_due: Bools  # Whether `link.interval_s` and `link.sessions` call for a range.
     at_steps: Ints  # For each step, the index of its tag.
 
     @classmethod
@@ -46,7 +46,7 @@ class Tags:
             times_s=(epochs_ns - scenario.start_ns) / 1e9,
             spacings_s=np.repeat(spacings_s, [len(warmup), len(flown) - 1]),
             rows=np.concatenate(rows),
-            is_due=np.concatenate(is_due),
+            is_due=np.concatenate(is_due) & scenario.is_in_session(epochs_ns),
             at_steps=np.concatenate(at_steps),
         )
 

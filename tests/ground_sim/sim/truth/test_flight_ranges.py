@@ -17,6 +17,7 @@ from ground_sim.sim.truth.world import generate
 C, GM = 299_792_458.0, 3.986004415e14
 SHORT = {"days": 0.2, "warmup_days": 0.05}
 CLEAN = {"link.range_sigma_m": 0, "link.delay_sigma_m": 0, "link.delay_wander_m": 0}
+UNSET = {"oscillators.unset_offset_s": 0.5, "oscillators.unset_rate": 1.6e-7}
 ENDS = {
     "range_a": ("leo", "dro_a"),
     "range_b": ("leo", "dro_b"),
@@ -91,15 +92,18 @@ def second_solution_m(world, stops, tag_s, is_tagged_at_start):
     return (length_m + C * clocks_s) / (len(stops) - 1)
 
 
-@pytest.mark.parametrize("key", PATH_NAMES)
-def test_every_measurement_equals_a_second_solution_of_the_light_time(key):
+@pytest.mark.parametrize(
+    ("key", "layers"),
+    [*((key, {}) for key in PATH_NAMES), *((key, UNSET) for key in (*ENDS, "own_two_way_b"))],
+)
+def test_every_measurement_equals_a_second_solution_of_the_light_time(key, layers):
     # So large an offset makes a wrong tag worth metres.
     smooth = {"clocks.dro.white_adev_1s": 0, "clocks.dro.walk_adev_1day": 0}
     offsets = {"clocks.dro.offset_sigma_s": 1e-3, "clocks.leo.offset_sigma_s": 1e-3}
     drifts = {"clocks.dro.drift_sigma": 1e-9, "clocks.leo.drift_sigma": 1e-9}
     measurement = BY_NAME[key]
     paths = ["range_a", key if "dro_b" in measurement.crafts else "range_b", key]
-    world = world_of(CLEAN | smooth | offsets | drifts | {"link.paths": paths})
+    world = world_of(CLEAN | smooth | offsets | drifts | layers | {"link.paths": paths})
 
     ranges, at_start = world.ranges[key], measurement.is_tagged_at_start
     for tag_ns, found_m in zip(
