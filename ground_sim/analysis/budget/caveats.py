@@ -10,6 +10,7 @@ from ground_sim.analysis.budget.world.considered import Considered
 from ground_sim.common.errors import InputError
 from ground_sim.sim.scenario import onboard
 from ground_sim.sim.scenario.schema import Scenario
+from ground_sim.sim.scenario.untold import untold_keys_in_use
 from ground_sim.sim.truth.gravitation import lengths
 
 # A filter that is this many sigmas out, for this share of the time, gates ranges and raises alarms.
@@ -68,6 +69,10 @@ def doubts(scenario: Scenario, variances: Variances) -> list[str]:
         "else moves it in that file is left out.": getattr(scenario, key).ephemeris
         for key in Craft.labels()
     }
+    left_out = untold_keys_in_use(scenario)
+    if scenario.session_gap_s:
+        left_out.append("link.sessions")
+    found[f"The analysis has no model of these keys' effects: {', '.join(left_out)}."] = left_out
     return [sentence for sentence, is_so in found.items() if is_so]
 
 
