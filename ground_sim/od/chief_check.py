@@ -16,7 +16,6 @@ from ground_sim.analysis.results.solutions import Solutions
 from ground_sim.analysis.scoring import WRONG_SIGMAS
 from ground_sim.astro.timescales import DAY_NS, SECOND_NS, format_epoch
 from ground_sim.od.case import Case
-from ground_sim.od.diagnosis import chief_paths
 from ground_sim.od.feed import DRO_RATE_RAD_S, orbit_covariances
 from ground_sim.od.residuals import Sample, fitted
 from ground_sim.od.rough_clocks import Samples, dual_pair
@@ -32,15 +31,13 @@ _ADVICE = "DRO-B's own orbit is built on it. Mend that file, or raise --chief-si
 
 
 def doubts_of_ranges(
-    case: Case, options: Options, tied_miss_m: float, samples: Samples | None = None
+    case: Case, options: Options, tied_miss_m: float, samples: Samples
 ) -> Iterator[str]:
     """What DRO-A's ranges show against its orbit, whatever its clock does.
 
     `tied_miss_m` is how far they miss it, if that is more than its clock can account for.
     `samples` are those of the check before flying.
     """
-    if samples is None:
-        samples = {key: each.sample for key, each in chief_paths(case).items()}
     if not samples:
         return
     fullest = max(samples.values(), key=len)

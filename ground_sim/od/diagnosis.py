@@ -58,15 +58,7 @@ class Diagnosis:
     chief_samples: Samples = field(default_factory=dict)  # These are over the whole flight.
 
 
-def diagnose(
-    case: Case, settings: Mapping[str, Any], sigmas_m: tuple[float, float]
-) -> list[Finding]:
-    return check_ranges(case, settings, sigmas_m).findings
-
-
-def check_ranges(
-    case: Case, settings: Mapping[str, Any], sigmas_m: tuple[float, float]
-) -> Diagnosis:
+def diagnose(case: Case, settings: Mapping[str, Any], sigmas_m: tuple[float, float]) -> Diagnosis:
     """`settings` are those of `configure`, and `sigmas_m` the errors of DRO-A and the LEO."""
     last_ns = min(int(each.epochs_ns[0]) for each in case.observations.values()) + LONGEST_NS
     try:
@@ -83,7 +75,7 @@ def check_ranges(
         if findings := list(found):
             return Diagnosis(findings)
 
-    chiefs = chief_paths(case)
+    chiefs = _chief_paths(case)
     check = _TagCheck(case, settings, sigmas_m, chiefs)
     findings = list(check.of_chief())
     deputy_paths = [path for path in paths.values() if path.craft == "dro_b"]
@@ -104,7 +96,7 @@ def _all_paths(case: Case) -> _Paths:
     }
 
 
-def chief_paths(case: Case) -> dict[Measurement, Chief]:
+def _chief_paths(case: Case) -> dict[Measurement, Chief]:
     """What each of DRO-A's own paths leaves over the given orbits, through the whole flight."""
     found = {}
     for key, path in _all_paths(case).items():

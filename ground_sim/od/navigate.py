@@ -26,7 +26,7 @@ from ground_sim.od.announcements import announcements
 from ground_sim.od.attempts import Attempt, best_attempt
 from ground_sim.od.case import Case, CaseFiles, load_case, without_gross_offset
 from ground_sim.od.chief_check import doubts_of_ranges
-from ground_sim.od.diagnosis import Finding, diagnose
+from ground_sim.od.diagnosis import Diagnosis, diagnose
 from ground_sim.od.reduction.left_out import IN_GAP
 from ground_sim.od.reduction.reducing import reduced
 from ground_sim.od.tuning import Options
@@ -67,13 +67,13 @@ def _navigated(
     with stage(progress, "Reducing the ranges"):
         case = reduced(case, options)
     with stage(progress, "Checking the ranges against the orbits"):
-        findings = _checked(case, options)
+        diagnosis = _checked(case, options)
     case = without_gross_offset(case)
     burns = announcements(case, options.chief_sigma_m, step_ns)
     is_planned = any(burn["satellite"] == "dro_b" for cycle in burns.values() for burn in cycle)
     choices = tuning.choices(case, options, has_burns=is_planned or sources.burns is not None)
     flown = best_attempt(case, options, choices, burns, folder, progress)
-    results = _results(case, options, flown, findings)
+    results = _results(case, options, flown, diagnosis)
     recorded = Recorded(partial(FlightLog, folder), partial(_truth, case), flown.anchored)
     return Flight(results, recorded, is_unrecorded=not results.about["complete"])
 
@@ -88,18 +88,20 @@ def _require_evaluable(requirements: Requirements, case: Case, step_ns: int) -> 
     require_evaluable(requirements, "navigation", Span(0, case.cycles - 1, step_ns).days, has_truth)
 
 
-def _checked(case: Case, options: Options) -> list[Finding]:
+def _checked(case: Case, options: Options) -> Diagnosis:
     """Raises InputError if the data would lead the filter astray, unless the user insists."""
     settings = tuning.checked(tuning.guess_sigmas(case) | dict(options.settings))
-    findings = diagnose(case, settings, (options.chief_sigma_m, options.leo_sigma_m))
+    diagnosis = diagnose(case, settings, (options.chief_sigma_m, options.leo_sigma_m))
+    findings = diagnosis.findings
     if any(each.is_fatal for each in findings) and not options.is_forced:
         causes = (f"  {each.text}" for each in findings)
         lines = ["the ranges do not fit the orbits:", *causes, "--force flies them all the same"]
         raise InputError("\n".join(lines))
-    return findings
+    return diagnosis
 
 
-def _results(case: Case, options: Options, flown: Attempt, findings: list[Finding]) -> Outcome:
+def _results(case: Case, options: Options, flown: Attempt, diagnosis: Diagnosis) -> Outcome:
+    findings = diagnosis.findings
     choice, telemetry, solutions = flown.choice, flown.telemetry, flown.solutions
     truth = _truth(case, solutions)
     warnings = [*case.warnings, *(each.text for each in findings if not each.is_fatal)]
@@ -118,7 +120,8 @@ def _results(case: Case, options: Options, flown: Attempt, findings: list[Findin
     doubts = [f"The check found that {each.text}" for each in findings if each.is_fatal]
     # What the check has found would show in these too, under a less exact name.
     if not any(each.is_of_tags or each.is_fatal for each in findings):
-        doubts += list(doubts_of_ranges(case, options, miss_m)) or flown.chief_doubts
+        of_ranges = list(doubts_of_ranges(case, options, miss_m, diagnosis.chief_samples))
+        doubts += of_ranges or flown.chief_doubts
     disk_error = telemetry.status["storage"]["last_error"]
     about = {
         "filter": choice.filter,

@@ -8,7 +8,6 @@ import numpy as np
 from flight.compiler.arrays import Bools, Floats, Ints
 from flight.interface import SPEED_OF_LIGHT_M_S, Measurement, ObservationType
 from ground_sim.analysis.residuals.statistics import LEAST_RESIDUALS, spread
-from ground_sim.analysis.residuals.statistics import steps_m as steps_m
 from ground_sim.astro.observing import CLOCK, Computed, Ephemeris, compute
 from ground_sim.astro.timescales import DAY_S, SECOND_NS
 from ground_sim.formats.ccsds.tdm import RangeSeries

@@ -18,6 +18,7 @@ from flight.interface import (
     ObservationType,
 )
 from flight.interface.filters import FILTERS
+from ground_sim.analysis.residuals.statistics import steps_m
 from ground_sim.analysis.results.estimates import sampling_cycles
 from ground_sim.astro.observing import compute
 from ground_sim.astro.timescales import SECOND_NS
@@ -25,7 +26,7 @@ from ground_sim.common.errors import InputError
 from ground_sim.od.case import Case
 from ground_sim.od.feed import DRO_RATE_RAD_S, Priors, orbit_covariances
 from ground_sim.od.reduction import kinds
-from ground_sim.od.residuals import steps_m, tag_shift_m
+from ground_sim.od.residuals import tag_shift_m
 from ground_sim.sim.scenario import flight_model, onboard
 from ground_sim.sim.scenario.flight_model import CLOCK_ROOM_M, CLOCK_ROOM_M_S
 

@@ -10,7 +10,7 @@ from ground_sim.formats.ccsds.tdm import RangeSeries
 from ground_sim.od import tuning
 from ground_sim.od.case import CaseFiles, load_case
 from ground_sim.od.chief_check import doubts_of_ranges
-from ground_sim.od.diagnosis import check_ranges
+from ground_sim.od.diagnosis import diagnose
 from tests.reference import STEP_NS, epochs_ns
 from tests.tracking_files import C_M_S, Formation
 
@@ -59,7 +59,7 @@ def measured(formation, names, clocks=None, tags_s=TAGS_S):
 
 
 def checked(case, observations):
-    return check_ranges(replace(case, observations=observations), tuning.checked({}), (1.0, 1.0))
+    return diagnose(replace(case, observations=observations), tuning.checked({}), (1.0, 1.0))
 
 
 def causes(case, observations):
