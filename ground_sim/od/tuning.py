@@ -28,7 +28,6 @@ from ground_sim.od.feed import DRO_RATE_RAD_S, Priors, orbit_covariances
 from ground_sim.od.reduction import kinds
 from ground_sim.od.residuals import tag_shift_m
 from ground_sim.sim.scenario import flight_model, onboard
-from ground_sim.sim.scenario.flight_model import CLOCK_ROOM_M, CLOCK_ROOM_M_S
 
 _FROM_THE_FILES = {"table": b"", "first_epoch_ns": 0, "guess": [0.0] * 6}
 _WHITE_ADEV_1S = 1e-12
@@ -59,6 +58,8 @@ _LEAST_CHIEF_BIAS_M = 0.1  # Tools' models differ by this much, even of an orbit
 _OTHER_MODELS_M_S2 = 3e-9  # As white noise, this covers the planets' pull, which some tools lack.
 _CLOCK_RELATIVITY_SIGMA = 0.5  # A clock with no relativistic rate at all is then two sigma out.
 _LARGE_DELAY_M = 3e3  # This is 20 microseconds in a round trip.
+# A clock that nobody has set may be a second out, and gain a microsecond in three.
+_UNSET_CLOCK_SIGMAS = 3e8, 100.0
 _MAD_TO_SIGMA = 1.4826
 
 
@@ -220,12 +221,11 @@ def tune(case: Case, options: Options, choice: Choice) -> tuple[dict[str, Any], 
     clock_sigmas: tuple[float, float] = 0.0, 0.0
     epochs_ns, residuals_m = _chief_residuals_m(case, _RANGE_A)
     if choice.clock != "tied":
-        offset_m: float = np.median(residuals_m[:9]).item() if len(residuals_m) else 0.0
-        clock_sigmas = max(CLOCK_ROOM_M, 3.0 * abs(offset_m)), CLOCK_ROOM_M_S
+        clock_sigmas = _UNSET_CLOCK_SIGMAS
         defaults |= _free_clocks(choice.clock, clock_sigmas)
     if not FILTERS[choice.filter].is_relative:
         defaults |= _FLIGHT_DEFAULTS | {"fix_bias_sigma_m": options.leo_sigma_m}
-        defaults |= _QUIET_FORCES if choice.is_quiet else {}
+        defaults |= _QUIET_FORCES if choice.is_quiet else {"learning": True}
         range_sigma_m = checked(options.settings)["range_sigma_m"]
         if choice.clock == "tied":
             # All that the one-way ranges share is then put down to the LEO's clock.
@@ -300,7 +300,7 @@ def _free_clocks(kind: str, sigmas: tuple[float, float]) -> dict[str, Any]:
         "relativistic_clocks": True,
         "dro_clock_white_m2_s": white_m2_s,
         "dro_clock_walk_m2_s3": walk_m2_s3,
-        "relative_bias_sigma_m": min(2.0 * sigmas[0], 1e7),
+        "relative_bias_sigma_m": 2.0 * sigmas[0],
         "relative_drift_sigma_m_s": 2.0 * sigmas[1],
         "leo_clock_sigma_m": _LEO_CLOCK_SIGMA_M,
         "leo_clock_time_s": _LEO_CLOCK_TIME_S,
