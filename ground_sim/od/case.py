@@ -26,7 +26,7 @@ from ground_sim.sim.scenario.schema import MAX_CYCLES
 
 Observations: TypeAlias = dict[Measurement, RangeSeries]
 ROUND_TRIP_NS = 4 * SECOND_NS  # This is the longest.
-_GROSS_OFFSET_M = 1e7  # More than any clock state has room for.
+_GROSS_OFFSET_M = 1e7  # The state of the LEO's clock has no room for more.
 
 
 @dataclass(frozen=True)

@@ -16,9 +16,9 @@ from ground_sim.analysis.results.solutions import Solutions
 from ground_sim.analysis.scoring import WRONG_SIGMAS
 from ground_sim.astro.timescales import DAY_NS, SECOND_NS, format_epoch
 from ground_sim.od.case import Case
+from ground_sim.od.diagnosis import Samples
 from ground_sim.od.feed import DRO_RATE_RAD_S, orbit_covariances
 from ground_sim.od.residuals import Sample, fitted
-from ground_sim.od.rough_clocks import Samples, dual_pair
 from ground_sim.od.tuning import Options
 
 _WINDOW_NS = 6 * 3600 * SECOND_NS  # Four orbits of the LEO, each of which swings the line of sight.
@@ -79,7 +79,7 @@ def doubts_of_estimate(own: Solutions, anchored: Solutions) -> Iterator[str]:
 def _clock_free(samples: Samples) -> Sample | None:
     """Two-way ranges hold no clock's offset, and nor does the mean of a range and its return."""
     found = [sample for key, sample in samples.items() if not key.clock_share("dro_a")]
-    if dual := dual_pair(samples, "dro_a"):
+    if dual := _dual_pair(samples, "dro_a"):
         outward, back = dual
         both = outward.plus(back, 1.0)
         found.append(replace(both, measured_m=both.modelled_m + both.residuals_m / 2.0))
@@ -150,3 +150,10 @@ def _along_m(case: Case, options: Options, clock_free: Sample) -> tuple[Ints, Fl
     sizes_m = np.array([abs(np.median(each.residuals_m)) for each in windows])
     chief_m, leo_m = _given_sigmas_m(case, options, epochs_ns)
     return epochs_ns, sizes_m, WRONG_SIGMAS * (chief_m + leo_m) + _DELAYS_M
+
+
+def _dual_pair(samples: Samples, craft: str) -> tuple[Sample, Sample] | None:
+    """The one-way ranges to a DRO, and those back from it, if there are both."""
+    by_route = {key.route: sample for key, sample in samples.items() if not key.reference}
+    outward, back = by_route.get(("leo", craft)), by_route.get((craft, "leo"))
+    return None if outward is None or back is None else (outward, back)

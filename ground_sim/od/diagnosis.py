@@ -27,7 +27,6 @@ from ground_sim.od.mistakes import (
     wrong_scale,
 )
 from ground_sim.od.residuals import RangePath, Sample
-from ground_sim.od.rough_clocks import RoughClock, Samples, rough_clock
 
 _Paths: TypeAlias = dict[Measurement, RangePath]
 
@@ -44,6 +43,9 @@ _DIFFERENCE_SCALES = {
 }
 
 
+Samples: TypeAlias = Mapping[Measurement, Sample]
+
+
 @dataclass(frozen=True)
 class Finding:
     text: str
@@ -54,7 +56,8 @@ class Finding:
 @dataclass(frozen=True)
 class Diagnosis:
     findings: list[Finding]
-    clocks: dict[str, RoughClock] = field(default_factory=dict)  # By DRO, where the ranges show it.
+    # Whether what offsets DRO-A's ranges offsets its tags too, and so is its own clock.
+    is_offset_chiefs_own: bool = False
     chief_samples: Samples = field(default_factory=dict)  # These are over the whole flight.
 
 
@@ -82,9 +85,8 @@ def diagnose(case: Case, settings: Mapping[str, Any], sigmas_m: tuple[float, flo
     if not any(each.is_fatal for each in findings):
         findings += check.of_deputy(deputy_paths)
     chief_samples = {key: each.sample for key, each in chiefs.items()}
-    samples = chief_samples | {path.measurement: check.sample(path) for path in deputy_paths}
-    clocks = {dro: rough_clock(samples, dro, case.first_ns) for dro in ("dro_a", "dro_b")}
-    return Diagnosis(findings, {dro: each for dro, each in clocks.items() if each}, chief_samples)
+    is_own = any(key.name == "range_a" and each.timing.has_own_tags for key, each in chiefs.items())
+    return Diagnosis(findings, is_own, chief_samples)
 
 
 def _all_paths(case: Case) -> _Paths:

@@ -68,7 +68,8 @@ def _navigated(
         case = reduced(case, options)
     with stage(progress, "Checking the ranges against the orbits"):
         diagnosis = _checked(case, options)
-    case = without_gross_offset(case)
+    if not diagnosis.is_offset_chiefs_own:
+        case = without_gross_offset(case)
     burns = announcements(case, options.chief_sigma_m, step_ns)
     is_planned = any(burn["satellite"] == "dro_b" for cycle in burns.values() for burn in cycle)
     choices = tuning.choices(case, options, has_burns=is_planned or sources.burns is not None)

@@ -103,19 +103,11 @@ def test_the_leos_clock_moves_only_the_tags_that_the_leo_makes(case, formation, 
     assert causes(case, measured(formation, names, {"leo": (0.3, 1e-8, 0.0)})) == ""
 
 
-@pytest.mark.parametrize(
-    ("names", "deputy_m", "deputy_m_s"), [(DUAL, 5, 2e-3), (ONE_WAY, 5e3, 0.5)]
-)
-def test_each_clock_is_found_at_the_first_epoch(case, formation, names, deputy_m, deputy_m_s):
-    clocks = checked(case, measured(formation, names, UNSET)).clocks
-    for craft, within_m, within_m_s in (("dro_a", 5, 2e-3), ("dro_b", deputy_m, deputy_m_s)):
-        assert clocks[craft].offset_m == pytest.approx(C_M_S * UNSET[craft][0], abs=within_m)
-        assert clocks[craft].drift_m_s == pytest.approx(C_M_S * UNSET[craft][1], abs=within_m_s)
-        assert clocks[craft].is_from_dual_ranges == (names == DUAL)
-
-
-def test_two_way_ranges_show_no_clock(case, formation):
-    assert checked(case, measured(formation, ["two_way_a", "two_way_b"], UNSET)).clocks == {}
+@pytest.mark.parametrize("names", [DUAL, ONE_WAY])
+def test_an_offset_is_dro_as_own_only_if_it_is_in_the_tags_too(case, formation, names):
+    assert checked(case, measured(formation, names, UNSET)).is_offset_chiefs_own
+    of_leo = measured(formation, names, {"leo": (0.3, 1e-8, 0.0)})
+    assert not checked(case, of_leo).is_offset_chiefs_own
 
 
 @pytest.mark.parametrize(
