@@ -18,15 +18,10 @@ from ground_sim.common.errors import InputError
 from ground_sim.common.progress import Progress
 from ground_sim.od.case import Case
 from ground_sim.od.chief_check import doubts_of_estimate
+from ground_sim.od.choosing import looser_clocks, may_hide_delay
 from ground_sim.od.feed import Feed
-from ground_sim.od.tuning import (
-    Choice,
-    Options,
-    has_shared_errors,
-    looser_clocks,
-    may_hide_delay,
-    tune,
-)
+from ground_sim.od.reduction import kinds
+from ground_sim.od.tuning import Choice, Options, tune
 from ground_sim.ops.flights.deputy import Deputy
 
 _QUIET_SCALE = 5.0  # A wander that has grown by more than this has found a force.
@@ -146,7 +141,7 @@ def _attempt(
     telemetry, warnings = _fly(case, feed, configuration, burns, folder, title, progress)
     solutions = Solutions.from_frames(telemetry.solutions)
     # Ranges of DRO-B's own kind place it by themselves, and share no error with DRO-A's.
-    is_anchored = "dro_a" in kind.dros and has_shared_errors(case)
+    is_anchored = "dro_a" in kind.dros and kinds.has_shared_errors(case.observations)
     flown = Attempt(
         choice, telemetry, solutions, warnings, folder, configuration, feed, is_anchored
     )

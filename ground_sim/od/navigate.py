@@ -21,7 +21,7 @@ from ground_sim.astro.timescales import format_epoch
 from ground_sim.common.errors import InputError
 from ground_sim.common.invocation import made_by, warn, warnings_so_far
 from ground_sim.common.progress import Progress, silent, stage
-from ground_sim.od import tuning
+from ground_sim.od import choosing, tuning
 from ground_sim.od.announcements import announcements
 from ground_sim.od.attempts import Attempt, best_attempt
 from ground_sim.od.case import Case, CaseFiles, load_case, without_gross_offset
@@ -72,7 +72,7 @@ def _navigated(
         case = without_gross_offset(case)
     burns = announcements(case, options.chief_sigma_m, step_ns)
     is_planned = any(burn["satellite"] == "dro_b" for cycle in burns.values() for burn in cycle)
-    choices = tuning.choices(case, options, has_burns=is_planned or sources.burns is not None)
+    choices = choosing.choices(case, options, has_burns=is_planned or sources.burns is not None)
     flown = best_attempt(case, options, choices, burns, folder, progress)
     results = _results(case, options, flown, diagnosis)
     recorded = Recorded(partial(FlightLog, folder), partial(_truth, case), flown.anchored)

@@ -1,4 +1,4 @@
-"""Chooses the filter for a case, and sets it up from the user's options and from the data."""
+"""Sets a filter up for a case, from the user's options and from the data."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from flight.commands import ABSOLUTE_SETTINGS, CommandError, checked_arguments
+from flight.commands import CommandError, checked_arguments
 from flight.compiler.arrays import Floats, Ints
 from flight.interface import (
     BY_NAME,
@@ -15,7 +15,6 @@ from flight.interface import (
     SPEED_OF_LIGHT_M_S,
     Measurement,
     NavPlace,
-    ObservationType,
 )
 from flight.interface.filters import FILTERS
 from ground_sim.analysis.residuals.statistics import steps_m
@@ -31,7 +30,7 @@ from ground_sim.sim.scenario import flight_model, onboard
 
 _FROM_THE_FILES = {"table": b"", "first_epoch_ns": 0, "guess": [0.0] * 6}
 _WHITE_ADEV_1S = 1e-12
-_WALK_ADEV_1DAY = {"atomic": 2e-14, "quartz": 1e-12}
+WALK_ADEV_1DAY = {"atomic": 2e-14, "quartz": 1e-12}
 # The LEO's clock is steered to TT by GNSS, to 3 ns over an hour.
 _LEO_CLOCK_SIGMA_M, _LEO_CLOCK_TIME_S = 3e-9 * SPEED_OF_LIGHT_M_S, 3600.0
 # Somebody else's satellites have surfaces, and their tools have models, that differ from ours.
@@ -48,9 +47,8 @@ _FLIGHT_DEFAULTS = {
 }
 # Simulated orbits often have no force that our models lack. The wander is then only a probe: it
 # grows if there is one.
-_WANDER = "dro_wander_sigma_m_s2"
-_QUIET_FORCES = {_WANDER: 1e-11, "dro_push_sigma_m_s2": 0.0}
-_ALONE = "DRO-A has no ranges of the kind that DRO-B has"
+WANDER = "dro_wander_sigma_m_s2"
+_QUIET_FORCES = {WANDER: 1e-11, "dro_push_sigma_m_s2": 0.0}
 _FIX_WHITE_SHARE = 0.3  # An OEM's error is smooth, so little of it is new in each cycle.
 _TIED_M = 30.0  # Delays, and a steered clock, stay within this.
 _RANGE_A = BY_NAME["range_a"]
@@ -95,103 +93,9 @@ def checked(settings: Mapping[str, Any]) -> dict[str, Any]:
         raise InputError(str(error)) from None
 
 
-def choices(case: Case, options: Options, has_burns: bool) -> list[Choice]:
-    """The models to try, simplest first: the paper's, unless the options or the data need more."""
-    measurements, name = case.observations.keys(), asked_filter(case, options)
-    is_dual = any(map(kinds.is_return, measurements))
-    clock = options.clock if has_dro_clocks(case) else "tied"
-    if not name and not any("dro_a" in each.crafts for each in measurements):
-        name = "subtraction"
-    if name and FILTERS[name].is_relative:
-        return [Choice(name, clock or "tied", "it was asked for")]
-    # With return ranges a loose clock model costs little, and is safe for any clock.
-    clocks = [clock] if clock else ["quartz"] if is_dual else ["tied", *_WALK_ADEV_1DAY]
-    needs = {
-        "it was asked for": "filter" in options.settings,
-        _ALONE: not has_shared_errors(case),
-        "there are return ranges": is_dual,
-        "there are several kinds of range": not kinds.is_one_kind(measurements),
-        "the clocks run free": clocks[0] != "tied",
-        "there are burns": has_burns,
-        "a setting is for that filter": bool(ABSOLUTE_SETTINGS.keys() & options.settings.keys()),
-    }
-    reason = next((reason for reason, holds in needs.items() if holds), None)
-    found = [] if reason else [Choice("differential", "tied", "the data and options need no more")]
-    reason = reason or "the data contradict the differential filter"
-    if clocks[0] == "tied" and not has_burns and _WANDER not in options.settings:
-        found.append(Choice(name or "joint", "tied", reason, is_quiet=True))
-    found.append(Choice(name or "joint", clocks[0], reason))
-    return found + [
-        Choice(name or "joint", each, "the data contradict tied clocks") for each in clocks[1:]
-    ]
-
-
-def may_hide_delay(case: Case, options: Options, choice: Choice) -> bool:
-    """Whether a delay in DRO-B's two-way ranges would pass for distance, and raise no alarm.
-
-    If DRO-A has such ranges too, they show the delay against its given orbit.
-    """
-    is_unseen = _has_two_way(case) and _two_way_a(case) not in case.observations
-    is_modelled = not FILTERS[choice.filter].is_relative
-    return is_unseen and is_modelled and "two_way_delay_sigma_m" not in options.settings
-
-
-def _is_paired(case: Case) -> bool:
-    """Whether DRO-B is seen only in ranges whose like DRO-A has too, and in any return ranges."""
-    of_deputy = [each for each in case.observations if "dro_b" in each.crafts]
-    paired = kinds.paired_ranges(case.observations)
-    return all(each in paired or kinds.is_return(each) for each in of_deputy)
-
-
-def _has_two_way(case: Case) -> bool:
-    return any(each.type == ObservationType.TWO_WAY_RANGE for each in case.observations)
-
-
-def asked_filter(case: Case, options: Options) -> str | None:
-    """The filter that the user asks for, if any. Raises InputError if it cannot be used."""
-    name: str | None = options.settings.get("filter")
-    if name == "subtraction" and case.is_differenced:
-        raise InputError(
-            "the subtraction filter needs DRO-B's own ranges, and these are differences. Use the "
-            "differential or the joint filter"
-        )
-    if name == "differential" and not has_shared_errors(case):
-        raise InputError(
-            f"the differential filter cannot be used, since {_ALONE}. Use joint or subtraction"
-        )
-    return name
-
-
-def has_shared_errors(case: Case) -> bool:
-    """Whether there are differences, or like ranges of both DROs to form them from."""
-    pairs = [each for each in kinds.paired_ranges(case.observations) if not kinds.is_return(each)]
-    return bool(pairs) or any(each.reference for each in case.observations)
-
-
-def has_dro_clocks(case: Case) -> bool:
-    """Whether a DRO's clock enters the value of any range. None enters a two-way range."""
-    return any(each.clock_share(dro) for each in case.observations for dro in ("dro_a", "dro_b"))
-
-
 def tied_within_m(options: Options) -> float:
     """How far ranges may lie from the given orbits, if the clocks are tied."""
     return _TIED_M + 6.0 * (options.chief_sigma_m + options.leo_sigma_m)
-
-
-def looser_clocks(
-    case: Case, options: Options, choice: Choice, choices: list[Choice]
-) -> Choice | None:
-    """The next model with looser clocks, if DRO-A's ranges leave this one's in doubt.
-
-    Those may show a clock that runs free, though not if it is the LEO's. Without them, nothing but
-    the fit shows how steady the clocks are.
-    """
-    if _RANGE_A in case.observations and not (
-        choice.clock == "tied" and chief_miss_m(case, options)
-    ):
-        return None
-    later = choices[choices.index(choice) :]
-    return next((each for each in later if each.clock != choice.clock), None)
 
 
 def chief_miss_m(case: Case, options: Options) -> float:
@@ -201,7 +105,9 @@ def chief_miss_m(case: Case, options: Options) -> float:
     """
     limit_m = tied_within_m(options)
     is_one_way = _RANGE_A in case.observations
-    epochs_ns, residuals_m = _chief_residuals_m(case, _RANGE_A if is_one_way else _two_way_a(case))
+    epochs_ns, residuals_m = _chief_residuals_m(
+        case, _RANGE_A if is_one_way else kinds.chiefs_two_way(case.observations)
+    )
     if not len(epochs_ns):
         return 0.0
     if is_one_way:
@@ -233,9 +139,9 @@ def tune(case: Case, options: Options, choice: Choice) -> tuple[dict[str, Any], 
             defaults |= {"leo_clock_sigma_m": sigma_m, "leo_clock_time_s": time_s}
         else:
             defaults["time_service"] = True
-        if _has_two_way(case):
+        if kinds.has_two_way(case.observations):
             defaults |= _two_way_delay(case, choice, range_sigma_m)
-        if not _is_paired(case):
+        if not kinds.is_paired(case.observations):
             defaults |= _unpaired(case, options, choice)
     fixed = {"filter": choice.filter, "paths": _paths(case)}
     settings = checked({**defaults, **options.settings, **fixed})
@@ -276,26 +182,22 @@ def _unpaired(case: Case, options: Options, choice: Choice) -> dict[str, Any]:
         settings["chief_fix_bias_sigma_m"] = float(np.clip(sigma_m, _LEAST_CHIEF_BIAS_M, 1e7))
     if choice.clock != "tied":
         settings["clock_relativity_sigma"] = _CLOCK_RELATIVITY_SIGMA
-    if choice.is_quiet and not has_shared_errors(case):
+    if choice.is_quiet and not kinds.has_shared_errors(case.observations):
         settings["dro_acceleration_sigma_m_s2"] = [_OTHER_MODELS_M_S2] * 3
     return settings
 
 
 def _two_way_delay(case: Case, choice: Choice, range_sigma_m: float) -> dict[str, float]:
-    sigma_m, time_s = _shared_error(*_chief_residuals_m(case, _two_way_a(case)), range_sigma_m)
+    sigma_m, time_s = _shared_error(
+        *_chief_residuals_m(case, kinds.chiefs_two_way(case.observations)), range_sigma_m
+    )
     if choice.has_large_delay:  # The time constant grows too, so that it changes no faster.
         sigma_m, time_s = _LARGE_DELAY_M, time_s * (_LARGE_DELAY_M / sigma_m) ** 2
     return {"two_way_delay_sigma_m": sigma_m, "two_way_delay_time_s": time_s}
 
 
-def _two_way_a(case: Case) -> Measurement:
-    """DRO-A's two-way range from the LEO, or its own one if the case has only that."""
-    from_leo = BY_NAME["two_way_a"]
-    return from_leo if from_leo in case.observations else BY_NAME["own_two_way_a"]
-
-
 def _free_clocks(kind: str, sigmas: tuple[float, float]) -> dict[str, Any]:
-    white_m2_s, walk_m2_s3 = flight_model.clock_noise(_WHITE_ADEV_1S, _WALK_ADEV_1DAY[kind])
+    white_m2_s, walk_m2_s3 = flight_model.clock_noise(_WHITE_ADEV_1S, WALK_ADEV_1DAY[kind])
     return {
         "relativistic_clocks": True,
         "dro_clock_white_m2_s": white_m2_s,

@@ -9,7 +9,8 @@ from ground_sim.common.errors import InputError
 from ground_sim.formats.ccsds.tdm import RangeSeries
 from ground_sim.od import tuning
 from ground_sim.od.case import Case, Observations
-from ground_sim.od.reduction import selecting
+from ground_sim.od.choosing import asked_filter
+from ground_sim.od.reduction import kinds, selecting
 from ground_sim.od.reduction.ambiguity import resolved
 from ground_sim.od.reduction.converting import as_listed, between_antennas
 from ground_sim.od.reduction.left_out import IN_GAP, OUTSIDE_SPAN
@@ -55,7 +56,7 @@ def reduced(case: Case, options: Options) -> Case:
     if not any("dro_b" in each.crafts for each in case.observations):
         causes = "; ".join(case.skipped)
         raise InputError(f"{case.source}: none of DRO-B's ranges is left. Skipped: {causes}")
-    if tuning.asked_filter(case, options) == "differential":
+    if asked_filter(case, options) == "differential":
         case = replace(case, observations=selecting.in_like_pairs(case, step_ns))
     _remark_on_kinds(case, options)
     return case
@@ -90,7 +91,7 @@ def _by_measurement(case: Case, observed: Observed, step_ns: int) -> Observation
 def _remark_on_kinds(case: Case, options: Options) -> None:
     if case.is_differenced:
         case.warnings.append(_UNSEEN_IN_DIFFERENCES)
-    if options.clock not in (None, "tied") and not tuning.has_dro_clocks(case):
+    if options.clock not in (None, "tied") and not kinds.has_dro_clocks(case.observations):
         case.remarks.append("Two-way ranges hold no clock's offset, so none was estimated")
         if any(each.route[-1] != "leo" for each in case.observations):
             case.warnings.append(_UNSEEN_CLOCK)

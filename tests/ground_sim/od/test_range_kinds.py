@@ -75,6 +75,23 @@ def test_the_argument_of_release_2_for_differences_changes_no_solution(files, tm
     assert old["solution_sha256"] == plain["solution_sha256"]
 
 
+def test_dro_as_given_orbit_is_followed_through_its_burn(files, tmp_path):
+    write(files / "ranges.tdm", Formation(files).segment("1,2 1,3", np.arange(300.0, 86_000, 60)))
+    result = scored(files, tmp_path / "out", "--filter", "joint", "--clock", "tied")
+    assert is_honest(result)
+    assert result["events"]["burn_applied"] == 1
+    assert "innovation_alarm" not in result["events"]
+
+
+def test_a_delay_that_two_way_ranges_share_is_estimated(files, tmp_path):
+    result = scored(
+        ranged(files, "1,2,1", "1,3,1", plus_m=70.0), tmp_path / "out", "--filter", "joint"
+    )
+    assert is_honest(result)
+    assert result["settings"]["two_way_delay_sigma_m"] > 100.0
+    assert result["messages"]["ranges"]["gated"] == 0
+
+
 def test_a_gated_difference_is_listed_with_its_own_value(files, tmp_path):
     formation = Formation(files)
     values_m = formation.lengths_m("1,3", TAGS_S) - formation.lengths_m("1,2", TAGS_S)
@@ -103,9 +120,6 @@ def far_pair(tmp_path_factory):
         (["1,3,1"], {"plus_m": 600.0}, []),
         pytest.param(["1,2", "1,3,1"], {}, [], marks=pytest.mark.long),
         pytest.param(["1,2,1", "1,3"], {}, [], marks=pytest.mark.long),
-        pytest.param(
-            ["1,2,1", "1,3,1"], {"plus_m": 600.0}, ["--filter", "joint"], marks=pytest.mark.long
-        ),
     ],
     ids=str,
 )

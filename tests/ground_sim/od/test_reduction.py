@@ -7,9 +7,10 @@ from flight.interface import BY_NAME
 from ground_sim.common.errors import InputError
 from ground_sim.formats.ccsds.oem import read_oem, write_oem
 from ground_sim.od.case import CaseFiles, load_case
+from ground_sim.od.choosing import choices
 from ground_sim.od.reduction.left_out import OF_ANOTHER_KIND
 from ground_sim.od.reduction.reducing import reduced
-from ground_sim.od.tuning import Options, choices
+from ground_sim.od.tuning import Options
 from tests.ground_sim.od.test_external import FILES
 from tests.reference import EPOCH_NS, STEP_NS
 from tests.tracking_files import C_M_S, Formation, segment, write
