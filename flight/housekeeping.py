@@ -57,13 +57,36 @@ class IntegrityReport(TypedDict):
     ]
 
 
-class Learned(TypedDict):
-    """One size of noise that follows the data."""
+class LearnedNoise(TypedDict):
+    """The size of one noise that follows the data, as a sigma."""
 
     configured: Annotated[float, About("The size that it started from.")]
     learned: Annotated[float, About("Its size now.")]
-    unit: Annotated[str, About("What the two are in.")]
+    unit: Annotated[str, About("The unit of both.")]
     is_at_limit: Annotated[bool, About("Whether it is near the most that the filter allows.")]
+
+
+class LearnedConstant(TypedDict):
+    """One constant that the filter estimates."""
+
+    configured: Annotated[float, About("The value that it started from.")]
+    configured_sigma: Annotated[float, About("The sigma that it started with.")]
+    learned: Annotated[float, About("Its estimate now.")]
+    sigma: Annotated[float, About("The sigma of that estimate.")]
+    unit: Annotated[str, About("The unit of all four.")]
+
+
+class LearnedReport(TypedDict):
+    """What the filter has learned, beside what was configured."""
+
+    noises: Annotated[
+        dict[str, LearnedNoise],
+        About("Each noise, by a name such as `range_b.white_noise` or `range_b.multipath`."),
+    ]
+    constants: Annotated[
+        dict[str, LearnedConstant],
+        About("The LEO's antenna offset, each DRO clock's ageing, and the fixes' steady error."),
+    ]
 
 
 class TaskReport(TypedDict):
@@ -99,7 +122,7 @@ class TaskReport(TypedDict):
         ]
     ]
     learned: NotRequired[
-        Annotated[dict[str, Learned], About("With `learning`, each noise that follows the data.")]
+        Annotated[LearnedReport, About("With `learning`, what the filter has learned.")]
     ]
 
 

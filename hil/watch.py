@@ -20,6 +20,7 @@ from ground_sim.cli.terminal import as_table, warn
 from ground_sim.ops.node import release_1
 from ground_sim.ops.node.client import Commander, Target
 from ground_sim.report.history import EVENT_HEADING, event_cells
+from ground_sim.report.learned_rows import learned_in_brief
 from ground_sim.report.rows import shown
 
 _REFRESH_S, _STALE_S, _ANSWER_S = 0.25, 3.0, 5.0
@@ -137,6 +138,8 @@ class View:
             ["Deadline margin", _margin_text(report)],
             ["Recording", "on" if report["storage"]["recording"] else "off"],
         ]
+        if learned := report.get("learned"):
+            rows.append(["Learned", learned_in_brief(learned)])
         if causes := report["process"].get("throttling"):
             rows.append(["Throttling", ", ".join(causes)])
         events = [event_cells(each) for each in self._events.latest()]

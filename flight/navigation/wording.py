@@ -1,6 +1,5 @@
 """Puts the core's numbers into the words of events and housekeeping."""
 
-import math
 from collections.abc import Iterator
 from typing import Any, cast
 
@@ -11,26 +10,19 @@ from flight.compiler.codes import Code
 from flight.core.codes import (
     PEERS,
     Craft,
-    Dynamics,
     EventCode,
     Fate,
-    Force,
     Incident,
     Integrity,
     Mode,
     Source,
     Verdict,
 )
-from flight.core.constants import SPEED_OF_LIGHT_M_S
-from flight.core.estimation import white_noise
-from flight.core.estimation.blocks import Block
 from flight.core.executive.block import EventQueue, Traffic
-from flight.core.observations.measurements import MEASUREMENT_NAMES
 from flight.events import EventName
-from flight.housekeeping import FrameFates, Learned, RangeFates, TaskReport
+from flight.housekeeping import FrameFates, RangeFates, TaskReport
+from flight.navigation.learned import learned_by
 from flight.navigation.navigator import Navigator
-
-_NEAR_LIMIT = 0.8
 
 
 def take_worded_events(queue: EventQueue) -> Iterator[tuple[EventName, str, int]]:
@@ -96,42 +88,4 @@ def _add_flight(report: TaskReport, navigator: Navigator) -> None:
         Craft, np.exp(memory.matching[: len(Craft)].array["log_scale"])
     )
     if core.context.settings.learning:
-        report["learned"] = dict(_learned(navigator))
-
-
-def _learned(navigator: Navigator) -> Iterator[tuple[str, Learned]]:
-    """Each size of noise that follows the data, by the name of its path or its block."""
-    memory, plan = navigator.latest, navigator.core.context.plan
-    for each, path, monitor in zip(
-        navigator.measurements, plan.paths, memory.monitors, strict=True
-    ):
-        if monitor.noise.samples and path.is_taken:
-            sigma_m = navigator.configuration["range_sigma_m"] * math.sqrt(each.noise_ratio)
-            size, unit = (1.0, "of its stated sigma") if each.is_fix else (sigma_m, "m")
-            scale = math.exp(monitor.noise.log_scale)
-            yield f"{each.name}.white", _sized(size, unit, scale, white_noise.MOST_SCALE)
-    for block, placed in zip(navigator.blocks, plan.blocks, strict=True):
-        if block.matching:
-            scale = math.exp(memory.matching[placed.sums].log_scale)
-            name, size, unit = _noise_of(block)
-            yield name, _sized(size, unit, scale, block.matching.most)
-
-
-def _noise_of(block: Block) -> tuple[str, float, str]:
-    """A block's name, and its configured noise with the unit of that."""
-    name = f"{block.craft}.{block.name}"
-    if block.dynamics == Dynamics.CLOCK:
-        adev = math.sqrt(block.noise[1] * 86_400.0 / 3.0) / SPEED_OF_LIGHT_M_S
-        return name, adev, "Allan deviation at a day"
-    if block.name in MEASUREMENT_NAMES:
-        name = f"{block.name}.lasting"
-    return name, block.noise[0], "m/s²" if block.force == Force.ALONG_GCRF else "m"
-
-
-def _sized(configured: float, unit: str, scale: float, most: float) -> Learned:
-    return {
-        "configured": configured,
-        "learned": configured * scale,
-        "unit": unit,
-        "is_at_limit": scale > _NEAR_LIMIT * most,
-    }
+        report["learned"] = learned_by(navigator)

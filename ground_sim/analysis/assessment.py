@@ -132,6 +132,7 @@ class Assessment:
             "messages": traffic,
             "unused_observations": counts_by_fate(self.results.unused),
             "integrity": status.get("integrity", {}).get("cycles", {}),
+            "learned": status.get("learned"),
             "deadline_misses": status.get("deadline_misses", 0),
             "recording_complete": not status.get("storage", {}).get("last_error"),
             **timing_summary(telemetry),

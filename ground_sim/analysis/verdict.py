@@ -1,10 +1,12 @@
 """Whether a result can be trusted, and if not, why not. Each doubt is a sentence."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ground_sim.analysis.learned import doubts_of_learning
+from ground_sim.analysis.results.observations import OBSERVATIONS
 from ground_sim.analysis.results.outcome import Outcome, Truth
 from ground_sim.analysis.results.solutions import Solutions
 from ground_sim.analysis.scoring import SCORED_FROM_SHARE, WRONG_SIGMAS, Errors
@@ -21,18 +23,33 @@ _LARGEST_MEAN_NEES, _LARGEST_NEES = 30.0, 50.0
 _CLOCK_SIGMAS = 5.0
 INCOMPLETE_DOUBT = "The result is not complete"  # Such a doubt begins with these words.
 _LEAST_TRUTH_SHARE, _WHOLE_QUARTER_SHARE = 0.5, 0.9
+
+
+class _Misfit(NamedTuple):
+    what: str
+    advice: str  # This follows "Try".
+
+
+_CHECK_INPUTS = "checking the time tags, the given orbits and the list of burns"
 _MISFITS = {
-    "too_large": "the innovations were too large for their sigmas",
-    "biased": "the innovations were biased",
-    "correlated": "the innovations were correlated",
-    "mostly_gated": "most measurements were gated (rejected as outliers)",
-    "forced": "editing was off, so the filter was forced to accept its data",
-    "unsettled": "the filter kept raising alarms and resetting",
-    "unmodelled": (
+    "too_large": _Misfit(
+        "the innovations were too large for their sigmas", "a larger range_sigma_m"
+    ),
+    "biased": _Misfit("the innovations were biased", _CHECK_INPUTS),
+    "correlated": _Misfit("the innovations were correlated", _CHECK_INPUTS),
+    "mostly_gated": _Misfit("most measurements were gated (rejected as outliers)", _CHECK_INPUTS),
+    "forced": _Misfit(
+        "editing was off, so the filter was forced to accept its data",
+        "the command `measurements accept`",
+    ),
+    "unsettled": _Misfit("the filter kept raising alarms and resetting", _CHECK_INPUTS),
+    "unmodelled": _Misfit(
         "the clocks run free or have stepped, or ranges of mixed kinds keep them from cancelling, "
-        "and this filter has no state for that"
+        "and this filter has no state for that",
+        "the joint filter",
     ),
 }
+_LEARNABLE = "too_large", "biased", "correlated"  # A real radio link can cause these.
 
 
 def misfit_share(status: Mapping[str, Any]) -> float:
@@ -47,17 +64,33 @@ def doubts_of_filter(status: Mapping[str, Any]) -> Iterator[str]:
         return
     ranges, share = status["ranges"], misfit_share(status)
     if share > _MISFIT_SHARE:
-        worst = max(_MISFITS, key=integrity["cycles"].get)
-        yield f"The data contradict the filter in {share:.0%} of its cycles: {_MISFITS[worst]}."
+        worst = _explained(max(_MISFITS, key=integrity["cycles"].get), status)
+        yield f"The data contradict the filter in {share:.0%} of its cycles: {worst}"
     elif integrity["now"] in _MISFITS:
-        yield f"The data contradict the filter at its end: {_MISFITS[integrity['now']]}."
+        yield f"The data contradict the filter at its end: {_explained(integrity['now'], status)}"
     elif integrity["now"] == "unproven" and status["incidents"]["innovation_alarm"]:
-        yield "The filter raised an alarm, and too few ranges followed to show that it recovered."
+        yield (
+            "The filter raised an alarm, and too few ranges followed to show that it recovered. "
+            "Try a span that ends later, or before the alarm."
+        )
     refused = ranges["gated"] + ranges["rolled_back"]
     if not ranges["used"]:
-        yield "The filter used no range."
+        yield "The filter used no range. Try looking at the fates of the ranges and the messages."
     elif refused > _REFUSED_SHARE * (refused + ranges["used"]):
-        yield f"The filter refused {refused} ranges, and used {ranges['used']}."
+        yield (
+            f"The filter refused {refused} ranges, and used {ranges['used']}. Try looking for a "
+            f"pattern in {OBSERVATIONS}."
+        )
+    yield from doubts_of_learning(status)
+
+
+def _explained(integrity: str, status: Mapping[str, Any]) -> str:
+    """Finish a sentence with what a bad integrity means, and add one on what to try."""
+    what, advice = _MISFITS[integrity]
+    could_learn = "learned" not in status and status.get("filter") != "differential"
+    if could_learn and integrity in _LEARNABLE:
+        advice += ", or switching `learning` on"
+    return f"{what}. Try {advice}."
 
 
 def incomplete_doubt(cause: object) -> str:
@@ -86,7 +119,7 @@ def doubts(results: Outcome, errors: Errors | None) -> list[str]:
         if len(errors.days) < _LEAST_TRUTH_SHARE * len(solutions.states):
             found.append(
                 f"The truth covers only {len(errors.days)} of {len(solutions.states)} cycles, so "
-                "the errors that are given do not speak for the flight."
+                "the errors that are given do not speak for the flight. Try a longer truth."
             )
     return list(dict.fromkeys(found))
 

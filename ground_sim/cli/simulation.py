@@ -11,6 +11,7 @@ from ground_sim.cli.checking import exit_if_unmet, show_requirements
 from ground_sim.cli.options import option
 from ground_sim.common import arguments
 from ground_sim.common.errors import RunError
+from ground_sim.report.learned_rows import learned_in_brief
 from ground_sim.report.rows import figure_rows, point_rows, point_spread_rows, verdict_lines
 
 
@@ -21,6 +22,8 @@ def show_result(summary: Mapping[str, Any], folder: Path) -> None:
         if "scored" in scores:
             terminal.show([["", name], *figure_rows(scores)[1:]])
         terminal.say(f"{name}: " + "\n  ".join(verdict_lines(scores)))
+    if learned := summary.get("learned"):
+        terminal.say(f"Learned: {learned_in_brief(learned)}.")
     terminal.say(f"solution_sha256: {summary['solution_sha256']}")
     show_verdict(summary, folder)
 

@@ -22,6 +22,7 @@ from ground_sim.report import (
 )
 from ground_sim.report.charts.chart import Chart
 from ground_sim.report.history import add_history
+from ground_sim.report.learned_rows import learned_rows
 from ground_sim.report.page import Page
 from ground_sim.report.rows import (
     OUR_NAME,
@@ -36,6 +37,7 @@ from ground_sim.report.timing_report import add_timing
 from ground_sim.sim.peers.chief import ESTIMATE
 from ground_sim.sim.scenario.keys import values_by_key
 from ground_sim.sim.scenario.schema import Scenario
+from ground_sim.sim.truth.parameters import true_sizes
 
 _SMOOTHED = "Smoothed"
 _STATES = {"relative": "the relative state", "absolute": "DRO-B's own state"}
@@ -56,6 +58,7 @@ def flight_page(assessment: Assessment) -> Page:
             _add_rtn(page, results.solutions, each, name)
     _add_consistency(page, assessment)
     _add_residuals(page, results)
+    _add_learned(page, assessment)
     _add_parameters(page, assessment)
     _add_orbits(page, results)
     if flown:
@@ -169,6 +172,26 @@ def _add_residuals(page: Page, results: Outcome) -> None:
         page.add("Observations that were not used", note, rows=unused_rows(results.unused))
 
 
+def _add_learned(page: Page, assessment: Assessment) -> None:
+    learned, flown = assessment.summary["learned"], assessment.results.simulation
+    if not learned:
+        return
+    noises, constants = learned_rows(learned, true_sizes(flown.scenario) if flown else {})
+    note = (
+        "Each is a sigma at the end of the flight. It starts as configured and follows the data, "
+        "and one whose error is absent shrinks."
+    )
+    if flown:
+        note += " A true size is the usual one, about which the truth may vary."
+    page.add("Learned noise", note, rows=noises, is_half_width=True)
+    if learned["constants"]:
+        note = (
+            "Each is given with one sigma, at the end of the flight. One that has kept its "
+            "configured sigma is one that the data do not show."
+        )
+        page.add("Learned constants", note, rows=constants, is_half_width=True)
+
+
 def _add_parameters(page: Page, assessment: Assessment) -> None:
     estimates, truths = assessment.results.estimates, assessment.true_parameters
     days = (estimates.epochs_ns - assessment.results.solutions.first_epoch_ns) / DAY_NS
@@ -179,7 +202,7 @@ def _add_parameters(page: Page, assessment: Assessment) -> None:
     for section in parameter_plots.SECTIONS:
         if section in sections:
             note = f"{section.note} {section.truth_note}" if truths else section.note
-            page.add(section.title, note, sections[section], columns=3)
+            page.add(section.title, note, sections[section], columns=3, is_folded=section.is_folded)
 
 
 def _add_orbits(page: Page, results: Outcome) -> None:

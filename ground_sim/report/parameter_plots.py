@@ -10,6 +10,7 @@ from flight.compiler.arrays import Floats
 from flight.interface import MEASUREMENTS, SPEED_OF_LIGHT_M_S
 from ground_sim.analysis.results.estimates import OtherStates
 from ground_sim.analysis.scoring import Errors
+from ground_sim.astro.timescales import DAY_S
 from ground_sim.common.object_names import OBJECT_NAMES, title_of
 from ground_sim.report.charts.chart import BLACK, BLUE, ORANGE, Band, Chart, ChartMark, Line
 from ground_sim.report.solution_plots import error_in_band, settled_range
@@ -19,6 +20,7 @@ class Section(NamedTuple):
     title: str
     note: str
     truth_note: str = ""  # This is added to the note if the truth is drawn.
+    is_folded: bool = False
 
 
 CLOCKS = Section(
@@ -40,8 +42,24 @@ _ACCELERATIONS = Section(
     "that no other state stands for.",
 )
 _DELAYS = Section("Estimated delays and biases", "A link's delay is given as a range.")
+_ANTENNA = Section(
+    "Estimated offset of the LEO's antenna",
+    "It is from the centre of mass, and adds to any offset that was configured.",
+)
+_LINK = Section(
+    "Estimated errors of the radio link",
+    "A delay that repeats once an orbit has terms in the cosine and the sine of the LEO's angle "
+    "from its local noon.",
+    is_folded=True,
+)
+_FIXES = Section(
+    "Estimated errors of the LEO's fixes, and tides",
+    "A fix's error along each of the LEO's orbital axes has a steady part and one that repeats "
+    "once an orbit. The tides turn the orbit's plane, which could pass for such an error.",
+    is_folded=True,
+)
 _OTHERS = Section("Other estimated states", "Each is shown under its name in the filter.")
-SECTIONS = (CLOCKS, _SURFACES, _ACCELERATIONS, _DELAYS, _OTHERS)
+SECTIONS = (CLOCKS, _SURFACES, _ACCELERATIONS, _DELAYS, _ANTENNA, _LINK, _FIXES, _OTHERS)
 
 
 class _Kind(NamedTuple):
@@ -56,6 +74,7 @@ _NS_PER_M = 1e9 / SPEED_OF_LIGHT_M_S
 _KINDS = {
     "*.clock.offset_m": _Kind(CLOCKS, "{craft} clock offset (ns)", _NS_PER_M),
     "*.clock.drift_m_s": _Kind(CLOCKS, "{craft} clock drift (ns/s)", _NS_PER_M),
+    "*.clock.ageing_m_s2": _Kind(CLOCKS, "{craft} clock ageing (ns/s a day)", _NS_PER_M * DAY_S),
     "*.radiation.cr": _Kind(_SURFACES, "{craft} Cr"),
     "*.air.density_scale": _Kind(_SURFACES, "Air density at the {craft}"),
     "*.push.*": _Kind(_ACCELERATIONS, "{craft} constant, body {axis} (nm/s²)", 1e9),
@@ -65,6 +84,23 @@ _KINDS = {
         for leg in MEASUREMENTS
     },
     "*.fix_bias.*": _Kind(_DELAYS, "Bias of the {craft}'s GNSS fix, {axis} (m)"),
+    "*.antenna.*": _Kind(_ANTENNA, "{craft} antenna, {axis} (m)"),
+    **{
+        f"*.{leg.name}.multipath_m": _Kind(_LINK, f"Multipath from {title_of(leg)} (m)")
+        for leg in MEASUREMENTS
+    },
+    "leo.turning.*": _Kind(_LINK, "Antenna motion that all links share (m)"),
+    "*.turning.*": _Kind(_LINK, "{craft} antenna's motion (m)"),
+    "leo.transmitter.*": _Kind(_LINK, "LEO transmitter's delay, {axis} (m)"),
+    **{
+        f"leo.receiver_of_{dro}.*": _Kind(_LINK, f"LEO receiver's delay for {name}, {{axis}} (m)")
+        for dro, name in OBJECT_NAMES.items()
+    },
+    **{
+        f"leo.fix_{along}.*": _Kind(_FIXES, f"Fixes' {along} error, {{axis}} (m)")
+        for along in ("radial", "transverse", "normal")
+    },
+    "leo.tides.*": _Kind(_FIXES, "Tides, about GCRF {axis} (nm/s²)", 1e9),
 }
 _LEAST_VISIBLE_BAND = 0.05  # A band that is a smaller share of a chart's height cannot be read.
 
@@ -101,9 +137,10 @@ def estimated_parameters(
 def _kind_of(name: str) -> _Kind:
     """Return how to show a state with a name such as `dro_b.wander.x_m_s2`."""
     craft, component = name.partition(".")[0], name.rpartition(".")[2]
+    axis = component.partition("_")[0]
     for pattern, kind in _KINDS.items():
         if fnmatchcase(name, pattern):
-            title = kind.title.format(craft=OBJECT_NAMES.get(craft, craft), axis=component[:1])
+            title = kind.title.format(craft=OBJECT_NAMES.get(craft, craft), axis=axis)
             return kind._replace(title=title)
     return _Kind(_OTHERS, name)
 

@@ -11,6 +11,7 @@ from typing import Any
 
 from flight import recording
 from ground_sim.analysis.assessment import Assessment
+from ground_sim.analysis.learned import warnings_of_learning
 from ground_sim.analysis.requirements.flights import FlightEvidence, evaluate_flight
 from ground_sim.analysis.requirements.measurement import INCOMPLETE, Measurement, UnmeasurableError
 from ground_sim.analysis.requirements.tables import stored_timing
@@ -19,6 +20,7 @@ from ground_sim.analysis.results.outcome import Outcome
 from ground_sim.analysis.verdict import incomplete_doubt
 from ground_sim.common.errors import RunError, describe
 from ground_sim.common.interruptions import interruptions_deferred
+from ground_sim.common.invocation import warn
 from ground_sim.common.progress import Progress
 from ground_sim.common.text.limits import with_objection
 from ground_sim.ops.recordings.extras import Extras, Recorded, with_extras
@@ -56,6 +58,7 @@ def finish_flight(
         if failure:
             results = _incomplete(results, describe(failure))
 
+        results = _with_warnings_of_learning(results)
         errors: list[Exception] = []
         try:
             results = _with_unused(results, flight.recorded)
@@ -93,6 +96,13 @@ def finish_flight(
         if refusal:
             raise refusal
     return summary
+
+
+def _with_warnings_of_learning(results: Outcome) -> Outcome:
+    found = list(warnings_of_learning(results.telemetry.status, results.telemetry.events))
+    for text in found:
+        warn(text)
+    return replace(results, warnings=list(dict.fromkeys([*results.warnings, *found])))
 
 
 def _with_unused(results: Outcome, recorded: Recorded) -> Outcome:

@@ -4,6 +4,7 @@ They are worked out after a flight, for its report, and never reach a filter. Ea
 the unit of the filter's state, such as `dro_b.clock.offset_m`.
 """
 
+import math
 from dataclasses import fields
 
 import numpy as np
@@ -11,16 +12,20 @@ import numpy as np
 from flight.compiler.arrays import Floats, Ints
 from flight.interface import MEASUREMENTS, SPEED_OF_LIGHT_M_S, ObservationType
 from ground_sim.astro.propagator import Propagator, Survey
+from ground_sim.astro.timescales import DAY_S
 from ground_sim.sim.scenario.schema import Scenario
 from ground_sim.sim.truth.links.clocks import leo_steering
-from ground_sim.sim.truth.links.oscillators import leo_wander_s
-from ground_sim.sim.truth.links.radio import delays_m
+from ground_sim.sim.truth.links.oscillators import ageing_per_day, leo_wander_s
+from ground_sim.sim.truth.links.radio import delays_m, thermal_delays_m
 from ground_sim.sim.truth.links.routes import Route
 from ground_sim.sim.truth.links.tags import Tags
 from ground_sim.sim.truth.orbits import drawn_cr_and_density
 from ground_sim.sim.truth.perturbations import Body, Weather, perturbations
 from ground_sim.sim.truth.spacecraft import body_axes
 from ground_sim.sim.truth.world import World, fix_bias_m
+
+_DROS = "dro_a", "dro_b"
+_ORBITAL_AXES = "radial", "transverse", "normal"
 
 
 def true_parameters(
@@ -40,9 +45,37 @@ def true_parameters(
     found |= _by_axis(
         "leo.fix_bias.{}_m", fix_bias_m(scenario, world.table, world.orbits["leo"])[rows]
     )
+    found |= {name: np.full(len(rows), value) for name, value in _constants(scenario).items()}
     for key in world.orbits:
         if not getattr(scenario, key).ephemeris:
             found |= _force_parameters(scenario, world, key, rows)
+    return found
+
+
+def true_sizes(scenario: Scenario) -> dict[str, float]:
+    """The truth of what a filter learns, where it has one, by the housekeeping's names."""
+    found = {f"{dro}.clock.ageing": ageing_per_day(scenario, dro) for dro in _DROS}
+    for axis, offset_m in zip(_ORBITAL_AXES, scenario.antennas.leo_m, strict=True):
+        found[f"leo.antenna.{axis}"] = offset_m
+    sigma_m, share = scenario.link.range_sigma_m, scenario.radio.multipath_share
+    for path in scenario.measurements:
+        found[f"{path.name}.white_noise"] = sigma_m * math.sqrt((1.0 - share) * path.noise_ratio)
+        found[f"{path.name}.multipath"] = sigma_m * math.sqrt(share)
+    return found
+
+
+def _constants(scenario: Scenario) -> dict[str, float]:
+    """The LEO's antenna offset and thermal delays, and each DRO clock's ageing."""
+    offsets_m = zip(_ORBITAL_AXES, scenario.antennas.leo_m, strict=True)
+    found = {f"leo.antenna.{axis}_m": offset_m for axis, offset_m in offsets_m}
+    radios = {"transmitter": Route(("leo", "dro_a"))}
+    for dro in _DROS:
+        ageing_m_s2 = SPEED_OF_LIGHT_M_S * ageing_per_day(scenario, dro) / DAY_S
+        found[f"{dro}.clock.ageing_m_s2"] = ageing_m_s2
+        radios[f"receiver_of_{dro}"] = Route((dro, "leo"))
+    for radio, leg in radios.items():
+        at_noon_m, at_dusk_m = thermal_delays_m(scenario, leg, np.array([0.0, math.pi / 2.0]))
+        found |= {f"leo.{radio}.cosine_m": at_noon_m, f"leo.{radio}.sine_m": at_dusk_m}
     return found
 
 
@@ -61,7 +94,7 @@ def _clocks(scenario: Scenario, world: World, rows: Ints, has_leo_clock: bool) -
     reference_s = world.clocks_s["leo"][rows] - leo_s
     found = {"leo.clock.offset_m": SPEED_OF_LIGHT_M_S * leo_s}
     times_s = (world.epochs_ns[rows] - world.epochs_ns[0]) / 1e9
-    for key in ("dro_a", "dro_b"):
+    for key in _DROS:
         offsets_m = SPEED_OF_LIGHT_M_S * (world.clocks_s[key][rows] - reference_s)
         found[f"{key}.clock.offset_m"] = offsets_m
         if len(rows) > 1:

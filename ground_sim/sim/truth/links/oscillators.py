@@ -19,11 +19,16 @@ _FLICKER_SIGMA_PER_ADEV = math.sqrt(math.log(_FLICKER_RATIO) / (2.0 * math.log(2
 _THERMAL_PERIODS_S = 2 * 3600.0, DAY_S
 
 
+def ageing_per_day(scenario: Scenario, dro: str) -> float:
+    """The steady change of the rate of a DRO's clock in a day."""
+    draw = stream(scenario.seed, f"{dro} ageing").standard_normal()
+    return scenario.oscillators.ageing_sigma_per_day * draw
+
+
 def rate_errors(scenario: Scenario, dro: str, step_times_s: Floats) -> Floats:
     """What flicker, ageing and temperature add to the rate of a DRO's clock, at each step."""
     sizes, seed, count = scenario.oscillators, scenario.seed, len(step_times_s)
-    per_day = sizes.ageing_sigma_per_day * stream(seed, f"{dro} ageing").standard_normal()
-    rates = per_day * step_times_s / DAY_S
+    rates = ageing_per_day(scenario, dro) * step_times_s / DAY_S
     if sizes.flicker_adev:
         random, sigma = stream(seed, f"{dro} flicker"), _FLICKER_SIGMA_PER_ADEV * sizes.flicker_adev
         for time_s in _FLICKER_TIMES_S:

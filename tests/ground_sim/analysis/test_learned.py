@@ -1,0 +1,57 @@
+"""What a filter has learned is shown, and is doubted where it cannot be believed."""
+
+import pytest
+
+from flight.messages import DRO_B, Event
+from ground_sim.analysis.learned import doubts_of_learning, warnings_of_learning
+from ground_sim.astro.timescales import SECOND_NS, format_epoch
+
+
+def status(noise_m=0.5, antenna_m=0.9, days=10, **incidents):
+    noise = {"configured": 0.5, "learned": noise_m, "unit": "m", "is_at_limit": noise_m > 4}
+    antenna = {"configured": 0.0, "configured_sigma": 1.0, "learned": antenna_m, "sigma": 0.1}
+    return {
+        "cycles": days * 1440,
+        "step_ns": 60 * SECOND_NS,
+        "incidents": {"burn_found": 0, "code_slip": 0, "clock_drift": 0} | incidents,
+        "learned": {
+            "noises": {"range_b.white_noise": noise},
+            "constants": {"leo.antenna.transverse": antenna | {"unit": "m"}},
+        },
+    }
+
+
+def test_an_ordinary_link_draws_neither_doubt_nor_warning():
+    ordinary = status(noise_m=1.0, burn_found=8, code_slip=2, clock_drift=2)
+    assert not [*doubts_of_learning(ordinary), *warnings_of_learning(ordinary, [])]
+
+
+@pytest.mark.parametrize(
+    ("learned", "cause", "advice"),
+    [
+        ({"noise_m": 5.0}, "white noise from LEO to DRO-B was learned as 5 m", "range_sigma_m"),
+        ({"antenna_m": -30.0}, "transverse offset was learned as -30 m", "time tags"),
+        ({"burn_found": 40}, "unannounced burn 40 times in 10 days", "announcing"),
+        ({"code_slip": 20}, "slipped code 20 times", "steps"),
+        ({"clock_drift": 20}, "clock's rate 20 times", "dro_clock_walk_m2_s3"),
+    ],
+)
+def test_what_cannot_be_believed_is_doubted_with_something_to_try(learned, cause, advice):
+    (doubt,) = doubts_of_learning(status(**learned))
+    assert cause in doubt
+    assert advice in doubt.partition("Try")[2]
+
+
+def test_a_noise_far_from_the_configured_is_only_warned_of():
+    assert not list(doubts_of_learning(status(noise_m=2.0)))
+    (warning,) = warnings_of_learning(status(noise_m=2.0), [])
+    assert "4 times what was configured" in warning
+
+
+def test_each_burn_is_warned_of_once_however_often_it_was_found():
+    epochs_ns = [hours * 3600 * SECOND_NS for hours in (10, 12, 15, 60)]
+    events = [Event(DRO_B, 0, epoch_ns, "burn_found", "") for epoch_ns in epochs_ns]
+    first, second = warnings_of_learning(status(burn_found=4), events)
+    assert format_epoch(epochs_ns[0]) in first
+    assert format_epoch(epochs_ns[2]) in first
+    assert format_epoch(epochs_ns[3]) in second
