@@ -66,7 +66,7 @@ flight: .venv/.dev  ## The flight-like cases of ../shared, and 20 seeds of the f
 	$(BIN)/python -m tests.studies.paper $@ --out runs/$@
 
 designs: .venv/.dev  ## Designs from 2020 to 2035, and 20 seeds of the NRHO and halo scenarios.
-	$(LONG) tests/ground_sim/design tests/flight/core/test_coupling.py
+	$(LONG) tests/ground_sim/design tests/flight/core/test_consider.py
 	for name in nrho halo; do \
 		$(BIN)/dronav campaign $$name --sweep filter.name=joint,differential --out runs/$$name && \
 		$(BIN)/dronav campaign $$name-flight --out runs/$$name-flight || exit; \

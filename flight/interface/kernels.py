@@ -13,6 +13,7 @@ from flight.core.dynamics.model import (
 from flight.core.dynamics.orbit import advance_finely, arc_rad, coast
 from flight.core.dynamics.transition import fill_transition
 from flight.core.filters.interface import publish
+from flight.core.math import six_by_six
 from flight.core.math.reflections import WIDEST, reflect
 from flight.core.math.square_root import (
     Estimate,
@@ -60,6 +61,7 @@ __all__ = [
     "reflect",
     "set_motion",
     "set_vector",
+    "six_by_six",
     "start_table_at",
     "variance_of",
     "vector_of",

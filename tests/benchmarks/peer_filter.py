@@ -14,7 +14,7 @@ import numpy as np
 from flight.compiler.arrays import Floats
 from flight.core.constants import SPEED_OF_LIGHT_M_S
 from flight.core.estimation.state_plan import FILTERS
-from flight.interface import NAV_STATES, RANGE_PATHS, Craft, Dynamics
+from flight.interface import BY_NAME, NAV_STATES, RANGE_PATHS, Craft, Dynamics
 from flight.messages import NavState
 from tests.benchmarks.peer_orbits import NumpyOrbits
 
@@ -67,6 +67,10 @@ class PeerFilter:
                 self.state[at] = block.mean
             for name, (index, sign) in block.adds_to.items():
                 self._biases[_MEASUREMENTS.index(name), at[index]] = sign
+            if block.is_clock:
+                self._biases[:, at[0]] = [
+                    BY_NAME[n].clock_share(block.craft) for n in _MEASUREMENTS
+                ]
             if block.dynamics == Dynamics.ORBIT:
                 self._noise[own] = self._kick @ self._kick.T * max(block.noise) ** 2
             elif block.dynamics == Dynamics.CLOCK:

@@ -85,11 +85,6 @@ def markov_block(
     return Block(craft, name, states, Dynamics.MARKOV, (sigma,), time_s, sigmas=sigmas, **more)
 
 
-def _clock_shares(craft: str, settings: Configuration) -> dict[str, tuple[int, float]]:
-    shares = {name: BY_NAME[name].clock_share(craft) for name in settings["paths"]}
-    return {name: (0, share) for name, share in shares.items() if share}
-
-
 def _delays(craft: str, settings: Configuration) -> Iterator[Block]:
     """The hardware delay of each one-way leg at a DRO, which every path along that leg shares."""
     sigma_m, time_s = settings["delay_sigma_m"], settings["delay_time_s"]
@@ -142,7 +137,6 @@ def dro_blocks(craft: str, settings: Configuration) -> Iterator[Block]:
         (settings["dro_clock_white_m2_s"], settings["dro_clock_walk_m2_s3"]),
         nav_place=NavPlace.DRO_BIAS,
         sigmas=() if is_chief else own_sigmas,
-        adds_to=_clock_shares(craft, settings),
         is_clock=True,
     )
     if not is_chief and settings["relativistic_clocks"]:
@@ -207,7 +201,6 @@ def leo_blocks(settings: Configuration) -> Iterator[Block]:
         ("offset_m",),
         sigma_m,
         time_s,
-        adds_to=_clock_shares("leo", settings),
         is_clock=True,
     )
     # In a one-way range the LEO's delay passes for its clock. A two-way range holds no clock.

@@ -120,7 +120,7 @@ def _reverse_of(measurement: Measurement, measurements: Sequence[Measurement]) -
 def _fill_biases(path: Path, measurement: Measurement, plan: Plan, blocks: Sequence[Block]) -> None:
     path.delay_row = NONE
     for placed, block in zip(plan.blocks, blocks, strict=True):
-        if measurement.name not in block.adds_to or block.is_clock:
+        if measurement.name not in block.adds_to:
             continue
         state, share = block.adds_to[measurement.name]
         modulations = (

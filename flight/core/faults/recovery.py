@@ -59,7 +59,7 @@ def reset_covariance(plan: Plan, memory: Memory, sigmas: Sigmas) -> None:
             copy_error(memory.estimate, deputy + row, deputy + row, 0.0)
         else:
             copy_error(memory.estimate, deputy + row, chief + row, 1.0)
-    memory.chief.coupling.fill(0.0)
+    memory.chief.sensitivity.fill(0.0)
     widen_orbit(memory.estimate, deputy, sigmas)
     clear_monitors(memory.monitors)
 

@@ -4,17 +4,15 @@ A difference may have been measured as such, or be formed here from each DRO's o
 way, the errors that the two ranges share cancel, such as those of the LEO's orbit and its clock.
 """
 
-from flight.compiler.arrays import Floats
-from flight.compiler.intrinsics import stack_floats
-from flight.compiler.jit import inlined, kernel, outlined
+from flight.compiler.jit import kernel, outlined
 from flight.core.codes import Craft, NavPlace, Verdict
-from flight.core.constants import AXES, NONE, ORBIT_STATES
+from flight.core.constants import NONE
 from flight.core.dynamics.arc import place_arc
 from flight.core.dynamics.model import Model
 from flight.core.estimation.craft import nominal_surface
 from flight.core.estimation.link_table import FORMED_DIFFERENCE
 from flight.core.faults.editing import NormalPoint, edit_and_fuse
-from flight.core.filters import coupling
+from flight.core.filters import consider
 from flight.core.filters.normal_points import (
     add_orbit_partials,
     burn_noise_m2,
@@ -29,9 +27,8 @@ from flight.core.filters.normal_points import (
     slope_variance_m2_s2,
     weigh_equally,
 )
-from flight.core.math.packed import place_of
 from flight.core.math.square_root import Estimate, begin_measurement
-from flight.core.math.vector import Vector, motion_of
+from flight.core.math.vector import motion_of
 from flight.core.observations.participant import clear_partials
 from flight.core.state.context import Context
 from flight.core.state.inputs import Inputs, observations_on
@@ -118,22 +115,6 @@ def _edit_outliers(
     edit_by_scatter(context.residuals_m[: len(observations)], limit_m, weights)
 
 
-@inlined
-def _reference_variance_m2(packed: Floats, parallax: Vector) -> float:
-    """The variance that the errors of DRO-A and the LEO leave in the difference of the ranges.
-
-    It is p' C p, where p is the difference of the two lines of sight, and C is the covariance of
-    DRO-A's position less the LEO's. It vanishes for a close pair.
-    """
-    leo, total = NavPlace.LEO_ORBIT, 0.0
-    for i in range(AXES):
-        for j in range(AXES):
-            high, low = max(i, j), min(i, j)
-            own = packed[place_of(high, low)] + packed[place_of(leo + high, leo + low)]
-            total += parallax[i] * parallax[j] * (own - 2.0 * packed[place_of(leo + i, j)])
-    return max(total, 0.0)
-
-
 @outlined
 def _update_with(
     model: Model, context: Context, inputs: Inputs, memory: Memory, path: Path, reference: int
@@ -154,15 +135,16 @@ def _update_with(
     by_relative = orbit_partials(model, b)
     begin_measurement(estimate)
     add_orbit_partials(estimate, RELATIVE_ORBIT, by_relative)
-    # With the relative state held, DRO-A's position moves DRO-B's too.
-    parallax = b.partials.by_motion.position + a.partials.by_motion.position
+    # With the relative state held, DRO-A's orbit moves DRO-B's too. The partials by that orbit and
+    # by the LEO's are thus the difference of the two lines of sight, small for a close pair.
+    by_chief = b.partials.by_motion + a.partials.by_motion
+    by_leo = context.participants[Craft.LEO].partials.by_motion
+    considered = consider.project(
+        context.consider, chief, inputs.nav_covariance, by_relative, by_chief, by_leo
+    )
     noise_m2 = point.noise_m2 + curvature_noise_m2(context, estimate, path)
-    noise_m2 += burn_noise_m2(a) + burn_noise_m2(b)
-    noise_m2 += _reference_variance_m2(inputs.nav_covariance, parallax)
-    shares_m, gain = stack_floats(ORBIT_STATES), stack_floats(ORBIT_STATES)
-    if chief.is_coupled:
-        noise_m2 += coupling.project(chief, by_relative, parallax, shares_m)
-        coupling.fill_gain(estimate, noise_m2, gain)
+    noise_m2 += burn_noise_m2(a) + burn_noise_m2(b) + considered.variance_m2
+    gain = consider.kalman_gain(estimate, noise_m2)
 
     monitored = path if reference == NONE else plan.paths[plan.path_of[_FORMED]]
     point = NormalPoint(point.offset_s, point.residual_m, noise_m2)
@@ -172,8 +154,7 @@ def _update_with(
         record_verdicts(plan.paths[reference], context, inputs, verdict)
     if verdict == Verdict.USED:
         memory.last_used_s = memory.time_s
-        if chief.is_coupled:
-            coupling.absorb(chief, gain, shares_m)
+        consider.update(chief, gain, considered)
 
 
 @kernel

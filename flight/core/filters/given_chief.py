@@ -65,15 +65,17 @@ def age_chief_covariance(model: Model, context: Context, chief: GivenChief, time
 
 
 @kernel
-def follow_chief(inputs: Inputs, chief: GivenChief) -> tuple[Verdict, float]:
-    """Take a new nav state, unless it is a lone wild one. Returns the verdict and any jump in m."""
+def follow_chief(inputs: Inputs, chief: GivenChief) -> tuple[Verdict, bool]:
+    """Take a new nav state, unless it is a lone wild one.
+
+    Returns the verdict on it, and whether a jump has just been believed.
+    """
     moved_m = norm(vector_of(inputs.nav_state) - chief.motion.position)
     sigma_m = math.sqrt(trace_of(chief.covariance, 0, AXES))
-    jump_m = 0.0
-    if moved_m > max(_JUMP_SIGMA * sigma_m, _JUMP_FLOOR_M):
+    has_jumped = moved_m > max(_JUMP_SIGMA * sigma_m, _JUMP_FLOOR_M)
+    if has_jumped:
         chief.suspect_nav_states += 1
         if chief.suspect_nav_states < _JUMP_WITNESSES:
-            return Verdict.DOUBTED, 0.0
-        jump_m = moved_m
+            return Verdict.DOUBTED, False
     adopt_chief(inputs, chief)
-    return Verdict.USED, jump_m
+    return Verdict.USED, has_jumped

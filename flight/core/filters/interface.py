@@ -7,11 +7,11 @@ filters differ from each other in nothing but their lists of blocks.
 from flight.compiler.jit import kernel
 from flight.core.codes import Craft, Incident, Verdict
 from flight.core.constants import NONE
-from flight.core.dynamics.model import Model, locate_bodies
+from flight.core.dynamics.model import Model
 from flight.core.dynamics.orbit import coast
 from flight.core.estimation.craft import burn_effect, nominal_surface
 from flight.core.estimation.time_update import predict_blocks
-from flight.core.filters import absolute, coupling, differential
+from flight.core.filters import absolute, consider, differential
 from flight.core.filters.differences import update_with_differences
 from flight.core.filters.given_chief import (
     adopt_chief,
@@ -57,8 +57,7 @@ def start(model: Model, context: Context, inputs: Inputs, memory: Memory) -> Non
     position_m, velocity_m_s = guess.sigmas
     sigmas = Sigmas(position_m + abs(memory.time_s - guess.time_s) * velocity_m_s, velocity_m_s)
     if context.plan.is_relative:
-        differential.start(memory, relative, sigmas)
-        coupling.start(model, chief, memory.time_s)
+        differential.start(context, memory, relative, sigmas)
     else:
         absolute.start(model, context, inputs, memory, relative, sigmas)
     compress(memory.estimate)
@@ -81,6 +80,7 @@ def predict(model: Model, context: Context, memory: Memory, time_s: float) -> No
                 chief.motion = chief.motion + burn_effect(burn, time_s)
     if context.keeps_prediction:
         context.prediction = memory.estimate
+        context.predicted_chief = chief
     compress(memory.estimate)
     memory.time_s = time_s
 
@@ -89,19 +89,17 @@ def predict(model: Model, context: Context, memory: Memory, time_s: float) -> No
 def _update_given_chief(model: Model, context: Context, inputs: Inputs, memory: Memory) -> Verdict:
     """Take this cycle's nav state, and return the verdict on it, which is UNUSED if none came."""
     chief, predicted = memory.chief, memory.chief.motion
-    verdict, jump_m = Verdict.UNUSED, 0.0
+    verdict, has_jumped = Verdict.UNUSED, False
     if inputs.has_nav_state:
-        verdict, jump_m = follow_chief(inputs, chief)
-    if jump_m > 0.0:
+        verdict, has_jumped = follow_chief(inputs, chief)
+    if has_jumped:
         memory.counts.incidents[Incident.NAV_STATE_JUMP] += 1
     if verdict != Verdict.USED:
         age_chief_covariance(model, context, chief, memory.time_s)
     elif context.plan.is_relative:
-        locate_bodies(model, memory.time_s)
-        if chief.is_coupled or coupling.is_near_moon(model, chief):
-            coupling.follow_correction(memory.estimate, chief, predicted, jump_m > 0.0)
-        if jump_m > 0.0:
-            differential.allow_for_jump(memory, jump_m)
+        context.has_followed_correction = consider.follow_nav_state(
+            model, context, memory, chief.motion - predicted, has_jumped
+        )
     return verdict
 
 
@@ -119,9 +117,9 @@ def update(
     if _takes_chief_as_given(plan):
         verdict = _update_given_chief(model, context, inputs, memory)
     if plan.is_relative:
-        if context.keeps_prediction:
-            context.prior = memory.estimate
-        update_with_differences(model, context, inputs, memory, verdict == Verdict.USED)
+        context.has_taken_nav_state = verdict == Verdict.USED
+        context.measured_columns = memory.estimate.columns
+        update_with_differences(model, context, inputs, memory, context.has_taken_nav_state)
         return verdict
     of_relayed = absolute.update(model, context, inputs, memory, has_just_started)
     return verdict if _takes_chief_as_given(plan) else of_relayed
@@ -131,6 +129,6 @@ def update(
 def publish(context: Context, memory: Memory) -> None:
     """Fill in `memory.states`, and `memory.clock` if the filter has a clock."""
     if context.plan.is_relative:
-        differential.publish(memory)
+        differential.publish(context, memory)
     else:
         absolute.publish(context, memory)

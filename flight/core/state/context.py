@@ -6,9 +6,11 @@ from flight.compiler.records import Record, Records
 from flight.core.codes import SATELLITES, Craft, Modulation
 from flight.core.constants import AXES, MAX_BURNS, MAX_RANGES_PER_CYCLE, ORBIT_STATES
 from flight.core.limits import TIME_S
+from flight.core.math.six_by_six import PADDED_ORBIT
 from flight.core.math.square_root import Estimate
 from flight.core.math.vector import Vector
 from flight.core.observations.participant import Conventions, Participant
+from flight.core.state.memory import GivenChief
 from flight.core.state.plan import Plan, Settings
 
 
@@ -36,6 +38,15 @@ class LeoPhase(Record):
     modulations: Floats = field(len(Modulation))
 
 
+class ConsiderSpace(Record):
+    """The working space of `filters.consider`."""
+
+    deputy_transition: Floats = field(ORBIT_STATES, PADDED_ORBIT)
+    inverse_root: Floats = field(ORBIT_STATES, PADDED_ORBIT)  # This is of the cycle's nav state.
+    first: Floats = field(ORBIT_STATES, PADDED_ORBIT)
+    second: Floats = field(ORBIT_STATES, PADDED_ORBIT)
+
+
 class Context(Record):
     step_s: float
     settings: Settings
@@ -52,9 +63,13 @@ class Context(Record):
     residuals_m: Floats = field(MAX_RANGES_PER_CYCLE)
     partners: Ints = field(MAX_RANGES_PER_CYCLE)
     relative_root: Floats = field(ORBIT_STATES, "columns")
+    consider: ConsiderSpace
 
-    # Only the smoother sets this. It needs each prediction as it is before compression, and a
-    # relative estimate as DRO-A's correction left it.
+    # Only the smoother sets this. It needs each prediction as it is before compression.
     keeps_prediction: bool
     prediction: Estimate
-    prior: Estimate
+    predicted_chief: GivenChief
+    # The differential filter also tells it these, once it has dealt with any nav state.
+    has_taken_nav_state: bool
+    has_followed_correction: bool
+    measured_columns: int

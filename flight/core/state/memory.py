@@ -6,6 +6,7 @@ from flight.compiler.records import Record, Records
 from flight.core.codes import SATELLITES, Incident, Integrity, Mode, Verdict
 from flight.core.constants import AXES, ORBIT_COVARIANCE_TERMS, ORBIT_STATES
 from flight.core.limits import LOG_SCALE, STATE, TIME_OR_NEVER_S, TIME_S
+from flight.core.math.six_by_six import PADDED_ORBIT
 from flight.core.math.square_root import Estimate
 from flight.core.math.vector import Motion
 from flight.core.state.inputs import Guess
@@ -98,11 +99,13 @@ class GivenChief(Record):
     motion: Motion = field(limit=STATE)
     covariance: Floats = field(ORBIT_COVARIANCE_TERMS)
     suspect_nav_states: int  # This many in a row have shown a jump.
-    # This is what the errors of its position and velocity have left in a relative estimate.
-    uncancelled_variances: Floats = field(2)
-    is_coupled: bool  # Whether the next two are in use; see `filters.coupling`.
-    root: Floats = field(ORBIT_STATES, ORBIT_STATES)
-    coupling: Floats = field(ORBIT_STATES, ORBIT_STATES)
+    # The rest is for the differential filter, and `filters.consider` explains it.
+    sensitivity: Floats = field(ORBIT_STATES, PADDED_ORBIT)
+    root: Floats = field(ORBIT_STATES, PADDED_ORBIT)  # This is a square root of the covariance.
+    determinant: float  # This is the covariance's, which the orbit's motion does not change.
+    # This is a root of an earlier covariance, carried on with neither noise nor measurements.
+    noiseless_root: Floats = field(ORBIT_STATES, PADDED_ORBIT)
+    has_refused_correction: bool  # This is since that earlier covariance.
 
 
 class Memory(Record):

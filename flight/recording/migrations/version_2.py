@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from flight.commands import checked_arguments
 from flight.navigation.fields import StoredArray, packed, unpack_into, unpacked
+from flight.recording.migrations.chief_errors import convert_chief_errors
 
 _MONITORED = (
     *("difference", "range_a", "range_b", "fix_x", "fix_y", "fix_z", "return_a", "return_b"),
@@ -40,24 +41,20 @@ _RENAMED = {
     "ranges.frames": "ranges.stands_for_frame",
 }
 _DROPPED = "incident_total", "estimate.taken", "estimate.projection", "ranges.present"
-_OF_GIVEN_CHIEF = {
-    "leaked": "chief.uncancelled_variances",
-    "is_coupled": "chief.is_coupled",
-    "chief_root": "chief.root",
-    "coupling": "chief.coupling",
-}
 
 
 def as_version_3(snapshot: Mapping[str, Any]) -> Mapping[str, Any]:
     if not (old := snapshot["navigator"]):
         return snapshot
-    horizon = checked_arguments("configure", snapshot["configuration"])["horizon_cycles"]
+    settings = checked_arguments("configure", snapshot["configuration"])
+    horizon = settings["horizon_cycles"]
     input_count, memory_count = 2 * horizon + 2, horizon + 1
     inputs, memories = _renamed(old["inputs"], input_count), _renamed(old["memories"], memory_count)
     paths: dict[str, dict[str, Any]] = {
         name: {"counts": packed(np.zeros(0, int)), "observations": {}, "monitors": {}}
         for name in _MONITORED
     }
+    convert_chief_errors(memories, memory_count, settings["filter"])
     _move_ranges(inputs, paths)
     _move_fix(inputs, input_count, paths)
     for field, values in _taken_out(memories, "monitors.").items():
@@ -76,8 +73,8 @@ def _flattened(stored: Mapping[str, Any], prefix: str = "") -> dict[str, StoredA
 
 
 def _renamed(stored: Mapping[str, Any], count: int) -> dict[str, StoredArray]:
-    names, flat = _RENAMED | _OF_GIVEN_CHIEF, _flattened(stored)
-    fields = {names.get(name, name): each for name, each in flat.items() if name not in _DROPPED}
+    flat = _flattened(stored)
+    fields = {_RENAMED.get(name, name): each for name, each in flat.items() if name not in _DROPPED}
     sigmas = np.zeros((count, 2))
     for column, name in enumerate(("guess.position_sigma_m", "guess.velocity_sigma_m_s")):
         unpack_into(sigmas[:, column], name, fields.pop(name))

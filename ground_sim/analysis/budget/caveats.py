@@ -4,35 +4,26 @@ import numpy as np
 
 from flight.compiler.arrays import Bools
 from flight.interface import Craft
-from flight.interface.filters import NEAR_MOON_M
 from ground_sim.analysis.budget.loop import Variances
-from ground_sim.analysis.budget.world.considered import Considered
 from ground_sim.common.errors import InputError
 from ground_sim.sim.scenario import onboard
 from ground_sim.sim.scenario.schema import Scenario
 from ground_sim.sim.scenario.untold import untold_keys_in_use
-from ground_sim.sim.truth.gravitation import lengths
 
 # A filter that is this many sigmas out, for this share of the time, gates ranges and raises alarms.
 _STRAINED_SIGMAS, _STRAINED_SHARE = 3.0, 0.1
 # Errors of a DRO and of the LEO whose squares, which are left out, reach a metre or so of range.
 _LARGEST_ERRORS_M = np.array([30e3, 3e3])
 _SMALLEST_ERROR_M = 0.01  # Flights bear the analysis out down to 2 cm.
-_INSTEAD = "analyse the joint filter, or fly a campaign"
 
 
-def require_followable(world: Considered) -> None:
-    scenario, survey = world.scenario, world.tracks["dro_a"].survey
+def require_followable(scenario: Scenario) -> None:
     name = scenario.filter.name
     if name != "joint" and scenario.downtimes("dro_a"):
         raise InputError(
             f"faults.restarts: when DRO-A restarts, what the {name} filter does depends on how "
-            f"far its nav state jumps, which a linear analysis cannot follow; {_INSTEAD}"
-        )
-    if name == "differential" and lengths(survey.positions_m - survey.moon_m).min() < NEAR_MOON_M:
-        raise InputError(
-            f"filter.name: within {NEAR_MOON_M / 1e3:,.0f} km of the Moon the differential filter "
-            f"follows DRO-A's corrections, and the budget has no model of that; {_INSTEAD}"
+            "far its nav state jumps, which a linear analysis cannot follow; analyse the joint "
+            "filter, or fly a campaign"
         )
 
 

@@ -92,9 +92,9 @@ def expect(
     scenario: Scenario, progress: Progress = silent, longest_span_s: float = LONGEST_SPAN_S
 ) -> Budget:
     """Raises InputError for a scenario that a linear analysis cannot follow."""
+    caveats.require_followable(scenario)
     spans, inputs = Spans.of(scenario, longest_span_s), read_inputs(scenario)
     world = Considered(scenario, inputs[0], nominal_tracks(scenario, spans, inputs, progress))
-    caveats.require_followable(world)
     tables, cases = timetables(scenario), list[Variances]()
 
     def tell(span: int) -> None:

@@ -4,20 +4,14 @@ The world is one such model, and what each filter believes of it is another.
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from copy import copy
 from typing import Self
 
 import numpy as np
 
 from flight.compiler.arrays import Floats
-from flight.interface import MEASUREMENT_NAMES
 from ground_sim.analysis.budget.gathering import Spans
-
-# The rows of H.
-MEASUREMENTS = len(MEASUREMENT_NAMES)
-ROWS = {name: row for row, name in enumerate(MEASUREMENT_NAMES)}
-FIXES = slice(ROWS["fix_x"], ROWS["fix_z"] + 1)
 
 # Where a matrix goes, and its values: [span, row, column], or [row, column] for every span.
 _Piece = tuple[slice, slice, Floats]
@@ -26,7 +20,8 @@ _Piece = tuple[slice, slice, Floats]
 class LinearModel:
     """Over a span x becomes F x + G w, with w white and of unit variance. Then H x is measured."""
 
-    def __init__(self) -> None:
+    def __init__(self, measurement_count: int) -> None:
+        self._measurement_count = measurement_count
         self.rows: dict[str, slice] = {}
         self.size = 0
         self.noise_labels: list[str] = []  # For each column of G.
@@ -62,7 +57,7 @@ class LinearModel:
         return (
             _assembled(self._f, leg, self.size, self.size),
             _assembled(self._g, leg, self.size, len(self.noise_labels)),
-            _assembled(self._h, leg, MEASUREMENTS, self.size),
+            _assembled(self._h, leg, self._measurement_count, self.size),
         )
 
 
@@ -76,14 +71,6 @@ def _assembled(pieces: list[_Piece], leg: slice, height: int, width: int) -> Flo
 def narrowed(roots: Floats) -> Floats:
     """Roots of the same covariances, with no more columns than rows."""
     return np.asarray(np.linalg.qr(roots.swapaxes(-1, -2), mode="r")).swapaxes(-1, -2)
-
-
-def added_to(size: int, places: Mapping[str, tuple[int, float]]) -> Floats:
-    """Partials, from the state that adds to each measurement and its sign."""
-    partials = np.zeros((MEASUREMENTS, size))
-    for name, (state, sign) in places.items():
-        partials[ROWS[name], state] = sign
-    return partials
 
 
 def clock_span(spans: Spans, white_m2_s: float, walk_m2_s3: float) -> tuple[Floats, Floats]:

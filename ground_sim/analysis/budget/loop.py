@@ -8,13 +8,13 @@ import numpy as np
 
 from flight.commands import SATELLITE_NAMES, checked_arguments
 from flight.compiler.arrays import Floats
-from flight.interface import AXES, NavPlace
+from flight.interface import NavPlace
 from flight.interface.filters import OF_FORCES
 from ground_sim.analysis.budget.filters.deputies import DEPUTIES
 from ground_sim.analysis.budget.filters.linearised import LinearisedFilter, WorldLeg
 from ground_sim.analysis.budget.gathering import LONGEST_SPAN_S
 from ground_sim.analysis.budget.ledger import Ledger, Source
-from ground_sim.analysis.budget.linear import FIXES, MEASUREMENTS, sudden_noise
+from ground_sim.analysis.budget.linear import sudden_noise
 from ground_sim.analysis.budget.world.considered import ORBIT_ROWS, Considered
 from ground_sim.analysis.budget.world.impulses import Impulse
 from ground_sim.sim.scenario import onboard
@@ -65,10 +65,10 @@ class ClosedLoop:
         output = np.hstack([np.zeros((6, self._size)), *parts])
         output = np.vstack([output, output[_FIRSTS] + output[_SECONDS]])
         errors = [self._ledger.read(output)[None]]
-        claimed = [deputy.published_variances(slice(spans.warmup_count, spans.warmup_count + 1))]
+        claimed = [deputy.published_variances()]
         for leg in _legs(spans.warmup_count, spans.count):
             errors.append(self._advance(leg, filters, Source.RANGE_NOISE, output))
-            claimed.append(deputy.published_variances(slice(leg.start + 1, leg.stop + 1)))
+            claimed.append(deputy.published_variances())
             on_span(leg.stop)
         chief_m2 = np.reshape(self._chief_m2, (-1, 2, 2))
         of_states, of_sums = np.split(np.concatenate(errors), 2, axis=-1)
@@ -106,14 +106,16 @@ class ClosedLoop:
         """Over a leg. Returns what `Ledger.advance` does."""
         transitions, noises, partials = self._model.matrices(spans)
         used = np.flatnonzero(noises.any(axis=(0, 1)))
-        of_measurements = [range_noise] * MEASUREMENTS
-        of_measurements[FIXES] = [Source.GNSS] * AXES
+        of_measurements = [
+            range_noise if source == Source.RANGE_NOISE else source
+            for source in self._world.observed.noise_sources
+        ]
         labels = [*(self._model.noise_labels[column] for column in used), *of_measurements]
         *firsts, size = np.cumsum([self._size, *(each.size for each in filters)]).tolist()
         before = np.eye(self._model.size, size + len(labels), -ORBIT_ROWS)
         after = np.zeros((len(noises), *before.shape))
         after[:, :, : self._size] = transitions[:, :, ORBIT_ROWS:]
-        after[:, :, size:-MEASUREMENTS] = noises[:, :, used]
+        after[:, :, size : size + len(used)] = noises[:, :, used]
         leg = WorldLeg(spans, transitions, partials, before, after)
         placed = list(zip(filters, firsts, strict=True))
         responses = [after[:, ORBIT_ROWS:], *(each.fly(leg, first) for each, first in placed)]

@@ -32,7 +32,9 @@ class Sweep:
         if stretch.configuration != self._configuration:
             self._configuration, self._following = stretch.configuration, None
             self._flight = Reflight(stretch)
-            self._smoother = kernels.new_smoother(len(self._flight.navigator.state_names))
+            self._smoother = kernels.new_smoother(
+                self._flight.state_count, self._flight.is_relative
+            )
         flight, smoother, cycles = self._flight, self._smoother, stretch.cycles
         flight.fly(stretch)
         is_carried = self._leads_on(stretch)
@@ -40,13 +42,13 @@ class Sweep:
             slot = cycle % SLOTS
             if flight.memories[slot].has_states:
                 if not is_carried:
-                    kernels.begin(smoother, flight.estimates[slot])
+                    kernels.begin(smoother, flight.filtered(slot))
                 kernels.publish_smoothed(smoother, flight.context, flight.memories[slot])
             is_carried = (
                 is_linked
                 and cycle not in self._cuts
                 and (cycle not in flight.alarms or self._undo_alarm(cycle))
-                and self._step_back(cycle, flight.estimates[slot - 1], flight.predictions[slot])
+                and self._step_back(cycle, flight.filtered(slot - 1), flight.predictions[slot])
             )
         self._following = stretch if is_carried else None
         return flight.ring.array
@@ -75,13 +77,13 @@ class Sweep:
     def _undo_alarm(self, cycle: int) -> bool:
         """Step back over the inflation, as over a prediction that takes no time."""
         flight, slot = self._flight, cycle % SLOTS
-        measured, inflated = flight.alarms[cycle]
-        if not self._step_back(cycle, measured, inflated):
+        alarm = flight.alarms[cycle]
+        if not self._step_back(cycle, alarm.measured, alarm.inflated):
             return False
         after = flight.memories[slot]
         before = after.copy()
         kernels.publish_smoothed(self._smoother, flight.context, before)
-        added = inflated.root[:, measured.columns :]
+        added = alarm.added
         earlier = flight.memories[slot - 1]
         found = run_up(flight.context, earlier, added, before, after, self._filtered)
         self.run_ups.append(found)

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flight.compiler.arrays import Floats
 from flight.compiler.records import Records
-from flight.interface import Gate, Mode
-from flight.interface.filters import Burn, Navigator
-from flight.interface.kernels import Estimate, compress, estimate_sizes
+from flight.interface import ORBIT_STATES, Gate, Mode
+from flight.interface.filters import FILTERS, Burn, Navigator
+from flight.interface.kernels import Estimate, compress
 from ground_sim.analysis.smoother import kernels
 from ground_sim.analysis.smoother.stretches import STRETCH_CYCLES, Stretch, filed_places
 
@@ -19,6 +20,7 @@ class Alarm(NamedTuple):
 
     measured: Estimate
     inflated: Estimate
+    added: Floats  # These are the columns that the alarm added to the filter's root.
 
 
 class Reflight:
@@ -29,9 +31,14 @@ class Reflight:
         self.configuration = stretch.configuration
         settings = {**stretch.configuration, "horizon_cycles": STRETCH_CYCLES}
         self.navigator = Navigator(stretch.table, settings)
-        sizes = estimate_sizes(len(self.navigator.state_names))
+        self.is_relative = FILTERS[settings["filter"]].is_relative
+        self.state_count = len(self.navigator.state_names)  # These are the smoother's.
+        if self.is_relative:
+            self.state_count += ORBIT_STATES
+        sizes = kernels.smoothed_sizes(self.state_count, self.is_relative)
         self._prediction_ring = Records.allocate(Estimate, SLOTS, sizes)
         self.predictions = list(self._prediction_ring)
+        self._joined = Estimate.allocate(sizes)
         self.alarms: dict[int, Alarm] = {}  # These are by cycle.
         self._reach_core()
 
@@ -39,7 +46,16 @@ class Reflight:
         core = self.navigator.core
         self.context, self.ring, self.memories = core.context, core.memories, list(core.memories)
         self.estimates = [memory.estimate for memory in self.memories]
+        self._chiefs = [memory.chief for memory in self.memories]
         self.context.keeps_prediction = True
+
+    def filtered(self, slot: int) -> Estimate:
+        """A cycle's estimate in the smoother's states, which stands until another is asked for."""
+        estimate = self.estimates[slot]
+        if not self.is_relative:
+            return estimate
+        kernels.join_chief(self.context, estimate, self._chiefs[slot], self._joined)
+        return self._joined
 
     def fly(self, stretch: Stretch) -> None:
         self._load(stretch)
@@ -53,10 +69,16 @@ class Reflight:
             )
             if estimate.columns > measured_columns:  # That is after a start, or an alarm.
                 if mode == Mode.FAULT:
-                    alarm = self.alarms[cycle] = Alarm(estimate.copy(), estimate.copy())
-                    alarm.measured.columns = measured_columns
-                    alarm.measured.root[:, measured_columns:] = 0.0
+                    self.alarms[cycle] = self._alarm(slot, measured_columns)
                 compress(estimate)  # Otherwise the next prediction might run out of columns.
+
+    def _alarm(self, slot: int, measured_columns: int) -> Alarm:
+        inflated = self.filtered(slot).copy()
+        added = self.estimates[slot].root[:, measured_columns : self.estimates[slot].columns].copy()
+        measured = inflated.copy()
+        measured.columns -= added.shape[1]
+        measured.root[:, measured.columns :] = 0.0
+        return Alarm(measured, inflated, added)
 
     def links(self, cycles: range) -> list[bool]:
         """For each cycle, whether its prediction is in terms of the root of the cycle before.

@@ -7,7 +7,7 @@ import numpy as np
 from flight.compiler.arrays import Floats
 from flight.interface import Craft, Dynamics, Force
 from flight.interface.filters import Block, Configuration
-from ground_sim.analysis.budget.linear import LinearModel, added_to, clock_span, markov_span
+from ground_sim.analysis.budget.linear import LinearModel, clock_span, markov_span
 from ground_sim.analysis.budget.world.considered import Considered
 from ground_sim.analysis.budget.world.tracks import Track
 
@@ -21,20 +21,21 @@ def assumed_model(
     blocks: Sequence[Block], settings: Configuration, world: Considered
 ) -> LinearModel:
     """Each block's noise is labelled with its name."""
-    model, spans, coverage = LinearModel(), world.spans, world.coverage
+    spans, observed = world.spans, world.observed
+    model = LinearModel(len(observed.measurements))
     for block in blocks:
         name, track, ones = name_of(block), world.tracks[block.craft], np.eye(len(block.states))
         transition, noise, weight = ones, 0.0 * ones, 1.0
-        partials = added_to(len(ones), block.adds_to)
+        partials = observed.by_biases(len(ones), block.adds_to)
         if block.is_clock:
-            partials = coverage.clock_partials(block.craft, settings["receiver_tags"])
+            partials = observed.by_clock(block.craft, settings["receiver_tags"])
         if block.dynamics == Dynamics.ORBIT:
             transition, noise = track.transitions, track.shaken(block.noise)
-            partials = coverage.partials[block.craft]
+            partials = observed.by_orbit(block.craft)
         elif block.dynamics == Dynamics.CLOCK:
             transition, noise = clock_span(spans, *block.noise)
         elif block.dynamics == Dynamics.MARKOV:
-            felt_each = world.scenario.interval_cycles if block.adds_to else 1
+            felt_each = world.scenario.interval_cycles if block.force == Force.NO_FORCE else 1
             decay, share, weight = markov_span(spans, block.time_s, felt_each)
             transition, noise = decay * ones, block.noise[0] * share * ones
         model.add(name, transition, weight * partials[..., : len(ones)])

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from flight.commands import SATELLITE_NAMES
 from flight.compiler.arrays import Floats
 from flight.interface.filters import CURVATURE_WEIGHT
-from ground_sim.analysis.budget.linear import MEASUREMENTS, ROWS, LinearModel
+from ground_sim.analysis.budget.linear import LinearModel
 from ground_sim.analysis.budget.world.considered import Considered
-from ground_sim.analysis.budget.world.coverage import DRO_OF
 from ground_sim.common.errors import InputError
 
 
@@ -25,11 +25,13 @@ class Curvature:
 
     def variances_m2(self, root: Floats, span: int) -> Floats:
         """What `curvature_noise_m2` adds to each measurement's noise."""
-        variances_m2, row = np.zeros(MEASUREMENTS), span * self._world.spans.cycles
-        for name, dro in DRO_OF.items():
-            range_m = math.hypot(*self._world.coverage.paths_m[dro][row])
-            bend_m = CURVATURE_WEIGHT * self._variance_m2(root, dro) / range_m
-            variances_m2[ROWS[name]] = bend_m**2
+        coverage, tracks = self._world.coverage, self._world.tracks
+        variances_m2, at = np.zeros(len(coverage.measurements)), span * self._world.spans.cycles
+        of_dros_m2 = {dro: self._variance_m2(root, dro) for dro in SATELLITE_NAMES}
+        for row, path in enumerate(coverage.paths):
+            range_m = math.dist(*(tracks[craft].states[at, :3] for craft in path.route[:2]))
+            variance_m2 = of_dros_m2["dro_b" if "dro_b" in path.route else "dro_a"]
+            variances_m2[row] = (CURVATURE_WEIGHT * variance_m2 / range_m) ** 2
         return variances_m2
 
     def added_to(self, noises: Floats, root: Floats, span: int) -> Floats:

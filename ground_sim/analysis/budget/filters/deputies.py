@@ -1,16 +1,18 @@
 """DRO-B's three filters: how each starts from DRO-A's, and what it publishes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from flight.compiler.arrays import Floats
-from flight.interface.filters import LARGEST_UNCANCELLED_RATIO, UNCANCELLED_FADING_S, Configuration
-from ground_sim.analysis.budget.filters.linearised import LinearisedFilter, WorldLeg
-from ground_sim.analysis.budget.linear import MEASUREMENTS, ROWS
+from flight.interface import ORBIT_STATES, Measurement
+from flight.interface.filters import Configuration
+from ground_sim.analysis.budget.filters.consider import ConsiderCovariance
+from ground_sim.analysis.budget.filters.gains import Steps, Updates
+from ground_sim.analysis.budget.filters.linearised import Fused, LinearisedFilter, WorldLeg
 from ground_sim.analysis.budget.world.considered import ORBIT_ROWS, Considered
+from ground_sim.analysis.budget.world.coverage import RELAY
 from ground_sim.analysis.budget.world.impulses import Impulse
-from ground_sim.sim.truth.gravitation import lengths
 
 
 class LinearisedJoint(LinearisedFilter):
@@ -32,7 +34,7 @@ class LinearisedJoint(LinearisedFilter):
         """The error of the relative state that it publishes, from DRO-A's errors and its own."""
         return 0.0 * self.chief.orbit_of("dro_a"), self.orbit_of("dro_b") - self.orbit_of("dro_a")
 
-    def published_variances(self, nodes: slice) -> Floats:
+    def published_variances(self) -> Floats:
         """[node, state] of the relative state, at the nodes just reached."""
         of_chief, of_own = self.relative()
         variances: Floats = ((of_own @ self.roots) ** 2).sum(axis=2)
@@ -65,53 +67,59 @@ class LinearisedDifferential(LinearisedJoint):
         # The three orbits as it is given them: DRO-B's is DRO-A's, until it adds its own estimate.
         self._given = np.vstack([chief.orbit_of(craft) for craft in ("dro_a", "dro_a", "leo")])
         self._given_truth = self._given @ chief.truth
-        self._remembered = np.zeros(2)
+        self._nav_state = np.vstack([chief.orbit_of("dro_a"), chief.orbit_of("leo")])
+
+    def start(self, inherited: Floats) -> None:
+        super().start(inherited)
+        self._consider = ConsiderCovariance(self.chief.orbit_of("dro_a") @ self.chief.roots[-1])
 
     def _truth(self) -> Floats:
         truth = super()._truth()
         truth[:, self.world.model.rows["dro_a.orbit"]] = -np.eye(6)
         return truth
 
-    def _measured(self) -> Floats:
-        return np.diff(np.eye(MEASUREMENTS)[[ROWS["range_a"], ROWS["range_b"]]], axis=0)
+    def _fused(self, heard: Mapping[Measurement, Floats]) -> list[Fused]:
+        """It forms a difference from each DRO's first path, and fuses those that are measured."""
+        of_a = [path for path in heard if "dro_b" not in path.crafts]
+        of_b = [path for path in heard if "dro_a" not in path.crafts]
+        sums = [{of_b[0]: 1.0, of_a[0]: -1.0}] if of_a and of_b else []
+        sums += [{path: 1.0} for path in heard if path not in of_a + of_b]
+        # Each needs the nav state of its cycle too.
+        coverage = self.world.coverage
+        return [Fused(each, coverage.cycles_heard(list(each), "dro_b", RELAY)) for each in sums]
+
+    def _updates(self, leg: WorldLeg, steps: Steps) -> Updates:
+        root, chief = self.roots[-1], self.chief
+        bent_m2 = self._curvature_variances_m2(root, leg.spans.start)
+        by_given = self._mix @ leg.partials[:, :, :ORBIT_ROWS] @ self._given
+        by_given *= steps.partials.any(axis=2, keepdims=True)  # Some spans have no measurement.
+        return self._consider.updates(
+            root,
+            steps._replace(variances_m2=steps.variances_m2 + bent_m2),
+            self.world.tracks["dro_a"].transitions[leg.spans],
+            self._nav_state @ chief.roots,
+            by_given @ self._nav_state.T,
+        )
 
     def _predicted(self, leg: WorldLeg, carried: Floats) -> Floats:
-        """Both orbits are integrated from DRO-A's last estimate, and move its error differently."""
+        """Both orbits are integrated from DRO-A's last estimate, and move its error differently.
+
+        Then DRO-A's correction corrects the relative state too.
+        """
         apart = self.truth @ leg.transitions[:, :, :ORBIT_ROWS] @ self._given
-        return np.asarray(carried + apart @ self.chief.errors_before)
+        followed = self._consider.by_correction @ self._nav_state[:ORBIT_STATES]
+        chief = self.chief
+        return np.asarray(carried + apart @ chief.errors_before + followed @ chief.corrections)
 
     def _unexplained(self, leg: WorldLeg, after: Floats) -> Floats:
         given = self._given @ self.chief.errors + self._given_truth @ after
         return np.asarray(leg.partials @ after - leg.partials[:, :, :ORBIT_ROWS] @ given)
 
-    def _variances_m2(self, leg: WorldLeg) -> Floats:
-        left = self._mix @ leg.partials[:, :, :ORBIT_ROWS] @ self._given @ self.chief.roots
-        return np.asarray(super()._variances_m2(leg) + (left**2).sum(axis=2))
-
     def relative(self) -> tuple[Floats, Floats]:
         return 0.0 * self.chief.orbit_of("dro_a"), self.orbit_of("dro_b")
 
-    def published_variances(self, nodes: slice) -> Floats:
-        """With its allowance for what a wide pair's estimate has taken from DRO-A's errors."""
-        variances, spans = super().published_variances(nodes), self.world.spans
-        a_m, b_m = (
-            self.world.tracks[dro].states[:: spans.cycles][nodes, :3] for dro in ("dro_a", "dro_b")
-        )
-        of_chief = ((self._given[:6] @ self.chief.roots[-len(variances) :]) ** 2).sum(axis=2)
-        uncancelled = (lengths(b_m - a_m) / lengths(a_m)) ** 2 * of_chief.reshape(-1, 2, 3).sum(
-            axis=2
-        )
-        kept = np.minimum(
-            uncancelled, LARGEST_UNCANCELLED_RATIO * variances.reshape(-1, 2, 3).sum(axis=2)
-        )
-        fading = np.exp(
-            -2.0 * spans.span_s / UNCANCELLED_FADING_S * np.arange(1, len(uncancelled) + 1)
-        )[:, None]
-        remembered = fading * np.maximum(np.maximum.accumulate(kept / fading), self._remembered)
-        self._remembered = remembered[-1]
-        return np.asarray(
-            variances + np.repeat(np.maximum(uncancelled, remembered), 3, axis=1) / 3.0
-        )
+    def published_variances(self) -> Floats:
+        return np.asarray(super().published_variances() + self._consider.variances())
 
 
 DEPUTIES = {

@@ -1,11 +1,24 @@
 """A Kalman filter's covariance and gains, which need no data, in square-root array form."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dgeqrf
+from scipy.linalg.lapack import dgeqrf, dtrtri
 
 from flight.compiler.arrays import Floats
+
+_lower_ones = cache(np.tri)
+
+
+class Steps(NamedTuple):
+    """A filter's model of some steps, by which each array is indexed."""
+
+    transitions: Floats
+    noises: Floats  # This is G.
+    partials: Floats
+    variances_m2: Floats  # Of each measurement's noise in one cycle.
+    cycles: Floats  # Each measurement is the mean of this many.
 
 
 class Updates(NamedTuple):
@@ -14,6 +27,17 @@ class Updates(NamedTuple):
     gains: Floats
     roots: Floats  # Of the covariance after the update.
     taken: Floats  # What the update took from each state's variance.
+
+
+def kalman_update(prior: Floats, partials: Floats, sigmas: Floats) -> tuple[Floats, Floats]:
+    """One step of `kalman_updates`, from a root of the prediction. Returns K and the new root."""
+    (size, sources), fused = prior.shape, len(sigmas)
+    array = np.zeros((fused + size, fused + sources))
+    np.fill_diagonal(array[:fused], sigmas)
+    array[:fused, fused:], array[fused:, fused:] = partials @ prior, prior
+    lower = _lower_ones(fused + size) * dgeqrf(array.T, overwrite_a=True)[0][: fused + size].T
+    gain = lower[fused:, :fused] @ dtrtri(lower[:fused, :fused], lower=True)[0]
+    return gain, lower[fused:, fused:]
 
 
 def kalman_updates(

@@ -4,19 +4,20 @@ Its error is its estimate less the truth for an orbit or a clock. Its other stat
 counterpart in the world, and their errors are their departures from where they began.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from flight.compiler.arrays import Floats
-from flight.interface import NAV_STATES, Dynamics
-from flight.interface.filters import FILTERS, Configuration
+from flight.interface import NAV_STATES, Dynamics, Measurement
+from flight.interface.filters import FILTERS, Configuration, is_taken
 from ground_sim.analysis.budget.filters.assumed import assumed_model, name_of
 from ground_sim.analysis.budget.filters.curvature import Curvature
-from ground_sim.analysis.budget.filters.gains import Updates, kalman_updates
+from ground_sim.analysis.budget.filters.gains import Steps, Updates, kalman_updates
 from ground_sim.analysis.budget.filters.matching import CovarianceMatching
-from ground_sim.analysis.budget.linear import MEASUREMENTS, narrowed, sudden_noise
+from ground_sim.analysis.budget.linear import narrowed, sudden_noise
 from ground_sim.analysis.budget.world.considered import ORBIT_ROWS, Considered
 from ground_sim.analysis.budget.world.impulses import Impulse
 
@@ -24,13 +25,20 @@ from ground_sim.analysis.budget.world.impulses import Impulse
 @dataclass(frozen=True)
 class WorldLeg:
     """Some spans of the world. A response is [span, quantity, input], and a span's inputs are the
-    states that the ledger had before it, the world's noise, and each measurement's noise."""
+    states that the ledger had before it, the world's noise, and the measurements' noise."""
 
     spans: slice
     transitions: Floats
     partials: Floats
     before: Floats  # The world's response, the same in each span. Its orbits start from zero.
     after: Floats
+
+
+class Fused(NamedTuple):
+    """One scalar that a filter fuses, which is a sum of measurements."""
+
+    shares: Mapping[Measurement, float]
+    cycles: Floats  # For each span, in how many cycles the filter can expect to have it.
 
 
 class LinearisedFilter:
@@ -59,18 +67,27 @@ class LinearisedFilter:
                 if self.truth[rows, world.model.rows[f"{each.satellite}.orbit"]].any()
             )
             model.disturb([name], sudden_noise(world.spans, felt), "impulses")
-        self._heard = world.coverage.cycles_heard(settings["filter"])
-        self._mix = self._measured()
+        self._paths = [each for each in world.coverage.paths if is_taken(each, settings)]
+        self._listener = FILTERS[settings["filter"]].subject.label
+        heard = {path: world.coverage.cycles_heard([path], self._listener) for path in self._paths}
+        fused = self._fused(heard)
+        # These are [fused, measurement], the sums that it fuses, and [span, fused], their cycles.
+        self._mix = np.array([self._row_of(shares) for shares, _ in fused])
+        self._cycles = np.column_stack([cycles for _, cycles in fused])
+        self._variances_m2 = np.abs(self._mix) @ world.observed.variances_m2(
+            settings["range_sigma_m"]
+        )
         self._known = [
             world.model.rows[name].start - ORBIT_ROWS
             for name in self.modelled
             if settings[name] and name in world.model.rows
         ]
         self._curvature = Curvature(world, model, settings["curvature_noise"])
-        self.matching = CovarianceMatching(self.blocks, model, settings, world.spans, self._heard)
+        self.matching = CovarianceMatching(self.blocks, model, settings, world.spans, heard)
         self.size = model.size + self.matching.size
-        # Over the last leg: its own covariance's root, and its errors before and after a span.
-        self.roots, self.errors_before, self.errors = np.empty((3, 0))
+        # Over the last leg: its own covariance's root, its errors before and after a span, and
+        # the corrections that its measurements made.
+        self.roots, self.errors_before, self.errors, self.corrections = np.empty((4, 0))
 
     def _truth(self) -> Floats:
         rows, truth = self.world.model.rows, np.zeros((self.model.size, self.world.model.size))
@@ -82,9 +99,15 @@ class LinearisedFilter:
                 truth[self.model.rows[name], rows["leo.clock"]] = -ones
         return truth
 
-    def _measured(self) -> Floats:
-        """What it fuses, as sums of the measurements."""
-        return np.eye(MEASUREMENTS)[self._heard.any(axis=0)]
+    def _fused(self, heard: Mapping[Measurement, Floats]) -> list[Fused]:
+        """It fuses each path that it takes by itself, and each axis of the fixes."""
+        coverage = self.world.coverage
+        fixes = [each for each in coverage.measurements if each.is_fix]
+        with_fixes = dict(heard) | dict.fromkeys(fixes, coverage.cycles_with_fix(self._listener))
+        return [Fused({each: 1.0}, cycles) for each, cycles in with_fixes.items()]
+
+    def _row_of(self, shares: Mapping[Measurement, float]) -> list[float]:
+        return [shares.get(each, 0.0) for each in self.world.coverage.measurements]
 
     def rows_of_nav_state(self) -> Floats:
         """[state, place]: where in a nav state each of its states starts from."""
@@ -109,11 +132,14 @@ class LinearisedFilter:
     def fly(self, leg: WorldLeg, first: int) -> Floats:
         """The response of its part of the ledger, which begins at the input `first`."""
         transitions, noises, partials = self.model.matrices(leg.spans)
-        cycles = (self._heard[leg.spans, None] * np.abs(self._mix)).max(axis=2)
-        mix = (cycles > 0.0)[..., None] * self._mix
-        partials, averaging = mix @ partials, np.where(cycles > 0.0, cycles, 1.0) ** -0.5
-        steps = transitions, noises * self.matching.noise_scales(), partials
-        updates = self._updates(leg, steps, averaging)
+        is_heard = self._cycles[leg.spans] > 0.0
+        mix, cycles = (
+            is_heard[..., None] * self._mix,
+            np.where(is_heard, self._cycles[leg.spans], 1.0),
+        )
+        partials, variances_m2 = mix @ partials, np.broadcast_to(self._variances_m2, cycles.shape)
+        noises = noises * self.matching.noise_scales()
+        updates = self._updates(leg, Steps(transitions, noises, partials, variances_m2, cycles))
         self.roots = updates.roots
 
         after, own = leg.after.copy(), np.eye(self.size, leg.after.shape[2], first)
@@ -122,11 +148,11 @@ class LinearisedFilter:
         estimate = self.errors_before + self.truth @ leg.before
         predicted = self._predicted(leg, transitions @ estimate)
         residuals = mix @ self._unexplained(leg, after) - partials @ predicted
-        noise_m = self.world.coverage.noise_sigmas_m(self.world.scenario.link.range_sigma_m)
-        residuals[:, :, -MEASUREMENTS:] += averaging[..., None] * mix * noise_m
-        corrections = updates.gains @ residuals
-        self.errors = predicted + corrections - self.truth @ after
-        tallies = self.matching.tally(tallies, corrections, updates.taken)
+        noise_m = mix @ self.world.observed.noise_root_m / np.sqrt(cycles)[..., None]
+        residuals[:, :, -noise_m.shape[2] :] += noise_m
+        self.corrections = updates.gains @ residuals
+        self.errors = predicted + self.corrections - self.truth @ after
+        tallies = self.matching.tally(tallies, self.corrections, updates.taken)
         return np.concatenate([self.errors, tallies], axis=1)
 
     def _predicted(self, leg: WorldLeg, carried: Floats) -> Floats:
@@ -136,20 +162,17 @@ class LinearisedFilter:
         """The measurements, less whatever the filter takes as given."""
         return np.asarray(leg.partials @ after)
 
-    def _variances_m2(self, leg: WorldLeg) -> Floats:
-        """What it takes for the noise of one cycle's measurements."""
-        sigmas_m = self.world.coverage.noise_sigmas_m(self.settings["range_sigma_m"])
-        return np.tile(np.abs(self._mix) @ sigmas_m**2, (len(leg.partials), 1))
+    def _curvature_variances_m2(self, root: Floats, span: int) -> Floats:
+        return np.asarray(np.abs(self._mix) @ self._curvature.variances_m2(root, span))
 
-    def _updates(self, leg: WorldLeg, steps: Sequence[Floats], averaging: Floats) -> Updates:
-        """`steps` are F, G and H. Curvature changes slowly, unless ranges are sparse."""
-        variances_m2, root, parts = self._variances_m2(leg), self.roots[-1], []
-        stride = 1 if self._curvature.disturbs_leo else len(averaging)
-        for first in range(0, len(averaging), stride):
+    def _updates(self, leg: WorldLeg, steps: Steps) -> Updates:
+        """Curvature changes slowly, so it is found once in a leg unless ranges are sparse."""
+        root, parts, count = self.roots[-1], [], len(steps.cycles)
+        stride = 1 if self._curvature.disturbs_leo else count
+        for first in range(0, count, stride):
             these, span = slice(first, first + stride), leg.spans.start + first
-            transitions, noises, partials = (each[these] for each in steps)
-            bent_m2 = np.abs(self._mix) @ self._curvature.variances_m2(root, span)
-            sigmas_m = averaging[these] * np.sqrt(variances_m2[these] + bent_m2)
+            transitions, noises, partials, variances_m2, cycles = (each[these] for each in steps)
+            sigmas_m = np.sqrt((variances_m2 + self._curvature_variances_m2(root, span)) / cycles)
             noises = self._curvature.added_to(noises, root, span)
             parts.append(kalman_updates(root, transitions, noises, partials, sigmas_m))
             root = parts[-1].roots[-1]

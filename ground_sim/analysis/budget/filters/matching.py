@@ -1,11 +1,11 @@
 """Covariance matching as the flight filter does it, but driven by the mean of its ratio."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from flight.compiler.arrays import Bools, Floats
-from flight.interface import AXES, Craft
+from flight.interface import AXES, Measurement
 from flight.interface.filters import (
     FILTERS,
     OF_FORCES,
@@ -16,8 +16,7 @@ from flight.interface.filters import (
 )
 from ground_sim.analysis.budget.filters.assumed import name_of
 from ground_sim.analysis.budget.gathering import Spans
-from ground_sim.analysis.budget.linear import ROWS, LinearModel
-from ground_sim.analysis.budget.world.coverage import DRO_OF
+from ground_sim.analysis.budget.linear import LinearModel
 
 
 class CovarianceMatching:
@@ -32,15 +31,16 @@ class CovarianceMatching:
         model: LinearModel,
         settings: Configuration,
         spans: Spans,
-        cycles_heard: Floats,
+        cycles_heard: Mapping[Measurement, Floats],
     ) -> None:
+        """`cycles_heard` has, for each path that the filter takes, its cycles in each span."""
         self._blocks, self._spans = [block for block in blocks if block.is_adaptive], spans
         names = [name_of(block) for block in self._blocks]
         self._rows = [row for name in names for row in range(model.size)[model.rows[name]]]
         self.size = len(self._rows)
         self._is_scaled = np.equal.outer(np.array(names, str), np.array(model.noise_labels, str))
         self._fading = (1.0 - spans.step_s / OF_FORCES.window_s) ** spans.cycles
-        self._measured_s = spans.step_s * cycles_heard[:, [ROWS[path] for path in DRO_OF]].max(1)
+        self._measured_s = spans.step_s * np.max(list(cycles_heard.values()), axis=0)
         self._is_blind = _is_blind(settings, spans, cycles_heard)
         self._log_scales, self._taken = np.zeros((2, len(names)))
         self._age_s = 0.0
@@ -73,10 +73,15 @@ class CovarianceMatching:
             self._log_scales[index] = min(max(log_scale, least), np.log(OF_FORCES.most))
 
 
-def _is_blind(settings: Configuration, spans: Spans, cycles_heard: Floats) -> Bools:
-    """For each span, whether the clocks run free and the filter has long had no return range."""
-    path = "return_a" if FILTERS[settings["filter"]].subject == Craft.DRO_A else "return_b"
+def _is_blind(
+    settings: Configuration, spans: Spans, cycles_heard: Mapping[Measurement, Floats]
+) -> Bools:
+    """For each span, whether clocks run free and no path has lately told them from a distance."""
+    subject, has_return = FILTERS[settings["filter"]].subject.label, np.zeros(spans.count, bool)
+    for path, cycles in cycles_heard.items():
+        if subject in path.crafts and path.clock_share(subject) <= 0.0:
+            has_return |= cycles > 0.0
     times_s = spans.span_s * np.arange(spans.count)
-    last_s = np.maximum.accumulate(np.where(cycles_heard[:, ROWS[path]], times_s, -np.inf))
+    last_s = np.maximum.accumulate(np.where(has_return, times_s, -np.inf))
     is_one_way = times_s - last_s > covariance_matching.ONE_WAY_AFTER_S
     return np.asarray(is_one_way & has_free_clocks(settings))

@@ -8,18 +8,11 @@ import numpy as np
 
 from flight.commands import SATELLITE_NAMES
 from flight.compiler.arrays import Floats
-from flight.interface import RANGE_PATHS, SPEED_OF_LIGHT_M_S, Craft, Table
+from flight.interface import SPEED_OF_LIGHT_M_S, Craft, Table
 from ground_sim.analysis.budget.ledger import Source
-from ground_sim.analysis.budget.linear import (
-    FIXES,
-    MEASUREMENTS,
-    ROWS,
-    LinearModel,
-    added_to,
-    clock_span,
-    markov_span,
-)
-from ground_sim.analysis.budget.world.coverage import DRO_OF, Coverage
+from ground_sim.analysis.budget.linear import LinearModel, clock_span, markov_span
+from ground_sim.analysis.budget.world.coverage import Coverage
+from ground_sim.analysis.budget.world.observed import Observed
 from ground_sim.analysis.budget.world.tracks import Track
 from ground_sim.analysis.budget.world.unknown_forces import unknown_forces
 from ground_sim.sim.scenario import onboard
@@ -40,10 +33,11 @@ class Considered:
     def __init__(self, scenario: Scenario, table: Table, tracks: Mapping[str, Track]) -> None:
         self.scenario, self._table, self.tracks = scenario, table, tracks
         self.coverage, self.spans = Coverage(scenario, tracks), tracks["leo"].spans
-        self.model = LinearModel()
+        self.observed = Observed(scenario, tracks, self.coverage)
+        self.model = LinearModel(len(self.coverage.measurements))
         self._sigmas: list[tuple[Source, str, Sequence[float]]] = []
         for craft in Craft.labels():
-            partials = self.coverage.partials[craft]
+            partials = self.observed.by_orbit(craft)
             self.model.add(f"{craft}.orbit", tracks[craft].transitions, partials)
         self._add_clocks()
         self._add_links()
@@ -100,7 +94,7 @@ class Considered:
             name, is_leo = f"{craft}.clock", craft == "leo"
             clock = clocks.leo if is_leo else clocks.dro
             transition, noise = clock_span(self.spans, *onboard.clock_noise(clock))
-            partials = self.coverage.clock_partials(craft, link.receiver_tags)
+            partials = self.observed.by_clock(craft, link.receiver_tags)
             self.model.add(name, transition, partials)
             self.model.disturb([name], noise, source)
             delay_s = link.common_delay_sigma_s if is_leo else link.receiver_delay_sigma_s
@@ -124,18 +118,12 @@ class Considered:
         return clocks.relativistic * rates - clocks.dro.rate_offset
 
     def _add_links(self) -> None:
-        link, coverage = self.scenario.link, self.coverage
-        paths = [name for name, (sender, _) in RANGE_PATHS.items() if link.dual or sender == "leo"]
-        each = added_to(len(paths), {name: (state, 1.0) for state, name in enumerate(paths)})
+        link, each = self.scenario.link, self.observed.by_delays()
         self._add(Source.DELAYS, "delays", partials=link.delay_sigma_m * each)
         wanders = link.delay_wander_m * each
         self._add(Source.DELAYS, "delay wanders", partials=wanders, time_s=link.delay_time_s)
         if link.shapiro:
-            delays_m = np.zeros((self.spans.count, MEASUREMENTS, 1))
-            for name, dro in DRO_OF.items():
-                path = self.tracks[dro].states[:, :3], coverage.paths_m[dro]
-                each_m = gravitation.shapiro_m(self._table.earth.gm_m3_s2, *path)
-                delays_m[:, ROWS[name], 0] = coverage.mean(dro, each_m)
+            delays_m = self.observed.shapiro_delays_m(self._table.earth.gm_m3_s2)
             self._add(Source.RELATIVITY, "shapiro_delay", partials=delays_m)
 
     def _add_fix_bias(self) -> None:
@@ -146,8 +134,10 @@ class Considered:
         rates, modes = np.linalg.eig(turn_rad * np.array([[-damping, -1.0], [1.0, 0.0]]))
         transition = (modes * np.exp(rates) @ np.linalg.inv(modes)).real
         variances, axes = np.linalg.eigh(np.eye(2) - transition @ transition.T)
-        partials = np.zeros((MEASUREMENTS, 6))
-        partials[FIXES, ::2] = self.scenario.gnss.bias_sigma_m * np.eye(3)
+        sigma_m = self.scenario.gnss.bias_sigma_m
+        fixes = [each.name for each in self.coverage.measurements if each.is_fix]
+        adds_to = {name: (2 * axis, sigma_m) for axis, name in enumerate(fixes)}
+        partials = self.observed.by_biases(6, adds_to)
         self.model.add("fix bias", np.kron(np.eye(3), transition), partials)
         noise = np.kron(np.eye(3), axes * np.sqrt(np.abs(variances)))
         self.model.disturb(["fix bias"], noise, Source.GNSS)

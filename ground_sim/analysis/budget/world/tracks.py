@@ -31,7 +31,7 @@ class Track:
     transitions: Floats
     # The state at the span's end, per m/s2 held over a cycle.
     acceleration_partials: Floats
-    places: Floats  # The position at a cycle's end, per unit of the state at the nearest node.
+    from_nodes: Floats  # The state at a cycle's end, per unit of the state at the nearest node.
 
     def attitude(self) -> tuple[Floats, Floats]:
         """A DRO's body axes, and the direction of the Sun, at each row of the survey."""
@@ -142,19 +142,19 @@ def _linearised(
 ) -> Track:
     cycles, count = spans.cycles, spans.count
     transitions, acceleration_partials = np.empty((count, 6, 6)), np.empty((count, cycles, 6, 3))
-    places = np.empty((count, cycles, 3, 6))
+    from_nodes = np.empty((count, cycles, 6, 6))
     for first in range(0, count, _CHAINED_SPANS):
         these = slice(first, first + _CHAINED_SPANS)
         rows = slice(first * cycles, these.stop * cycles + 1)
         chain = propagator.transitions(epochs_ns[rows], states[rows])
-        from_nodes = np.linalg.inv(chain[::cycles])[:, None]
+        inverses = np.linalg.inv(chain[::cycles])[:, None]
         within = chain[1:].reshape(-1, cycles, 6, 6)
-        ahead = within @ from_nodes[:-1]
+        ahead = within @ inverses[:-1]
         transitions[these] = ahead[:, -1]
-        places[these, : spans.early] = ahead[:, : spans.early, :3]
-        places[these, spans.early :] = within[:, spans.early :, :3] @ from_nodes[1:]
+        from_nodes[these, : spans.early] = ahead[:, : spans.early]
+        from_nodes[these, spans.early :] = within[:, spans.early :] @ inverses[1:]
         # Under gravity a transition matrix is symplectic, so its inverse is its own blocks, moved.
         back = np.concatenate([-ahead[..., :3, 3:], ahead[..., :3, :3]], axis=-1).swapaxes(2, 3)
         kicks = np.concatenate([ahead[:, -1:, :, 3:], ahead[:, -1:] @ back], axis=1)
         acceleration_partials[these] = 0.5 * spans.step_s * (kicks[:, :-1] + kicks[:, 1:])
-    return Track(spans, states, survey, transitions, acceleration_partials, places)
+    return Track(spans, states, survey, transitions, acceleration_partials, from_nodes)

@@ -44,6 +44,12 @@ BURN = {"satellite": "dro_a", "day": 0.2, "delta_v_m_s": [0.1, 0, 0], "sigma_m_s
         ("near", JOINT | {"link.interval_s": 7200, "days": 2, "step_s": 120}),
         ("near-flight", {"link.interval_s": 30}),
         ("nrho", {"link.interval_s": 20}),
+        ("nrho", {"filter.name": "differential", "days": 6, "step_s": 120, "warmup_days": 1}),
+        ("far", {"link.differenced": True, "gnss.enabled": True}),
+        ("far", {"link.two_way": True, "gnss.enabled": True}),
+        ("far-clocks", JOINT | {"link.two_way": True, "link.dual": True}),
+        ("near-flight", {"link.differenced": True, "link.interval_s": 60}),
+        ("far-clocks", JOINT | {"link.paths": ["own_two_way_a", "range_b", "return_b"]}),
     ],
 )
 def test_the_sigma_is_the_one_that_the_filter_publishes(name, settings):

@@ -95,7 +95,6 @@ def test_a_deputy_that_hears_nothing_keeps_its_first_guess():
     ("name", "settings", "cause"),
     [
         ("near", {"faults.restarts": [{"node": "dro_a", "day": 0.05}]}, "faults.restarts"),
-        ("halo", {"filter.name": "differential", "days": 8, "step_s": 120}, "filter.name"),
         ("near", {"link.interval_s": 43_200, "days": 2, "step_s": 120}, "link.interval_s"),
         ("near", {"leo.state": [6.5e6, 0, 0, 0, 7000, 0]}, "LEO hits the Earth"),
     ],
