@@ -16,10 +16,10 @@ class RangeFates(TypedDict):
 
     used: Annotated[int, About("The filter took it.")]
     gated: Annotated[int, About("Its innovation was beyond the gate.")]
-    inhibited: Annotated[int, About("It was refused because of `measurements inhibit`.")]
+    inhibited: Annotated[int, About("`measurements inhibit` was in force.")]
     unpaired: Annotated[int, About("The differential filter had no range A for this range B.")]
     rolled_back: Annotated[int, About("Its cycle was run again without its measurements.")]
-    doubted: Annotated[int, About("It was a nav state that was far from the ones before it.")]
+    doubted: Annotated[int, About("It was a nav state far from those before it.")]
     unused: Annotated[int, About("The filter was not running in its cycle.")]
     surplus: Annotated[int, About("Its cycle had no room for more ranges.")]
 
@@ -137,7 +137,7 @@ class CyclingReport(TypedDict):
     deadline_misses: Annotated[int, About("How many cycles ended after the next one's deadline.")]
     worst_cycle_s: Annotated[float, About("The longest that a cycle has taken.", "s")]
     unsent: Annotated[int, About("How many frames for the consumer were dropped.")]
-    sent_bytes: Annotated[int, About("How much has been sent to the consumer.", "bytes")]
+    sent_bytes: Annotated[int, About("How much the consumer was sent.", "bytes")]
 
 
 class ClaimReport(TypedDict):
@@ -152,14 +152,14 @@ class StorageReport(TypedDict):
 
     recording: Annotated[bool, About("Whether the flight is being recorded.")]
     flight: Annotated[int, About("The flight's number in the state folder.")]
-    segment: Annotated[int, About("The number of the segment that is being written.")]
+    segment: Annotated[int, About("The number of the current segment.")]
     recorded_bytes: Annotated[
         int, About("How much was recorded since `configure` or the process's start.", "bytes")
     ]
     backlog_bytes: Annotated[int, About("How much is waiting to be written.", "bytes")]
     dropped_bytes: Annotated[int, About("How much of the recording was dropped.", "bytes")]
-    checkpoints: Annotated[int, About("How many checkpoints have been written.")]
-    pruned_segments: Annotated[int, About("How many old segments have been deleted.")]
+    checkpoints: Annotated[int, About("How many checkpoints were written.")]
+    pruned_segments: Annotated[int, About("How many old segments were deleted.")]
     failures: Annotated[int, About("How many writes have failed.")]
     last_error: Annotated[str, About("Why the last failure happened, or else empty.")]
 
@@ -215,8 +215,8 @@ class ProcessReport(Usage, StartReport):
 class NodeReport(TaskReport, CyclingReport):
     """The `report` of a Housekeeping message."""
 
-    commands_accepted: Annotated[int, About("How many commands the process has accepted.")]
-    commands_rejected: Annotated[int, About("How many commands the process has rejected.")]
+    commands_accepted: Annotated[int, About("How many commands the process accepted.")]
+    commands_rejected: Annotated[int, About("How many commands the process rejected.")]
     connections_cut: Annotated[int, About("How many connections it has cut to protect itself.")]
     claim: Annotated[ClaimReport, About("Which run has the use of the node.")]
     storage: Annotated[StorageReport, About("The state of the recording and the checkpoints.")]

@@ -16,7 +16,7 @@ MAX_RUNS = 100_000
 
 OUT = Argument(
     "out",
-    "The folder for the report and the other results, which must be new or empty.",
+    "The folder for the results, which must be new or empty.",
     metavar="DIR",
     on_command_line="By default a new one is made under runs/.",
     in_python="By default nothing is left on disk.",
@@ -65,16 +65,14 @@ SMOOTH = Argument(
 
 SCENARIO = Argument(
     "scenario",
-    "The name of a shipped scenario, or the path of a scenario's TOML file.",
+    "A shipped scenario's name, or a scenario's TOML file.",
     metavar="SCENARIO",
     in_python="It may also be what `design` returned.",
 )
-DAYS = Argument(
-    "days", "The days of relative navigation, in place of the scenario's number.", metavar="D"
-)
+DAYS = Argument("days", "The days of relative navigation, in place of the scenario's.", metavar="D")
 WARMUP_DAYS = Argument(
     "warmup_days",
-    "The days for which DRO-A first navigates alone, in place of the scenario's number.",
+    "The days for which DRO-A first navigates alone, in place of the scenario's.",
     metavar="D",
 )
 SEED = Argument("seed", "The seed of every random draw, in place of the scenario's.", metavar="N")
@@ -105,7 +103,7 @@ SPEED = Number(
 )
 TARGET = Argument(
     "target",
-    "Use the DRO-B node that is already running at this address, which is tcp://HOST:PORT.",
+    "Use the DRO-B node that is running at this tcp://HOST:PORT.",
     metavar="ADDRESS",
 )
 KEYS = Argument(
@@ -120,7 +118,7 @@ EXTERNAL = Choice(
 )
 LISTEN = Argument(
     "listen",
-    "The address of the first of the ports to which your own nodes connect.",
+    "The address of the first port to which your own nodes connect.",
     metavar="ADDRESS",
     default="tcp://127.0.0.1:5580",
 )
@@ -137,7 +135,7 @@ RUNS = Number(
     is_whole=True,
 )
 FIRST_SEED = replace(
-    SEED, description="The first of the consecutive seeds, in place of the scenario's seed."
+    SEED, description="The first of the consecutive seeds, in place of the scenario's."
 )
 SWEEP = Argument(
     "sweep",
@@ -152,7 +150,7 @@ CAMPAIGN_OUT = replace(
 )
 WORKERS = Number(
     "workers",
-    "The number of local processes that fly the runs. By default there is one for each core.",
+    "The number of local processes, by default one for each core.",
     metavar="N",
     low=1,
     high=MAX_RUNS,
@@ -160,7 +158,7 @@ WORKERS = Number(
 )
 SCHEDULER = Argument(
     "scheduler",
-    "Fly the runs on the Dask cluster whose scheduler has this address.",
+    "Fly the runs through the Dask scheduler at this address.",
     metavar="ADDRESS",
 )
 
@@ -173,7 +171,7 @@ ORBIT_FILES = (
 )
 RANGES = Argument(
     "ranges",
-    "The CCSDS TDM with the one-way, two-way or differenced ranges between the LEO and the DROs.",
+    "The CCSDS TDM with the ranges between the LEO and the DROs.",
     metavar="F.tdm",
 )
 ANY_RANGES = Argument(
@@ -208,7 +206,7 @@ CLOCK = Choice(
 )
 FILTER_SETTINGS = Argument(
     "settings",
-    "New values for the filter's settings, which are the arguments of the `configure` command.",
+    "New values for the arguments of the filter's `configure` command.",
     metavar="KEY=VALUE",
     on_command_line="Write each as in range_sigma_m=1, and repeat the flag for more.",
     in_python='Give them as in `{"range_sigma_m": 1}`.',
@@ -252,7 +250,7 @@ FORCE_NAVIGATION = Argument("force", "Run the filter even if the ranges do not f
 
 SOURCE = Argument(
     "source",
-    "The folder that holds the recording: that of a run or a navigation, or a node's state folder.",
+    "The recording's folder: a run's, a navigation's, or a node's state folder.",
     metavar="DIR",
 )
 FLIGHT = Number(

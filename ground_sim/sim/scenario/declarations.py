@@ -47,20 +47,20 @@ DELAY_KEYS = {"leo_b": "leo_delay_s", "a_b": "dro_a_delay_s"}
 
 class Gravity(Section):
     earth_file: str | None = None
-    """An ICGEM file to use for the Earth's field instead of GGM05S, less time-variable terms."""
+    """An ICGEM file, less its time-variable terms, to use instead of GGM05S."""
     earth_degree: Integer = Field(ge=0, le=MAX_DEGREE)
     """The degree and order to which the Earth's field is evaluated."""
     moon_file: str | None = None
-    """An ICGEM file to use for the Moon's field instead of GRGM1200A, less time-variable terms."""
+    """An ICGEM file, less its time-variable terms, to use instead of GRGM1200A."""
     moon_degree: Integer = Field(ge=0, le=MAX_DEGREE)
     """The degree and order to which the Moon's field is evaluated."""
 
 
 class Satellite(Section):
     state: State | None = None
-    """The position in m and velocity in m/s at `epoch`, in the Earth-centred GCRF."""
+    """The position in m and velocity in m/s at `epoch`, in GCRF."""
     oem: str | None = None
-    """An orbit file of any supported format, which gives the state at `epoch` and nothing more."""
+    """An orbit file that gives only the state at `epoch`."""
     ephemeris: str | None = None
     """An orbit file that is the true orbit throughout the warm-up and the flight."""
     cr: float = Field(ge=0, le=10)
@@ -92,9 +92,9 @@ class Forces(Section):
     density_time_s: CorrelationTime
     """The correlation time of the density's variation, in s."""
     planets: bool = False
-    """Whether the planets' gravity acts on the three satellites."""
+    """Whether the planets pull on the satellites."""
     relativity: bool = False
-    """Whether the relativistic correction to gravity acts on the three satellites."""
+    """Whether gravity has its relativistic correction."""
     solid_tides: bool = False
     """Whether solid Earth tides act on the LEO, which needs a zero-tide field such as GGM05S."""
     box_and_array: bool = False
@@ -285,14 +285,11 @@ class Filter(Section):
     velocity_sigma_m_s: VelocitySigma
     """The initial sigma of the relative velocity, in m/s per axis."""
     process_noise_m_s2: ProcessNoise
-    """The differential filter's process noise, as the sigma in m/s2 of an acceleration held over
-    each step: one number, or its radial, transverse and normal components."""
+    """The differential filter's process noise, in m/s2, in the same form as DRO-A's."""
     dro_process_noise_m_s2: ProcessNoise
-    """The joint and subtraction filters' process noise on a DRO's orbit, in m/s2, in the same form
-    as `process_noise_m_s2`."""
+    """The joint and subtraction filters' process noise on a DRO's orbit, in m/s2."""
     leo_process_noise_m_s2: ProcessNoise
-    """The joint and subtraction filters' process noise on the LEO's orbit, in m/s2, in the same
-    form as `process_noise_m_s2`."""
+    """The joint and subtraction filters' process noise on the LEO's orbit, in m/s2."""
     range_sigma_m: RangeSigma | None = None
     """The range noise that DRO-B assumes, in m, which is `link.range_sigma_m` by default."""
     gate_sigma: float = Field(ge=3, le=1e9)
@@ -307,7 +304,7 @@ class Filter(Section):
 
 class Outage(Section):
     day: Days
-    """The start of the outage, in days from the end of the warm-up."""
+    """The start of the outage."""
     days: Days
     """The length of the outage, in days."""
     links: list[LinkName] = Field(default=["leo_a", "leo_b", "a_b"])
@@ -318,7 +315,7 @@ class Restart(Section):
     node: NodeName
     """The node that restarts."""
     day: Days
-    """The time at which the node goes down, in days from the end of the warm-up."""
+    """The time at which the node goes down."""
     down_s: float = Field(default=600.0, ge=0, le=1e7)
     """The time for which the node stays down, in s."""
 
@@ -327,7 +324,7 @@ class PlannedBurn(Section):
     satellite: DroName
     """The satellite that makes the burn."""
     day: Days
-    """The time of the burn, in days from the end of the warm-up."""
+    """The time of the burn."""
     delta_v_m_s: DeltaV
     """The planned change of velocity, in m/s in GCRF."""
     sigma_m_s: float = Field(default=0.0, ge=0, le=100)
@@ -340,7 +337,7 @@ class Leak(Section):
     satellite: DroName
     """The satellite that leaks."""
     day: Days
-    """The start of the leak, in days from the end of the warm-up."""
+    """The start of the leak."""
     days: float = Field(gt=0, le=1000)
     """The length of the leak, in days."""
     delta_v_m_s: DeltaV
@@ -353,9 +350,9 @@ class Faults(Section):
     delay: Share = 0.0
     """The share of messages that reach DRO-B late."""
     max_delay_cycles: Integer = Field(default=5, ge=1, le=1000)
-    """The largest number of cycles by which a late message is delayed."""
+    """The longest delay of a late message."""
     reordering: Share = 0.0
-    """The share of messages that reach DRO-B after the message that follows them."""
+    """The share of messages that reach DRO-B out of order."""
     duplicates: Share = 0.0
     """The share of messages that reach DRO-B twice."""
     corruption: Share = 0.0
@@ -398,7 +395,7 @@ class ScenarioKeys(Section):
     days: float = Field(gt=0, le=1000)
     """The length of the relative navigation that follows the warm-up, in days."""
     step_s: Step
-    """The time from one cycle of the filters to the next, in s."""
+    """The time between the filters' cycles, in s."""
     warmup_step_s: Step | None = None
     """The time between cycles during the warm-up, in s, which is `step_s` by default."""
     seed: Integer = Field(ge=0, lt=2**63)
@@ -408,12 +405,11 @@ class ScenarioKeys(Section):
     gravity: Gravity
     """The gravity fields of the Earth and the Moon."""
     leo: Satellite
-    """The LEO satellite, whose orbit is given by one of `state`, `oem` and `ephemeris`."""
+    """The LEO, which needs one of `state`, `oem` and `ephemeris`."""
     dro_a: Satellite
-    """DRO-A, the chief, whose orbit is given by one of `state`, `oem` and `ephemeris`."""
+    """DRO-A, the chief."""
     dro_b: DeputySatellite
-    """DRO-B, the deputy, whose orbit is given by one of `state`, `oem`, `ephemeris` and
-    `offset`."""
+    """DRO-B, the deputy, whose orbit may instead be given by `offset`."""
     forces: Forces
     """The forces on the true orbits, apart from the gravity of the Earth, the Moon and the Sun."""
     unloadings: Unloadings = Unloadings()
@@ -439,6 +435,6 @@ class ScenarioKeys(Section):
     filter: Filter
     """DRO-B's filter, which estimates the relative orbit."""
     faults: Faults = Faults()
-    """The faults that are injected into the run."""
+    """The injected faults, in which each `day` counts from the end of the warm-up."""
     requirements: dict[str, float | str] = Field(default={})
     """The limits that the results must meet, by key as for `--require`, and their `window`."""

@@ -26,7 +26,5 @@ def literal(value: object) -> str:
     return f'"{value}"' if isinstance(value, str) else str(value)
 
 
-def item(name: str, description: str, note: str = "") -> str:
-    """One entry of a list of flags, keys or fields."""
-    heading = f"`{name}` ({note})" if note else f"`{name}`"
-    return f"- {heading}: {prose(description)}"
+def note(*parts: str) -> str:
+    return ", ".join(filter(None, parts))

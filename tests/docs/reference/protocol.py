@@ -1,26 +1,37 @@
 """The messages, events, housekeeping and commands, from their declarations in `flight`."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from statistics import mode
 from types import NoneType
 from typing import get_args, is_typeddict
 
 from flight.commands import ABSOLUTE_SETTINGS, COMMANDS, COMMON_SETTINGS, Argument
 from flight.declarations import Field, fields_of
 from flight.events import EventName
-from flight.housekeeping import FrameFates, LoggedEvent, RangeFates, Status, WaitingBurn
-from flight.interface import MEASUREMENTS, PATH_NAMES
-from flight.messages import APPENDICES, CODES, SOURCE_NAMES, Range
-from ground_sim.common.object_names import OBJECT_NAMES, title_of
-from tests.docs.reference.markdown import code_list, item, literal, prose
+from flight.housekeeping import (
+    FrameFates,
+    LearnedConstant,
+    LearnedNoise,
+    LoggedEvent,
+    RangeFates,
+    RealtimeReport,
+    Status,
+    WaitingBurn,
+)
+from flight.interface import MEASUREMENTS, PATH_NAMES, Measurement
+from flight.messages import APPENDICES, CODES, DRO_A, Range
+from ground_sim.common.object_names import title_of
+from tests.docs.reference.entries import Entry, line, lines, listed
+from tests.docs.reference.markdown import code_list, literal, note, prose
 
 _MSGPACK_NAMES = {bytes: "bin", list: "array", dict: "map", NoneType: "nil"}
 # These maps are described elsewhere on the page: as fates, as an Event, and as the `burn` command.
 _DESCRIBED_ELSEWHERE = (FrameFates, RangeFates, LoggedEvent, WaitingBurn)
+# The items of these maps explain themselves, so they are only named.
+_ONLY_NAMED = (LearnedNoise, LearnedConstant, RealtimeReport)
 _NO_LIMIT = Argument(int).high
-
-
-def _note(*parts: str) -> str:
-    return ", ".join(filter(None, parts))
+_FIRST_INTEGERS = ("source", "sequence", "epoch_ns")  # The page gives their type once.
 
 
 def _unit(name: str, unit: str) -> str:
@@ -32,10 +43,12 @@ def _unit(name: str, unit: str) -> str:
 def _message_field(field: Field) -> str:
     about = field.about
     kinds = " or ".join(_MSGPACK_NAMES.get(kind, kind.__name__) for kind in field.types)
+    if field.name in _FIRST_INTEGERS:
+        kinds = ""
     limits = f"{literal(about.low)} to {literal(about.high)}" if about.high else ""
     codes = [f"{code} `{name}`" for code, name in enumerate(about.names)]
-    note = _note(kinds, _unit(field.name, about.unit), limits, *codes)
-    return item(field.name, about.meaning, note)
+    details = note(kinds, _unit(field.name, about.unit), limits, *codes)
+    return line(Entry(field.name, about.meaning, details))
 
 
 def messages() -> Iterator[str]:
@@ -50,33 +63,54 @@ def messages() -> Iterator[str]:
             yield "\n".join(map(_message_field, fields_of(appendix)))
 
 
+def _made_of(measurement: Measurement) -> str:
+    """A difference is told by the names of its two ranges."""
+    if not measurement.reference:
+        return title_of(measurement)
+    ranges = {each.route: each.name for each in MEASUREMENTS if not each.reference}
+    return f"`{ranges[measurement.route]}` less `{ranges[measurement.reference]}`"
+
+
 def measurements() -> Iterator[str]:
-    lines = ["| Code | Name | It is | Sent by |", "| --- | --- | --- | --- |"]
+    """Measurements that have one description, as the axes of a fix do, share a line."""
+    by_description = defaultdict(list)
     for each in MEASUREMENTS:
-        sender = "" if each.is_fix else OBJECT_NAMES[SOURCE_NAMES[each.carrier]]
-        lines.append(f"| {each.code} | `{each.name}` | {title_of(each)} | {sender} |")
-    yield "\n".join(lines)
+        description = _made_of(each)
+        if each.is_tagged_at_start:
+            description = "the same without `sent_`, but tagged at sending"
+        by_description[description].append(f"`{each.name}` ({each.code})")
+    yield "\n".join(f"- {', '.join(names)}: {text}" for text, names in by_description.items())
+    relayed = [
+        f"`{each.name}`" for each in MEASUREMENTS if each.carrier == DRO_A and not each.is_fix
+    ]
+    yield f"DRO-A's link carries {' and '.join(relayed)}, and the LEO's carries the rest."
+
+
+def _event(event: EventName) -> str:
+    contents = f"{event.detail} {event.data}".strip()
+    return line(Entry(event.value, f"{event.meaning} ({contents})" if contents else event.meaning))
 
 
 def events() -> Iterator[str]:
-    """The details are listed by kind, because several events have the same one."""
-    yield "\n".join(item(event.value, event.meaning) for event in EventName)
-    yield "An event's `detail`, and then any `data`, hold these:"
-    by_contents = {}
-    for event in EventName:
-        by_contents.setdefault(f"{event.detail} {event.data}".strip(), []).append(event.value)
-    yield "\n".join(f"- {code_list(names)}: {text}" for text, names in by_contents.items() if text)
+    """The commonest detail is given once, and the events that have it are listed apart."""
+    usual = mode(event.detail for event in EventName)
+    yield f"The `detail` of each of these says {usual[0].lower()}{usual[1:]}"
+    yield listed(Entry(each.value, each.meaning) for each in EventName if each.detail == usual)
+    yield "For the others, the brackets give the `detail`, and then any `data`."
+    yield "\n".join(_event(each) for each in EventName if each.detail != usual)
 
 
 def _report_items(report: type, depth: int = 0) -> Iterator[str]:
     for field in fields_of(report):
         about = field.about
         keys = code_list(about.names) if dict in field.types else ""
-        note = _note(_unit(field.name, about.unit), f"for {keys}" if keys else "")
-        yield "  " * depth + item(field.name, about.meaning, note)
-        for inner in (field.annotation, *get_args(field.annotation)):
-            if is_typeddict(inner) and inner not in _DESCRIBED_ELSEWHERE:
-                yield from _report_items(inner, depth + 1)
+        details = note(_unit(field.name, about.unit), f"for {keys}" if keys else "")
+        inner = next(filter(is_typeddict, (field.annotation, *get_args(field.annotation))), None)
+        if inner in _ONLY_NAMED:
+            details = f"with {code_list(each.name for each in fields_of(inner))}"
+        yield "  " * depth + line(Entry(field.name, about.meaning, details))
+        if inner and inner not in _DESCRIBED_ELSEWHERE + _ONLY_NAMED:
+            yield from _report_items(inner, depth + 1)
 
 
 def housekeeping() -> Iterator[str]:
@@ -94,39 +128,41 @@ def _choices(argument: Argument) -> str:
     return code_list(argument.choices)
 
 
-def _argument(name: str, argument: Argument) -> str:
+def _argument(name: str, argument: Argument) -> Entry:
+    has_default = not argument.required and argument.default is not None
     is_limited = argument.kind in (int, float) and argument.high != _NO_LIMIT
-    note = _note(
-        f"{argument.length} numbers" if argument.length else "",
+    details = note(
+        f"{argument.length} numbers" if argument.length and not has_default else "",
         f"{literal(argument.low)} to {literal(argument.high)}" if is_limited else "",
         _unit(name, argument.unit),
         _choices(argument),
     )
-    has_default = not argument.required and argument.default is not None
     heading = f"{name}={literal(argument.default)}" if has_default else name
-    return item(heading, argument.meaning, note)
+    return Entry(heading, argument.meaning, details)
 
 
 def _arguments(arguments: Mapping[str, Argument], indent: str = "") -> list[str]:
-    return [indent + _argument(name, argument) for name, argument in arguments.items()]
+    entries = (_argument(name, argument) for name, argument in arguments.items())
+    return [indent + each for each in lines(entries)]
 
 
 def commands() -> Iterator[str]:
     """The arguments of `configure`, which other commands may share, have their own section."""
-    lines, settings = [], COMMANDS["configure"]
+    items, settings = [], COMMANDS["configure"]
     for name, command in COMMANDS.items():
         if command is settings:
-            lines.append(item(name, f"{command.meaning} Its arguments are [below](#configure)."))
+            meaning = f"{command.meaning} Its arguments are [below](#configure)."
+            items.append(line(Entry(name, meaning)))
             continue
         shared = [key for key, argument in command.items() if settings.get(key) == argument]
         meaning = command.meaning
         if shared:
             meaning += f" It takes {code_list(shared)}, as `configure` does."
-        lines.append(item(name, meaning))
-        lines += _arguments({key: command[key] for key in command if key not in shared}, "  ")
+        items.append(line(Entry(name, meaning)))
+        items += _arguments({key: command[key] for key in command if key not in shared}, "  ")
         if command.answer:
-            lines.append(f"  - Answer: {prose(command.answer)}")
-    yield "\n".join(lines)
+            items.append(f"  - Answer: {prose(command.answer)}")
+    yield "\n".join(items)
 
 
 def configure() -> Iterator[str]:
