@@ -17,7 +17,7 @@ _ORBIT = Argument("source", f"The orbit file. {arguments.ORBIT_FILES}", metavar=
 
 
 def _spacecraft_option(description: str, usual: float) -> Any:
-    return number(f"{description} By default it is an OPM's own value, or else {usual}.", 0, 100)
+    return number(f"{description} The default is an OPM's, or else {usual}.", 0, 100)
 
 
 def propagate(
@@ -25,7 +25,7 @@ def propagate(
     hours: Annotated[float, number("The hours for which to propagate.", 1e-6, 24_000, "H")],
     out: Annotated[Path, typer.Option(metavar="FILE.oem", help="The OEM file to write.")],
     step: Annotated[
-        float, number("The time between the states that are written, in s.", 1e-3, 1e8, "S")
+        float, number("The time between the written states, in s.", 1e-3, 1e8, "S")
     ] = 60.0,
     cr: Annotated[
         float | None,

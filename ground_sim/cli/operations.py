@@ -39,7 +39,7 @@ COMMAND_HELP = "Send a node a command, and print its acknowledgement.\n\n\b\n" +
 
 def command(
     address: options.NodeAddress,
-    name: Annotated[str, typer.Argument(metavar="NAME", help="The command, from the list above.")],
+    name: Annotated[str, typer.Argument(metavar="NAME", help="The command, such as status.")],
     words: Annotated[
         list[str] | None,
         typer.Argument(

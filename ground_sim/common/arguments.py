@@ -16,9 +16,9 @@ MAX_RUNS = 100_000
 
 OUT = Argument(
     "out",
-    "The folder for the results, which must be new or empty.",
+    "A new or empty folder for the results.",
     metavar="DIR",
-    on_command_line="By default a new one is made under runs/.",
+    on_command_line="By default one is made under runs/.",
     in_python="By default nothing is left on disk.",
 )
 FORCE = Argument("force", "Replace the output file if it exists.")
@@ -42,15 +42,15 @@ REQUIRE = Argument(
 )
 WINDOW = Argument(
     "window",
-    "The days over which the requirements must hold, counted from DRO-B's first cycle. By default "
-    "they are the last quarter of the flight.",
+    "The days, from DRO-B's first cycle, over which the requirements must hold. The default is "
+    "the last quarter.",
     metavar="FROM:TO",
     in_python="Give them as `(FROM, TO)`.",
 )
 FILTER = Choice("filter", "The filter that DRO-B runs.", choices=FILTER_NAMES)
 OWN_FILTERS = Argument(
     "own_filters",
-    "Filters of your own, which are run on the same messages as DRO-B's and scored beside it.",
+    "Your own filters, which get DRO-B's messages and are scored beside it.",
     metavar="FILE.py:CLASS",
     on_command_line="Repeat the flag for each one.",
     in_python="Give their classes by name.",
@@ -95,8 +95,7 @@ TRANSPORT = Choice(
 )
 SPEED = Number(
     "speed",
-    "Run against the clock, at this multiple of real time. By default the nodes run in lockstep, "
-    "in which each cycle waits for its messages.",
+    "Run at this multiple of real time. By default each cycle waits for its messages.",
     metavar="X",
     low=1e-3,
     high=MAX_SPEED,
@@ -106,12 +105,10 @@ TARGET = Argument(
     "Use the DRO-B node that is running at this tcp://HOST:PORT.",
     metavar="ADDRESS",
 )
-KEYS = Argument(
-    "keys", "The folder of CURVE keys for the node, as `dronav keys` makes it.", metavar="DIR"
-)
+KEYS = Argument("keys", "The folder of CURVE keys, from `dronav keys`.", metavar="DIR")
 EXTERNAL = Choice(
     "external",
-    "A node that a process of your own plays, in place of the simulated one.",
+    "A node that your own process plays.",
     choices=("leo", "dro_a"),
     on_command_line="Repeat the flag for both.",
     in_python="A list may name both.",
@@ -139,14 +136,14 @@ FIRST_SEED = replace(
 )
 SWEEP = Argument(
     "sweep",
-    "The scenario keys to vary, with their values. Every combination of values is one point.",
+    "The scenario keys to vary, with their values. Each combination is one point.",
     metavar="KEY=A,B,...",
     on_command_line="Repeat the flag for each key.",
     in_python="Give a list of values for each key.",
 )
 CAMPAIGN_OUT = replace(
     OUT,
-    description="The folder for the results, which is new, empty, or that of a campaign to resume.",
+    description="A new or empty folder for the results, or that of a campaign to resume.",
 )
 WORKERS = Number(
     "workers",
@@ -190,18 +187,16 @@ LEO = Argument("leo", f"The LEO's orbit file. {ORBIT_FILES}", metavar="FILE")
 CHIEF = Argument("chief", "DRO-A's orbit file.", metavar="FILE")
 INITIAL = Argument(
     "initial",
-    "The orbit file whose first state is DRO-B's initial estimate. If it is an OPM, its manoeuvres "
-    "are used too.",
+    "The orbit file whose first state is DRO-B's first guess. An OPM's manoeuvres are used too.",
     metavar="FILE",
 )
 TRUTH = Argument(
-    "truth", "DRO-B's true orbit file, which is used only to score the solution.", metavar="FILE"
+    "truth", "DRO-B's true orbit file, which only scores the solution.", metavar="FILE"
 )
 BURNS = Argument("burns", "The CSV file of the DROs' burns and wheel unloadings.", metavar="F.csv")
 CLOCK = Choice(
     "clock",
-    "The kind of clock that the DROs have, where tied means that it is tied to TT and the others "
-    "run free. By default the clock and the filter are chosen from the data.",
+    "The DROs' clocks, which are tied to TT or else run free. By default the data decide.",
     choices=("tied", "atomic", "quartz"),
 )
 FILTER_SETTINGS = Argument(
@@ -255,7 +250,7 @@ SOURCE = Argument(
 )
 FLIGHT = Number(
     "flight",
-    "The number of the recorded flight, as `flights` lists it. By default it is the folder's last.",
+    "The recorded flight's number, as `flights` lists it. The default is the last.",
     metavar="N",
     low=1,
     high=10**9,
@@ -268,7 +263,7 @@ REPLAY_SETTINGS = replace(
 CHIEF_TRUTH = Argument(
     "chief_truth",
     "DRO-A's true orbit file, with which the relative state is scored instead of the absolute "
-    "one. For a simulated run it is found in the run's folder.",
+    "one. A simulated run has its own.",
     metavar="FILE",
 )
 
@@ -304,7 +299,7 @@ FRAME = Choice(
 )
 ROW_STEP_S = Number(
     "step_s",
-    "The time between rows in s, from the first estimate on. By default it is the filter's step.",
+    "The time between rows in s, from the first estimate on. The default is the filter's step.",
     metavar="S",
     low=1e-3,
     high=1e8,
@@ -316,7 +311,7 @@ UNTIL = Argument(
 )
 PLANNED_BURNS = Argument(
     "burns",
-    "The CSV file of the burns that are planned after the last cycle.",
+    "The CSV file of burns planned after the last cycle.",
     metavar="FILE",
     in_python=(
         "It may instead be a list of dicts with `satellite`, `epoch`, `delta_v_m_s` (in GCRF, "
@@ -343,7 +338,7 @@ ORBIT = Choice(
 DESIGN_OUT = Argument("out", "The scenario's TOML file to write.", metavar="F.toml")
 EPOCH = Argument(
     "epoch",
-    "The time in UTC at which the warm-up begins.",
+    "The time at which the warm-up begins, in UTC.",
     metavar="UTC",
     default="2023-01-01T00:00:00",
 )
@@ -357,8 +352,8 @@ SEPARATION_KM = Number(
 )
 DESIGN_DAYS = Number(
     "days",
-    "The days for which the formation must hold after the warm-up, which cannot be zero. By "
-    "default they are those of the scenario that is extended.",
+    "The days, above zero, for which the formation must hold after the warm-up. The default is "
+    "the extended scenario's.",
     metavar="D",
     low=0,
     high=365,

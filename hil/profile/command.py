@@ -30,8 +30,7 @@ def profile(
         typer.Argument(
             metavar="[DIR]",
             help=(
-                "The folder of a stored profile, of a run or of a node. Its timing is read, and "
-                "nothing is flown."
+                "The folder of a profile, a run or a node, whose timing is read instead of flying."
             ),
         ),
     ] = None,
@@ -41,8 +40,8 @@ def profile(
     cycles: Annotated[
         int | None,
         number(
-            "The number of cycles in each phase of the profile. By default it is 10000, or fewer "
-            "if the scenario is shorter.",
+            "The number of cycles in each phase. The default is 10000, or all of a shorter "
+            "scenario.",
             low=2,
             high=1_000_000,
             metavar="N",

@@ -64,7 +64,7 @@ class Satellite(Section):
     ephemeris: str | None = None
     """An orbit file that is the true orbit throughout the warm-up and the flight."""
     cr: float = Field(ge=0, le=10)
-    """The nominal coefficient of solar radiation pressure, Cr."""
+    """The nominal radiation pressure coefficient."""
     area_to_mass_m2_kg: float = Field(ge=0, le=100)
     """The nominal ratio of area to mass, in m2/kg."""
 
@@ -84,11 +84,11 @@ class DeputySatellite(Satellite):
 
 class Forces(Section):
     cd: float = Field(ge=0, le=10)
-    """The LEO's drag coefficient, Cd."""
+    """The LEO's drag coefficient."""
     cr_sigma_fraction: Share
-    """The sigma of each satellite's true Cr, as a fraction of its nominal Cr."""
+    """The sigma of each satellite's true Cr, over its nominal Cr."""
     density_sigma_fraction: Share
-    """The sigma of the Gauss-Markov variation of the air's density, as a fraction of it."""
+    """The relative sigma of the air density's Gauss-Markov variation."""
     density_time_s: CorrelationTime
     """The correlation time of the density's variation, in s."""
     planets: bool = False
@@ -106,14 +106,14 @@ class Forces(Section):
     wander_time_s: CorrelationTime = 43_200.0
     """The correlation time of the unmodelled Gauss-Markov acceleration, in s."""
     unmodelled_scale: float = Field(default=1.0, ge=0, le=100)
-    """A factor on the thermal and Gauss-Markov accelerations, and on the difference between the
-    radiation pressure on the box and array and that on the nominal sphere."""
+    """A factor on the thermal and Gauss-Markov accelerations, and on the box and array's departure
+    from the nominal sphere."""
     nrlmsis: bool = False
-    """Whether the true density of the air at the LEO comes from NRLMSISE-00."""
+    """Whether the true air density comes from NRLMSISE-00."""
     solar_flux_sfu: float = Field(default=150.0, ge=60, le=300)
     """The mean F10.7 solar flux that drives NRLMSISE-00, in solar flux units."""
     solar_flux_swing_fraction: float = Field(default=0.0, ge=0, le=0.3)
-    """The amplitude of the solar flux's 27-day variation, as a fraction of its mean."""
+    """The relative amplitude of the solar flux's 27-day variation."""
     storm_ap: float = Field(default=0.0, ge=0, le=390)
     """What a day-long geomagnetic storm, 30 to 70 % of the way through `days`, adds to an Ap
     index of 8."""
@@ -121,7 +121,7 @@ class Forces(Section):
 
 class Unloadings(Section):
     sigma_m_s: float = Field(default=0.0, ge=0, le=1)
-    """The sigma of the impulse that a wheel unloading leaves, in m/s per axis."""
+    """The sigma of an unloading's impulse, in m/s per axis."""
     min_gap_days: float = Field(default=3.0, gt=0, le=1000)
     """The shortest of the random intervals between one DRO's unloadings, in days."""
     max_gap_days: float = Field(default=5.0, gt=0, le=1000)
@@ -138,13 +138,13 @@ class Unloadings(Section):
 
 class StationKeeping(Section):
     min_burn_m_s: float = Field(default=1e-4, ge=0, le=100)
-    """The size below which a station-keeping burn is skipped, in m/s."""
+    """The size below which a burn is skipped, in m/s."""
     position_sigma_m: Sigma = 0.0
     """The sigma of the position from which the ground plans a burn, in m per axis."""
     velocity_sigma_m_s: float = Field(default=0.0, ge=0, le=1)
     """The sigma of the velocity from which the ground plans a burn, in m/s per axis."""
     execution_sigma_fraction: Share = 0.0
-    """The sigma of a burn's execution error per axis, as a fraction of the burn's size."""
+    """The sigma of a burn's execution error per axis, over its size."""
     tolerance_m: float = Field(default=1e6, gt=0, le=1e7)
     """The distance in m by which a satellite may miss a waypoint before the run is stopped."""
     dro_a: list[Waypoint] = Field(default=[], max_length=MAX_WAYPOINTS)
@@ -173,9 +173,9 @@ class Link(Section):
     receiver_delay_sigma_s: float = Field(ge=0, le=1e-3)
     """The sigma of a constant delay in each DRO's receiver, in s."""
     dual: bool = False
-    """Whether each DRO also sends a signal of its own to the LEO, which gives dual ranges."""
+    """Whether each DRO also sends its own signal to the LEO."""
     two_way: bool = False
-    """Whether each signal is turned round and timed by its sender, which gives two-way ranges."""
+    """Whether each signal is turned round, and timed by its sender."""
     differenced: bool = False
     """Whether DRO-B's ranges are given only as their differences from DRO-A's."""
     paths: list[PathName] | None = None
@@ -184,7 +184,7 @@ class Link(Section):
     shapiro: bool = False
     """Whether the ranges include the Earth's Shapiro delay."""
     receiver_tags: bool = False
-    """Whether a range's time tag is the reading of the receiver's clock, instead of TT."""
+    """Whether a range is tagged by its receiver's clock, instead of TT."""
     delay_sigma_m: Sigma = 0.0
     """The sigma of a constant hardware delay in each direction of each link, in m."""
     delay_wander_m: Sigma = 0.0
@@ -238,7 +238,7 @@ class Clocks(Section):
     relativistic: bool = False
     """Whether each DRO's clock runs at its relativistic proper rate."""
     dro: DroClock
-    """The statistics of the DROs' clocks, each of which is drawn separately."""
+    """The DROs' clocks, which are drawn separately."""
     leo: LeoClock
     """The statistics of the LEO's clock."""
 
@@ -293,9 +293,9 @@ class Filter(Section):
     range_sigma_m: RangeSigma | None = None
     """The range noise that DRO-B assumes, in m, which is `link.range_sigma_m` by default."""
     gate_sigma: float = Field(ge=3, le=1e9)
-    """The size of an innovation, in its own sigmas, above which a measurement is rejected."""
+    """The gate on an innovation, in its own sigmas."""
     horizon_cycles: Integer = Field(ge=1, le=MAX_HORIZON_CYCLES)
-    """The number of cycles by which a message may be late and still be used."""
+    """How late a message may be, and still be used."""
     tracking_sigma_m: float = Field(ge=1e-3, le=1e9)
     """The 3D position sigma below which the mode may become `tracking`, in m."""
     flight_model: bool = False
@@ -322,7 +322,7 @@ class Restart(Section):
 
 class PlannedBurn(Section):
     satellite: DroName
-    """The satellite that makes the burn."""
+    """The satellite that burns."""
     day: Days
     """The time of the burn."""
     delta_v_m_s: DeltaV
@@ -346,7 +346,7 @@ class Leak(Section):
 
 class Faults(Section):
     loss: Share = 0.0
-    """The share of messages that are lost, on each of the three links."""
+    """The share of messages that each link loses."""
     delay: Share = 0.0
     """The share of messages that reach DRO-B late."""
     max_delay_cycles: Integer = Field(default=5, ge=1, le=1000)
@@ -366,9 +366,9 @@ class Faults(Section):
     outages: list[Outage] = Field(default=[])
     """The periods in which links carry nothing."""
     restarts: list[Restart] = Field(default=[])
-    """The times at which a node is stopped and started again."""
+    """The restarts of nodes."""
     burns: list[PlannedBurn] = Field(default=[], max_length=MAX_BURNS)
-    """The impulsive burns that the DROs make, apart from those of station keeping."""
+    """The DROs' impulsive burns, apart from station keeping."""
     leaks: list[Leak] = Field(default=[], max_length=MAX_BURNS)
     """The slow pushes on the DROs, which no filter is told of."""
 
@@ -385,13 +385,13 @@ class ScenarioKeys(Section):
     version: Literal[1]
     """The version of the scenario file's format."""
     name: str
-    """The scenario's name in reports, which is its file's name by default."""
+    """The scenario's name in reports, by default its file's."""
     description: str
-    """A sentence that says what the scenario is."""
+    """What the scenario is."""
     epoch: str
     """The time in UTC at which the warm-up starts and the initial states hold."""
     warmup_days: Days
-    """The length of the warm-up, in which DRO-A navigates alone, in days."""
+    """The length of the warm-up, in days."""
     days: float = Field(gt=0, le=1000)
     """The length of the relative navigation that follows the warm-up, in days."""
     step_s: Step
@@ -411,7 +411,7 @@ class ScenarioKeys(Section):
     dro_b: DeputySatellite
     """DRO-B, the deputy, whose orbit may instead be given by `offset`."""
     forces: Forces
-    """The forces on the true orbits, apart from the gravity of the Earth, the Moon and the Sun."""
+    """The smaller forces on the true orbits."""
     unloadings: Unloadings = Unloadings()
     """The DROs' reaction-wheel unloadings, of which the filters know only the times and sigma."""
     station_keeping: StationKeeping = StationKeeping()
@@ -437,4 +437,4 @@ class ScenarioKeys(Section):
     faults: Faults = Faults()
     """The injected faults, in which each `day` counts from the end of the warm-up."""
     requirements: dict[str, float | str] = Field(default={})
-    """The limits that the results must meet, by key as for `--require`, and their `window`."""
+    """The limits, by key as for `--require`, and their `window`."""

@@ -40,12 +40,18 @@ def _unit(name: str, unit: str) -> str:
     return "" if name.endswith((f"_{spelling}", "bytes")) else unit
 
 
+def _limits(low: float, high: float) -> str:
+    """A dash would be hard to read beside a minus sign."""
+    ends = [literal(low), literal(high)]
+    return (" to " if "-" in ends[0] else "\N{EN DASH}").join(ends)
+
+
 def _message_field(field: Field) -> str:
     about = field.about
     kinds = " or ".join(_MSGPACK_NAMES.get(kind, kind.__name__) for kind in field.types)
     if field.name in _FIRST_INTEGERS:
         kinds = ""
-    limits = f"{literal(about.low)} to {literal(about.high)}" if about.high else ""
+    limits = _limits(about.low, about.high) if about.high else ""
     codes = [f"{code} `{name}`" for code, name in enumerate(about.names)]
     details = note(kinds, _unit(field.name, about.unit), limits, *codes)
     return line(Entry(field.name, about.meaning, details))
@@ -133,7 +139,7 @@ def _argument(name: str, argument: Argument) -> Entry:
     is_limited = argument.kind in (int, float) and argument.high != _NO_LIMIT
     details = note(
         f"{argument.length} numbers" if argument.length and not has_default else "",
-        f"{literal(argument.low)} to {literal(argument.high)}" if is_limited else "",
+        _limits(argument.low, argument.high) if is_limited else "",
         _unit(name, argument.unit),
         _choices(argument),
     )

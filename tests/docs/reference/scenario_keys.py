@@ -13,6 +13,8 @@ from tests.docs.reference.markdown import code_list, literal, prose
 
 # A longer value, such as a state, is better read in the scenario's own file.
 _LONGEST_DEFAULT = 30
+# The descriptions of these tables say no more than their headings do.
+_SELF_EXPLANATORY = ("gravity", "link", "clocks", "clocks.leo", "gnss", "faults.restarts")
 # A description names its unit, which the page leaves out if the key ends in it.
 _UNITS_BY_SUFFIX = {
     "_m2_kg": "m2/kg",
@@ -76,7 +78,8 @@ def _table(
             inner = getattr(table, name)
             is_array = isinstance(inner, list)
             yield f"## [[{prefix}{name}]]" if is_array else f"## [{prefix}{name}]"
-            yield prose(field.description)
+            if prefix + name not in _SELF_EXPLANATORY:
+                yield prose(field.description)
             yield from _table(
                 inner_model, None if is_array else inner, f"{prefix}{name}.", first_seen
             )
