@@ -2,6 +2,7 @@
 
 The filter widens its estimate only at the alarm, so the smoother puts the whole effect of an
 unannounced burn or a clock's step there. The cycles since the event are out by up to that leap.
+Here an alarm is any inflation of the covariance, and so includes a step of recovery by degrees.
 """
 
 import math
@@ -55,6 +56,7 @@ def run_up(
     span_s = time_s - monitors["run_began_s"][monitors["run_length"] > 0].min(initial=time_s)
     rows = context.plan.orbit_rows[: Craft.LEO]
     has_moved = bool(added[rows[rows >= 0]].any())
+    span_s = max(span_s, _MARGIN * _burn_window_s(added, rows[rows >= 0]))
     if has_moved:  # A burn was as long ago as its velocity took to build up its distance.
         distance_m, speed_m_s = np.linalg.norm(leaps["relative"].reshape(2, AXES), axis=1)
         span_s = max(span_s, _MARGIN * distance_m / max(speed_m_s, _SLOWEST_M_S))
@@ -67,6 +69,16 @@ def run_up(
     onset = int(fitted[row]) if row >= 0 else 0
     clock_leap_s = float(after.clock.offset_s - before.clock.offset_s)
     return RunUp(range(onset, cycle), has_moved, leaps, clock_leap_s)
+
+
+def _burn_window_s(added: Floats, orbit_rows: Ints) -> float:
+    """The time within which the filter took a burn to have come, or zero if it named none.
+
+    It puts the impulse at the middle of that time, which correlates position with velocity.
+    """
+    positions, velocities = added[orbit_rows], added[orbit_rows + AXES]
+    variance = np.vdot(velocities, velocities)
+    return float(2.0 * np.vdot(positions, velocities) / variance) if variance else 0.0
 
 
 def _fitted_cycles(filtered: Solutions, measurement: int, step_s: float) -> Ints:

@@ -6,7 +6,7 @@ import numpy as np
 
 from flight.compiler.arrays import Floats
 from flight.compiler.records import Records
-from flight.interface import ORBIT_STATES, Gate, Mode
+from flight.interface import ORBIT_STATES, Gate
 from flight.interface.filters import FILTERS, Burn, Navigator
 from flight.interface.kernels import Estimate, compress
 from ground_sim.analysis.smoother import kernels
@@ -63,12 +63,15 @@ class Reflight:
         compress(self.estimates[(stretch.cycles.start - 1) % SLOTS])
         for cycle, gate in zip(stretch.cycles, stretch.inputs["gate"].tolist(), strict=False):
             slot, navigator.core.gate = cycle % SLOTS, Gate(gate)
-            mode, estimate = navigator.run(), self.estimates[slot]
+            navigator.run()
+            estimate = self.estimates[slot]
             measured_columns = kernels.keep_prediction(
                 self.context, memories[slot - 1], memories[slot], self.predictions[slot]
             )
-            if estimate.columns > measured_columns:  # That is after a start, or an alarm.
-                if mode == Mode.FAULT:
+            if estimate.columns > measured_columns:
+                # Unless it has just started, the filter has inflated its covariance. The mode does
+                # not show that, since recovery by degrees is no fault.
+                if memories[slot].started_s != memories[slot].time_s:
                     self.alarms[cycle] = self._alarm(slot, measured_columns)
                 compress(estimate)  # Otherwise the next prediction might run out of columns.
 
