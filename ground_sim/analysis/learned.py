@@ -24,7 +24,9 @@ _LISTED_BURNS = 10
 
 class _Kind(NamedTuple):
     title: str
-    advice: str = ""  # This follows "Try". What no setting states has none, and draws no warning.
+    advice: str = ""  # This follows "Try". A size that no setting states has none.
+    # The data hardly tell some errors from others, so their sizes roam even when all is well.
+    may_roam: bool = False
 
 
 _OF_RANGES = "a larger range_sigma_m, if the ranges are that noisy"
@@ -46,8 +48,10 @@ _KINDS = {
     "leo.antenna_motion": _Kind("antenna motion that all links share"),
     "*.antenna_motion": _Kind("{owner} antenna's motion"),
     "leo.antenna.*": _Kind("LEO antenna's {last} offset", "giving the offset as leo_antenna_m"),
-    "leo.transmitter.*": _Kind("once-an-orbit delay of the LEO's transmitter"),
-    "leo.receiver_of_*": _Kind("once-an-orbit delay of the LEO's receiver of {part}"),
+    "leo.transmitter.*": _Kind("once-an-orbit delay of the LEO's transmitter", may_roam=True),
+    "leo.receiver_of_*": _Kind(
+        "once-an-orbit delay of the LEO's receiver of {part}", may_roam=True
+    ),
     "leo.fix_bias": _Kind("lasting error of the LEO's fixes", _OF_FIXES),
     "leo.fix_*.once_an_orbit": _Kind("once-an-orbit {part} error of the LEO's fixes", _OF_FIXES),
     "leo.fix_*.steady": _Kind("steady {part} error of the LEO's fixes", _OF_FIXES),
@@ -127,7 +131,8 @@ def _findings(learned: Mapping[str, Any]) -> tuple[dict[str, str], dict[str, str
     unbelievable, notable = {}, {}
     for name, noise in sorted(learned["noises"].items(), key=lambda item: -scale_of(item[1])):
         if noise["is_at_limit"]:
-            unbelievable[name] = f"{_noise_sentence(name, noise)} and near the filter's limit"
+            findings = notable if _kind_of(name).may_roam else unbelievable
+            findings[name] = f"{_noise_sentence(name, noise)} and near the filter's limit"
         elif scale_of(noise) > NOTABLE_SCALE and _kind_of(name).advice:
             notable[name] = _noise_sentence(name, noise)
     for name, each in sorted(learned["constants"].items(), key=lambda item: -_sigmas_out(item[1])):
@@ -172,7 +177,7 @@ def warnings_of_learning(status: Mapping[str, Any], events: Sequence[Event]) -> 
     if "learned" in status:
         _, notable = _findings(status["learned"])
         for advice, sentence in _by_advice(notable).items():
-            yield f"{sentence}; try {advice}"
+            yield f"{sentence}; try {advice or _CHECK}"
 
 
 def found_burns(events: Sequence[Event]) -> list[tuple[int, int]]:

@@ -48,6 +48,15 @@ def test_a_noise_far_from_the_configured_is_only_warned_of():
     assert "4 times what was configured" in warning
 
 
+def test_a_delay_that_the_data_hardly_show_costs_no_trust_at_its_limit():
+    roaming = status(noise_m=5.0)
+    noises = roaming["learned"]["noises"]
+    noises["leo.transmitter.once_an_orbit"] = noises.pop("range_b.white_noise")
+    assert not list(doubts_of_learning(roaming))
+    (warning,) = warnings_of_learning(roaming, [])
+    assert "near the filter's limit" in warning
+
+
 def test_each_burn_is_warned_of_once_however_often_it_was_found():
     epochs_ns = [hours * 3600 * SECOND_NS for hours in (10, 12, 15, 60)]
     events = [Event(DRO_B, 0, epoch_ns, "burn_found", "") for epoch_ns in epochs_ns]
