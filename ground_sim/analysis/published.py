@@ -27,10 +27,11 @@ PAPER_RMS = {
 _NEUTRAL_KEYS = (
     # These label a run, draw its errors, set its length and score it.
     *LABEL_KEYS,
-    *("seed", "days", "warmup_*", "converged_below_m", "requirements.*"),
+    *("version", "seed", "days", "warmup_*", "converged_below_m", "requirements.*"),
     # These choose and tune the filters that solve the problem.
     *("filter.name", "*filter.range_sigma_m", "filter.gate_sigma", "filter.horizon_cycles"),
     *("filter.tracking_sigma_m", "*process_noise_m_s2", "*.flight_model"),
+    *("*filter.learning", "*filter.*_antenna_*"),
     # These only shape an effect that another key switches on.
     *("*_time_s", "gnss.*sigma_m", "unloadings.*_gap_days", "forces.unmodelled_scale"),
     *("forces.solar_flux_*", "forces.storm_ap", "faults.outlier_*_m", "faults.max_delay_cycles"),

@@ -66,6 +66,7 @@ def run_campaign(
     """
     began_s = time.monotonic()
     require_size(len(points), len(seeds))
+    points = store.as_begun(folder, points)
     runs = [Run(point, seed) for point in range(len(points)) for seed in seeds]
     scenarios = [point.scenario for point in points]
     evaluation.require_evaluable(requirements, scenarios)

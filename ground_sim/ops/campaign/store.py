@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from flight.files import discard_unfinished
@@ -10,11 +11,12 @@ from ground_sim.analysis.results import output, reading
 from ground_sim.common.errors import InputError
 from ground_sim.common.interruptions import interruptions_deferred
 from ground_sim.common.invocation import warn
-from ground_sim.ops.campaign.plan import Run
+from ground_sim.ops.campaign.plan import Point, Run
 from ground_sim.ops.campaign.sources import Sources, files_read, named_files
 from ground_sim.sim.scenario.keys import LABEL_KEYS, differing_keys
-from ground_sim.sim.scenario.loading import write_scenario
+from ground_sim.sim.scenario.loading import load_scenario, write_scenario
 from ground_sim.sim.scenario.schema import Scenario
+from ground_sim.sim.scenario.versions import AS_AT_VERSION_1
 
 
 @contextmanager
@@ -24,6 +26,24 @@ def claimed(folder: Path) -> Iterator[None]:
     with output.owned_folder(folder) if is_resumed else output.new_folder(folder):
         discard_unfinished(folder / output.RUNS)
         yield
+
+
+def as_begun(folder: Path, points: Sequence[Point]) -> Sequence[Point]:
+    """A campaign that was begun before its shipped scenario asked to learn goes on without."""
+    if not (folder / output.PLAN).exists():
+        return points
+    stored, _ = reading.read_plan(folder)
+    is_older = all(each.version == 1 for each in stored) and points[0].scenario.version > 1
+    if not is_older or _learns(stored) or not _learns([point.scenario for point in points]):
+        return points
+    warn(f"{folder} was begun without learning, and goes on so; to learn, choose another --out")
+    return [
+        replace(point, scenario=load_scenario(point.scenario, AS_AT_VERSION_1)) for point in points
+    ]
+
+
+def _learns(scenarios: Sequence[Scenario]) -> bool:
+    return any(each.filter.learning or each.dro_a_filter.learning for each in scenarios)
 
 
 def require_same_plan(
@@ -37,7 +57,7 @@ def require_same_plan(
         raise _refusal(folder, f"other scenarios: {len(stored)} points, not {len(scenarios)}")
     for then, now in zip(stored, scenarios, strict=True):
         # A file whose content is on record may have moved.
-        free = {"seed", *LABEL_KEYS, *(files_read(now) if stored_sources else ())}
+        free = {"seed", "version", *LABEL_KEYS, *(files_read(now) if stored_sources else ())}
         # Requirements change nothing that is flown.
         differing = (
             key for key in differing_keys(then, now) if not key.startswith("requirements.")

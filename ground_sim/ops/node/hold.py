@@ -103,9 +103,12 @@ class Station:
             self.insist("configure", **configuration)
         except RejectedError as rejection:
             if lacking := _UNKNOWN_SETTING.search(str(rejection)):
+                advice = "deploy this release on it"
+                if lacking[1] == "learning":
+                    advice += ", or fly with --set filter.learning=false"
                 raise RejectedError(
                     f"DRO-B is a node of an earlier release, and lacks the setting `{lacking[1]}`, "
-                    "which this scenario needs; deploy this release on it"
+                    f"which this scenario needs; {advice}"
                 ) from None
             raise
         self.contact.flight = self.contact.note(self.insist("status"))["storage"]["flight"]

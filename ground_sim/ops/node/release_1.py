@@ -60,6 +60,7 @@ def require_flyable(scenario: "Scenario") -> None:
         "a link.interval_s below step_s": scenario.ranges_per_step > 1,
         "link.receiver_tags": scenario.link.receiver_tags,
         "filter.flight_model": scenario.filter.flight_model,
+        "filter.learning": scenario.filter.learning and scenario.filter.name != "differential",
     }
     if lacking := [name for name, is_needed in needs.items() if is_needed]:
         raise _refusal(", ".join(lacking), f"the scenario {scenario.name}")

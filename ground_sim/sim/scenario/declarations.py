@@ -13,6 +13,7 @@ from flight.commands import MAX_HORIZON_CYCLES
 from flight.interface import MAX_DEGREE
 from ground_sim.sim.scenario.layers import Antennas, Oscillators, Radio
 from ground_sim.sim.scenario.value_types import (
+    AntennaOffset,
     CorrelationTime,
     Days,
     Delay,
@@ -36,7 +37,6 @@ from ground_sim.sim.scenario.value_types import (
     Waypoint,
 )
 
-VERSION = 1
 MAX_BURNS = 100
 MAX_WAYPOINTS = 250
 # The keys that give a satellite's initial state. It has exactly one of them.
@@ -275,6 +275,14 @@ class ChiefFilter(Section):
     """The range noise that DRO-A assumes, in m, which is `link.range_sigma_m` by default."""
     flight_model: bool = False
     """Whether DRO-A's filter models a real spacecraft's small forces, clocks and link delays."""
+    learning: bool = False
+    """Whether DRO-A's filter learns the errors of the radio link and the clocks from the data."""
+    dro_a_antenna_m: AntennaOffset = Field(default=[0.0, 0.0, 0.0])
+    """What the filter is told of `antennas.dro_a_m`, in m."""
+    leo_antenna_m: AntennaOffset = Field(default=[0.0, 0.0, 0.0])
+    """What the filter is told of `antennas.leo_m`, in m."""
+    leo_antenna_sigma_m: float = Field(default=1.0, ge=0, le=100)
+    """The sigma of that offset, which is estimated with `learning`, in m per axis."""
 
 
 class Filter(Section):
@@ -300,6 +308,16 @@ class Filter(Section):
     """The 3D position sigma below which the mode may become `tracking`, in m."""
     flight_model: bool = False
     """Whether DRO-B's filter models a real spacecraft's small forces, clocks and link delays."""
+    learning: bool = False
+    """Whether DRO-B's filter learns the errors of the radio link and the clocks from the data."""
+    dro_a_antenna_m: AntennaOffset = Field(default=[0.0, 0.0, 0.0])
+    """What the filter is told of `antennas.dro_a_m`, in m."""
+    dro_b_antenna_m: AntennaOffset = Field(default=[0.0, 0.0, 0.0])
+    """What the filter is told of `antennas.dro_b_m`, in m."""
+    leo_antenna_m: AntennaOffset = Field(default=[0.0, 0.0, 0.0])
+    """What the filter is told of `antennas.leo_m`, in m."""
+    leo_antenna_sigma_m: float = Field(default=1.0, ge=0, le=100)
+    """The sigma of that offset, which is estimated with `learning`, in m per axis."""
 
 
 class Outage(Section):
@@ -382,8 +400,9 @@ class Faults(Section):
 class ScenarioKeys(Section):
     """The top level of a scenario file."""
 
-    version: Literal[1]
-    """The version of the scenario file's format."""
+    version: Literal[1, 2]
+    """The version of the file's format: from 2 on, `learning` is inherited from a `-flight`
+    scenario."""
     name: str
     """The scenario's name in reports, by default its file's."""
     description: str
@@ -421,7 +440,7 @@ class ScenarioKeys(Section):
     radio: Radio = Radio()
     """The errors of the ranges that no filter is told of."""
     antennas: Antennas = Antennas()
-    """Each antenna's offset from its centre of mass, which no filter is told of."""
+    """Each antenna's true offset from its centre of mass."""
     network: Network = Network()
     """The delays of the messages that DRO-B receives."""
     clocks: Clocks

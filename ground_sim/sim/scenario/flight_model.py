@@ -15,6 +15,8 @@ FORCES = {
 }
 # A free-running clock may start with an offset of 1 ms from TT, and a rate error of 1e-9.
 CLOCK_ROOM_M, CLOCK_ROOM_M_S = 1e-3 * SPEED_OF_LIGHT_M_S, 1e-9 * SPEED_OF_LIGHT_M_S
+# A filter that learns allows for a clock that nobody has set: 1 s off, and 3e-7 fast or slow.
+UNSET_CLOCK_M, UNSET_CLOCK_M_S = 3e8, 100.0
 
 
 def clock_noise(white_adev_1s: float, walk_adev_1day: float) -> tuple[float, float]:

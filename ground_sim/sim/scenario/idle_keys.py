@@ -81,6 +81,21 @@ KEY_RULES = (
         "the differential filter takes filter.process_noise_m_s2 alone",
     ),
     KeyRule(
+        "filter.learning filter.dro_a_antenna_m filter.dro_b_antenna_m filter.leo_antenna_m",
+        lambda s: s.filter.name == "differential",
+        "the differential filter does not learn, and has no model of the antennas",
+    ),
+    KeyRule(
+        "filter.leo_antenna_sigma_m",
+        lambda s: not s.filter.learning or s.filter.name == "differential",
+        "DRO-B's filter does not learn",
+    ),
+    KeyRule(
+        "dro_a_filter.leo_antenna_sigma_m",
+        lambda s: not s.dro_a_filter.learning,
+        "dro_a_filter.learning is false",
+    ),
+    KeyRule(
         "faults.outlier_min_m faults.outlier_max_m",
         lambda s: not s.faults.outliers,
         "faults.outliers is 0",

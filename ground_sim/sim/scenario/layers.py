@@ -4,15 +4,9 @@ Each layer is off by default, and draws from random streams of its own. So switc
 nothing else in a run.
 """
 
-from typing import Annotated
-
 from pydantic import Field
 
-from ground_sim.sim.scenario.value_types import CorrelationTime, Section, Share
-
-_Offset = Annotated[
-    list[Annotated[float, Field(ge=-100, le=100)]], Field(min_length=3, max_length=3)
-]
+from ground_sim.sim.scenario.value_types import AntennaOffset, CorrelationTime, Section, Share
 
 
 class Radio(Section):
@@ -53,9 +47,9 @@ class Oscillators(Section):
 
 
 class Antennas(Section):
-    dro_a_m: _Offset = Field(default=[0.0, 0.0, 0.0])
+    dro_a_m: AntennaOffset = Field(default=[0.0, 0.0, 0.0])
     """DRO-A's, in m along its body axes: z points at the Earth, and x toward the Sun."""
-    dro_b_m: _Offset = Field(default=[0.0, 0.0, 0.0])
+    dro_b_m: AntennaOffset = Field(default=[0.0, 0.0, 0.0])
     """DRO-B's, in m along its body axes."""
-    leo_m: _Offset = Field(default=[0.0, 0.0, 0.0])
+    leo_m: AntennaOffset = Field(default=[0.0, 0.0, 0.0])
     """The LEO's, in m along its radial, transverse and normal axes."""

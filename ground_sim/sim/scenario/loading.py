@@ -21,9 +21,10 @@ from ground_sim.common.text.encodings import FALLBACK, KEEP_BYTES, other_reading
 from ground_sim.common.text.paths import expanded
 from ground_sim.common.text.textfile import TextFile
 from ground_sim.common.text.toml import MAX_DEPTH, MAX_WORD, TOO_DEEP, parse_toml
-from ground_sim.sim.scenario.declarations import START_KEYS, VERSION
+from ground_sim.sim.scenario.declarations import START_KEYS
 from ground_sim.sim.scenario.requirements import tidied_table
 from ground_sim.sim.scenario.schema import Scenario
+from ground_sim.sim.scenario.versions import VERSIONS, undo_version_2
 
 SHIPPED = Path(__file__).parent / "shipped"
 MAX_SCENARIO_BYTES = 2**20
@@ -136,8 +137,9 @@ def _read_chain(path: Path, extenders: list[Path], origins: dict[str, str]) -> d
         warn(note)
     if not layer:
         raise InputError(f"{path}: the file sets nothing")
-    if layer.get("version", VERSION) != VERSION:
-        raise InputError(f"{path}: version must be {VERSION}, not {layer['version']!r}")
+    version = layer.get("version", 1)
+    if version not in VERSIONS:
+        raise InputError(f"{path}: version must be 1 or 2, not {version!r}")
     tree: dict[str, Any] = {}
     if path != SHIPPED / "near.toml":
         parent = layer.pop("extends", "near")
@@ -145,6 +147,8 @@ def _read_chain(path: Path, extenders: list[Path], origins: dict[str, str]) -> d
             raise InputError(f"{path}: extends must be a scenario's name or path, in quotes")
         parent_path = _find(parent, path.parent, f"{path}: extends: ")
         tree = _read_chain(parent_path, [*extenders, path.resolve()], origins)
+        if version == 1 and parent_path.parent == SHIPPED:
+            undo_version_2(tree)
     _merge(tree, {"name": escaped(path.stem), "description": ""} | layer, str(path), origins)
     return tree
 

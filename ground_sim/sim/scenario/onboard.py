@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from flight.commands import SATELLITE_NAMES
+from flight.commands import COMMANDS, SATELLITE_NAMES
 from flight.compiler.arrays import Floats
 from flight.interface import NAV_STATES, SPEED_OF_LIGHT_M_S, NavPlace
 from ground_sim.formats import burns
 from ground_sim.sim.scenario import flight_model
-from ground_sim.sim.scenario.declarations import Clock
+from ground_sim.sim.scenario.declarations import ChiefFilter, Clock, Filter
 from ground_sim.sim.scenario.paths import path_settings, without
 from ground_sim.sim.scenario.schema import Scenario
 from ground_sim.sim.scenario.unloadings import announced_unloading_cycles
@@ -24,6 +24,8 @@ OrderedBurn = tuple[str, int, list[float], float]  # Satellite, cycle, change of
 _HIDDEN_IN_A_ROW = 4  # The Earth may hide this many sparse ranges in a row.
 _SPARSE_S = 300.0  # With ranges further apart, the filters add noise for their nonlinearity.
 _LEAST_RANGE_SIGMA_M = 1e-3  # For a link with no noise; the models are no better than this.
+# These keys of a filter are named as the arguments of `configure` are.
+_ANTENNA_KEYS = {"dro_a_antenna_m", "dro_b_antenna_m", "leo_antenna_m", "leo_antenna_sigma_m"}
 
 
 def clock_noise(clock: Clock) -> tuple[float, float]:
@@ -51,8 +53,10 @@ def aged_sigmas(sigmas: tuple[float, float], clock: Clock, age_s: float) -> tupl
     return math.sqrt(bias_m2), math.sqrt(drift_m_s**2 + walk * age_s)
 
 
-def dro_clock_sigmas(scenario: Scenario, age_s: float) -> tuple[float, float]:
+def dro_clock_sigmas(scenario: Scenario, age_s: float, is_learning: bool) -> tuple[float, float]:
     """What is known of a DRO's bias and drift, with no ranges, at an age of the scenario."""
+    if is_learning:
+        return flight_model.UNSET_CLOCK_M, flight_model.UNSET_CLOCK_M_S
     sigmas, clocks = receiver_sigmas(scenario), scenario.clocks
     if clocks.relativistic or clocks.dro.rate_offset:
         rate_m_s = max(
@@ -73,7 +77,7 @@ def chief_sigmas(scenario: Scenario, cycle: int) -> Floats:
         sigmas[first + NavPlace.DRO_CR] = forces.cr_sigma_fraction * getattr(scenario, key).cr
     sigmas[NavPlace.LEO_DENSITY] = forces.density_sigma_fraction
     age_s = scenario.age_s(cycle)
-    receiver = dro_clock_sigmas(scenario, age_s)
+    receiver = dro_clock_sigmas(scenario, age_s, tuning.learning)
     transmitter = aged_sigmas(transmitter_sigmas(scenario), scenario.clocks.leo, age_s)
     sigmas[[NavPlace.DRO_BIAS, NavPlace.DRO_DRIFT]] = list(map(math.hypot, receiver, transmitter))
     return sigmas
@@ -102,6 +106,13 @@ def _flight_settings(scenario: Scenario) -> dict[str, Any]:
         "leo_clock_time_s": leo_clock.markov_time_s,
         "fix_bias_sigma_m": scenario.gnss.bias_sigma_m,
     }
+
+
+def _radio_settings(tuning: ChiefFilter | Filter) -> dict[str, Any]:
+    """Those of learning and of the antennas. A default is left out, for an older node's sake."""
+    settings = tuning.model_dump(include={"learning", *_ANTENNA_KEYS})
+    declared = COMMANDS["configure"]
+    return {key: value for key, value in settings.items() if value != declared[key].default}
 
 
 def true_noise_m(scenario: Scenario) -> float:
@@ -138,6 +149,7 @@ def chief_settings(scenario: Scenario) -> dict[str, Any]:
     tuning = scenario.dro_a_filter
     return _shared_settings(scenario) | {
         **(_flight_settings(scenario) if tuning.flight_model else {}),
+        **_radio_settings(tuning),
         **path_settings(scenario.link, without("dro_b", scenario.measurements)),
         "range_sigma_m": tuning.range_sigma_m or true_noise_m(scenario),
         "position_sigma_m": tuning.position_sigma_m,
@@ -159,8 +171,11 @@ def chief_warmup_settings(scenario: Scenario) -> dict[str, Any]:
 def deputy_settings(scenario: Scenario) -> dict[str, Any]:
     """The arguments of DRO-B's `configure` command, apart from the table and the first guess."""
     tuning, settings = scenario.filter, _shared_settings(scenario)
-    bias_m, drift_m_s = dro_clock_sigmas(scenario, scenario.age_s(0))
     is_differential = tuning.name == "differential"
+    is_learning = tuning.learning and not is_differential
+    bias_m, drift_m_s = dro_clock_sigmas(scenario, scenario.age_s(0), is_learning)
+    if not is_differential:
+        settings |= _radio_settings(tuning)
     if tuning.flight_model:
         settings |= _flight_settings(scenario) | {"time_service": not is_differential}
     return settings | {

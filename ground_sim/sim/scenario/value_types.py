@@ -74,6 +74,9 @@ ProcessNoise = Annotated[
 ]
 
 # A change of velocity in m/s, in GCRF.
+AntennaOffset = Annotated[
+    list[Annotated[float, Field(ge=-100, le=100)]], Field(min_length=3, max_length=3)
+]
 DeltaV = Annotated[
     list[Annotated[float, Field(ge=-1e3, le=1e3)]], Field(min_length=3, max_length=3)
 ]
