@@ -16,7 +16,7 @@ from ground_sim.ops.campaign.sources import Sources, files_read, named_files
 from ground_sim.sim.scenario.keys import LABEL_KEYS, differing_keys
 from ground_sim.sim.scenario.loading import load_scenario, write_scenario
 from ground_sim.sim.scenario.schema import Scenario
-from ground_sim.sim.scenario.versions import AS_AT_VERSION_1
+from ground_sim.sim.scenario.versions import WITHOUT_LEARNING
 
 
 @contextmanager
@@ -37,9 +37,8 @@ def as_begun(folder: Path, points: Sequence[Point]) -> Sequence[Point]:
     if not is_older or _learns(stored) or not _learns([point.scenario for point in points]):
         return points
     warn(f"{folder} was begun without learning, and goes on so; to learn, choose another --out")
-    return [
-        replace(point, scenario=load_scenario(point.scenario, AS_AT_VERSION_1)) for point in points
-    ]
+    as_then = WITHOUT_LEARNING | {"version": 1}
+    return [replace(point, scenario=load_scenario(point.scenario, as_then)) for point in points]
 
 
 def _learns(scenarios: Sequence[Scenario]) -> bool:

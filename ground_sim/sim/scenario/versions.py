@@ -7,7 +7,7 @@ a file of version 1, or one that gives no version, inherits them as they were, w
 from typing import Any
 
 VERSIONS = (1, 2)
-AS_AT_VERSION_1 = {"version": 1, "dro_a_filter.learning": False, "filter.learning": False}
+WITHOUT_LEARNING = {"dro_a_filter.learning": False, "filter.learning": False}
 _LEARNING_SINCE_VERSION_2 = ("near-flight", "far-flight", "nrho-flight", "halo-flight")
 
 
