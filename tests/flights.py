@@ -16,6 +16,7 @@ from ground_sim.ops.flights.direct import deputy_configuration, fly_direct
 from ground_sim.sim.peers.chief import ChiefNode, Upload
 from ground_sim.sim.peers.leo import LeoNode, signals
 from ground_sim.sim.scenario.loading import load_scenario
+from ground_sim.sim.scenario.versions import WITHOUT_LEARNING
 from ground_sim.sim.truth.world import generate
 
 FILTERS = ("differential", "joint")
@@ -55,7 +56,7 @@ def frames_of(scenario, world):
 def real_inputs(interval_s=10, days=2):
     """The near pair as real spacecraft, with dual ranges. A cycle has lists of frames."""
     overrides = {"days": days, "warmup_days": 0.5, "link.interval_s": interval_s, "seed": 1001}
-    scenario = load_scenario("near-flight", overrides)
+    scenario = load_scenario("near-flight", overrides | WITHOUT_LEARNING)
     world, flown = generate(scenario), slice(scenario.warmup_cycles, None)
     configuration, frames = deputy_configuration(scenario, world), list(frames_of(scenario, world))
     return Inputs(

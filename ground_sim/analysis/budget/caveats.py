@@ -78,8 +78,8 @@ def notes(scenario: Scenario) -> list[str]:
         "Noise that follows the data is set to what it would be on average.": (
             scenario.filter.flight_model or scenario.dro_a_filter.flight_model
         ),
-        "The filters are taken to know the link, and not to learn it. Learning adds a little to "
-        "their errors and sigmas.": scenario.filter.learning or scenario.dro_a_filter.learning,
+        "The filters are taken to know the link, and not to learn it. Learning can add a third "
+        "to their sigmas.": scenario.filter.learning or scenario.dro_a_filter.learning,
         "The times of the wheel unloadings are averaged over two timetables.": (
             scenario.unloadings.sigma_m_s and least_gap < most_gap
         ),

@@ -23,8 +23,8 @@ from ground_sim.analysis.scoring import rms
 from ground_sim.astro.timescales import DAY_NS
 from ground_sim.common.progress import Progress, silent
 from ground_sim.formats.trajectory import rtn_axes
-from ground_sim.sim.scenario.requirements import RTN_ERRORS
 from ground_sim.sim.scenario.loading import load_scenario
+from ground_sim.sim.scenario.requirements import RTN_ERRORS
 from ground_sim.sim.scenario.schema import Scenario
 from ground_sim.sim.scenario.versions import WITHOUT_LEARNING
 from ground_sim.sim.truth.orbits import read_inputs

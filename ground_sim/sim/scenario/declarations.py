@@ -282,7 +282,7 @@ class ChiefFilter(Section):
     leo_antenna_m: AntennaOffset = Field(default=[0.0, 0.0, 0.0])
     """What the filter is told of `antennas.leo_m`, in m."""
     leo_antenna_sigma_m: float = Field(default=1.0, ge=0, le=100)
-    """The sigma of that offset, which is estimated with `learning`, in m per axis."""
+    """The sigma of `leo_antenna_m`, which `learning` estimates, in m per axis."""
 
 
 class Filter(Section):
@@ -317,7 +317,7 @@ class Filter(Section):
     leo_antenna_m: AntennaOffset = Field(default=[0.0, 0.0, 0.0])
     """What the filter is told of `antennas.leo_m`, in m."""
     leo_antenna_sigma_m: float = Field(default=1.0, ge=0, le=100)
-    """The sigma of that offset, which is estimated with `learning`, in m per axis."""
+    """The sigma of `leo_antenna_m`, which `learning` estimates, in m per axis."""
 
 
 class Outage(Section):

@@ -13,6 +13,7 @@ from flight.messages import Estimates, NavState, Range, Ranges
 from flight.task import Task
 from ground_sim.ops.flights.direct import deputy_configuration
 from ground_sim.sim.scenario.loading import load_scenario
+from ground_sim.sim.scenario.versions import WITHOUT_LEARNING
 from ground_sim.sim.truth.world import generate
 from tests.flight.core.numpy_joint_filter import ROWS, SIZE, Burn, Fix, NumpyJointFilter, dro_of
 from tests.flights import altered, cycle, frames_of, longer, unpacked
@@ -32,7 +33,9 @@ BURNS = (
 def flight_of(scenario_name):
     """The arguments of `configure`, and each cycle's frames from the LEO and from DRO-A."""
     overrides = {"days": 0.05, "warmup_days": 0.1, "seed": 1001, "filter.name": "joint"}
-    scenario = load_scenario(scenario_name, overrides | {"link.occultation": False})
+    scenario = load_scenario(
+        scenario_name, overrides | WITHOUT_LEARNING | {"link.occultation": False}
+    )
     world = generate(scenario)
     configuration = deputy_configuration(scenario, world) | {"estimates_every_cycles": 1}
     return configuration, list(frames_of(scenario, world))[:CYCLES]

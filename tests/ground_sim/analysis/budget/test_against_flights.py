@@ -7,6 +7,7 @@ from ground_sim.analysis.budget.expectation import expect
 from ground_sim.analysis.budget.ledger import Source
 from ground_sim.analysis.scoring import rms
 from ground_sim.sim.scenario.loading import load_scenario
+from ground_sim.sim.scenario.versions import WITHOUT_LEARNING
 from tests.flights import fly_scenario
 
 SHORT = {"days": 0.5, "warmup_days": 0.25, "gravity.earth_degree": 8, "seed": 1001}
@@ -42,13 +43,13 @@ BURN = {"satellite": "dro_a", "day": 0.2, "delta_v_m_s": [0.1, 0, 0], "sigma_m_s
         ("far-stressed", {"filter.name": "subtraction", "link.interval_s": 180}),
         ("far-clocks", JOINT | {"faults.outages": [{"day": 0.2, "days": 0.1, "links": ["a_b"]}]}),
         ("near", JOINT | {"link.interval_s": 7200, "days": 2, "step_s": 120}),
-        ("near-flight", {"link.interval_s": 30}),
+        ("near-flight", WITHOUT_LEARNING | {"link.interval_s": 30}),
         ("nrho", {"link.interval_s": 20}),
         ("nrho", {"filter.name": "differential", "days": 6, "step_s": 120, "warmup_days": 1}),
         ("far", {"link.differenced": True, "gnss.enabled": True}),
         ("far", {"link.two_way": True, "gnss.enabled": True}),
         ("far-clocks", JOINT | {"link.two_way": True, "link.dual": True}),
-        ("near-flight", {"link.differenced": True, "link.interval_s": 60}),
+        ("near-flight", WITHOUT_LEARNING | {"link.differenced": True, "link.interval_s": 60}),
         ("far-clocks", JOINT | {"link.paths": ["own_two_way_a", "range_b", "return_b"]}),
     ],
 )

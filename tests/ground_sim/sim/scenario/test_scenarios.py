@@ -59,7 +59,7 @@ def test_a_file_extends_another_and_the_command_line_overrides_both(tmp_path):
         ("[leo]\nstate = [1, 2, 3]", "leo.state: List should have at least 6"),
         ('epoch = "soon"', "epoch: 'soon' is not an epoch"),
         ("days = 1\ndays = 2", "line 2"),
-        ("version = 2", "version must be 1"),
+        ("version = 3", "version must be 1 or 2"),
         ('extends = "mine.toml"', "round in a circle"),
         ('extends = ""', "extends: the name is empty"),
         ('extends = "."', "extends: '.' is a folder"),

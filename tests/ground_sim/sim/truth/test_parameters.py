@@ -7,6 +7,7 @@ from ground_sim.analysis.assessment import Assessment
 from ground_sim.analysis.results.outcome import Outcome
 from ground_sim.astro.propagator import Propagator
 from ground_sim.sim.scenario.loading import load_scenario
+from ground_sim.sim.scenario.versions import WITHOUT_LEARNING
 from ground_sim.sim.truth.parameters import true_parameters
 from ground_sim.sim.truth.perturbations import planets_m_s2
 from ground_sim.sim.truth.spacecraft import body_axes
@@ -52,7 +53,7 @@ def test_the_force_parameters_fly_the_true_orbit_again(name, key, limit_m):
 )
 def test_every_estimated_state_has_a_truth_within_its_sigmas(name, settings):
     # A storm would last for the whole of so short a flight, and the filter has no model of one.
-    brief = {"days": 0.3, "warmup_days": 0.3, "forces.storm_ap": 0}
+    brief = {"days": 0.3, "warmup_days": 0.3, "forces.storm_ap": 0} | WITHOUT_LEARNING
     world, [(scenario, heard, _)] = fly_scenario(name, brief | settings, ["joint"])
     assessment = Assessment(Outcome.simulated(scenario, world, heard))
     estimates, truths = assessment.results.estimates, assessment.true_parameters
