@@ -236,8 +236,8 @@ COMMON_SETTINGS = {
     ),
 }
 
-# These apply to the filters that estimate absolute orbits. The differential filter has no states
-# for them.
+# These are for the filters that estimate absolute orbits. The differential filter has no states
+# for them, and heeds only the known corrections: the Shapiro delay and the antennas' offsets.
 ABSOLUTE_SETTINGS = {
     "leo_acceleration_sigma_m_s2": _acceleration_noise("the LEO", default=1e-7),
     "cr_sigma": _noise("The initial sigma of DRO-B's radiation pressure coefficient.", "", high=10),

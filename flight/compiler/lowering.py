@@ -38,7 +38,7 @@ from flight.compiler.records import (
     is_record,
     is_sized,
     is_tuple,
-    place_of,
+    locator_name,
     tuple_from,
 )
 
@@ -139,7 +139,7 @@ def _locate(builder: Any, kind: type[Record], record: Any, name: str) -> tuple[A
         shape = [_INT(length) for length in declared.shape]
         return _address(builder, kind, record, name), _INT(kind.dtype[name].base.itemsize), shape
     distance, element_bytes, *shape = (
-        _hidden(builder, kind, record, place_of(name), index)
+        _hidden(builder, kind, record, locator_name(name), index)
         for index in range(2 + len(declared.shape))
     )
     return builder.gep(record, [distance], inbounds=True), element_bytes, shape

@@ -40,9 +40,9 @@ OWN_SIZE = "_size"
 _ELEMENTS = {Floats: np.float64, Ints: np.int64, Octets: np.uint8}
 
 
-def place_of(name: str) -> str:
-    """The hidden field with a sized field's distance, its bytes for each element, and its shape."""
-    return f"_place_of_{name}"
+def locator_name(name: str) -> str:
+    """The name of the hidden field that holds a sized field's distance, stride and shape."""
+    return f"_locator_of_{name}"
 
 
 def is_record(kind: Any) -> bool:
@@ -114,7 +114,7 @@ class Record:
         fixed = {name: each for name, each in fields.items() if not is_sized(each)}
         for name, each in fields.items():
             if is_sized(each):
-                fixed[place_of(name)] = Field((2 + len(each.shape),), kind=np.int64)
+                fixed[locator_name(name)] = Field((2 + len(each.shape),), kind=np.int64)
                 fixed[OWN_SIZE] = Field(kind=int)
         cls.dtype = cls._extended(np.dtype([]), fixed, {})
         for name, each in fields.items():
@@ -229,7 +229,7 @@ def _write_places(kind: type[Record], array: Structured) -> None:
         if is_sized(declared):
             layout, offset = array.dtype.fields[name][:2]
             array[OWN_SIZE] = array.dtype.itemsize
-            array[place_of(name)] = offset, layout.base.itemsize, *layout.shape
+            array[locator_name(name)] = offset, layout.base.itemsize, *layout.shape
             if is_record(declared.kind):
                 _write_places(declared.kind, array[name])
 

@@ -15,7 +15,7 @@ from flight.core.constants import AXES, NONE, ORBIT_STATES
 from flight.core.dynamics.model import Model, covers
 from flight.core.estimation.covariance_matching import clear_matching_sums
 from flight.core.faults.degrees import recover_by_degrees
-from flight.core.faults.editing import alarmed_path, clear_monitors
+from flight.core.faults.editing import alarmed_path, forget_innovations
 from flight.core.faults.integrity import integrity_of, note_trouble
 from flight.core.faults.recovery import answer_alarm, reset_covariance, stop_filter
 from flight.core.filters import interface
@@ -48,7 +48,7 @@ def _begin(plan: Plan, inputs: Inputs, before: Memory, memory: Memory, verdict: 
     """Start the cycle, or start it over, with this verdict on each observation until it has one."""
     copy_record(memory, before)
     memory.mode, memory.has_states, memory.innovation_count = Mode.WAITING, False, 0
-    memory.estimate.taken.fill(0.0)
+    memory.estimate.variance_removed.fill(0.0)
     _obey_order(plan, inputs, memory)
     for path in plan.paths:
         for each in observations_on(path, inputs):
@@ -72,7 +72,7 @@ def _bring_to(
         memory.health.last_alarm_s = memory.last_return_s = -math.inf
         memory.is_running, memory.has_converged = True, False
         interface.start(model, context, inputs, memory)
-        clear_monitors(memory.monitors)
+        forget_innovations(memory)
         clear_matching_sums(memory.matching)
         memory.counts.incidents[Incident.STARTED] += 1
 

@@ -23,7 +23,6 @@ from flight.core.constants import (
     LARGEST_INTEGER,
     MAX_BURNS,
     MOON_RADIUS_M,
-    NAV_COVARIANCE_TERMS,
     NAV_STATES,
     NONE,
     ORBIT_STATES,
@@ -52,8 +51,6 @@ from flight.core.table import (
     Table,
 )
 
-RANGE_PATHS = {name: BY_NAME[name].route for name in DEFAULT_PATHS}
-
 __all__ = [
     "AXES",
     "BY_NAME",
@@ -69,13 +66,11 @@ __all__ = [
     "MEASUREMENT_NAMES",
     "MOON",
     "MOON_RADIUS_M",
-    "NAV_COVARIANCE_TERMS",
     "NAV_STATES",
     "NONE",
     "ORBIT_STATES",
     "PATH_NAMES",
     "PLANETS",
-    "RANGE_PATHS",
     "SPEED_OF_LIGHT_M_S",
     "SUN",
     "TO_EARTH_FIXED",

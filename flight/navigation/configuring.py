@@ -7,7 +7,13 @@ from flight.core.constants import MAX_RANGES_PER_CYCLE, NONE
 from flight.core.dynamics.model import ONBOARD_NEGLIGIBLE_M_S2, fill_model, model_sizes
 from flight.core.estimation.blocks import Configuration
 from flight.core.estimation.link_table import fill_link_table, measurements_of, room_for
-from flight.core.estimation.state_plan import FILTERS, matching_places, ordered_blocks, place_blocks
+from flight.core.estimation.state_plan import (
+    FILTERS,
+    is_learning,
+    matching_places,
+    ordered_blocks,
+    place_blocks,
+)
 from flight.core.executive.block import Core
 from flight.core.intake.message import TAGGED_BYTES, Element, Message
 from flight.core.math.square_root import MAX_STATES, estimate_sizes
@@ -51,8 +57,7 @@ def new_core(configuration: Configuration, table: Table) -> Core:
     context.step_s = schedule.step_ns / 1e9
     for name in context.settings.fields:
         setattr(context.settings, name, configuration[name])
-    if FILTERS[configuration["filter"]].is_relative:
-        context.settings.learning = False  # It has no states for what would be learnt.
+    context.settings.learning = is_learning(configuration)
     context.conventions.has_own_tags = configuration["receiver_tags"]
     blocks = ordered_blocks(configuration)
     place_blocks(context.plan, blocks, configuration)
@@ -61,6 +66,7 @@ def new_core(configuration: Configuration, table: Table) -> Core:
     for craft, participant in zip(Craft, context.participants, strict=True):
         is_estimated = context.plan.antenna_rows[craft] != NONE
         participant.has_antenna = is_estimated or bool(context.plan.antennas_m[craft].any())
+        participant.antenna_m = Vector._make(context.plan.antennas_m[craft])
         participant.faces_earth = craft != Craft.LEO
 
     guess = core.memories[-1].guess  # This is the memory before cycle 0.

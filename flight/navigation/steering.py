@@ -6,6 +6,7 @@ from typing import Any
 from flight.commands import CommandError
 from flight.core.codes import Craft, Gate, Order, Refusal
 from flight.core.constants import MAX_BURNS, ORBIT_STATES
+from flight.core.estimation.link_table import can_observe_subject
 from flight.core.estimation.state_plan import FILTERS
 from flight.core.executive import commanding
 from flight.core.math.vector import Vector
@@ -30,6 +31,11 @@ def configured_navigator(configuration: Mapping[str, Any]) -> Navigator:
     _require_planets(table, configuration)
     if configuration["time_service"] and FILTERS[configuration["filter"]].is_relative:
         raise CommandError(f"the {configuration['filter']} filter has no clock for time_service")
+    if not can_observe_subject(configuration):
+        raise CommandError(
+            f"the {configuration['filter']} filter cannot find its orbit from the paths "
+            f"{', '.join(configuration['paths']) or 'of an empty list'}"
+        )
     return Navigator(table, configuration)
 
 
@@ -48,7 +54,7 @@ def steer(navigator: Navigator, name: str, arguments: Mapping[str, Any]) -> list
     elif name == "cancel_burn":
         satellite = Craft.labelled(arguments["satellite"])
         refusal = commanding.cancel_burn(core, satellite, arguments["epoch_ns"])
-    else:
+    else:  # It is `reset_covariance` or `reinitialise`.
         guess = arguments.get("guess")
         order = Order.RESET_COVARIANCE
         if name == "reinitialise":

@@ -13,7 +13,7 @@ import numpy as np
 from flight import messages
 from flight.commands import checked_arguments
 from flight.compiler.arrays import Floats
-from flight.interface import RANGE_PATHS, States
+from flight.interface import DEFAULT_PATHS, States
 from flight.messages import DRO_A, LEO, NavState, Solution
 from flight.task import Task
 from ground_sim.astro.timescales import DAY_S
@@ -72,8 +72,8 @@ class _Flight:
         assert isinstance(start, NavState)
         assert world.fixes_m is not None
         peer = PeerFilter(settings, start, orbits)
-        ranges_m = np.array([world.ranges[path].ranges_m[1:] for path in RANGE_PATHS])
-        ranges_m = ranges_m.reshape(len(RANGE_PATHS), -1, scenario.ranges_per_step)[:, first:]
+        ranges_m = np.array([world.ranges[path].ranges_m[1:] for path in DEFAULT_PATHS])
+        ranges_m = ranges_m.reshape(len(DEFAULT_PATHS), -1, scenario.ranges_per_step)[:, first:]
         fixes_m = np.insert(world.fixes_m[first + 1 :], 3, scenario.gnss.sigma_m, axis=1)
         return lambda step: peer.prepare(step, ranges_m[:, step].copy(), fixes_m[step])
 

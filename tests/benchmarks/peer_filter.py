@@ -14,16 +14,16 @@ import numpy as np
 from flight.compiler.arrays import Floats
 from flight.core.constants import SPEED_OF_LIGHT_M_S
 from flight.core.estimation.state_plan import FILTERS
-from flight.interface import BY_NAME, NAV_STATES, RANGE_PATHS, Craft, Dynamics
+from flight.interface import BY_NAME, DEFAULT_PATHS, NAV_STATES, Craft, Dynamics
 from flight.messages import NavState
 from tests.benchmarks.peer_orbits import NumpyOrbits
 
 _C = SPEED_OF_LIGHT_M_S
 _SUNLIGHT_N = 4.56e-6 * 149_597_870_000.0**2
 _AIR_KG_M3, _AIR_RADIUS_M, _SCALE_HEIGHT_M = 1e-12, 6878e3, 60e3
-_MEASUREMENTS = *RANGE_PATHS, "fix_x", "fix_y", "fix_z"
+_MEASUREMENTS = *DEFAULT_PATHS, "fix_x", "fix_y", "fix_z"
 _SENDERS, _RECEIVERS = np.array(
-    [list(map(Craft.labels().index, e)) for e in RANGE_PATHS.values()]
+    [list(map(Craft.labels().index, BY_NAME[name].route)) for name in DEFAULT_PATHS]
 ).T
 _ENDS = np.concatenate([_RECEIVERS, _SENDERS])
 # Positions within a step, in powers of its fraction: Hermite's cubic from both ends' states, and

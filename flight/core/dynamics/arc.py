@@ -35,7 +35,7 @@ from flight.core.math.vector import ZERO, Motion, Vector, dot, norm, set_vector,
 _SHORTEST_S, _LONGEST_S = 4.0, 125.0  # A fitted curve spans a time between these.
 _NEAR_EPOCH_S = 0.1  # The Taylor series about the epoch serves a tag that is no further from it.
 # A correction may bend a curve by this much before it must be settled or integrated again.
-_UNBENT_M = 3e-5
+_NEGLIGIBLE_BEND_M = 3e-5
 _LOW_ORBIT_PER_S2 = 1e-6  # This is the gradient of gravity there.
 _SMALL_FORCES_PER_S2 = 2e-10  # And this is that of the forces that are held while a curve settles.
 # Within two seconds of the epoch, gravity changes a partial by a few parts in a million at most.
@@ -146,12 +146,13 @@ def place_arc(arc: Arc, motion: Motion, surface: Surface) -> None:
     if arc.is_fitted:
         moved = motion - arc.fitted_motion
         span_s = arc.last_s - arc.first_s
-        moved_m_s2 = (norm(moved.position) + span_s * norm(moved.velocity)) * span_s**2
+        # The bend is the change in the forces, a gradient times the shift, times the span squared.
+        shift_m = norm(moved.position) + span_s * norm(moved.velocity)
         per_s2 = arc.refitting_per_s2 if arc.is_dense else _LOW_ORBIT_PER_S2
-        arc.is_fitted = moved_m_s2 * per_s2 < _UNBENT_M
+        arc.is_fitted = per_s2 * shift_m * span_s**2 < _NEGLIGIBLE_BEND_M
         if arc.is_fitted and arc.is_dense:
             arc.curve.motion = motion
-            arc.is_current = moved_m_s2 * arc.settling_per_s2 < _UNBENT_M
+            arc.is_current = arc.settling_per_s2 * shift_m * span_s**2 < _NEGLIGIBLE_BEND_M
 
 
 @kernel

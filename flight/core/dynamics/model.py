@@ -27,6 +27,7 @@ from flight.core.table import (
 
 # A steady pull of this size moves a DRO by some centimetres in ten days.
 ONBOARD_NEGLIGIBLE_M_S2 = 1e-13
+STEP_START, STEP_MIDDLE, STEP_END = range(3)  # These are the rows of `Model.step_bodies`.
 
 NODES = LANES
 

@@ -10,7 +10,14 @@ from flight.compiler.intrinsics import copy_row
 from flight.compiler.jit import inlined, kernel, outlined
 from flight.core.dynamics.collocation import fit, motion_on
 from flight.core.dynamics.forces import Surface, point_masses, small_forces
-from flight.core.dynamics.model import Model, evaluate_sky, locate_bodies
+from flight.core.dynamics.model import (
+    STEP_END,
+    STEP_MIDDLE,
+    STEP_START,
+    Model,
+    evaluate_sky,
+    locate_bodies,
+)
 from flight.core.math.vector import Motion, Vector, norm, vector_of
 from flight.core.table import MOON, SUN
 
@@ -27,7 +34,8 @@ def _locate_step(model: Model, time_s: float, step_s: float) -> None:
     Every orbit takes the same step, so this is worked out once for them all.
     """
     if time_s != model.step_start_s or step_s != model.step_s:
-        start, middle, end = model.step_bodies[0], model.step_bodies[1], model.step_bodies[2]
+        bodies = model.step_bodies
+        start, middle, end = bodies[STEP_START], bodies[STEP_MIDDLE], bodies[STEP_END]
         if time_s == model.step_start_s + model.step_s:
             copy_row(start, end, len(end))
         else:
@@ -42,7 +50,7 @@ def _locate_step(model: Model, time_s: float, step_s: float) -> None:
 def arc_rad(model: Model, time_s: float, step_s: float, position_m: Vector) -> float:
     """How far a circular orbit here, about the Earth or the Moon, turns in a step."""
     _locate_step(model, time_s, step_s)
-    from_moon_m = position_m - vector_of(model.step_bodies[0, MOON:])
+    from_moon_m = position_m - vector_of(model.step_bodies[STEP_START, MOON:])
     about_earth = model.earth.gm_m3_s2 / norm(position_m) ** 3
     about_moon = model.moon_gm_m3_s2 / norm(from_moon_m) ** 3
     return abs(step_s) * math.sqrt(max(about_earth, about_moon))
@@ -50,7 +58,7 @@ def arc_rad(model: Model, time_s: float, step_s: float, position_m: Vector) -> f
 
 @inlined
 def _pull(model: Model, node: int, position_m: Vector) -> Vector:
-    """The point masses' pull at the step's start (node 0), middle (1) or end (2)."""
+    """The point masses' pull at a node of the step: its start, its middle or its end."""
     bodies = model.step_bodies[node]
     return point_masses(model, vector_of(bodies[MOON:]), vector_of(bodies[SUN:]), position_m)
 
@@ -64,11 +72,11 @@ def _rk4(model: Model, time_s: float, step_s: float, start: Motion, surface: Sur
     """
     r, v = start
     half_s = 0.5 * step_s
-    k1 = _pull(model, 0, r)
-    k2 = _pull(model, 1, r + half_s * v)
+    k1 = _pull(model, STEP_START, r)
+    k2 = _pull(model, STEP_MIDDLE, r + half_s * v)
     middle_m = r + half_s * v + half_s**2 * k1
-    k3 = _pull(model, 1, middle_m)
-    k4 = _pull(model, 2, r + step_s * v + step_s**2 / 2 * k2)
+    k3 = _pull(model, STEP_MIDDLE, middle_m)
+    k4 = _pull(model, STEP_END, r + step_s * v + step_s**2 / 2 * k2)
     locate_bodies(model, time_s + half_s)
     small = small_forces(model, middle_m, v + half_s * k1, surface)
     return Motion(

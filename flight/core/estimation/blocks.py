@@ -63,7 +63,7 @@ class Block:
     is_antenna: bool = False  # Whether its states add to its craft's antenna offset.
 
     @property
-    def is_adaptive(self) -> bool:
+    def is_empirical_acceleration(self) -> bool:
         return self.force == Force.ALONG_GCRF
 
     @property

@@ -63,8 +63,8 @@ def add_corrections(plan: Plan, estimate: Estimate, matching: Records[MatchingSu
             sums = matching[block.sums]
             for row in _matched_rows(block):
                 sums.corrections[row - block.first] += estimate.state[row]
-                if estimate.taken[row] > _ROUNDING * block.noise[0] ** 2:
-                    sums.variance += estimate.taken[row]
+                if estimate.variance_removed[row] > _ROUNDING * block.noise[0] ** 2:
+                    sums.variance += estimate.variance_removed[row]
 
 
 @kernel

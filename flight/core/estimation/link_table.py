@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from flight.core.codes import Craft, Modulation
 from flight.core.constants import LONGEST_RANGE_M, NONE
 from flight.core.estimation.blocks import Block, Configuration
-from flight.core.estimation.state_plan import FILTERS, has_free_clocks
+from flight.core.estimation.state_plan import FILTERS, has_free_clocks, is_learning
 from flight.core.observations.measurements import BY_NAME, CHIEF_FIXES, MEASUREMENTS, Measurement
 from flight.core.observations.models import Geometry, fill_route
 from flight.core.state.plan import Path, Plan
@@ -47,6 +47,17 @@ def is_taken(measurement: Measurement, settings: Configuration) -> bool:
     return all(_is_return(each) for each in alike if each.crafts == measurement.crafts)
 
 
+def _taken_paths(settings: Configuration) -> list[Measurement]:
+    return [BY_NAME[name] for name in settings["paths"] if is_taken(BY_NAME[name], settings)]
+
+
+def can_observe_subject(settings: Configuration) -> bool:
+    """Whether any of the listed paths tells the filter of the craft that it is there to find."""
+    kind = FILTERS[settings["filter"]]
+    observed = {craft for each in _taken_paths(settings) for craft in each.crafts}
+    return observed >= {"dro_a", "dro_b"} if kind.is_relative else kind.dros[-1] in observed
+
+
 def _is_return(measurement: Measurement) -> bool:
     return not measurement.reference and measurement.clock_share(_ends(measurement)[0].label) < 0.0
 
@@ -59,12 +70,12 @@ def _ends(measurement: Measurement) -> tuple[Craft, Craft]:
 
 
 def _lacks_clocks(settings: Configuration) -> bool:
-    """Whether the differential filter's differences hold a clock or a delay, which it cannot model.
+    """Whether a clock or a delay is left in the differences. The filter has no state for one.
 
     The LEO's clock cancels only between ranges of one kind. The DROs' clocks cancel if they are
     tied, and are absent from a two-way range that they do not tag.
     """
-    taken = [BY_NAME[name] for name in settings["paths"] if is_taken(BY_NAME[name], settings)]
+    taken = _taken_paths(settings)
     of_a = {each.clock_share("leo") for each in taken if "dro_b" not in each.crafts}
     of_b = {each.clock_share("leo") for each in taken if "dro_a" not in each.crafts}
     if of_a and of_b and of_a != of_b:
@@ -99,7 +110,7 @@ def fill_link_table(plan: Plan, blocks: Sequence[Block], settings: Configuration
         path.first, path.room = first, room_for(each, settings)
         first += path.room
         # A clock that was never set can be behind by more than the light time.
-        may_be_negative = bool(each.reference) or settings["learning"]
+        may_be_negative = bool(each.reference) or is_learning(settings)
         path.least_m = -LONGEST_RANGE_M if may_be_negative else 0.0
         path.is_taken, path.is_fix = is_taken(each, settings), each.is_fix
         path.noise_ratio = each.noise_ratio
@@ -107,6 +118,10 @@ def fill_link_table(plan: Plan, blocks: Sequence[Block], settings: Configuration
         path.clock_share = each.clock_share(path.craft.label)
         path.reverse = _reverse_of(each, measurements)
         _fill_biases(path, each, plan, blocks)
+    if plan.is_relative:  # A formed difference holds a clock only if one of its ranges does.
+        taken = _taken_paths(settings)
+        holds_clock = any(each.clock_share(dro) for each in taken for dro in ("dro_a", "dro_b"))
+        plan.paths[plan.path_of[FORMED_DIFFERENCE.code]].clock_share = 1.0 if holds_clock else 0.0
 
 
 def _reverse_of(measurement: Measurement, measurements: Sequence[Measurement]) -> int:

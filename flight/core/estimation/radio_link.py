@@ -43,10 +43,10 @@ def with_radio_link(
     """A filter's blocks with their clocks' and fixes' noise set free, and the link's own blocks."""
     added = [*_multipath(dros, settings), *_turning(dros, settings), *_thermal(dros, settings)]
     added += [_ageing(dro, settings) for dro in dros]
-    return [*map(_set_free, blocks), *added, *_leo_position(settings)]
+    return [*map(_made_to_learn, blocks), *added, *_leo_position(settings)]
 
 
-def _set_free(block: Block) -> Block:
+def _made_to_learn(block: Block) -> Block:
     if block.dynamics == Dynamics.CLOCK and block.noise[1]:
         return replace(block, matching=Matching(_HOUR_S, least=1.0, most=100.0))
     if (block.craft, block.name) == ("leo", "clock"):

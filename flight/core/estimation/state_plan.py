@@ -60,6 +60,11 @@ FILTERS = {
 }
 
 
+def is_learning(settings: Configuration) -> bool:
+    """The differential filter has no states for what would be learnt, so it never learns."""
+    return bool(settings["learning"]) and not FILTERS[settings["filter"]].is_relative
+
+
 def has_free_clocks(settings: Configuration) -> bool:
     return any(settings[key] for key in _FREE_CLOCK_KEYS)
 

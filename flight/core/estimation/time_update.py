@@ -1,4 +1,4 @@
-"""The time update: starts a filter's state blocks, and carries them over one step.
+"""The time update: carries a filter's state blocks over one step.
 
 The state is integrated, its errors are mapped by the transition matrix, and process noise is added:
 P = F P F' + Q (Tapley, Schutz and Born, section 4.7). In square-root form, the rows of the root are
@@ -7,18 +7,15 @@ multiplied by F, and each source of noise is appended as a column.
 
 import math
 
-from flight.compiler.intrinsics import stack_floats
 from flight.compiler.jit import kernel
 from flight.core.codes import Craft, Dynamics, Force
 from flight.core.constants import (
-    NAV_COVARIANCE_TERMS,
-    NAV_STATES,
     NONE,
     VELOCITY,
 )
 from flight.core.dynamics.arc import seed_arc
 from flight.core.dynamics.forces import Surface, body_axes
-from flight.core.dynamics.model import Model, locate_bodies
+from flight.core.dynamics.model import STEP_END, STEP_START, Model, locate_bodies
 from flight.core.dynamics.orbit import accelerated
 from flight.core.dynamics.transition import BY_DRAG, BY_RADIATION, fill_transition
 from flight.core.estimation.craft import (
@@ -27,11 +24,9 @@ from flight.core.estimation.craft import (
     apply_burns,
     step_orbit,
 )
-from flight.core.math.packed import factor_covariance, place_of
 from flight.core.math.square_root import (
     Estimate,
     add_error,
-    clear,
     copy_error,
     new_column,
     transform,
@@ -49,34 +44,10 @@ from flight.core.math.vector import (
 )
 from flight.core.observations.clock_rate import clock_rate_m_s
 from flight.core.state.context import Context
-from flight.core.state.inputs import Inputs
 from flight.core.state.memory import Memory
 from flight.core.state.plan import PlacedBlock, Plan
 
 _EVERY_CRAFT = -1
-
-
-@kernel
-def start_blocks(plan: Plan, inputs: Inputs, estimate: Estimate) -> None:
-    """Give each block its first estimate and errors.
-
-    Blocks that begin from the same place of the nav state share that place's errors.
-    """
-    nav_root = stack_floats(NAV_COVARIANCE_TERMS)
-    factor_covariance(inputs.nav_covariance, NAV_STATES, nav_root)
-    clear(estimate, plan.size)
-    estimate.columns = NAV_STATES
-    for block in plan.blocks:
-        for state in range(block.size):
-            row, place = block.first + state, block.nav_place + state
-            estimate.state[row] = block.mean
-            if block.nav_place != NONE:
-                estimate.state[row] = inputs.nav_state[place]
-                for column in range(place + 1):
-                    estimate.root[row, column] = nav_root[place_of(place, column)]
-    for block in plan.blocks:
-        for state in range(block.size):
-            widen(estimate, block.first + state, 1, block.sigmas[state])
 
 
 @kernel
@@ -153,11 +124,11 @@ def _predict_orbit(
         add_curvature_noise(estimate, first, end, step_s)
     apply_burns(context, memory, craft, first, 1.0, time_s)
     if context.settings.relativistic_clocks and plan.drift_rows[craft] != NONE:
-        _retune_clock(model, context, estimate, craft, start)
+        _follow_relativistic_rate(model, context, estimate, craft, start)
 
 
 @kernel
-def _retune_clock(
+def _follow_relativistic_rate(
     model: Model, context: Context, estimate: Estimate, craft: int, start: Motion
 ) -> None:
     """Add to a clock's drift the change in its relativistic rate over the step.
@@ -165,8 +136,8 @@ def _retune_clock(
     The drift state is the clock's whole rate against TT, so it includes the relativistic part.
     """
     end = motion_of(estimate.state[context.plan.orbit_rows[craft] :])
-    change_m_s = clock_rate_m_s(model, model.step_bodies[2], end)
-    change_m_s -= clock_rate_m_s(model, model.step_bodies[0], start)
+    change_m_s = clock_rate_m_s(model, model.step_bodies[STEP_END], end)
+    change_m_s -= clock_rate_m_s(model, model.step_bodies[STEP_START], start)
     plan = context.plan
     offset, drift, scale = plan.clock_rows[craft], plan.drift_rows[craft], plan.relativity_row
     # The offset is about to gain a whole step of the new drift, and is owed only half.

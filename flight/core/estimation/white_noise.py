@@ -27,9 +27,11 @@ def follow_white_noise(noise: WhiteNoise, normalised: float, noise_share: float)
 
     The rest is the state's error, so an innovation with a small share says little of the noise.
     """
+    if not math.isfinite(normalised):
+        return
     clipped = min(max(normalised, -_CLIP_SIGMA), _CLIP_SIGMA)
     before, noise.previous = noise.previous, clipped
-    if clipped == before or not math.isfinite(clipped):  # Two that are clipped alike say nothing.
+    if clipped == before:  # Two that are clipped alike say nothing.
         return
     excess = 0.5 * (clipped - before) ** 2 - 1.0
     noise.quick_excess += _QUICK_WEIGHT * noise_share * (excess - noise.quick_excess)

@@ -11,7 +11,7 @@ from flight.core.executive.block import (
 )
 from flight.core.executive.peers import hear, hear_too_early
 from flight.core.intake.filing import file_message
-from flight.core.intake.screening import SOUND, screen
+from flight.core.intake.screening import ACCEPTABLE, screen
 from flight.core.intake.wire import read_plain
 
 NOT_PLAIN = -1  # This is returned in place of a fate. The caller must then count the frame.
@@ -21,7 +21,7 @@ OWN = Source.DRO_B  # In place of a link, this marks a message of the craft's ow
 @kernel
 def _file(core: Core, cycle: int, screened: Fate) -> Fate:
     """File the message in hand if it is sound and within the horizon, and return its fate."""
-    if screened != SOUND and screened != Fate.MARK:
+    if screened != ACCEPTABLE and screened != Fate.MARK:
         return screened
     if cycle > core.cycle + core.schedule.horizon_cycles:
         return Fate.TOO_EARLY
@@ -49,7 +49,7 @@ def receive(core: Core, link: int, frame: bytes, crc: int, size: int) -> int:
     since_first_ns = message.epoch_ns - schedule.first_epoch_ns
     cycle = (since_first_ns + schedule.step_ns // 2) // schedule.step_ns  # This is the nearest.
     if link == OWN:
-        return _file(core, cycle, SOUND)
+        return _file(core, cycle, ACCEPTABLE)
 
     fate = Fate.UNEXPECTED
     if message.source == link and message.formats[message.kind].is_carried_by[link]:

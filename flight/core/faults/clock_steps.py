@@ -9,9 +9,7 @@ import math
 
 from flight.compiler.jit import kernel
 from flight.compiler.records import Records
-from flight.core.constants import (
-    NONE,
-)
+from flight.core.constants import NONE
 from flight.core.state.memory import Monitor
 from flight.core.state.plan import Path
 

@@ -22,7 +22,7 @@ from flight.core.constants import AXES, NONE
 from flight.core.estimation.craft import add_kick
 from flight.core.estimation.white_noise import is_scattering
 from flight.core.faults.clock_steps import clock_step_m, step_m
-from flight.core.faults.editing import clear_monitors
+from flight.core.faults.editing import forget_innovations
 from flight.core.faults.integrity import note_trouble
 from flight.core.faults.manoeuvres import (
     CHI_SQUARED_LIMIT,
@@ -59,13 +59,6 @@ def _count_surprise(health: Health, time_s: float) -> bool:
     health.surprises *= math.exp((health.surprised_s - time_s) / _SURPRISES_FADE_S)
     health.surprises, health.surprised_s = health.surprises + 1.0, time_s
     return health.surprises < _MOST_SURPRISES
-
-
-@kernel
-def _forget_evidence(memory: Memory) -> None:
-    clear_monitors(memory.monitors)
-    for watch in memory.watches:
-        clear_watch(watch)
 
 
 @kernel
@@ -116,7 +109,7 @@ def _allow_for_burn(
         widen(estimate, plan.drift_rows[craft], 1, rate_m_s)
     watch.burn_m_s, watch.found_s = size_m_s, memory.time_s
     memory.counts.incidents[Incident.BURN_FOUND] += 1
-    _forget_evidence(memory)
+    forget_innovations(memory)
 
 
 @kernel
@@ -176,14 +169,14 @@ def _explain_bias(plan: Plan, memory: Memory, path: Path) -> bool:
     if is_alone and _has_stepped(monitor) and path.delay_row != NONE:
         widen(estimate, path.delay_row, 1, 2.0 * monitor.size_m)
         incidents[Incident.CODE_SLIP] += 1
-        _forget_evidence(memory)
+        forget_innovations(memory)
     elif clock_step_m(memory.monitors, path):
         return False
     elif agreement < -_NO_AGREEMENT and memory.time_s - watch.clock_found_s > _CLOCK_RETRY_S:
         _inflate_clock(plan, estimate, path.craft, monitor.size_m)
         watch.clock_found_s = memory.time_s
         incidents[Incident.CLOCK_DRIFT] += 1
-        _forget_evidence(memory)
+        forget_innovations(memory)
     else:
         if is_dual:  # While one direction was gated, the other may have led the clock astray.
             _inflate_clock(plan, estimate, path.craft, monitor.size_m)

@@ -15,6 +15,7 @@ from flight.compiler.records import Records
 from flight.core.codes import Gate, Verdict
 from flight.core.constants import NONE
 from flight.core.faults.clock_steps import awaits_evidence
+from flight.core.faults.manoeuvres import clear_watch
 from flight.core.math.square_root import fuse, innovation_variance
 from flight.core.state.memory import Memory, Monitor
 from flight.core.state.plan import Path, Settings
@@ -76,7 +77,8 @@ def edit_and_fuse(
     elif gate == Gate.ACCEPT:
         if not abs(normalised) <= settings.gate_sigma:
             verdict = Verdict.GATED
-        _watch(monitor, memory.time_s, point.residual_m, sigma_m, verdict == Verdict.USED)
+        if math.isfinite(normalised):
+            _watch(monitor, memory.time_s, point.residual_m, sigma_m, verdict == Verdict.USED)
     else:
         monitor.used = 0  # A forced measurement proves nothing.
     if verdict == Verdict.USED:
@@ -101,9 +103,11 @@ def alarmed_path(monitors: Records[Monitor]) -> int:
 
 
 @kernel
-def clear_monitors(monitors: Records[Monitor]) -> None:
+def forget_innovations(memory: Memory) -> None:
     """Forget the innovations so far, which say nothing of a filter that has been reset."""
-    for monitor in monitors:
+    for watch in memory.watches:
+        clear_watch(watch)
+    for monitor in memory.monitors:
         monitor.mean = monitor.energy = monitor.latest_m = monitor.size_m = 0.0
         monitor.gated_share = monitor.slow_mean = monitor.slow_energy = monitor.lag = 0.0
         monitor.used = monitor.run_length = 0

@@ -12,7 +12,9 @@ from flight.core.state.plan import Plan
 _PROOF = 20  # A filter is unproven until it has used this many innovations since its last reset.
 _RECENT_S = 86_400.0  # A path that has been silent for longer has no say.
 # For a consistent filter, each of these limits is five or more sigma of its statistic.
-_MEAN, _SLOW_MEAN, _ENERGY, _SLOW_ENERGY, _LAG, _GATED = 0.85, 0.45, 3.0, 2.0, 0.45, 0.4
+_MEAN_LIMIT, _SLOW_MEAN_LIMIT = 0.85, 0.45
+_ENERGY_LIMIT, _SLOW_ENERGY_LIMIT = 3.0, 2.0
+_LAG_LIMIT, _GATED_LIMIT = 0.45, 0.4
 _HYSTERESIS = 0.75
 # Troubles this close together are one spell. A filter must then stay calm for a multiple of the
 # spell's length: not at all after one alarm, and for ever if they keep coming.
@@ -31,13 +33,16 @@ def note_trouble(health: Health, time_s: float) -> None:
 @inlined
 def _misfit(monitor: Monitor, margin: float, may_be_smooth: bool) -> Integrity:
     """The first test that a path's innovations fail, or SOUND if they pass them all."""
-    if monitor.gated_share > margin * _GATED:
+    if monitor.gated_share > margin * _GATED_LIMIT:
         return Integrity.MOSTLY_GATED
-    if abs(monitor.mean) > margin * _MEAN or abs(monitor.slow_mean) > margin * _SLOW_MEAN:
+    if (
+        abs(monitor.mean) > margin * _MEAN_LIMIT
+        or abs(monitor.slow_mean) > margin * _SLOW_MEAN_LIMIT
+    ):
         return Integrity.BIASED
-    if monitor.energy > margin * _ENERGY or monitor.slow_energy > margin * _SLOW_ENERGY:
+    if monitor.energy > margin * _ENERGY_LIMIT or monitor.slow_energy > margin * _SLOW_ENERGY_LIMIT:
         return Integrity.TOO_LARGE
-    is_correlated = monitor.lag > margin * _LAG and not may_be_smooth
+    is_correlated = monitor.lag > margin * _LAG_LIMIT and not may_be_smooth
     return Integrity.CORRELATED if is_correlated else Integrity.SOUND
 
 

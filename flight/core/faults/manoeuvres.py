@@ -23,7 +23,7 @@ from flight.core.math.vector import Vector, dot
 from flight.core.state.memory import ShiftWatch
 
 MEMORIES_S = np.array([1200.0, 14_400.0])
-CHI_SQUARED_LIMIT = 30.0  # A consistent filter passes this less than once in a year.
+CHI_SQUARED_LIMIT = 30.0  # A consistent filter exceeds this less than once in a year.
 _CLIP_SIGMA = 3.0
 _PACKED = AXES * (AXES + 1) // 2
 _LARGEST_SHIFT_M = 300.0  # A direction in which even this would not show is not tested.

@@ -22,7 +22,7 @@ from flight.core.constants import NONE, ORBIT_STATES
 from flight.core.estimation.covariance_matching import clear_matching_sums
 from flight.core.estimation.craft import widen_orbit
 from flight.core.faults.clock_steps import clock_step_m, step_m
-from flight.core.faults.editing import clear_monitors
+from flight.core.faults.editing import forget_innovations
 from flight.core.faults.integrity import note_trouble
 from flight.core.math.square_root import Estimate, copy_error, new_column, widen
 from flight.core.math.vector import motion_of
@@ -35,6 +35,9 @@ _RELAPSE_S = 86_400.0  # A second alarm this soon means that the first cure was 
 _ALARM_DELAY_S = 600.0  # An error has grown for about this long when the alarm is raised.
 # Inflating the covariance beyond these sigmas would only let the estimate drift away.
 _LARGEST_ERROR_M, _LARGEST_BURN_M_S = 3e6, 30.0
+# A range shows only the part of an error that lies along the line of sight, hence these margins.
+_POSITION_MARGIN, _VELOCITY_MARGIN = 10.0, 3.0
+_CLOCK_MARGIN = 2.0  # A clock that has stepped is inflated by this multiple of its step.
 # Steps of the two DROs' clocks that differ by less than this share are one step of the LEO's.
 _SHARED_STEP = 0.02
 
@@ -61,17 +64,14 @@ def reset_covariance(plan: Plan, memory: Memory, sigmas: Sigmas) -> None:
             copy_error(memory.estimate, deputy + row, chief + row, 1.0)
     memory.chief.sensitivity.fill(0.0)
     widen_orbit(memory.estimate, deputy, sigmas)
-    clear_monitors(memory.monitors)
+    forget_innovations(memory)
 
 
 @kernel
 def _inflation_sigmas(settings: Settings, monitor: Monitor) -> Sigmas:
-    """Position and velocity sigmas that are wide enough for whatever raised this alarm.
-
-    A range shows only the part of an error that lies along the line of sight, hence the margins.
-    """
-    position_m = min(10.0 * monitor.size_m, _LARGEST_ERROR_M)
-    velocity_m_s = min(3.0 * monitor.size_m / _ALARM_DELAY_S, _LARGEST_BURN_M_S)
+    """Position and velocity sigmas that are wide enough for whatever raised this alarm."""
+    position_m = min(_POSITION_MARGIN * monitor.size_m, _LARGEST_ERROR_M)
+    velocity_m_s = min(_VELOCITY_MARGIN * monitor.size_m / _ALARM_DELAY_S, _LARGEST_BURN_M_S)
     return Sigmas(
         max(settings.position_sigma_m, position_m), max(settings.velocity_sigma_m_s, velocity_m_s)
     )
@@ -93,9 +93,9 @@ def _inflate_stepped_clocks(plan: Plan, monitors: Records[Monitor], estimate: Es
     column = new_column(estimate)
     for craft in (Craft.DRO_A, Craft.DRO_B):
         if steps_m[craft] and is_shared:
-            estimate.root[plan.clock_rows[craft], column] = 2.0 * abs(a_m)
+            estimate.root[plan.clock_rows[craft], column] = _CLOCK_MARGIN * abs(a_m)
         elif steps_m[craft]:
-            widen(estimate, plan.clock_rows[craft], 1, 2.0 * abs(steps_m[craft]))
+            widen(estimate, plan.clock_rows[craft], 1, _CLOCK_MARGIN * abs(steps_m[craft]))
 
 
 @kernel
@@ -141,5 +141,5 @@ def answer_alarm(settings: Settings, plan: Plan, memory: Memory, path: Path) -> 
         # DRO-A's own filter never stops, because no other could give it a state to start from.
         if health.relapses > 1 and plan.subject != Craft.DRO_A:
             stop_filter(memory, sigmas)
-    clear_monitors(memory.monitors)
+    forget_innovations(memory)
     clear_matching_sums(memory.matching)

@@ -11,14 +11,14 @@ from flight.compiler.intrinsics import add_to_row, copy_row
 from flight.compiler.jit import kernel
 from flight.core.codes import Craft, Verdict
 from flight.core.constants import NONE, ORBIT_STATES, SPEED_OF_LIGHT_M_S
-from flight.core.dynamics.model import Model, locate_bodies, sun_position_m
+from flight.core.dynamics.model import Model, locate_bodies
 from flight.core.estimation.covariance_matching import (
     add_corrections,
     begin_corrections,
     match_covariances,
 )
 from flight.core.estimation.craft import widen_orbit
-from flight.core.estimation.time_update import start_blocks
+from flight.core.estimation.first_estimate import start_blocks
 from flight.core.filters.biases import find_phase
 from flight.core.filters.measurement_update import update_with_path
 from flight.core.filters.normal_points import set_verdicts
@@ -64,17 +64,6 @@ def start(
 
 
 @kernel
-def _locate_sun(model: Model, context: Context, memory: Memory) -> None:
-    """The DROs' attitudes follow the Sun, and so does the LEO's temperature."""
-    locate_bodies(model, memory.time_s)
-    sun_m = sun_position_m(model)
-    for participant in context.participants:
-        participant.sun_m = sun_m
-    leo = motion_of(memory.estimate.state[context.plan.orbit_rows[Craft.LEO] :])
-    find_phase(context.leo_phase, leo, sun_m)
-
-
-@kernel
 def update(
     model: Model, context: Context, inputs: Inputs, memory: Memory, has_just_started: bool
 ) -> Verdict:
@@ -83,17 +72,17 @@ def update(
     Returns the verdict on the range that a nav state relays, or USED if there was none.
     """
     plan, of_relayed, was_measured = context.plan, Verdict.USED, False
-    # The nav state that DRO-B starts from already holds all that DRO-A measured in this cycle.
-    is_held = has_just_started and plan.subject == Craft.DRO_B
-    _locate_sun(model, context, memory)
+    # DRO-B starts from a nav state, in which DRO-A has already fused what it measured this cycle.
+    is_in_first_state = has_just_started and plan.subject == Craft.DRO_B
+    leo = motion_of(memory.estimate.state[plan.orbit_rows[Craft.LEO] :])
+    find_phase(context.leo_phase, leo, context.participants[Craft.LEO].sun_m)
     begin_corrections(plan, memory.estimate, memory.matching)
     for is_turn_of_fixes in (True, False):
         for path in plan.paths:
-            if not (
-                path.is_fix == is_turn_of_fixes and path.is_taken and inputs.counts[path.index]
-            ):
+            has_data = path.is_taken and inputs.counts[path.index] > 0
+            if path.is_fix != is_turn_of_fixes or not has_data:
                 continue
-            if is_held and not path.involves[Craft.DRO_B]:
+            if is_in_first_state and not path.involves[Craft.DRO_B]:
                 set_verdicts(observations_on(path, inputs), Verdict.USED)
                 continue
             verdict = update_with_path(model, context, inputs, memory, path)

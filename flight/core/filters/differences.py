@@ -40,13 +40,26 @@ _FORMED = FORMED_DIFFERENCE.code
 
 
 @kernel
-def _ranges_of(plan: Plan, inputs: Inputs, own: Craft, other: Craft) -> int:
-    """The first path that has ranges of one DRO alone in this cycle, or NONE."""
-    for path in plan.paths:
-        is_alone = path.involves[own] and not path.involves[other]
-        if is_alone and path.is_taken and inputs.counts[path.index]:
-            return path.index
-    return NONE
+def _has_ranges(path: Path, inputs: Inputs, own: Craft, other: Craft) -> bool:
+    """Whether a path has ranges of one DRO alone in this cycle."""
+    is_alone = path.involves[own] > 0 and not path.involves[other]
+    return is_alone and path.is_taken and inputs.counts[path.index] > 0
+
+
+@kernel
+def _find_pair(plan: Plan, inputs: Inputs) -> tuple[int, int]:
+    """A path of DRO-B's and one of DRO-A's from which to form a difference, or else NONE twice.
+
+    The LEO's clock cancels only between ranges that hold the clocks alike. Others are paired only
+    if the link table has no like ones, and the filter then never says that it is tracking.
+    """
+    for b in plan.paths:
+        if _has_ranges(b, inputs, Craft.DRO_B, Craft.DRO_A):
+            for a in plan.paths:
+                is_alike = a.clock_share == b.clock_share or plan.lacks_clocks
+                if is_alike and _has_ranges(a, inputs, Craft.DRO_A, Craft.DRO_B):
+                    return b.index, a.index
+    return NONE, NONE
 
 
 @outlined
@@ -168,9 +181,8 @@ def update_with_differences(
             set_verdicts(observations_on(path, inputs), Verdict.UNPAIRED)
     if not has_chief:
         return
-    of_a = _ranges_of(plan, inputs, Craft.DRO_A, Craft.DRO_B)
-    of_b = _ranges_of(plan, inputs, Craft.DRO_B, Craft.DRO_A)
-    if of_a != NONE and of_b != NONE:
+    of_b, of_a = _find_pair(plan, inputs)
+    if of_b != NONE:
         _update_with(model, context, inputs, memory, plan.paths[of_b], of_a)
     for path in plan.paths:
         if path.involves[Craft.DRO_A] and path.involves[Craft.DRO_B] and inputs.counts[path.index]:

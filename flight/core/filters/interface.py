@@ -19,7 +19,7 @@ from flight.core.filters.given_chief import (
     age_chief_covariance,
     follow_chief,
 )
-from flight.core.filters.normal_points import open_arcs
+from flight.core.filters.normal_points import locate_sun, open_arcs
 from flight.core.math.square_root import compress
 from flight.core.math.vector import Motion
 from flight.core.state.context import Context
@@ -114,6 +114,7 @@ def update(
     """
     plan, verdict = context.plan, Verdict.USED
     open_arcs(context, inputs, memory.time_s)
+    locate_sun(model, context, memory.time_s)
     if _takes_chief_as_given(plan):
         verdict = _update_given_chief(model, context, inputs, memory)
     if plan.is_relative:

@@ -61,9 +61,9 @@ def _linearise_about(
             place_arc(participant.arc, motion, surface_of(context, estimate, craft))
             participant.clock_m = _state_or_zero(estimate, plan.clock_rows[craft])
             participant.drift_m_s = _state_or_zero(estimate, plan.drift_rows[craft])
-            participant.antenna_m = vector_of(plan.antennas_m[craft])
             if plan.antenna_rows[craft] != NONE:
-                participant.antenna_m += vector_of(estimate.state[plan.antenna_rows[craft] :])
+                correction_m = vector_of(estimate.state[plan.antenna_rows[craft] :])
+                participant.antenna_m = vector_of(plan.antennas_m[craft]) + correction_m
             clear_partials(participant)
     bias_m = total_bias_m(context.leo_phase, path, estimate)
     return linearise(model, context, inputs, path, bias_m, 1.0)
@@ -117,12 +117,10 @@ def _learn_from(
     sigma_m = math.sqrt(variance_m2)
     normalised = point.residual_m / sigma_m
     follow_white_noise(memory.monitors[path.index].noise, normalised, white_m2 / variance_m2)
+    if path.is_fix or not abs(normalised) <= context.settings.gate_sigma:
+        return
     for craft, watch in enumerate(memory.watches):
-        if (
-            path.involves[craft]
-            and not path.is_fix
-            and abs(normalised) <= context.settings.gate_sigma
-        ):
+        if path.involves[craft]:
             partials = context.participants[craft].partials.by_motion.position
             watch_innovation(watch, partials, normalised, sigma_m)
 
@@ -136,9 +134,8 @@ def update_with_path(
     noise_scale = math.exp(monitor.noise.log_scale)
     weigh_equally(path, context, inputs)
     point = _linearise_about(model, context, inputs, estimate, path)
-    if inputs.counts[path.index] > 1 and _edit_outliers(
-        context, inputs, estimate, path, noise_scale
-    ):
+    is_lone = inputs.counts[path.index] == 1
+    if not is_lone and _edit_outliers(context, inputs, estimate, path, noise_scale):
         point = _linearise_about(model, context, inputs, estimate, path)
     _give_partials(model, context, estimate, path)
 

@@ -13,7 +13,7 @@ from flight.compiler.records import Records
 from flight.core.codes import Craft, Gate, Verdict
 from flight.core.constants import AXES, VELOCITY
 from flight.core.dynamics.arc import add_impulse, cover_tag, gravity_partials, open_arc
-from flight.core.dynamics.model import Model
+from flight.core.dynamics.model import Model, locate_bodies, sun_position_m
 from flight.core.faults.editing import NormalPoint
 from flight.core.math.packed import trace_of
 from flight.core.math.square_root import Estimate, add_partial, variance_of
@@ -51,6 +51,14 @@ def open_arcs(context: Context, inputs: Inputs, time_s: float) -> None:
         if first_s - _LONGEST_LIGHT_TIME_S <= offset_s <= last_s + _LONGEST_LIGHT_TIME_S:
             arc = context.participants[burn.satellite].arc
             add_impulse(arc, offset_s, burn.delta_v_m_s, burn.sigma_m_s)
+
+
+@inlined
+def locate_sun(model: Model, context: Context, time_s: float) -> None:
+    """Tell the participants where the Sun is, because a DRO's attitude follows it."""
+    locate_bodies(model, time_s)
+    for participant in context.participants:
+        participant.sun_m = sun_position_m(model)
 
 
 @outlined

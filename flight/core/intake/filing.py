@@ -86,7 +86,7 @@ def file_message(plan: Plan, inputs: Inputs, message: Message, cycle_ns: int) ->
         fate = Fate.FILED
     for each in message.ranges[: message.ranges_bytes // TAGGED_BYTES]:
         index, of_range = path_of(plan, each.measurement), Fate.SURPLUS
-        if index != NONE:  # A message of the craft's own has not been screened.
+        if index != NONE:
             offset_s, is_first = (each.epoch_ns - cycle_ns) / 1e9, fate != Fate.FILED
             of_range = _file_observation(
                 plan.paths[index], inputs, offset_s, each.range_m, is_first

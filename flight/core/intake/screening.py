@@ -1,4 +1,4 @@
-"""Screens the numbers in a message. A check returns the fate of a flawed one, or else SOUND."""
+"""Screens the numbers in a message. A check returns the fate of a flawed one, or ACCEPTABLE."""
 
 import math
 
@@ -19,7 +19,7 @@ from flight.core.math.packed import place_of
 from flight.core.math.vector import Motion, motion_of, norm
 from flight.core.state.plan import Plan
 
-SOUND = Fate.FILED  # Nothing stands in the way of filing it.
+ACCEPTABLE = Fate.FILED  # Nothing stands in the way of filing it.
 
 _FARTHEST_M = LONGEST_RANGE_M
 _FASTEST_M_S = 1e5
@@ -79,7 +79,7 @@ def _check_nav_state(state: Floats, covariance: Floats) -> Fate:
         and max(abs(dro_cr), abs(leo_cr), abs(state[NavPlace.LEO_DENSITY])) <= _LARGEST_FACTOR
         and _is_covariance(covariance)
     )
-    return SOUND if is_plausible else Fate.IMPLAUSIBLE
+    return ACCEPTABLE if is_plausible else Fate.IMPLAUSIBLE
 
 
 @kernel
@@ -89,20 +89,23 @@ def _check_ranges(plan: Plan, message: Message, cycle_ns: int, window_ns: int) -
         return Fate.MALFORMED
     for each in message.ranges[: message.ranges_bytes // TAGGED_BYTES]:
         index = path_of(plan, each.measurement)
-        if index == NONE or plan.paths[index].carrier != message.source:
+        is_listed = index != NONE and plan.paths[index].carrier != NONE
+        if not is_listed and message.kind == MessageKind.NAV_STATE:
+            continue  # The nav state is still wanted, so only its range is dropped, as surplus.
+        if not is_listed or plan.paths[index].carrier != message.source:
             return Fate.UNEXPECTED
         if not math.isfinite(each.range_m):
             return Fate.NON_FINITE
         is_timely = cycle_ns - window_ns <= each.epoch_ns <= cycle_ns + window_ns
         if not (is_timely and plan.paths[index].least_m < each.range_m < LONGEST_RANGE_M):
             return Fate.IMPLAUSIBLE
-    return SOUND
+    return ACCEPTABLE
 
 
 @kernel
 def _check_fix(message: Message) -> Fate:
     if not message.fix_bytes:
-        return SOUND
+        return ACCEPTABLE
     if message.fix_bytes != _DOUBLE_BYTES * FIX_FLOATS:
         return Fate.MALFORMED
     if math.isnan(_total_size(message.fix)):
@@ -110,12 +113,12 @@ def _check_fix(message: Message) -> Fate:
     for number_m in message.fix:
         if abs(number_m) >= _FARTHEST_M:
             return Fate.IMPLAUSIBLE
-    return SOUND if message.fix[AXES] >= _LEAST_FIX_SIGMA_M else Fate.IMPLAUSIBLE
+    return ACCEPTABLE if message.fix[AXES] >= _LEAST_FIX_SIGMA_M else Fate.IMPLAUSIBLE
 
 
 @kernel
 def screen(plan: Plan, message: Message, cycle_ns: int, window_ns: int) -> Fate:
-    """Check a message for the cycle at `cycle_ns`. A sound one that has no data is a MARK."""
+    """Check a message for the cycle at `cycle_ns`. One that is right but empty is a MARK."""
     is_nav_state = message.kind == MessageKind.NAV_STATE
     if is_nav_state and (
         message.state_bytes != _DOUBLE_BYTES * NAV_STATES
@@ -123,12 +126,12 @@ def screen(plan: Plan, message: Message, cycle_ns: int, window_ns: int) -> Fate:
     ):
         return Fate.MALFORMED
     fate = _check_ranges(plan, message, cycle_ns, window_ns)
-    if fate == SOUND:
+    if fate == ACCEPTABLE:
         fate = _check_fix(message)
-    if fate != SOUND:
+    if fate != ACCEPTABLE:
         return fate
     if not is_nav_state:
-        return SOUND if message.ranges_bytes else Fate.MARK
+        return ACCEPTABLE if message.ranges_bytes else Fate.MARK
     if message.epoch_ns != cycle_ns:
         return Fate.IMPLAUSIBLE
     return _check_nav_state(message.state, message.covariance)

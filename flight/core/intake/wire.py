@@ -18,6 +18,8 @@ from flight.core.intake.message import TAGGED_BYTES, Element, Format, Message
 _LAST_FIXINT, _FIXARRAY, _NIL, _FALSE, _TRUE, _BIN_8 = 0x7F, 0x90, 0xC0, 0xC2, 0xC3, 0xC4
 _FLOAT_64, _UINT_8, _UINT_32, _INT_8, _INT_64, _NEGATIVE_FIXINT = 0xCB, 0xCC, 0xCE, 0xD0, 0xD3, 0xE0
 _NO_BYTE = 0xC1  # msgpack never uses this one.
+_WORD_BYTES = 8
+_CHECKSUM_BYTES = 5  # A uint 32 takes a byte for its format, and four for its value.
 _HEADER_ELEMENTS = 2  # The version and the kind come before a message's fields.
 
 
@@ -37,7 +39,7 @@ def _big_endian(frame: bytes, message: Message, count: int) -> int:
 @kernel
 def _little_endian_word(frame: bytes, place: int) -> int:
     value = 0
-    for byte in range(7, -1, -1):
+    for byte in range(_WORD_BYTES - 1, -1, -1):
         value = value << 8 | frame[place + byte]
     return value
 
@@ -102,8 +104,8 @@ def _tagged_ranges(frame: bytes, message: Message) -> None:
     place, message.ranges_bytes = _binary(frame, message)
     for each in message.ranges[: message.ranges_bytes // TAGGED_BYTES]:
         each.epoch_ns = _little_endian_word(frame, place)
-        each.range_m = _as_double(_little_endian_word(frame, place + 8))
-        each.measurement = _little_endian_word(frame, place + 16)
+        each.range_m = _as_double(_little_endian_word(frame, place + _WORD_BYTES))
+        each.measurement = _little_endian_word(frame, place + 2 * _WORD_BYTES)
         place += TAGGED_BYTES
 
 
@@ -114,7 +116,7 @@ def _lone_range(frame: bytes, message: Message, form: Format) -> None:
     if first == _FLOAT_64:
         only = message.ranges[0]
         only.epoch_ns, only.measurement = message.range_epoch_ns, form.range_measurement
-        only.range_m = _as_double(_big_endian(frame, message, 8))
+        only.range_m = _as_double(_big_endian(frame, message, _WORD_BYTES))
         message.ranges_bytes = TAGGED_BYTES
     elif first != _NIL or message.kind != MessageKind.NAV_STATE:
         message.is_plain = False
@@ -166,6 +168,6 @@ def read_plain(frame: bytes, crc: int, message: Message) -> bool:
         _read_element(frame, message, form, form.elements[index])
     if message.kind == MessageKind.NAV_STATE and not message.ranges_bytes:
         message.fix_bytes = 0  # A nav state's fix is that of its range.
-    has_checksum = _big_endian(frame, message, 5) == (_UINT_32 << 32 | crc)
+    has_checksum = _big_endian(frame, message, _CHECKSUM_BYTES) == (_UINT_32 << 32 | crc)
     is_whole = has_checksum and message.place == len(frame)
     return is_whole and message.is_plain and message.sequence >= 0

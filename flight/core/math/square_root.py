@@ -46,7 +46,7 @@ class Estimate(Record):
     state: Floats = field("padded_states", limit=STATE)
     # This is the variance that the updates have taken out of each state. As the difference of two
     # variances it would often be lost in their rounding.
-    taken: Floats = field("padded_states", is_stored=False)
+    variance_removed: Floats = field("padded_states", is_stored=False)
     projection: Floats = field("columns", is_stored=False)  # This is root' H' of the measurement.
     root: Floats = field("states", "columns", limit=STATE)
 
@@ -68,7 +68,7 @@ def clear(estimate: Estimate, size: int) -> None:
     """Make an estimate of this size with every state zero, and with no uncertainty."""
     estimate.size, estimate.columns = size, 0
     estimate.state.fill(0.0)
-    estimate.taken.fill(0.0)
+    estimate.variance_removed.fill(0.0)
     estimate.root.fill(0.0)
 
 
@@ -194,7 +194,7 @@ def fuse_by_the_book(estimate: Estimate, innovation: float, noise_variance: floa
         root[:, j] = (before * column - f[j] * gain) / math.sqrt(before * alpha)
         gain += f[j] * column
     estimate.state[: estimate.size] += gain * innovation / alpha
-    estimate.taken[: estimate.size] += gain**2 / alpha
+    estimate.variance_removed[: estimate.size] += gain**2 / alpha
 
 
 @outlined
@@ -222,7 +222,7 @@ def fuse(estimate: Estimate, innovation: float, noise_variance: float) -> None:
             gain = built[i] + row[1] * w1 + row[2] * w2 + row[3] * w3
             built[i] = lane(gain, 0) + row[0] * f0
             store_lanes(row, 0, scale * load_lanes(row, 0) - share * gain)
-    state, taken = estimate.state, estimate.taken
+    state, removed = estimate.state, estimate.variance_removed
     for i in range(size):
         state[i] += innovation / alpha * gains[i]
-        taken[i] += gains[i] ** 2 / alpha
+        removed[i] += gains[i] ** 2 / alpha

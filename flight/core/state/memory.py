@@ -133,4 +133,4 @@ class Memory(Record):
     states: States
     clock: ClockReading
     innovation_count: int
-    innovations: Records[Innovation] = field("paths")  # A cycle has at most one for each path.
+    innovations: Records[Innovation] = field("paths")  # A cycle has no more than it has paths.

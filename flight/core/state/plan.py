@@ -81,11 +81,11 @@ class Path(Record):
     bias_count: int
     biases: Records[Bias] = field(MAX_BIASES)
 
-    # An alarm on this path is laid at the door of `craft`, whose far end is `partner`.
+    # An alarm on this path is put down to `craft`. The craft at its far end is `partner`.
     craft: Craft
     partner: Craft
     clock_share: float  # The value changes by this with that craft's clock.
-    delay_row: int  # This is the row of the delay of its first leg, or NONE.
+    delay_row: int  # This is the row of the delay that belongs to this path alone, or NONE.
     reverse: int  # This is the row of the path between the same ends the other way, or NONE.
 
 

@@ -173,5 +173,8 @@ def commands() -> Iterator[str]:
 
 def configure() -> Iterator[str]:
     yield "\n".join(_arguments(COMMON_SETTINGS))
-    yield "The differential filter has no states for the rest."
+    yield (
+        "The differential filter has no states for the rest. Of these it applies only "
+        "`shapiro_delay` and the antennas' offsets."
+    )
     yield "\n".join(_arguments(ABSOLUTE_SETTINGS))

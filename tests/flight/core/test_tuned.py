@@ -172,7 +172,7 @@ def test_the_variance_that_an_update_takes_is_right_even_where_rounding_hides_it
     estimate = estimate_of(np.array([[1.0, 0.0], [1e-10, 1.0]]))
     estimate.projection[0] = 1.0
     square_root.fuse(estimate, 0.0, 1.0)
-    np.testing.assert_allclose(estimate.taken[:2], [0.5, 0.5e-20], 1e-14)
+    np.testing.assert_allclose(estimate.variance_removed[:2], [0.5, 0.5e-20], 1e-14)
 
 
 def test_ranges_that_cannot_show_a_force_do_not_steer_its_noise():

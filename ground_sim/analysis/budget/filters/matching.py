@@ -34,7 +34,10 @@ class CovarianceMatching:
         cycles_heard: Mapping[Measurement, Floats],
     ) -> None:
         """`cycles_heard` has, for each path that the filter takes, its cycles in each span."""
-        self._blocks, self._spans = [block for block in blocks if block.is_adaptive], spans
+        self._blocks, self._spans = (
+            [block for block in blocks if block.is_empirical_acceleration],
+            spans,
+        )
         names = [name_of(block) for block in self._blocks]
         self._rows = [row for name in names for row in range(model.size)[model.rows[name]]]
         self.size = len(self._rows)
