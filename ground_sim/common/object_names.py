@@ -1,10 +1,8 @@
 """What the three satellites and their measurements are called in the files that we write."""
 
-from flight.interface import Measurement, ObservationType
+from flight.interface import Measurement
 
 OBJECT_NAMES = {"leo": "LEO", "dro_a": "DRO-A", "dro_b": "DRO-B"}
-# The title of any other type of measurement names its type too.
-_TOLD_BY_ROUTES = ObservationType.RANGE, ObservationType.TWO_WAY_RANGE, ObservationType.DIFFERENCE
 
 
 def title_of(measurement: Measurement) -> str:
@@ -16,6 +14,6 @@ def title_of(measurement: Measurement) -> str:
     if measurement.is_fix:
         is_by_gnss = measurement.route == ("leo",)
         return f"GNSS fix of the {title}" if is_by_gnss else f"{title}'s position in its nav state"
-    if measurement.type not in _TOLD_BY_ROUTES:
+    if not measurement.is_ranging:  # The route alone tells the type of a range.
         title = f"{title}, {measurement.type.label.replace('_', ' ')}"
     return f"{title}, tagged at sending" if measurement.is_tagged_at_start else title

@@ -42,7 +42,7 @@ def is_taken(measurement: Measurement, settings: Configuration) -> bool:
     if not kind.is_relative:
         return measurement.crafts <= {*kind.dros, "leo"}
     if not _is_return(measurement):
-        return not measurement.is_fix
+        return measurement.is_ranging
     alike = [BY_NAME[name] for name in settings["paths"]]
     return all(_is_return(each) for each in alike if each.crafts == measurement.crafts)
 
@@ -110,7 +110,8 @@ def fill_link_table(plan: Plan, blocks: Sequence[Block], settings: Configuration
         path.first, path.room = first, room_for(each, settings)
         first += path.room
         # A clock that was never set can be behind by more than the light time.
-        may_be_negative = bool(each.reference) or is_learning(settings)
+        is_distance = each.is_ranging and not each.reference
+        may_be_negative = not is_distance or is_learning(settings)
         path.least_m = -LONGEST_RANGE_M if may_be_negative else 0.0
         path.is_taken, path.is_fix = is_taken(each, settings), each.is_fix
         path.noise_ratio = each.noise_ratio

@@ -14,6 +14,7 @@ from typing import TypeAlias
 from flight.core.codes import ObservationType, Source
 
 Stops: TypeAlias = tuple[str, ...]  # The labels of the craft that a signal passes, in order.
+_RANGING = ObservationType.RANGE, ObservationType.TWO_WAY_RANGE, ObservationType.DIFFERENCE
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,8 @@ class Measurement:
     route: Stops
     reference: Stops = ()
     is_tagged_at_start: bool = False  # Otherwise the tag is the time of reception.
+    # This is its variance over that of a one-way range. Half a round trip counts as one of those.
+    noise_ratio: float = 1.0
 
     @property
     def code(self) -> int:
@@ -35,12 +38,24 @@ class Measurement:
         return self.type in (ObservationType.FIX_X, ObservationType.FIX_Y, ObservationType.FIX_Z)
 
     @property
+    def is_ranging(self) -> bool:
+        """Whether it measures times of flight, so that clocks and delays enter it."""
+        return self.type in _RANGING
+
+    @property
     def crafts(self) -> frozenset[str]:
         return frozenset(self.route + self.reference)
 
     @property
+    def sight_lines(self) -> frozenset[frozenset[str]]:
+        """The pairs of craft that must see each other."""
+        return frozenset(map(frozenset, [*pairwise(self.route), *pairwise(self.reference)]))
+
+    @property
     def legs(self) -> Mapping[Stops, float]:
         """The share that each one-way leg, from a transmitter to a receiver, has in the value."""
+        if not self.is_ranging:
+            return {}
         shares: dict[Stops, float] = defaultdict(float)
         for stops, sign in ((self.route, 1.0), (self.reference, -1.0)):
             for leg in pairwise(stops):
@@ -52,11 +67,6 @@ class Measurement:
         received = sum(share for (_, receiver), share in self.legs.items() if receiver == craft)
         sent = sum(share for (transmitter, _), share in self.legs.items() if transmitter == craft)
         return received - sent
-
-    @property
-    def noise_ratio(self) -> float:
-        """Its variance over that of a one-way range. Half a round trip is taken as one of those."""
-        return 2.0 if self.reference else 1.0
 
     @property
     def carrier(self) -> Source:
@@ -73,7 +83,7 @@ def _range(name: str, *route: str) -> Measurement:
 def _difference(name: str, *route: str) -> Measurement:
     """DRO-B's range along a route, less DRO-A's along the like route."""
     reference = tuple("dro_a" if stop == "dro_b" else stop for stop in route)
-    return Measurement(name, ObservationType.DIFFERENCE, route, reference)
+    return Measurement(name, ObservationType.DIFFERENCE, route, reference, noise_ratio=2.0)
 
 
 _DIFFERENCE = _difference("difference", "leo", "dro_b")

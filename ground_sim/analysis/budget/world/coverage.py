@@ -32,12 +32,12 @@ class Coverage:
         fixes = of_gnss if scenario.gnss.enabled else []
         self.measurements = [*self.paths, *fixes]  # These are the rows of every H.
 
-        pairs = {frozenset(leg) for path in self.paths for leg in path.legs}
+        pairs = {pair for path in self.paths for pair in path.sight_lines}
         is_open = {pair: self._is_open(*sorted(pair)) for pair in pairs}
         is_due = self._cycles % scenario.interval_cycles == 0
         self._is_taken: dict[Measurement, Floats] = {}
         for path in self.paths:
-            is_seen = np.logical_and.reduce([is_open[frozenset(leg)] for leg in path.legs])
+            is_seen = np.logical_and.reduce([is_open[pair] for pair in path.sight_lines])
             self._is_taken[path] = spans.split(1.0 * (is_due & is_seen))
         # A fix comes only with a range.
         has_range = np.maximum.reduce(list(self._is_taken.values()))
