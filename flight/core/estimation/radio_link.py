@@ -32,6 +32,7 @@ _FIX_SHARE, _FIX_STEADY_TIME_S = 0.5, 12 * _DAY_S
 _TIDES_SIGMA_M_S2, _TIDES_TIME_S = 2e-7, 5 * _DAY_S
 # In a day, an oscillator may age by this multiple of its random walk. For quartz that is 9e-11.
 _AGEING_PER_WALK = 50.0
+_SLIP_TIME_S = 1e11
 
 _OF_SLOW_HARMONIC = Matching(4 * _HOUR_S, least=0.02, most=10.0)
 _OF_TURNING = Matching(0.5 * _HOUR_S, least=0.02, most=10.0)
@@ -53,6 +54,10 @@ def _made_to_learn(block: Block) -> Block:
         return replace(block, matching=Matching(300.0, least=0.3, most=30.0))
     if (block.craft, block.name) == ("leo", "fix_bias"):
         return replace(block, matching=Matching(1200.0, least=0.5, most=10.0))
+    if block.states == ("delay_m",) and block.time_s < _SLIP_TIME_S:
+        # A slipped code stays in its delay, which must therefore not decay. It wanders as fast.
+        sigma_m = block.noise[0] * math.sqrt(_SLIP_TIME_S / block.time_s)
+        return replace(block, noise=(sigma_m,), time_s=_SLIP_TIME_S)
     return block
 
 

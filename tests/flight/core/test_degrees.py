@@ -121,6 +121,7 @@ def test_a_leak_is_found_and_followed():
         (LEO_CLOCK, lambda since_s: np.full_like(since_s, 300.0), "clock_step"),
         (DRO_CLOCK, lambda since_s: 0.03 * since_s, "clock_drift"),
         ({"range_b": 1.0}, lambda since_s: np.full_like(since_s, 6.0), "code_slip"),
+        ({"return_b": 1.0}, lambda since_s: np.full_like(since_s, 300.0), "code_slip"),
     ],
 )
 def test_a_fault_of_a_clock_or_a_code_leaves_the_orbit_alone(shares, error_m, kind):
