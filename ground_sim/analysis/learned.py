@@ -128,7 +128,8 @@ def _by_advice(sentences: Mapping[str, str]) -> dict[str, str]:
 
 def _findings(learned: Mapping[str, Any]) -> tuple[dict[str, str], dict[str, str]]:
     """Sentences on what cannot be believed, and on what is only notable. The worst come first."""
-    unbelievable, notable = {}, {}
+    unbelievable: dict[str, str] = {}
+    notable: dict[str, str] = {}
     for name, noise in sorted(learned["noises"].items(), key=lambda item: -scale_of(item[1])):
         if noise["is_at_limit"]:
             findings = notable if _kind_of(name).may_roam else unbelievable
