@@ -1,6 +1,6 @@
 """For flying a filter on the ground, and for analyses that must assume just what it assumes."""
 
-from flight.core.estimation import covariance_matching
+from flight.core.estimation import covariance_matching, white_noise
 from flight.core.estimation.blocks import OF_FORCES, Block, Configuration
 from flight.core.estimation.link_table import is_taken
 from flight.core.estimation.state_plan import FILTERS, FilterKind, has_free_clocks
@@ -30,4 +30,5 @@ __all__ = [
     "has_free_clocks",
     "is_taken",
     "steer",
+    "white_noise",
 ]

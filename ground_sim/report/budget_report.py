@@ -14,11 +14,12 @@ from ground_sim.sim.scenario.schema import Scenario
 
 # Each source's title, and what it holds.
 _SOURCES = {
-    Source.RANGE_NOISE: ("Range noise", "on every link, after the warm-up"),
+    Source.RANGE_NOISE: ("Range noise", "white and lasting, on every link, after the warm-up"),
     Source.DRO_A_CLOCK: ("DRO-A's clock", "its offset, drift and noise"),
     Source.DRO_B_CLOCK: ("DRO-B's clock", "its offset, drift and noise"),
     Source.LEO_CLOCK: ("The LEO's clock", "its offset, drift, noise and steering"),
     Source.DELAYS: ("Delays", "of the hardware, both fixed and varying"),
+    Source.ANTENNAS: ("Antennas", "their offsets, less what the filters are told of them"),
     Source.RADIATION: ("Radiation forces", "each DRO's Cr, or its shape"),
     Source.OTHER_FORCES: (
         "Other forces",

@@ -179,17 +179,17 @@ def _add_learned(page: Page, assessment: Assessment) -> None:
     noises, constants = learned_rows(learned, true_sizes(flown.scenario) if flown else {})
     note = (
         "Each is a sigma at the end of the flight. It starts as configured and follows the data, "
-        "and one whose error is absent shrinks."
+        "and one whose error is absent shrinks. The ratio is of the learned to the configured."
     )
     if flown:
         note += " A true size is the usual one, about which the truth may vary."
-    page.add("Learned noise", note, rows=noises, is_half_width=True)
+    page.add("Learned noise", note, rows=noises)
     if learned["constants"]:
         note = (
             "Each is given with one sigma, at the end of the flight. One that has kept its "
             "configured sigma is one that the data do not show."
         )
-        page.add("Learned constants", note, rows=constants, is_half_width=True)
+        page.add("Learned constants", note, rows=constants)
 
 
 def _add_parameters(page: Page, assessment: Assessment) -> None:

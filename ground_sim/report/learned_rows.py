@@ -18,8 +18,9 @@ def learned_rows(learned: Mapping[str, Any], truths: Mapping[str, float]) -> tup
         return [truths.get(name, "")] if truths else []
 
     heading = ["", "Configured", "Learned", *(["True"] if truths else [])]
-    noises: list[list[object]] = [[*heading, "Learned over configured"]]
-    for name, noise in learned["noises"].items():
+    noises: list[list[object]] = [[*heading, "Ratio"]]
+    for name in sorted(learned["noises"], key=title_of_learned):
+        noise = learned["noises"][name]
         scale = f"{scale_of(noise):.2f}" + (", at its limit" if noise["is_at_limit"] else "")
         sizes = noise["configured"], noise["learned"]
         noises.append([label(name, noise["unit"]), *sizes, *truth(name), scale])

@@ -15,6 +15,7 @@ _STRAINED_SIGMAS, _STRAINED_SHARE = 3.0, 0.1
 # Errors of a DRO and of the LEO whose squares, which are left out, reach a metre or so of range.
 _LARGEST_ERRORS_M = np.array([30e3, 3e3])
 _SMALLEST_ERROR_M = 0.01  # Flights bear the analysis out down to 2 cm.
+_NOT_LINEAR = "radio.plasma_peak_per_m3", "unloadings.unannounced_share", "faults.leaks"
 
 
 def require_followable(scenario: Scenario) -> None:
@@ -60,11 +61,23 @@ def doubts(scenario: Scenario, variances: Variances) -> list[str]:
         "else moves it in that file is left out.": getattr(scenario, key).ephemeris
         for key in Craft.labels()
     }
-    left_out = untold_keys_in_use(scenario)
-    if scenario.session_gap_s:
-        left_out.append("link.sessions")
+    left_out = _left_out(scenario)
     found[f"The analysis has no model of these keys' effects: {', '.join(left_out)}."] = left_out
     return [sentence for sentence, is_so in found.items() if is_so]
+
+
+def _left_out(scenario: Scenario) -> list[str]:
+    """The keys in use whose effects the analysis lacks."""
+    chief, deputy = scenario.dro_a_filter, scenario.filter
+    lacking = set(_NOT_LINEAR)
+    if not (chief.learning and deputy.learning):  # Only learning makes room for any clock.
+        lacking |= {"oscillators.unset_offset_s", "oscillators.unset_rate"}
+    keys = [key for key in untold_keys_in_use(scenario) if key in lacking]
+    # The analysis takes both filters to be told what DRO-B's is.
+    for key in ("dro_a_antenna_m", "leo_antenna_m"):
+        if getattr(chief, key) != getattr(deputy, key):
+            keys.append(f"dro_a_filter.{key}")
+    return keys
 
 
 def _share(is_so: Bools) -> float:
@@ -78,15 +91,17 @@ def notes(scenario: Scenario) -> list[str]:
         "Noise that follows the data is set to what it would be on average.": (
             scenario.filter.flight_model or scenario.dro_a_filter.flight_model
         ),
-        "The filters are taken to know the link, and not to learn it. Learning can add a third "
-        "to their sigmas.": scenario.filter.learning or scenario.dro_a_filter.learning,
+        "Learning is taken to know the true sizes of the link's and the clocks' noise from the "
+        "start, within its limits.": scenario.filter.learning or scenario.dro_a_filter.learning,
+        "Range noise that varies, or has heavy tails, is taken as steady and normal.": (
+            scenario.radio.noise_variation or scenario.radio.tail_degrees
+        ),
         "The times of the wheel unloadings are averaged over two timetables.": (
             scenario.unloadings.sigma_m_s and least_gap < most_gap
         ),
-        "A burn that is not announced is taken to raise an alarm at once, after which the filter "
-        "doubts that orbit as much as a first guess. The hours after it are rough.": any(
-            not burn.announced for burn in faults.burns
-        ),
+        "A burn that is not announced is taken to be noticed at once. The filter then doubts that "
+        "orbit as much as a first guess, or with learning as much as the burn. The hours after it "
+        "are rough.": any(not burn.announced for burn in faults.burns),
         "Messages that are lost, corrupt or too late thin the ranges evenly. Those that are only "
         "late, out of order or repeated change nothing.": any(
             (faults.loss, faults.corruption, faults.delay, faults.reordering, faults.duplicates)

@@ -23,10 +23,8 @@ from ground_sim.analysis.scoring import rms
 from ground_sim.astro.timescales import DAY_NS
 from ground_sim.common.progress import Progress, silent
 from ground_sim.formats.trajectory import rtn_axes
-from ground_sim.sim.scenario.loading import load_scenario
 from ground_sim.sim.scenario.requirements import RTN_ERRORS
 from ground_sim.sim.scenario.schema import Scenario
-from ground_sim.sim.scenario.versions import WITHOUT_LEARNING
 from ground_sim.sim.truth.orbits import read_inputs
 
 
@@ -95,7 +93,6 @@ def expect(
 ) -> Budget:
     """Raises InputError for a scenario that a linear analysis cannot follow."""
     caveats.require_followable(scenario)
-    scenario = load_scenario(scenario, WITHOUT_LEARNING)  # One of the notes says so.
     spans, inputs = Spans.of(scenario, longest_span_s), read_inputs(scenario)
     world = Considered(scenario, inputs[0], nominal_tracks(scenario, spans, inputs, progress))
     tables, cases = timetables(scenario), list[Variances]()

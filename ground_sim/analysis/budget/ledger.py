@@ -14,6 +14,7 @@ class Source(StrEnum):
     DRO_B_CLOCK = "dro_b_clock"
     LEO_CLOCK = "leo_clock"
     DELAYS = "delays"
+    ANTENNAS = "antennas"
     RADIATION = "radiation_forces"
     OTHER_FORCES = "other_forces"
     BURNS = "burns"

@@ -82,6 +82,25 @@ def clock_span(spans: Spans, white_m2_s: float, walk_m2_s3: float) -> tuple[Floa
     return np.array([[1.0, span_s], [0.0, 1.0]]), root
 
 
+def ageing_span(spans: Spans) -> Floats:
+    """What a clock's offset and drift gain from an ageing of 1 m/s2."""
+    return np.array([[0.5 * spans.span_s**2], [spans.span_s]])
+
+
+def band_span(spans: Spans, periods_s: tuple[float, float]) -> tuple[Floats, Floats]:
+    """F and G of a damped oscillator, whose first state stands for waves that fill a band.
+
+    It has a variance of one, and as much power in the middle of the band as they have.
+    """
+    least_s, most_s = periods_s
+    turn_rad = math.tau * spans.span_s / math.sqrt(least_s * most_s)
+    damping = 2.0 * math.log(most_s / least_s) / math.pi
+    rates, modes = np.linalg.eig(turn_rad * np.array([[-damping, -1.0], [1.0, 0.0]]))
+    transition = (modes * np.exp(rates) @ np.linalg.inv(modes)).real
+    variances, axes = np.linalg.eigh(np.eye(2) - transition @ transition.T)
+    return transition, axes * np.sqrt(np.abs(variances))
+
+
 def markov_span(spans: Spans, time_s: float, felt_each: int) -> tuple[float, float, float]:
     """A Gauss-Markov process of unit sigma: its decay, its noise, and its weight.
 

@@ -14,8 +14,8 @@ from ground_sim.sim.truth.spacecraft import orbit_angles_rad
 
 # Along each axis, the variance is shared between a constant, a wave of once an orbit whose size and
 # phase change over a day, and a part that lasts a quarter of an hour.
-_CONSTANT_SHARE, _WAVE_SHARE, _BRIEF_SHARE = 0.1, 0.45, 0.45
-_WAVE_TIME_S, _BRIEF_TIME_S = DAY_S, 900.0
+CONSTANT_SHARE, WAVE_SHARE, BRIEF_SHARE = 0.1, 0.45, 0.45
+WAVE_TIME_S, BRIEF_TIME_S = DAY_S, 900.0
 
 
 def orbit_errors_m(scenario: Scenario, leo_states: Floats, sun_m: Floats) -> Floats:
@@ -27,13 +27,13 @@ def orbit_errors_m(scenario: Scenario, leo_states: Floats, sun_m: Floats) -> Flo
     for axis in range(3):
         of_cosine, of_sine, brief = (
             gauss_markov(random, time_s, scenario.steps_s, count)
-            for time_s in (_WAVE_TIME_S, _WAVE_TIME_S, _BRIEF_TIME_S)
+            for time_s in (WAVE_TIME_S, WAVE_TIME_S, BRIEF_TIME_S)
         )
         wave = of_cosine * np.cos(angles_rad) + of_sine * np.sin(angles_rad)
         errors[:, axis] = (
-            math.sqrt(_CONSTANT_SHARE) * random.standard_normal()
-            + math.sqrt(_WAVE_SHARE) * wave
-            + math.sqrt(_BRIEF_SHARE) * brief
+            math.sqrt(CONSTANT_SHARE) * random.standard_normal()
+            + math.sqrt(WAVE_SHARE) * wave
+            + math.sqrt(BRIEF_SHARE) * brief
         )
     in_gcrf = np.einsum("ni,nij->nj", errors, rtn_axes(leo_states))
     return np.asarray(scenario.gnss.orbit_sigma_m * in_gcrf)

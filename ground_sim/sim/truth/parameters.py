@@ -66,7 +66,8 @@ def true_sizes(scenario: Scenario) -> dict[str, float]:
 
 def _constants(scenario: Scenario) -> dict[str, float]:
     """The LEO's antenna offset and thermal delays, and each DRO clock's ageing."""
-    offsets_m = zip(_ORBITAL_AXES, scenario.antennas.leo_m, strict=True)
+    untold_m = np.subtract(scenario.antennas.leo_m, scenario.filter.leo_antenna_m)
+    offsets_m = zip(_ORBITAL_AXES, untold_m, strict=True)
     found = {f"leo.antenna.{axis}_m": offset_m for axis, offset_m in offsets_m}
     radios = {"transmitter": Route(("leo", "dro_a"))}
     for dro in _DROS:

@@ -5,6 +5,9 @@ import pytest
 from flight.messages import DRO_B, Event
 from ground_sim.analysis.learned import doubts_of_learning, warnings_of_learning
 from ground_sim.astro.timescales import SECOND_NS, format_epoch
+from ground_sim.sim.scenario.loading import load_scenario
+from ground_sim.sim.truth.parameters import true_sizes
+from tests.programs import dronav, summary
 
 
 def status(noise_m=0.5, antenna_m=0.9, days=10, **incidents):
@@ -19,6 +22,28 @@ def status(noise_m=0.5, antenna_m=0.9, days=10, **incidents):
             "constants": {"leo.antenna.transverse": antenna | {"unit": "m"}},
         },
     }
+
+
+def test_a_run_shows_what_it_learned_and_the_burn_that_it_found(tmp_path):
+    burn = '[{satellite="dro_b", day=1, delta_v_m_s=[2e-3, 2e-3, 2e-3], announced=false}]'
+    keys = "link.interval_s=60", "link.range_sigma_m=1", "filter.range_sigma_m=0.5"
+    keys += "oscillators.ageing_sigma_per_day=5e-11", "antennas.leo_m=[1.5, 0, 0]"
+    options = [f"--set={key}" for key in (*keys, f"faults.burns={burn}")]
+    options += ["--days", 2, "--warmup-days", 1, "--transport", "direct", "--out", tmp_path]
+    printed = dronav("run", "near-flight", *options)
+    result = summary(tmp_path)
+    noise = result["learned"]["noises"]["range_b.white_noise"]
+    assert (noise["configured"], noise["learned"]) == (0.5, pytest.approx(1.0, rel=0.15))
+    truths = true_sizes(load_scenario(str(tmp_path / "scenario.toml")))
+    for name in ("leo.antenna.radial", "dro_a.clock.ageing", "dro_b.clock.ageing"):
+        constant = result["learned"]["constants"][name]
+        assert constant["sigma"] < 0.5 * constant["configured_sigma"]
+        assert constant["learned"] == pytest.approx(truths[name], abs=4 * constant["sigma"])
+    assert any("not announced" in each for each in result["warnings"])
+    assert "Learned: white range noise" in printed
+    page = (tmp_path / "report.html").read_text()
+    assert all(text in page for text in ("Learned noise", "burn_found", "not announced"))
+    assert "Other estimated states" not in page
 
 
 def test_an_ordinary_link_draws_neither_doubt_nor_warning():

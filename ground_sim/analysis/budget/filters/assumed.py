@@ -5,16 +5,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from flight.compiler.arrays import Floats
-from flight.interface import Craft, Dynamics, Force
+from flight.interface import NONE, Craft, Dynamics, Force
 from flight.interface.filters import Block, Configuration
-from ground_sim.analysis.budget.linear import LinearModel, clock_span, markov_span
+from ground_sim.analysis.budget.linear import LinearModel, ageing_span, clock_span, markov_span
 from ground_sim.analysis.budget.world.considered import Considered
+from ground_sim.analysis.budget.world.observed import Observed
 from ground_sim.analysis.budget.world.tracks import Track
+from ground_sim.formats.trajectory import rtn_axes
 
 
 def name_of(block: Block) -> str:
-    """An orbit is named as the world's is, even a relative one."""
-    return f"{block.craft}.{'orbit' if block.dynamics == Dynamics.ORBIT else block.name}"
+    """A clock or an orbit is named as the world's is, and any other block by its first state."""
+    if block.dynamics == Dynamics.ORBIT:
+        return f"{block.craft}.orbit"
+    return f"{block.craft}.clock" if block.dynamics == Dynamics.CLOCK else block.state_names[0]
 
 
 def assumed_model(
@@ -26,12 +30,9 @@ def assumed_model(
     for block in blocks:
         name, track, ones = name_of(block), world.tracks[block.craft], np.eye(len(block.states))
         transition, noise, weight = ones, 0.0 * ones, 1.0
-        partials = observed.by_biases(len(ones), block.adds_to)
-        if block.is_clock:
-            partials = observed.by_clock(block.craft, settings["receiver_tags"])
+        partials = _partials(block, settings, observed)
         if block.dynamics == Dynamics.ORBIT:
             transition, noise = track.transitions, track.shaken(block.noise)
-            partials = observed.by_orbit(block.craft)
         elif block.dynamics == Dynamics.CLOCK:
             transition, noise = clock_span(spans, *block.noise)
         elif block.dynamics == Dynamics.MARKOV:
@@ -40,7 +41,9 @@ def assumed_model(
             transition, noise = decay * ones, block.noise[0] * share * ones
         model.add(name, transition, weight * partials[..., : len(ones)])
         model.disturb([name], noise, name)
-        if block.force != Force.NO_FORCE:
+        if block.force == Force.AGEING:
+            model.drive(f"{block.craft}.clock", name, ageing_span(spans))
+        elif block.force != Force.NO_FORCE:
             response = track.response_to(_accelerations_m_s2(block, settings, track))
             model.drive(f"{block.craft}.orbit", name, weight * response)
     # A LEO clock that runs free has no block: the DROs' clocks are then reckoned from it.
@@ -50,6 +53,20 @@ def assumed_model(
     return model
 
 
+def _partials(block: Block, settings: Configuration, observed: Observed) -> Floats:
+    """Those of the measurements by a block's states."""
+    if block.dynamics == Dynamics.ORBIT:
+        return observed.by_orbit(block.craft)
+    if block.is_clock:
+        return observed.by_clock(block.craft, settings["receiver_tags"])
+    if block.is_antenna:
+        return observed.by_antenna(block.craft)
+    if block.is_harmonic or block.orbital_axis != NONE:
+        shares = {name: share for name, (_, share) in block.adds_to.items()}
+        return observed.by_turning_bias(shares, block.is_harmonic, block.orbital_axis)
+    return observed.by_biases(len(block.states), block.adds_to)
+
+
 def _accelerations_m_s2(block: Block, settings: Configuration, track: Track) -> Floats:
     """Per unit of each of the block's states."""
     area_to_mass_m2_kg = settings["area_to_mass_m2_kg"][Craft.labelled(block.craft)]
@@ -57,4 +74,7 @@ def _accelerations_m_s2(block: Block, settings: Configuration, track: Track) -> 
         return np.asarray(area_to_mass_m2_kg * track.survey.light_n_m2[..., None])
     if block.force == Force.DRAG:
         return np.asarray(settings["cd"] * area_to_mass_m2_kg * track.survey.drag_n_m2[..., None])
+    if block.force == Force.TORQUE:  # The radial part of the states acts along the normal.
+        axes = rtn_axes(track.survey.states)
+        return np.asarray(axes[:, 2, :, None] * axes[:, 0, None, :])
     return track.attitude()[0].swapaxes(1, 2) if block.force == Force.ALONG_BODY else np.eye(3)

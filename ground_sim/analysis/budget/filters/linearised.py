@@ -16,6 +16,7 @@ from flight.interface.filters import FILTERS, Configuration, is_taken
 from ground_sim.analysis.budget.filters.assumed import assumed_model, name_of
 from ground_sim.analysis.budget.filters.curvature import Curvature
 from ground_sim.analysis.budget.filters.gains import Steps, Updates, kalman_updates
+from ground_sim.analysis.budget.filters.learned import learned_range_sigma_m, with_learned_noise
 from ground_sim.analysis.budget.filters.matching import CovarianceMatching
 from ground_sim.analysis.budget.linear import narrowed, sudden_noise
 from ground_sim.analysis.budget.world.considered import ORBIT_ROWS, Considered
@@ -54,7 +55,8 @@ class LinearisedFilter:
         self, settings: Configuration, world: Considered, impulses: Sequence[Impulse]
     ) -> None:
         self.settings, self.world = settings, world
-        self.blocks = FILTERS[settings["filter"]].blocks(settings)
+        configured = FILTERS[settings["filter"]].blocks(settings)
+        self.blocks = [with_learned_noise(block, world.scenario) for block in configured]
         self.model = model = assumed_model(self.blocks, settings, world)
         sigmas = settings["position_sigma_m"], settings["velocity_sigma_m_s"]
         self.guess_sigmas = np.repeat(sigmas, 3)
@@ -62,7 +64,7 @@ class LinearisedFilter:
         self.orbits = {name: rows for name, rows in model.rows.items() if name.endswith(".orbit")}
         for name, rows in self.orbits.items():
             felt = (
-                (each.cycle, each.assumed_root(self.guess_sigmas))
+                (each.cycle, each.assumed_root(self.guess_sigmas, settings["learning"]))
                 for each in impulses
                 if self.truth[rows, world.model.rows[f"{each.satellite}.orbit"]].any()
             )
@@ -75,7 +77,7 @@ class LinearisedFilter:
         self._mix = np.array([self._row_of(shares) for shares, _ in fused])
         self._cycles = np.column_stack([cycles for _, cycles in fused])
         self._variances_m2 = np.abs(self._mix) @ world.observed.variances_m2(
-            settings["range_sigma_m"]
+            learned_range_sigma_m(settings, world.scenario)
         )
         self._known = [
             world.model.rows[name].start - ORBIT_ROWS

@@ -10,18 +10,31 @@ from flight.commands import SATELLITE_NAMES
 from flight.compiler.arrays import Floats
 from flight.interface import SPEED_OF_LIGHT_M_S, Craft, Table
 from ground_sim.analysis.budget.ledger import Source
-from ground_sim.analysis.budget.linear import LinearModel, clock_span, markov_span
+from ground_sim.analysis.budget.linear import (
+    LinearModel,
+    ageing_span,
+    band_span,
+    clock_span,
+    markov_span,
+)
 from ground_sim.analysis.budget.world.coverage import Coverage
+from ground_sim.analysis.budget.world.link_errors import link_errors
 from ground_sim.analysis.budget.world.observed import Observed
 from ground_sim.analysis.budget.world.tracks import Track
 from ground_sim.analysis.budget.world.unknown_forces import unknown_forces
+from ground_sim.astro.timescales import DAY_S
 from ground_sim.sim.scenario import onboard
 from ground_sim.sim.scenario.schema import Scenario
 from ground_sim.sim.truth import gravitation
+from ground_sim.sim.truth.links.oscillators import THERMAL_PERIODS_S
 from ground_sim.sim.truth.world import GNSS_BIAS_PERIODS_S
 
 ORBIT_ROWS = 6 * len(Craft.labels())  # They come first.
 _CLOCKS = {"dro_a": Source.DRO_A_CLOCK, "dro_b": Source.DRO_B_CLOCK, "leo": Source.LEO_CLOCK}
+# Flicker is a sum of Gauss-Markov rates, as in the truth, but with fewer that are further apart.
+_FLICKER_RATIO = 16.0
+_FLICKER_TIMES_S = 480.0 * _FLICKER_RATIO ** np.arange(4)
+_FLICKER_SIGMA_PER_ADEV = math.sqrt(math.log(_FLICKER_RATIO) / (2.0 * math.log(2.0)))
 
 
 class Considered:
@@ -40,7 +53,11 @@ class Considered:
             partials = self.observed.by_orbit(craft)
             self.model.add(f"{craft}.orbit", tracks[craft].transitions, partials)
         self._add_clocks()
+        for dro in SATELLITE_NAMES:
+            self._add_oscillator(dro)
         self._add_links()
+        for error in link_errors(scenario, self.observed):
+            self._add(error.source, error.name, partials=error.partials, time_s=error.time_s)
         for force in unknown_forces(scenario, table, tracks):
             self._add(
                 force.source,
@@ -76,17 +93,29 @@ class Considered:
         )
         if not any(effect.any() for effect in effects):
             return
-        ones, (decay, noise, weight) = np.eye(effects[0].shape[-1]), (1.0, 0.0, 1.0)
-        if time_s < math.inf:
-            felt_each = 1 if accelerations_m_s2 else self.scenario.interval_cycles
-            decay, noise, weight = markov_span(self.spans, time_s, felt_each)
-        self.model.add(name, decay * ones, None if partials is None else weight * partials)
-        self.model.disturb([name], noise * ones, source)
-        self._sigmas.append((source, name, [1.0] * len(ones)))
+        weight = self._add_process(source, name, effects[0].shape[-1], time_s, partials)
         for craft, acceleration_m_s2 in (accelerations_m_s2 or {}).items():
             self.model.drive(
                 f"{craft}.orbit", name, weight * self.tracks[craft].response_to(acceleration_m_s2)
             )
+
+    def _add_process(
+        self,
+        source: Source,
+        name: str,
+        size: int,
+        time_s: float = math.inf,
+        partials: Floats | None = None,
+    ) -> float:
+        """Add the states alone, and return the weight that their effects must be given."""
+        ones, (decay, noise, weight) = np.eye(size), (1.0, 0.0, 1.0)
+        if time_s < math.inf:
+            felt_each = 1 if partials is None else self.scenario.interval_cycles
+            decay, noise, weight = markov_span(self.spans, time_s, felt_each)
+        self.model.add(name, decay * ones, None if partials is None else weight * partials)
+        self.model.disturb([name], noise * ones, source)
+        self._sigmas.append((source, name, [1.0] * size))
+        return weight
 
     def _add_clocks(self) -> None:
         clocks, link, c = self.scenario.clocks, self.scenario.link, SPEED_OF_LIGHT_M_S
@@ -126,19 +155,38 @@ class Considered:
             delays_m = self.observed.shapiro_delays_m(self._table.earth.gm_m3_s2)
             self._add(Source.RELATIVITY, "shapiro_delay", partials=delays_m)
 
+    def _add_waves(
+        self, source: Source, name: str, periods_s: tuple[float, float], partials: Floats
+    ) -> None:
+        """Waves of unit sigma that fill a band of periods. Each takes two columns of `partials`."""
+        transition, noise = band_span(self.spans, periods_s)
+        each = np.eye(partials.shape[-1] // 2)
+        self.model.add(name, np.asarray(np.kron(each, transition), float), partials)
+        self.model.disturb([name], np.asarray(np.kron(each, noise), float), source)
+        self._sigmas.append((source, name, [1.0] * partials.shape[-1]))
+
     def _add_fix_bias(self) -> None:
-        """Its waves fill a band. Each axis is an oscillator, with as much power in mid-band."""
-        least_s, most_s = GNSS_BIAS_PERIODS_S
-        turn_rad = math.tau * self.spans.span_s / math.sqrt(least_s * most_s)
-        damping = 2.0 * math.log(most_s / least_s) / math.pi
-        rates, modes = np.linalg.eig(turn_rad * np.array([[-damping, -1.0], [1.0, 0.0]]))
-        transition = (modes * np.exp(rates) @ np.linalg.inv(modes)).real
-        variances, axes = np.linalg.eigh(np.eye(2) - transition @ transition.T)
         sigma_m = self.scenario.gnss.bias_sigma_m
         fixes = [each.name for each in self.coverage.measurements if each.is_fix]
         adds_to = {name: (2 * axis, sigma_m) for axis, name in enumerate(fixes)}
         partials = self.observed.by_biases(6, adds_to)
-        self.model.add("fix bias", np.kron(np.eye(3), transition), partials)
-        noise = np.kron(np.eye(3), axes * np.sqrt(np.abs(variances)))
-        self.model.disturb(["fix bias"], noise, Source.GNSS)
-        self._sigmas.append((Source.GNSS, "fix bias", [1.0] * 6))
+        self._add_waves(Source.GNSS, "fix bias", GNSS_BIAS_PERIODS_S, partials)
+
+    def _add_oscillator(self, dro: str) -> None:
+        """What ageing, flicker and swings of temperature do to a DRO's clock."""
+        sizes, source, clock = self.scenario.oscillators, _CLOCKS[dro], f"{dro}.clock"
+        by_rate = np.array([[SPEED_OF_LIGHT_M_S * self.spans.span_s], [0.0]])
+        if sizes.ageing_sigma_per_day:
+            ageing_m_s2 = SPEED_OF_LIGHT_M_S * sizes.ageing_sigma_per_day / DAY_S
+            self._add_process(source, f"{dro} ageing", 1)
+            self.model.drive(clock, f"{dro} ageing", ageing_m_s2 * ageing_span(self.spans))
+        if sizes.flicker_adev:
+            for time_s in _FLICKER_TIMES_S:
+                name = f"{dro} flicker over {time_s} s"
+                weight = self._add_process(source, name, 1, time_s)
+                sigma = _FLICKER_SIGMA_PER_ADEV * sizes.flicker_adev
+                self.model.drive(clock, name, weight * sigma * by_rate)
+        if sizes.thermal_sigma:
+            name = f"{dro} temperature"
+            self._add_waves(source, name, THERMAL_PERIODS_S, self.observed.by_biases(2, {}))
+            self.model.drive(clock, name, sizes.thermal_sigma * by_rate * [1.0, 0.0])

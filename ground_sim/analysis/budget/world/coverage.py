@@ -35,6 +35,7 @@ class Coverage:
         pairs = {pair for path in self.paths for pair in path.sight_lines}
         is_open = {pair: self._is_open(*sorted(pair)) for pair in pairs}
         is_due = self._cycles % scenario.interval_cycles == 0
+        is_due &= scenario.is_in_session(scenario.epochs_ns[spans.rows])
         self._is_taken: dict[Measurement, Floats] = {}
         for path in self.paths:
             is_seen = np.logical_and.reduce([is_open[pair] for pair in path.sight_lines])

@@ -31,9 +31,16 @@ class Impulse:
         )
         return np.pad(errors_m_s.T, ((3, 0), (0, 0)))
 
-    def assumed_root(self, alarm_sigmas: Floats) -> Floats:
-        """One that is not announced raises an alarm, and the filter then doubts that orbit."""
-        return np.diag(alarm_sigmas) if self.unannounced_m_s else self.true_root()
+    def assumed_root(self, alarm_sigmas: Floats, is_learning: bool) -> Floats:
+        """One that is not announced raises an alarm, and the filter then doubts that orbit.
+
+        A filter that learns allows only for an impulse of about that size, in any direction.
+        """
+        if not self.unannounced_m_s:
+            return self.true_root()
+        if is_learning:
+            return np.diag(np.repeat([0.0, math.hypot(*self.unannounced_m_s)], 3))
+        return np.diag(alarm_sigmas)
 
 
 def timetables(scenario: Scenario) -> list[list[Impulse]]:

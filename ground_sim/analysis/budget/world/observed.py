@@ -7,13 +7,15 @@ from typing import TypeAlias
 import numpy as np
 
 from flight.compiler.arrays import Floats, Ints
-from flight.interface import ORBIT_STATES, Measurement, ObservationType
+from flight.interface import AXES, NONE, ORBIT_STATES, Measurement, ObservationType
 from ground_sim.analysis.budget.ledger import Source
 from ground_sim.analysis.budget.world.coverage import Coverage
 from ground_sim.analysis.budget.world.tracks import Track
 from ground_sim.astro.observing import CLOCK, DRIFT, Computed, Ephemeris, compute
 from ground_sim.astro.timescales import SECOND_NS
+from ground_sim.formats.trajectory import rtn_axes
 from ground_sim.sim.scenario.schema import Scenario
+from ground_sim.sim.truth.spacecraft import orbit_angles_rad
 
 # One independent draw of noise is that of a type of observation along a route.
 _Draw: TypeAlias = tuple[ObservationType, tuple[str, ...]]
@@ -27,6 +29,7 @@ class Observed:
         self.measurements, self._spans = coverage.measurements, tracks["leo"].spans
         self._tags_ns = scenario.epochs_ns[self._spans.rows]
         self._orbits = {craft: self._ephemeris(track) for craft, track in tracks.items()}
+        self._leo_axes = rtn_axes(tracks["leo"].states)
         self._partials: dict[bool, dict[str, Floats]] = {}  # By whether tags are the clocks' own.
         self.noise_sources, self.noise_root_m = self._noise()
 
@@ -45,6 +48,48 @@ class Observed:
                 state, share = adds_to[measurement.name]
                 partials[row, state] = share
         return partials
+
+    def by_turning_bias(
+        self, shares: Mapping[str, float], is_harmonic: bool, orbital_axis: int = NONE
+    ) -> Floats:
+        """The partials by a bias whose share in each named measurement turns with the LEO.
+
+        A harmonic has two states, for the cosine and the sine of the LEO's angle from its local
+        noon. A bias along one of the LEO's orbital axes adds to each axis of a fix in part.
+        """
+        leo = self._tracks["leo"]
+        terms = np.ones((len(leo.states), 1))
+        if is_harmonic:
+            angles_rad = orbit_angles_rad(leo.states, leo.survey.sun_m)
+            terms = np.column_stack([np.cos(angles_rad), np.sin(angles_rad)])
+        partials = np.zeros((self._spans.count, len(self.measurements), terms.shape[1]))
+        for row, measurement in enumerate(self.measurements):
+            if share := shares.get(measurement.name):
+                values = share * terms
+                if orbital_axis != NONE:
+                    component = measurement.type - ObservationType.FIX_X
+                    values *= self._leo_axes[:, orbital_axis, component, None]
+                partials[:, row] = self._coverage.mean(measurement, self._spans.split(values))
+        return partials
+
+    def by_antenna(self, craft: str) -> Floats:
+        """By its antenna's offset, in its body axes. A fix is of the centre of mass."""
+        if craft != "leo":  # A DRO hardly turns within a span.
+            axes = self._tracks[craft].attitude()[0][1:]
+            return np.asarray(self.by_orbit(craft)[..., :AXES] @ axes.swapaxes(1, 2))
+        partials = np.zeros((self._spans.count, len(self.measurements), AXES))
+        for row, path in enumerate(self._coverage.paths):
+            if craft in path.crafts:
+                by_position = self._computed(path).partials[craft][:, :AXES]
+                in_body = np.einsum("nij,nj->ni", self._leo_axes, by_position)
+                partials[:, row] = self._coverage.mean(path, self._spans.split(in_body))
+        return partials
+
+    def by_multipath(self) -> Floats:
+        """[measurement, draw]: the partials by the lasting part of each draw of range noise."""
+        signs = [_draws_of(each) for each in self.measurements]
+        draws = sorted({draw for path in self._coverage.paths for draw in _draws_of(path)})
+        return np.array([[each.get(draw, 0.0) for draw in draws] for each in signs])
 
     def by_delays(self) -> Floats:
         """[measurement, leg]: the partials by the hardware delay of each leg."""
@@ -76,7 +121,8 @@ class Observed:
 
         A difference has the noise of its two ranges, one of which may be measured by itself too.
         """
-        variances_m2 = self.variances_m2(self._scenario.link.range_sigma_m)
+        white_share = 1.0 - self._scenario.radio.multipath_share
+        variances_m2 = self.variances_m2(self._scenario.link.range_sigma_m * np.sqrt(white_share))
         columns: dict[_Draw, Floats] = defaultdict(lambda: np.zeros(len(variances_m2)))
         sources: dict[_Draw, Source] = {}
         for row, measurement in enumerate(self.measurements):

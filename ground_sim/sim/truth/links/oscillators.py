@@ -16,7 +16,7 @@ from ground_sim.sim.truth.noise import gauss_markov, smooth_error
 _FLICKER_RATIO = 4.0
 _FLICKER_TIMES_S = 60.0 * _FLICKER_RATIO ** np.arange(10)
 _FLICKER_SIGMA_PER_ADEV = math.sqrt(math.log(_FLICKER_RATIO) / (2.0 * math.log(2.0)))
-_THERMAL_PERIODS_S = 2 * 3600.0, DAY_S
+THERMAL_PERIODS_S = 2 * 3600.0, DAY_S
 
 
 def ageing_per_day(scenario: Scenario, dro: str) -> float:
@@ -34,7 +34,7 @@ def rate_errors(scenario: Scenario, dro: str, step_times_s: Floats) -> Floats:
         for time_s in _FLICKER_TIMES_S:
             rates += sigma * gauss_markov(random, time_s, scenario.steps_s, count)
     if sizes.thermal_sigma:
-        swings = smooth_error(stream(seed, f"{dro} temperature"), _THERMAL_PERIODS_S, step_times_s)
+        swings = smooth_error(stream(seed, f"{dro} temperature"), THERMAL_PERIODS_S, step_times_s)
         rates += sizes.thermal_sigma * swings[:, 0]
     return rates
 

@@ -15,6 +15,8 @@ from ground_sim.sim.truth.noise import gauss_markov
 # the orbit's noon.
 _THERMAL_FACTORS = 0.5, 1.5
 _THERMAL_LAGS_RAD = math.radians(30.0), math.radians(120.0)
+# This is the RMS of the cosine's and the sine's terms of such a delay, per unit of the usual one.
+THERMAL_TERM_SIGMA = math.sqrt(13.0 / 24.0)
 
 
 def delays_m(scenario: Scenario, tags: Tags, leg: Route) -> Floats:

@@ -45,6 +45,7 @@ BURN = {"satellite": "dro_a", "day": 0.2, "delta_v_m_s": [0.1, 0, 0], "sigma_m_s
         ("near", JOINT | {"link.interval_s": 7200, "days": 2, "step_s": 120}),
         ("near-flight", WITHOUT_LEARNING | {"link.interval_s": 30}),
         ("nrho", {"link.interval_s": 20}),
+        ("far", JOINT | {"link.sessions": [4, 5], "gnss.enabled": True, "days": 1}),
         ("nrho", {"filter.name": "differential", "days": 6, "step_s": 120, "warmup_days": 1}),
         ("far", {"link.differenced": True, "gnss.enabled": True}),
         ("far", {"link.two_way": True, "gnss.enabled": True}),
@@ -74,6 +75,26 @@ def test_an_effect_that_the_filter_lacks_moves_it_as_foretold(settings, key, sou
     budget = budget_of("far", settings | {key: True})
     foretold_m = late(budget.days, budget.sources_m[source])
     assert change_m("far", settings, {key: True}) == pytest.approx(foretold_m, rel=0.05)
+
+
+def test_antennas_that_the_filter_is_not_told_of_move_it_as_foretold():
+    settings = JOINT | {"gnss.enabled": True}
+    antennas = {"antennas.leo_m": [0.2, 0.1, 0.1], "antennas.dro_b_m": [0.1, 0.1, 0.3]}
+    budget = budget_of("far", settings | antennas)
+    foretold_m = late(budget.days, budget.sources_m[Source.ANTENNAS])
+    assert change_m("far", settings, antennas) == pytest.approx(foretold_m, rel=0.1)
+
+
+def test_a_filter_that_learns_a_real_link_claims_the_sigma_that_is_foretold():
+    """It takes days to learn what the budget knows at once, so the two agree only roughly."""
+    settings = {"days": 4, "warmup_days": 2, "link.interval_s": 60, "faults.leaks": []}
+    settings |= {"unloadings.unannounced_share": 0}
+    budget, errors = budget_of("near-realistic", settings), flown("near-realistic", settings)
+    foretold_m = late(budget.days, budget.sigma_m)
+    assert late(errors.days, errors.sigma_m) == pytest.approx(foretold_m, rel=0.3)
+    assert late(budget.days, budget.position_m) == pytest.approx(foretold_m, rel=0.2)
+    (doubt,) = budget.doubts
+    assert doubt.endswith("effects: radio.plasma_peak_per_m3.")
 
 
 @pytest.mark.long

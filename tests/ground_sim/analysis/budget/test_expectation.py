@@ -109,8 +109,8 @@ def test_it_refuses_what_it_cannot_follow(name, settings, cause):
     [
         ({"faults.outliers": 0.1, "faults.outlier_min_m": 1}, "doubts", "would pass the gate"),
         ({"dro_a_filter.position_sigma_m": 1e6}, "doubts", "too large for a linear analysis"),
-        ({"radio.multipath_share": 0.5}, "doubts", "effects: radio.multipath_share."),
-        ({"link.sessions": [2, 12]}, "doubts", "effects: link.sessions."),
+        ({"radio.plasma_peak_per_m3": 1e12}, "doubts", "effects: radio.plasma_peak_per_m3."),
+        ({"radio.tail_degrees": 4}, "notes", "heavy tails"),
         ({"faults.loss": 0.1}, "notes", "thin the ranges"),
         ({"link.interval_s": 600}, "notes", "sparse"),
     ],

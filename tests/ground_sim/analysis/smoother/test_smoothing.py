@@ -284,9 +284,22 @@ def test_it_is_honest_between_an_unannounced_burn_and_its_alarm(
     burn = {"satellite": "dro_b", "day": 0.5, "delta_v_m_s": delta_v_m_s, "announced": False}
     overrides = {"days": 1, "warmup_days": 0.5, "filter.name": name, "faults.burns": [burn]}
     incidents, filtered, found, truth = smoothed_scenario(tmp_path, scenario, overrides)
-    assert incidents["innovation_alarm"]
+    assert incidents["innovation_alarm"] or incidents["burn_found"]
     assert_honest(found, truth)
     assert rms(errors_m(found, truth)) < 0.3 * rms(errors_m(filtered, truth))
+
+
+def test_it_steps_back_over_a_burn_that_learning_found_without_an_alarm(tmp_path):
+    burn = {"satellite": "dro_b", "day": 1, "delta_v_m_s": [1.5e-3] * 3, "announced": False}
+    overrides = {"days": 2, "warmup_days": 1, "link.interval_s": 60, "faults.burns": [burn]}
+    incidents, filtered, found, truth = smoothed_scenario(tmp_path, "near-flight", overrides)
+    assert incidents["burn_found"]
+    assert not incidents["innovation_alarm"]
+    assert_honest(found, truth)
+    errors = found.states["relative"] - truth[found.cycles]
+    weighted = np.linalg.solve(found.covariances("relative"), errors[..., None])[..., 0]
+    assert np.einsum("ni,ni->n", errors, weighted).max() < 30  # This is the NEES.
+    assert rms(errors_m(found, truth)) < 0.5 * rms(errors_m(filtered, truth))
 
 
 @both_filters
