@@ -14,7 +14,7 @@ import numpy as np
 from flight.compiler.arrays import Floats
 from flight.core.constants import SPEED_OF_LIGHT_M_S
 from flight.core.estimation.state_plan import FILTERS
-from flight.interface import BY_NAME, DEFAULT_PATHS, NAV_STATES, Craft, Dynamics
+from flight.interface import BY_NAME, DEFAULT_PATHS, NAV_STATES, Craft, Dynamics, Force
 from flight.messages import NavState
 from tests.benchmarks.peer_orbits import NumpyOrbits
 
@@ -32,6 +32,18 @@ _HERMITE = np.array(
     [[1, 0, 0, 0, 0], [0, 1, 0, 0, 0], [-3, -2, 3, -1, 1], [2, 1, -2, 1, -2], [0, 0, 0, 0, 1]]
 ) * [1, 1, 1, 1, 1 / 24]
 _AHEAD, _BEHIND = [1, 2, 0], [2, 0, 1]
+_LEO_RECEIVES = np.where(_RECEIVERS == Craft.LEO, 1.0, -1.0)[:, None]
+
+
+def _cross(a: Floats, b: Floats) -> Floats:
+    """This is several times as quick as `np.cross`."""
+    return a.take(_AHEAD, -1) * b.take(_BEHIND, -1) - a.take(_BEHIND, -1) * b.take(_AHEAD, -1)
+
+
+def _orbital_axes(state: Floats) -> Floats:
+    r, h = state[:3], _cross(state[:3], state[3:])
+    radial, normal = r / np.sqrt(r @ r), h / np.sqrt(h @ h)
+    return np.array([radial, _cross(normal, radial), normal])
 
 
 class PeerFilter:
@@ -48,6 +60,7 @@ class PeerFilter:
         self._cr = rows(*(f"{craft}.radiation" for craft in Craft.labels()))[:, 0]
         self._wander = rows(*(f"{craft}.wander" for craft in Craft.labels()))
         self._push, self._air = rows("dro_a.push", "dro_b.push"), rows("leo.air").item()
+        self._tides, self._antenna = rows("leo.tides", "leo.antenna")
         self._clocks = rows(*(f"{craft}.clock.offset" for craft in Craft.labels()))[:, 0]
         self._crafts, size, h = np.arange(3), len(names), self._step_s
         self._kick = np.kron([[h * h / 2], [h]], np.eye(3))
@@ -56,9 +69,11 @@ class PeerFilter:
 
         self.state, self._means, sigmas = np.zeros((3, size))
         self._decay, self._noise = np.eye(size), np.zeros((size, size))
-        self._biases, inherited = np.zeros((7, size)), np.zeros((size, NAV_STATES))
+        # These are the shares of the states in each measurement: steady, and by the cosine and the
+        # sine of the LEO's phase. The last three rows are along the LEO's axes, for the fixes.
+        self._biases, inherited = np.zeros((3, 10, size)), np.zeros((size, NAV_STATES))
         for block in blocks:
-            at = rows(f"{block.craft}.{block.name}.")[0]
+            at = np.array([names.index(name) for name in block.state_names])
             own = np.ix_(at, at)
             sigmas[at[: len(block.sigmas)]] = block.sigmas
             if block.nav_place >= 0:
@@ -66,9 +81,18 @@ class PeerFilter:
             else:
                 self.state[at] = block.mean
             for name, (index, sign) in block.adds_to.items():
-                self._biases[_MEASUREMENTS.index(name), at[index]] = sign
+                row = (
+                    _MEASUREMENTS.index(name) if block.orbital_axis < 0 else 7 + block.orbital_axis
+                )
+                if block.is_harmonic:
+                    self._biases[[1, 2], row, at] = sign
+                else:
+                    self._biases[0, row, at[index]] = sign
+            if block.force == Force.AGEING:
+                clock = self._clocks[Craft.labelled(block.craft)]
+                self._decay[[clock, clock + 1], at] = h * h / 2, h
             if block.is_clock:
-                self._biases[:, at[0]] = [
+                self._biases[0, :7, at[0]] = [
                     BY_NAME[n].clock_share(block.craft) for n in _MEASUREMENTS
                 ]
             if block.dynamics == Dynamics.ORBIT:
@@ -82,7 +106,7 @@ class PeerFilter:
                 self._decay[at, at] = decay = np.exp(-h / block.time_s)
                 self._noise[at, at] = block.noise[0] ** 2 * (1 - decay**2)
                 self._means[at] = block.mean * (1 - decay)
-        self._drifts = self._biases @ (self._decay - np.diag(self._decay.diagonal())) / h
+        self._drifts = self._biases[0, :7] @ (self._decay - np.diag(self._decay.diagonal())) / h
 
         lower = np.zeros((NAV_STATES, NAV_STATES))
         lower[np.tril_indices(NAV_STATES)] = np.frombuffer(start.covariance)
@@ -90,10 +114,14 @@ class PeerFilter:
         self.state[self._orbit[1]] += settings["guess"]
         guessed = settings["position_sigma_m"], settings["velocity_sigma_m_s"]
         sigmas[self._orbit[1]] = np.repeat(guessed, 3)
+        # The conventional update would lose its precision beside the prior of an unset clock.
+        sigmas[self._clocks[:2]] = np.minimum(sigmas[self._clocks[:2]], 1e4)
+        sigmas[self._clocks[:2] + 1] = np.minimum(sigmas[self._clocks[:2] + 1], 1.0)
         self._covariance = inherited @ (lower + np.tril(lower, -1).T) @ inherited.T
         self._covariance += np.diag(sigmas**2)
         self._relative = np.eye(size)[self._orbit[1]] - np.eye(size)[self._orbit[0]]
         self._surfaces_m2_kg = np.array(settings["area_to_mass_m2_kg"])
+        self._leo_axes = _orbital_axes(self.state[self._orbit[2]])
         self._rates_m_s = self._clock_rates_m_s(0, 0, self.state[self._orbit])
 
     def prepare(self, step: int, ranges_m: Floats, fix_m: Floats) -> Callable[[], object]:
@@ -103,7 +131,8 @@ class PeerFilter:
 
     def _cycle(self, step: int, tags_s: Floats, ranges_m: Floats, fix_m: Floats) -> object:
         before = self.state[self._orbit]
-        self._update(before, self._predict(step, before), tags_s, ranges_m, fix_m)
+        after = self._predict(step, before)
+        self._update(before, after, self._bias_shares(step, after[2]), tags_s, ranges_m, fix_m)
         return self._relative @ self.state, self._relative @ self._covariance @ self._relative.T
 
     def _clock_rates_m_s(self, step: int, stage: int, states: Floats) -> Floats:
@@ -130,8 +159,9 @@ class PeerFilter:
         z = r[:2] / -radii_m[:2, None]
         x = np.vecdot(from_sun_m[:2], z)[:, None] * z - from_sun_m[:2]
         x /= np.sqrt(np.vecdot(x, x))[:, None]
-        y = z.take(_AHEAD, 1) * x.take(_BEHIND, 1) - z.take(_BEHIND, 1) * x.take(_AHEAD, 1)
-        forces[self._crafts[:2], :, self._push.T] = x, y, z
+        forces[self._crafts[:2], :, self._push.T] = x, _cross(z, x), z
+        radial, _, normal = self._leo_axes
+        forces[2, :, self._tides] = radial[:, None] * normal
         return forces
 
     def _predict(self, step: int, before: Floats) -> Floats:
@@ -150,8 +180,23 @@ class PeerFilter:
         self._covariance = whole @ self._covariance @ whole.T + self._noise
         return after
 
+    def _bias_shares(self, step: int, leo: Floats) -> Floats:
+        """Of each state in each measurement, at the LEO's present place in its orbit."""
+        axes = self._leo_axes = _orbital_axes(leo)
+        x_m, y_m, _ = axes @ self._orbits.bodies_m[step, 3, 2]
+        steady, cosine, sine = self._biases
+        shares = steady + (x_m * cosine - y_m * sine) / np.hypot(x_m, y_m)
+        shares[4:7] += axes.T @ shares[7:]
+        return np.asarray(shares[:7])
+
     def _update(
-        self, before: Floats, after: Floats, tags_s: Floats, ranges_m: Floats, fix_m: Floats
+        self,
+        before: Floats,
+        after: Floats,
+        shares: Floats,
+        tags_s: Floats,
+        ranges_m: Floats,
+        fix_m: Floats,
     ) -> None:
         """One normal point for each path, and the fix, all at once."""
         x, covariance, h, gm = self.state, self._covariance, self._step_s, self._orbits.gms_m3_s2[0]
@@ -159,7 +204,7 @@ class PeerFilter:
         turning_m = middle_m * ((gm * h * h) ** 2 * np.vecdot(middle_m, middle_m) ** -3)[:, None]
         knots_m = np.concatenate([before, after, turning_m], axis=1).reshape(3, 5, 3)
         knots_m[:, 1:4:2] *= h
-        biases_m = self._biases @ x
+        biases_m = shares @ x
         paths_m = ranges_m - biases_m[:4, None] - (self._drifts[:4] @ x)[:, None] * (tags_s - h)
         # The measured range gives the light time, which saves iterating for it.
         heard_s = tags_s - (x[self._clocks[_RECEIVERS]] / _C)[:, None]
@@ -174,11 +219,13 @@ class PeerFilter:
         sights = sights_m.sum(axis=1) / lengths_m.sum(axis=1)[:, None]
         offset_s = (tags_s[0] - h) / 2
         along = np.concatenate([sights, offset_s * sights], axis=1)
-        partials, paths = self._biases + offset_s * self._drifts, np.arange(4)[:, None]
+        partials, paths = shares + offset_s * self._drifts, np.arange(4)[:, None]
         partials[paths, self._orbit[_RECEIVERS]] = along
         partials[paths, self._orbit[_SENDERS]] = -along
         partials[4 + self._crafts, self._orbit[2, :3]] = 1.0
+        partials[:4, self._antenna] = by_antenna = _LEO_RECEIVES * sights @ self._leo_axes.T
         of_ranges_m = (paths_m - lengths_m - shapiro_m).sum(axis=1) / count
+        of_ranges_m -= by_antenna @ x[self._antenna]
         residuals_m = np.concatenate([of_ranges_m, fix_m[:3] - after[2, :3] - biases_m[4:]])
         shared = partials @ covariance
         spread = shared @ partials.T
