@@ -41,6 +41,11 @@ def test_a_scenario_and_a_table_open(samples):
     assert table.earth.cosine[2, 0] == -4.8416945732e-4
 
 
+def test_a_scenario_of_version_2_opens():
+    scenario = load_scenario(str(DATA / "format-3" / "scenario.toml"))
+    assert (scenario.version, scenario.filter.learning, scenario.link.dual) == (2, True, True)
+
+
 @each_version_of("recording")
 def test_a_recording_replays_and_its_checkpoint_goes_on_from_the_same_state(samples):
     reader, player, cycles = recording.Reader(samples / "recording"), recording.Player(), 0

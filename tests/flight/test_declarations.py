@@ -21,7 +21,7 @@ from flight.node import link
 from flight.node.handlers import NODE_HANDLERS
 from flight.node.host import realtime
 from flight.task import Task
-from tests.flights import clean_inputs
+from tests.flights import clean_inputs, cycle
 from tests.programs import RunningNode
 from tests.reference import ROOT
 
@@ -124,9 +124,12 @@ def test_a_report_that_differs_from_its_declaration_is_caught(change):
 def test_a_node_reports_every_declared_item_and_no_other(context, tmp_path, monkeypatch):
     inputs, seen = clean_inputs(), defaultdict(set)
     check(inputs.task().housekeeping(), TaskReport, "task", seen)
+    learning = inputs.task("joint", learning=True)
+    cycle(learning, *inputs.frames[0])
+    check(learning.housekeeping(), TaskReport, "task", seen)
     with RunningNode(context, tmp_path) as node:
         check(node.command("status"), Status, "status", seen)
-        node.command("configure", **inputs.configuration)
+        node.command("configure", **inputs.configuration | {"filter": "joint", "learning": True})
         epoch_ns = inputs.configuration["first_epoch_ns"] + 3600 * 10**9
         node.command("burn", satellite="dro_b", epoch_ns=epoch_ns, delta_v_m_s=[0] * 3, sigma_m_s=0)
         node.send(inputs.frames[:5])

@@ -164,7 +164,7 @@ def test_each_unrolled_kernel_does_what_its_textbook_form_does(seed, size, widen
     quick.projection[:size] = plain.projection[:size] = random.standard_normal(size)
     square_root.fuse(quick, 2.0, 0.25)
     square_root.fuse_by_the_book(plain, 2.0, 0.25)
-    for name in ("root", "state", "taken"):
+    for name in ("root", "state", "variance_removed"):
         np.testing.assert_allclose(getattr(quick, name), getattr(plain, name), atol=1e-9)
 
 

@@ -245,7 +245,7 @@ def test_a_result_can_be_smoothed_afterwards_with_its_doubt_of_an_alarm():
     plain, smoothed = (
         api.simulate("near", **SHORT, settings=settings, smooth=s) for s in (False, True)
     )
-    assert "fault" in smoothed.solution["mode"]
+    assert smoothed.summary["events"]["innovation_alarm"] == 1
     assert_is_tabulated(plain, smoothed.smoothed, smoothed=True)
 
 

@@ -67,7 +67,7 @@ def test_a_misfit_with_no_named_cause_still_ends_in_doubt(files, tmp_path):
     random = np.random.default_rng(0)
     rewrite(files, to_b=lambda a, b: changed(b, by_m=random.normal(0, 5, len(b.ranges_m))))
     navigate(files, tmp_path / "out", "--set", "range_sigma_m=0.5", status=1)
-    assert "contradict the filter" in summary(tmp_path / "out")["doubts"][0]
+    assert "white noise from LEO to DRO-B was learned" in summary(tmp_path / "out")["doubts"][0]
 
 
 def test_return_ranges_show_late_tags_and_do_not_take_a_rough_start_for_them(tmp_path):
